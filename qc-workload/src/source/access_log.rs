@@ -1,0 +1,145 @@
+//! The query in a line of an access log.
+//!
+//! Only the request counts. The referrer of a style sheet often holds a query too, which was
+//! logged already when it was run.
+
+use std::borrow::Cow;
+use std::io;
+
+use memchr::{memchr, memchr_iter};
+
+use super::records::Entry;
+use super::text::{Line, Text};
+use super::{Cause, Encoding, Progress, percent};
+
+/// The next line that has a query. Those without one are counted in `progress`.
+pub(super) fn next(
+    text: &mut Text,
+    fallback: Option<Encoding>,
+    progress: &Progress,
+) -> io::Result<Option<Entry>> {
+    while let Some(Line { number, bytes }) = text.next_line()? {
+        match bytes.map_or_else(|cause| Some(Err(cause)), |line| query(line, fallback)) {
+            Some(query) => return Ok(Some(Entry { line: Some(number), id: None, query })),
+            None => progress.skip(),
+        }
+    }
+    Ok(None)
+}
+
+/// The query that the line's request carries, if any.
+fn query(line: &[u8], fallback: Option<Encoding>) -> Option<Result<String, Cause>> {
+    let request = quoted_request(line).or_else(|| bare_request(line))?;
+    let (value, is_last) = query_parameter(request.parameters)?;
+    if is_last && request.is_cut {
+        return Some(Err(Cause::Malformed("the line ends in the middle of the query".into())));
+    }
+    match percent::decode(&unescape(value), fallback) {
+        Ok(query) if query.trim_ascii_start().is_empty() => None,
+        result => Some(result),
+    }
+}
+
+/// Whether the line has the Common Log Format's time and request, or a request with a query.
+pub(super) fn is_log_line(line: &[u8]) -> bool {
+    match quoted_request(line) {
+        Some(_) if memchr::memmem::find(line, b"] \"").is_some() => true,
+        _ => query(line, None).is_some(),
+    }
+}
+
+struct Request<'a> {
+    /// What follows the `?`.
+    parameters: &'a [u8],
+    /// The line ends before the closing quote.
+    is_cut: bool,
+}
+
+/// The first quoted field of the form `"METHOD TARGET PROTOCOL"` or `"/TARGET"`.
+fn quoted_request(line: &[u8]) -> Option<Request<'_>> {
+    let mut rest = line;
+    loop {
+        rest = &rest[memchr(b'"', rest)? + 1..];
+        let method = rest.iter().take_while(|byte| byte.is_ascii_uppercase()).count();
+        let has_method = method > 0 && rest[method..].strip_prefix(b" ").is_some_and(is_target);
+        if !has_method && !rest.starts_with(b"/") {
+            rest = &rest[closing_quotes(rest).next()? + 1..];
+            continue;
+        }
+        // Virtuoso does not escape quotes, so the one after the protocol is the surest end.
+        let before_protocol = |end| without_protocol(&rest[..end]);
+        let target = has_method
+            .then(|| closing_quotes(rest).find_map(before_protocol))
+            .flatten()
+            .or_else(|| closing_quotes(rest).next().map(|end| &rest[..end]));
+        let parameters = parameters_of(target.unwrap_or(rest)).unwrap_or_default();
+        return Some(Request { parameters, is_cut: target.is_none() });
+    }
+}
+
+/// The positions of the quotes that are not escaped and are followed by a separator.
+fn closing_quotes(field: &[u8]) -> impl Iterator<Item = usize> {
+    memchr_iter(b'"', field).filter(|&at| {
+        let backslashes = field[..at].iter().rev().take_while(|&&byte| byte == b'\\').count();
+        backslashes % 2 == 0 && field.get(at + 1).is_none_or(u8::is_ascii_whitespace)
+    })
+}
+
+fn without_protocol(request: &[u8]) -> Option<&[u8]> {
+    let version = request.iter().rev().take_while(|&&b| b.is_ascii_digit() || b == b'.').count();
+    request[..request.len() - version].strip_suffix(b" HTTP/")
+}
+
+/// The first path or URL among the unquoted fields.
+fn bare_request(line: &[u8]) -> Option<Request<'_>> {
+    let mut fields = line
+        .split(u8::is_ascii_whitespace)
+        .take_while(|field| !field.starts_with(b"\""))
+        .skip_while(|field| !is_target(field));
+    let target = fields.next()?;
+    // The W3C extended format logs the parameters in a field of their own, after the path.
+    let parameters = parameters_of(target).or_else(|| fields.next().filter(|f| !is_target(f)))?;
+    Some(Request { parameters, is_cut: false })
+}
+
+fn is_target(text: &[u8]) -> bool {
+    text.starts_with(b"/") || text.starts_with(b"http://") || text.starts_with(b"https://")
+}
+
+fn parameters_of(target: &[u8]) -> Option<&[u8]> {
+    memchr(b'?', target).map(|at| &target[at + 1..])
+}
+
+/// The value of the first `query` parameter, and whether no parameter follows it.
+fn query_parameter(mut parameters: &[u8]) -> Option<(&[u8], bool)> {
+    loop {
+        let end = memchr(b'&', parameters);
+        if let Some(value) = parameters[..end.unwrap_or(parameters.len())].strip_prefix(b"query=") {
+            return Some((value, end.is_none()));
+        }
+        parameters = &parameters[end? + 1..];
+    }
+}
+
+/// Undoes the escapes with which Apache and nginx log quotes, backslashes and non-ASCII bytes.
+fn unescape(value: &[u8]) -> Cow<'_, [u8]> {
+    if memchr(b'\\', value).is_none() {
+        return Cow::Borrowed(value);
+    }
+    let mut output = Vec::with_capacity(value.len());
+    let mut rest = value;
+    loop {
+        let (bytes, length): (&[u8], usize) = match rest {
+            [] => return Cow::Owned(output),
+            [b'\\', b'"' | b'\\', ..] => (&rest[1..2], 2),
+            [b'\\', b't', ..] => (b"\t", 2),
+            // As percent escapes, these bytes are decoded with the rest of the query.
+            [b'\\', b'x', high, low, ..] if percent::hex_byte(&rest[2..]).is_some() => {
+                (&[b'%', *high, *low], 4)
+            }
+            _ => (&rest[..1], 1),
+        };
+        output.extend_from_slice(bytes);
+        rest = &rest[length..];
+    }
+}

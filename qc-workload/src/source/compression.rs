@@ -1,0 +1,58 @@
+//! Decompression, chosen by the first bytes.
+
+use std::io::{self, Read};
+
+use super::Cause;
+use super::input::{self, Bytes};
+
+pub(super) fn is_compression_extension(extension: &str) -> bool {
+    matches!(extension, "gz" | "gzip" | "zst" | "zstd" | "bz2")
+}
+
+/// Reads all members of a compressed input, or a plain one as it is.
+pub(super) fn decompress(name: &str, bytes: Bytes) -> Result<Bytes, Cause> {
+    let (head, bytes) = input::peek(bytes)?;
+    Ok(match head[..] {
+        [0x1f, 0x8b, ..] => labelled("gzip", flate2::read::MultiGzDecoder::new(bytes)),
+        [b'B', b'Z', b'h', b'1'..=b'9'] => {
+            labelled("bzip2", bzip2::read::MultiBzDecoder::new(bytes))
+        }
+        // The second signature is a skippable frame, with which pzstd starts its files.
+        [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => {
+            labelled("zstd", zstd::Decoder::new(bytes)?)
+        }
+        [0xfd, b'7', b'z', b'X'] => return Err(Cause::Unsupported("xz")),
+        [0x04, 0x22, 0x4d, 0x18] => return Err(Cause::Unsupported("LZ4")),
+        [b'7', b'z', 0xbc, 0xaf] => return Err(Cause::Unsupported("a 7z archive")),
+        [b'P', b'K', 3, 4] => return Err(Cause::Unsupported("a ZIP archive or a workbook")),
+        [] | [_] | [_, _] | [_, _, _]
+            if input::extensions(name).next().is_some_and(|e| is_compression_extension(&e)) =>
+        {
+            let message = "the compressed file is truncated";
+            return Err(io::Error::new(io::ErrorKind::UnexpectedEof, message).into());
+        }
+        _ => bytes,
+    })
+}
+
+fn labelled(codec: &'static str, decoder: impl Read + Send + 'static) -> Bytes {
+    Box::new(Labelled { codec, decoder })
+}
+
+/// Says in a decoder's errors what they mean for the file.
+struct Labelled<R> {
+    codec: &'static str,
+    decoder: R,
+}
+
+impl<R: Read> Read for Labelled<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.decoder.read(buffer).map_err(|error| {
+            if error.raw_os_error().is_some() {
+                return error;
+            }
+            let message = format!("the {} data is truncated or corrupt ({error})", self.codec);
+            io::Error::new(error.kind(), message)
+        })
+    }
+}

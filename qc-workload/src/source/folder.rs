@@ -1,0 +1,114 @@
+//! The query files below a folder.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use walkdir::{DirEntry, WalkDir};
+
+use super::records::Entry;
+use super::sniff::{self, Named};
+use super::text::Text;
+use super::{Cause, MAX_RECORD_BYTES, Progress, SourceOptions};
+
+/// A depth-first walk, in the byte order of the names within each folder.
+pub(super) struct Folder {
+    root: PathBuf,
+    real_root: PathBuf,
+    walk: walkdir::IntoIter,
+    /// The real paths of the folders entered so far.
+    entered: HashSet<PathBuf>,
+}
+
+impl Folder {
+    pub(super) fn open(root: &Path) -> io::Result<Self> {
+        // If the root cannot be listed, that is fatal, and not an error of one record.
+        root.read_dir()?;
+        Ok(Self {
+            root: root.into(),
+            real_root: root.canonicalize()?,
+            walk: WalkDir::new(root)
+                .min_depth(1)
+                .follow_links(true)
+                .sort_by_file_name()
+                .into_iter(),
+            entered: HashSet::new(),
+        })
+    }
+
+    pub(super) fn next(&mut self, options: &SourceOptions, progress: &Progress) -> Option<Entry> {
+        loop {
+            match self.walk.next()? {
+                Ok(folder) if folder.file_type().is_dir() => {
+                    if !self.should_enter(&folder) {
+                        self.walk.skip_current_dir();
+                    }
+                }
+                Ok(file) if is_hidden(file.path()) => {}
+                Ok(file) => match read_query(&file, options, progress).transpose() {
+                    Some(query) => return Some(self.entry(file.path(), query)),
+                    None => progress.skip(),
+                },
+                Err(error) => {
+                    let path = error.path().unwrap_or(&self.root).to_owned();
+                    // Only a loop has no I/O error, and its files are read by their real path.
+                    if let Some(error) = error.into_io_error()
+                        && (path == self.root || !is_hidden(&path))
+                    {
+                        return Some(self.entry(&path, Err(error.into())));
+                    }
+                }
+            }
+        }
+    }
+
+    /// Enters each folder once, by its real name if it has one below the root, and never climbs.
+    fn should_enter(&mut self, folder: &DirEntry) -> bool {
+        if is_hidden(folder.path()) {
+            return false;
+        }
+        // The walk reports a folder that cannot be reached.
+        let Ok(real) = folder.path().canonicalize() else { return true };
+        let is_walked_anyway =
+            real.strip_prefix(&self.real_root).is_ok_and(|below| !below.ancestors().any(is_hidden));
+        let is_detour = is_walked_anyway || self.real_root.starts_with(&real);
+        !(folder.path_is_symlink() && is_detour) && self.entered.insert(real)
+    }
+
+    /// The id has `/` between its parts on every system, since it may be stored as a key.
+    fn entry(&self, path: &Path, query: Result<String, Cause>) -> Entry {
+        let below = path.strip_prefix(&self.root).unwrap_or(path);
+        let parts: Vec<_> = below.iter().map(|part| part.to_string_lossy()).collect();
+        Entry { line: None, id: (!parts.is_empty()).then(|| parts.join("/")), query }
+    }
+}
+
+/// Hidden files and editors' backups are stale copies or no queries at all.
+fn is_hidden(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    name.starts_with(b".") || name.ends_with(b"~")
+}
+
+/// The file's text, if its name or its start says that it is a query.
+fn read_query(
+    file: &DirEntry,
+    options: &SourceOptions,
+    progress: &Progress,
+) -> Result<Option<String>, Cause> {
+    let name = file.file_name().to_string_lossy();
+    let named = Named::of(&name);
+    // Opening a named pipe would wait for a writer.
+    if !file.file_type().is_file() || !matches!(named, Named::Query | Named::Unknown) {
+        return Ok(None);
+    }
+    let bytes = Box::new(progress.count(File::open(file.path())?));
+    let mut text = match Text::new(&name, bytes, options) {
+        Err(Cause::Unsupported(_)) if named != Named::Query => return Ok(None),
+        text => text?,
+    };
+    if named != Named::Query && !sniff::is_query(&mut text)? {
+        return Ok(None);
+    }
+    text.read_rest(MAX_RECORD_BYTES)?.map(Some)
+}

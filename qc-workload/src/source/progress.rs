@@ -1,0 +1,58 @@
+//! Counters that another thread can watch.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// How far a [`Source`](super::Source) has come. Clones share their counters.
+#[derive(Clone, Debug)]
+pub struct Progress(Arc<Counters>);
+
+#[derive(Debug, Default)]
+struct Counters {
+    total: Option<u64>,
+    read: AtomicU64,
+    skipped: AtomicU64,
+}
+
+impl Progress {
+    pub(super) fn new(total: Option<u64>) -> Self {
+        Self(Arc::new(Counters { total, ..Counters::default() }))
+    }
+
+    /// The bytes read so far, before decompression.
+    pub fn bytes_read(&self) -> u64 {
+        self.0.read.load(Relaxed)
+    }
+
+    /// The size of the source, if it is a regular file.
+    pub fn total_bytes(&self) -> Option<u64> {
+        self.0.total
+    }
+
+    /// How many log lines, or files of a folder, were passed over because they hold no query.
+    pub fn skipped(&self) -> u64 {
+        self.0.skipped.load(Relaxed)
+    }
+
+    pub(super) fn skip(&self) {
+        self.0.skipped.fetch_add(1, Relaxed);
+    }
+
+    pub(super) fn count<R: Read>(&self, reader: R) -> impl Read + use<R> {
+        Counted { reader, progress: self.clone() }
+    }
+}
+
+struct Counted<R> {
+    reader: R,
+    progress: Progress,
+}
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.reader.read(buffer)?;
+        self.progress.0.read.fetch_add(count as u64, Relaxed);
+        Ok(count)
+    }
+}

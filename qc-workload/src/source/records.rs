@@ -1,0 +1,180 @@
+//! The iterator over a source's records.
+
+use std::fmt;
+use std::io::Read;
+use std::iter::FusedIterator;
+use std::path::Path;
+
+use super::folder::Folder;
+use super::input::{self, Bytes};
+use super::sniff::{self, Format, Named};
+use super::table::Table;
+use super::text::Text;
+use super::{
+    Cause, MAX_RECORD_BYTES, Progress, SourceError, SourceOptions, access_log, json_lines,
+};
+
+/// One query of a source.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Record {
+    /// The record's own id if it has one, else `FILE:LINE`; for a query file, its path.
+    pub id: String,
+    /// The text of the query. It is not blank, and has not been parsed.
+    pub query: String,
+}
+
+/// The queries of a file, folder or stream, in order, read in bounded memory.
+///
+/// The iteration goes on after an error that concerns one record, and ends after a
+/// [fatal](SourceError::is_fatal) one. A source always yields something: one without a readable
+/// query ends in an error.
+pub struct Source {
+    name: String,
+    options: SourceOptions,
+    progress: Progress,
+    reader: Reader,
+    has_query: bool,
+}
+
+enum Reader {
+    Empty,
+    Query(Text),
+    JsonLines(Text),
+    AccessLog(Text),
+    Table(Table),
+    Folder(Folder),
+    Ended,
+}
+
+/// A record as a format's reader finds it, before it has been given an id by position.
+pub(super) struct Entry {
+    pub(super) line: Option<u64>,
+    pub(super) id: Option<String>,
+    pub(super) query: Result<String, Cause>,
+}
+
+impl Source {
+    /// Opens a file or a folder, or standard input for `-`.
+    ///
+    /// # Errors
+    ///
+    /// If the input cannot be read, or is in none of the formats.
+    pub fn open(path: impl AsRef<Path>, options: &SourceOptions) -> Result<Self, SourceError> {
+        let path = path.as_ref();
+        let name = path.to_string_lossy().into_owned();
+        let fatal = |error| SourceError::fatal(&name, error);
+        if path.as_os_str() != "-" && path.is_dir() {
+            let folder = Folder::open(path).map_err(fatal)?;
+            return Ok(Self::new(name, Reader::Folder(folder), Progress::new(None), options));
+        }
+        let (bytes, size) = input::open(path).map_err(fatal)?;
+        Self::from_bytes(name, bytes, size, options)
+    }
+
+    /// Reads a stream. `name` stands for the file in ids and errors, and its extension is a hint.
+    ///
+    /// # Errors
+    ///
+    /// If the input cannot be read, or is in none of the formats.
+    pub fn from_reader(
+        name: impl Into<String>,
+        reader: impl Read + Send + 'static,
+        options: &SourceOptions,
+    ) -> Result<Self, SourceError> {
+        Self::from_bytes(name.into(), Box::new(reader), None, options)
+    }
+
+    /// A handle that stays valid when the source moves to another thread or is dropped.
+    pub fn progress(&self) -> Progress {
+        self.progress.clone()
+    }
+
+    fn new(name: String, reader: Reader, progress: Progress, options: &SourceOptions) -> Self {
+        Self { name, options: options.clone(), progress, reader, has_query: false }
+    }
+
+    fn from_bytes(
+        name: String,
+        bytes: Bytes,
+        size: Option<u64>,
+        options: &SourceOptions,
+    ) -> Result<Self, SourceError> {
+        let progress = Progress::new(size);
+        let fatal = |cause| SourceError::fatal(&name, cause);
+        let mut text = Text::new(&name, Box::new(progress.count(bytes)), options).map_err(fatal)?;
+        let reader = match sniff::format(&mut text, Named::of(&name)).map_err(fatal)? {
+            Format::Empty => Reader::Empty,
+            Format::Query => Reader::Query(text),
+            Format::JsonLines => Reader::JsonLines(text),
+            Format::AccessLog => Reader::AccessLog(text),
+            Format::Table(header) => Reader::Table(Table::new(text, header)),
+        };
+        Ok(Self::new(name, reader, progress, options))
+    }
+
+    /// The next entry, or the cause that ends the source.
+    fn next_entry(&mut self) -> Result<Option<Entry>, Cause> {
+        let fallback = self.options.encoding;
+        let entry = match &mut self.reader {
+            Reader::Ended => return Ok(None),
+            Reader::Empty => None,
+            Reader::Query(text) => {
+                let query = text.read_rest(MAX_RECORD_BYTES)?;
+                self.reader = Reader::Ended;
+                Some(Entry { line: None, id: None, query })
+            }
+            Reader::JsonLines(text) => json_lines::next(text)?,
+            Reader::AccessLog(text) => access_log::next(text, fallback, &self.progress)?,
+            Reader::Table(table) => table.next(fallback)?,
+            Reader::Folder(folder) => folder.next(&self.options, &self.progress),
+        };
+        if entry.is_none() && !self.has_query {
+            let unit = match self.reader {
+                Reader::Folder(_) => "files that are not query files",
+                _ => "log lines without `query=` in the request",
+            };
+            return Err(Cause::NoQueries { skipped: self.progress.skipped(), unit });
+        }
+        Ok(entry)
+    }
+
+    fn record(&mut self, Entry { line, id, query }: Entry) -> Result<Record, SourceError> {
+        let id = id.unwrap_or_else(|| match line {
+            Some(line) => input::line_id(&self.name, line),
+            None => self.name.clone(),
+        });
+        match query {
+            Ok(query) if query.trim_ascii_start().is_empty() => {
+                Err(SourceError::record(id, line, Cause::EmptyQuery))
+            }
+            Ok(query) => {
+                self.has_query = true;
+                Ok(Record { id, query })
+            }
+            Err(cause) => Err(SourceError::record(id, line, cause)),
+        }
+    }
+}
+
+impl Iterator for Source {
+    type Item = Result<Record, SourceError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        match self.next_entry() {
+            Ok(Some(entry)) => Some(self.record(entry)),
+            end => {
+                self.reader = Reader::Ended;
+                end.err().map(|cause| Err(SourceError::fatal(&self.name, cause)))
+            }
+        }
+    }
+}
+
+impl FusedIterator for Source {}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Source").field("name", &self.name).finish_non_exhaustive()
+    }
+}
