@@ -12,7 +12,7 @@ use petgraph::graph::DiGraph;
 use slab::Slab;
 
 use super::graph::{GraphRef, Labels};
-use super::set_trie::{SetTries, TrieNode};
+use super::set_trie::{SetTries, TrieRoot};
 use super::tags::TagId;
 use crate::topology::narrow;
 use crate::{Budget, Problem, Solver, Topology, solver};
@@ -49,7 +49,7 @@ pub(super) struct Vertex<K, N, E> {
     /// To distinct parents. Empty only at the root.
     pub(super) parents: Vec<Edge>,
     /// The trie of its children, each under the residual tags of its edge.
-    pub(super) children: TrieNode,
+    pub(super) children: TrieRoot,
 }
 
 impl<K, N, E> Vertex<K, N, E> {
@@ -143,7 +143,7 @@ impl<K, N, E> Dag<K, N, E> {
             self.tries.remove(self.vertices[edge.parent].children, &edge.residual_tags, id);
         }
         let upper = &vertex.parents[0];
-        for child in self.tries.drain(vertex.children) {
+        for child in self.tries.dissolve(vertex.children) {
             let parents = &mut self.vertices[child].parents;
             let at = parents.iter().position(|edge| edge.parent == id);
             let lower = parents.remove(at.expect("a child has an edge to its parent"));

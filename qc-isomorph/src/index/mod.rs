@@ -189,7 +189,8 @@ mod tests {
             index.remove(&key);
         }
         assert_eq!((index.len(), index.graph_count()), (0, 0));
-        assert!(index.tags.is_empty() && index.dag.tries.is_empty());
+        assert_eq!(index.dag.tries.node_count(), 1);
+        assert!(index.tags.is_empty());
         assert!(index.dag.by_fingerprint.is_empty());
     }
 }

@@ -2,89 +2,91 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use slab::Slab;
+
 use super::tags::TagId;
 use crate::Budget;
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct TrieNode(u64);
+#[derive(Clone, Copy)]
+pub(super) struct TrieRoot(usize);
 
-/// Any number of tries in two shared maps, so that an empty trie takes no memory.
-///
-/// Every node but a root has a value or a child.
+/// Any number of tries in one arena, so that neither cloning nor dropping recurses.
 #[derive(Clone, Default)]
 pub(super) struct SetTries {
-    children: BTreeMap<(TrieNode, TagId), TrieNode>,
-    values: BTreeSet<(TrieNode, usize)>,
-    newest: TrieNode,
+    nodes: Slab<Node>,
+}
+
+/// Every node but a root has a value or a child.
+#[derive(Clone, Default)]
+struct Node {
+    children: BTreeMap<TagId, usize>,
+    values: BTreeSet<usize>,
 }
 
 impl SetTries {
-    pub(super) fn new_root(&mut self) -> TrieNode {
-        self.newest.0 += 1;
-        self.newest
+    pub(super) fn new_root(&mut self) -> TrieRoot {
+        TrieRoot(self.nodes.insert(Node::default()))
     }
 
-    pub(super) fn insert(&mut self, root: TrieNode, set: &[TagId], value: usize) {
-        let node = set.iter().fold(root, |node, &tag| {
-            *self.children.entry((node, tag)).or_insert_with(|| {
-                self.newest.0 += 1;
-                self.newest
-            })
-        });
-        self.values.insert((node, value));
+    pub(super) fn insert(&mut self, root: TrieRoot, set: &[TagId], value: usize) {
+        let mut node = root.0;
+        for &tag in set {
+            let vacant = self.nodes.vacant_key();
+            node = *self.nodes[node].children.entry(tag).or_insert(vacant);
+            if node == vacant {
+                self.nodes.insert(Node::default());
+            }
+        }
+        self.nodes[node].values.insert(value);
     }
 
     /// Removes a value that was inserted under `set`.
-    pub(super) fn remove(&mut self, root: TrieNode, set: &[TagId], value: usize) {
-        let mut path = vec![root];
-        for (depth, &tag) in set.iter().enumerate() {
-            path.push(self.children[&(path[depth], tag)]);
+    pub(super) fn remove(&mut self, root: TrieRoot, set: &[TagId], value: usize) {
+        let mut path = vec![root.0];
+        for (depth, tag) in set.iter().enumerate() {
+            path.push(self.nodes[path[depth]].children[tag]);
         }
-        self.values.remove(&(path[set.len()], value));
-        for (depth, &tag) in set.iter().enumerate().rev() {
-            let node = path[depth + 1];
-            if self.values_at(node).next().is_some() || self.child_from(node, 0).is_some() {
+        self.nodes[path[set.len()]].values.remove(&value);
+        for (depth, tag) in set.iter().enumerate().rev() {
+            let Node { children, values } = &self.nodes[path[depth + 1]];
+            if !children.is_empty() || !values.is_empty() {
                 break;
             }
-            self.children.remove(&(path[depth], tag));
+            self.nodes.remove(path[depth + 1]);
+            self.nodes[path[depth]].children.remove(tag);
         }
     }
 
-    /// Empties a trie and returns its values.
-    pub(super) fn drain(&mut self, root: TrieNode) -> Vec<usize> {
-        let (mut drained, mut pending) = (Vec::new(), vec![root]);
+    /// Frees a trie and returns its values.
+    pub(super) fn dissolve(&mut self, root: TrieRoot) -> Vec<usize> {
+        let (mut values, mut pending) = (Vec::new(), vec![root.0]);
         while let Some(node) = pending.pop() {
-            let first = drained.len();
-            drained.extend(self.values_at(node));
-            for &value in &drained[first..] {
-                self.values.remove(&(node, value));
-            }
-            while let Some((tag, child)) = self.child_from(node, 0) {
-                self.children.remove(&(node, tag));
-                pending.push(child);
-            }
+            let node = self.nodes.remove(node);
+            values.extend(node.values);
+            pending.extend(node.children.into_values());
         }
-        drained
+        values
     }
 
     /// Visits the values filed under subsets of `set`, as far as the budget goes.
     pub(super) fn for_subsets(
         &self,
-        root: TrieNode,
+        root: TrieRoot,
         set: &[TagId],
         budget: &Budget,
         mut visit: impl FnMut(usize),
     ) {
-        let (mut next, mut pending) = (Some((root, set)), Vec::new());
+        let (mut next, mut pending) = (Some((root.0, set)), Vec::new());
         while let Some((node, mut rest)) = next {
-            self.values_at(node).take_while(|_| budget.spend(1)).for_each(&mut visit);
+            let Node { children, values } = &self.nodes[node];
+            values.iter().copied().take_while(|_| budget.spend(1)).for_each(&mut visit);
             // Each side skips ahead to the other, so the shorter of the two sets the cost.
-            while let Some(&wanted) = rest.first() {
+            while let Some((tag, &child)) = rest.first().and_then(|at| children.range(at..).next())
+            {
                 if !budget.spend(1) {
                     return;
                 }
-                let Some((tag, child)) = self.child_from(node, wanted) else { break };
-                let position = rest.binary_search(&tag);
+                let position = rest.binary_search(tag);
                 rest = &rest[position.map_or_else(|gap| gap, |at| at + 1)..];
                 if position.is_ok() {
                     pending.push((child, rest));
@@ -94,18 +96,8 @@ impl SetTries {
         }
     }
 
-    fn values_at(&self, node: TrieNode) -> impl Iterator<Item = usize> {
-        self.values.range((node, 0)..).map_while(move |&(at, value)| (at == node).then_some(value))
-    }
-
-    /// The child with the least tag that is not below `tag`.
-    fn child_from(&self, node: TrieNode, tag: TagId) -> Option<(TagId, TrieNode)> {
-        let (&(parent, tag), &child) = self.children.range((node, tag)..).next()?;
-        (parent == node).then_some((tag, child))
-    }
-
     #[cfg(test)]
-    pub(super) fn is_empty(&self) -> bool {
-        self.children.is_empty() && self.values.is_empty()
+    pub(super) fn node_count(&self) -> usize {
+        self.nodes.len()
     }
 }
