@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::topology::Link;
 use crate::{Budget, Topology};
 
 /// What counts as an occurrence of the pattern.
@@ -78,7 +79,12 @@ impl<'a> Problem<'a> {
     }
 
     #[inline]
-    pub(crate) fn bundles_fit(&self, wanted: &[u32], offered: &[u32], budget: &Budget) -> bool {
+    pub(crate) fn links_fit(&self, wanted: Link, offered: Link, budget: &Budget) -> bool {
+        self.bundles_fit(self.pattern.edges(wanted), self.target.edges(offered), budget)
+    }
+
+    #[inline]
+    fn bundles_fit(&self, wanted: &[u32], offered: &[u32], budget: &Budget) -> bool {
         match (wanted, offered) {
             (&[wanted], &[offered]) => (self.edge_labels)(wanted as usize, offered as usize),
             _ if wanted.len() > offered.len() => false,

@@ -73,7 +73,10 @@ impl Search {
         }
     }
 
-    fn plan_level(&mut self, problem: &Problem<'_>) {
+    fn plan_level(&mut self, problem: &Problem<'_>, budget: &Budget) {
+        if let Some(&Level { node, .. }) = self.levels.last() {
+            self.order.promote_neighbours(problem, node, self.mapping[node], budget);
+        }
         let first_bond = self.bonds.len();
         let node = self.order.next(problem.pattern, &mut self.bonds).expect("one node a level");
         let degrees = problem.pattern.degrees(node);
@@ -88,7 +91,7 @@ impl Search {
     /// Takes the shortest list of candidates, which avoids walking the links of a hub.
     fn enter_level(&mut self, problem: &Problem<'_>, budget: &Budget) {
         if self.depth == self.levels.len() {
-            self.plan_level(problem);
+            self.plan_level(problem, budget);
         }
         let level = &mut self.levels[self.depth];
         level.anchor = None;
@@ -119,10 +122,7 @@ impl Search {
             let via = anchor.map(|at| (self.bonds[at].link, problem.target.link_at(position)));
             let image = via.map_or(position, |(_, link)| link.neighbour());
             if self.taken[image]
-                || via.is_some_and(|(wanted, offered)| {
-                    let wanted = problem.pattern.edges(wanted);
-                    !problem.bundles_fit(wanted, problem.target.edges(offered), budget)
-                })
+                || via.is_some_and(|(wanted, offered)| !problem.links_fit(wanted, offered, budget))
                 || !is_candidate(problem, node, degrees, image)
             {
                 continue;
@@ -146,10 +146,7 @@ impl Search {
             let Bond { direction, link } = self.bonds[at];
             let offered = problem.target.link(image, direction, self.mapping[link.neighbour()]);
             budget.spend(1)
-                && offered.is_some_and(|&offered| {
-                    let wanted = problem.pattern.edges(link);
-                    problem.bundles_fit(wanted, problem.target.edges(offered), budget)
-                })
+                && offered.is_some_and(|&offered| problem.links_fit(link, offered, budget))
         })
     }
 

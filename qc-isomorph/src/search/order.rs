@@ -9,6 +9,8 @@ use crate::{Budget, Kind, Problem, Topology};
 /// Comparisons that the survey may make beyond one pass over the target. That covers graphs of a
 /// query's size in full, and keeps the survey linear on large ones.
 const SURVEY_ALLOWANCE: usize = 512;
+/// An image with more links than this in one direction is not expected to determine a neighbour.
+const LINKS_SAMPLED: usize = 8;
 
 /// Hands out the pattern's nodes one at a time, so a search that fails early plans little.
 pub(super) struct Order {
@@ -25,15 +27,22 @@ struct Node {
     first_candidate: usize,
     /// Its links to nodes that are already placed.
     bonds: usize,
+    /// Whether one of those bonds left it at most one image when the bond was made.
+    determined: bool,
     placed: bool,
 }
 
 impl Node {
-    /// Forced nodes first, then by bonds, rarity and degree. The low half is the inverted number.
+    /// Forced nodes first, then determined ones, then by bonds, rarity and degree. The low half is
+    /// the inverted number.
+    ///
+    /// Bonds alone would mislead: every neighbour of two hubs has two, and placing those before the
+    /// nodes that join them would enumerate their cross product.
     fn priority(&self, number: usize, pattern: &Topology) -> u64 {
         const CAP: usize = (1 << 10) - 1;
         let [successors, predecessors] = pattern.degrees(number);
-        let rank = usize::from(self.candidates == 1) << 30
+        let rank = usize::from(self.candidates == 1) << 31
+            | usize::from(self.determined) << 30
             | self.bonds.min(CAP) << 20
             | (CAP - self.candidates.min(CAP)) << 10
             | (successors as usize + predecessors as usize).min(CAP);
@@ -52,7 +61,13 @@ impl Order {
     /// Surveys the target for each node's candidates. `None` if a node has none or steps run out.
     pub(super) fn new(problem: &Problem<'_>, budget: &Budget) -> Option<Self> {
         let (size, target_size) = (problem.pattern.node_count(), problem.target.node_count());
-        let unknown = Node { candidates: usize::MAX, first_candidate: 0, bonds: 0, placed: false };
+        let unknown = Node {
+            candidates: usize::MAX,
+            first_candidate: 0,
+            bonds: 0,
+            determined: false,
+            placed: false,
+        };
         let mut nodes = vec![unknown; size];
         let mut allowance = target_size + SURVEY_ALLOWANCE;
         // Counting stops once a node is known to be neither forced nor the rarest so far.
@@ -91,17 +106,35 @@ impl Order {
             .find(|&number| !self.nodes[number].placed)?;
         self.nodes[number].placed = true;
         for direction in DIRECTIONS {
-            for &link in pattern.links(number, direction) {
-                let neighbour = &mut self.nodes[link.neighbour()];
-                if neighbour.placed {
-                    bonds.push(Bond { direction, link });
-                } else {
-                    neighbour.bonds += 1;
-                    self.queue.push(neighbour.priority(link.neighbour(), pattern));
-                }
-            }
+            let links = pattern.links(number, direction).iter();
+            let placed = links.filter(|link| self.nodes[link.neighbour()].placed);
+            bonds.extend(placed.map(|&link| Bond { direction, link }));
         }
         Some(number)
+    }
+
+    /// Moves up the neighbours of the node placed last, judging by its first `image`.
+    pub(super) fn promote_neighbours(
+        &mut self,
+        problem: &Problem<'_>,
+        number: usize,
+        image: usize,
+        budget: &Budget,
+    ) {
+        for direction in DIRECTIONS {
+            let offered = problem.target.links(image, direction);
+            for &link in problem.pattern.links(number, direction) {
+                let neighbour = &mut self.nodes[link.neighbour()];
+                if neighbour.placed || neighbour.candidates == 1 {
+                    continue;
+                }
+                let mut fitting = offered.iter().filter(|&&o| problem.links_fit(link, o, budget));
+                neighbour.determined = neighbour.determined
+                    || (offered.len() <= LINKS_SAMPLED && fitting.nth(1).is_none());
+                neighbour.bonds += 1;
+                self.queue.push(neighbour.priority(link.neighbour(), problem.pattern));
+            }
+        }
     }
 
     /// A range of target nodes that holds all the candidates of a pattern node.

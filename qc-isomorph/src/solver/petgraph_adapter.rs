@@ -52,13 +52,7 @@ impl Solver for PetgraphSolver {
         if !budget.spend((target.node_count() as u64).pow(2) / MATRIX_CELLS_PER_STEP) {
             return;
         }
-        let links_fit = |wanted, offered| {
-            problem.bundles_fit(
-                problem.pattern.edges(wanted),
-                problem.target.edges(offered),
-                budget,
-            )
-        };
+        let links_fit = |wanted, offered| problem.links_fit(wanted, offered, budget);
         // Once the budget is gone nothing matches, which unwinds petgraph's search.
         let mut parts_match = |wanted: &Part, offered: &Part| {
             budget.spend(1)

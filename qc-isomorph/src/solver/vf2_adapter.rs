@@ -70,10 +70,7 @@ impl Solver for Vf2CrateSolver {
                     && problem.nodes_match(node, image)
                     && problem.edges_fit([node, node], [image, image], budget)
             })
-            .edge_eq(|&wanted, &offered| {
-                let wanted = problem.pattern.edges(wanted);
-                problem.bundles_fit(wanted, problem.target.edges(offered), budget)
-            })
+            .edge_eq(|&wanted, &offered| problem.links_fit(wanted, offered, budget))
             .iter();
         while mappings.next_ref().is_some_and(|mapping| visit(mapping).is_continue()) {}
     }

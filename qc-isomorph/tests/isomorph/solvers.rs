@@ -167,3 +167,21 @@ fn an_unknown_name_lists_the_solvers() {
         "there is no solver named \"vf3\"; this build has qc, petgraph, vf2"
     );
 }
+
+/// A chain of reified quads. Nodes 0 and 1, its predicate and its graph, touch every quad.
+fn chain_of_quads(quads: u32, hubs: [u32; 2]) -> Graph {
+    let edges = (0..quads).flat_map(|at| {
+        let quad = 3 + 2 * at;
+        [(quad, quad - 1, 1), (quad, 0, 2), (quad, quad + 1, 4), (quad, 1, 8)]
+    });
+    graph(&hubs, edges)
+}
+
+#[test]
+fn hubs_do_not_turn_a_chain_into_a_cross_product() {
+    for hubs in [[1, 2], [0, 2], [0, 0]] {
+        let graphs = [&chain_of_quads(12, hubs), &chain_of_quads(20, [1, 2])];
+        let (found, outcome) = solve(&QcSolver, Kind::Monomorphism, graphs, &Budget::new(20_000));
+        assert_eq!((found.len(), outcome), (9, Outcome::Complete), "{hubs:?}");
+    }
+}
