@@ -1,0 +1,138 @@
+//! Reads an atomic condition as a test of one subject against a constant.
+
+use super::Outcomes;
+use super::kind::{Kind, Kinds};
+use super::text::TextTest;
+use super::value::Value;
+use crate::{Expr, Function, Term};
+
+/// The part of its subject that a test looks at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Facet {
+    Itself,
+    Str,
+    Lang,
+    Datatype,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Relation {
+    Equal,
+    /// The subject is above the constant; `true` for strictly.
+    Above(bool),
+    Below(bool),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Test<'a> {
+    Same(&'a Term),
+    Compare(Relation, Value<'a>),
+    /// With the language of the needle, if it has one.
+    Text(TextTest<'a>, Option<&'a str>),
+    Language(&'a str),
+    Is(Kinds),
+    Bound,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Unary<'a> {
+    pub(super) subject: &'a Expr,
+    pub(super) facet: Facet,
+    pub(super) test: Test<'a>,
+}
+
+impl<'a> Unary<'a> {
+    pub(super) fn of(atom: &'a Expr) -> Option<Self> {
+        let Expr::Call(function, arguments) = atom else { return None };
+        let string = |expr: &'a Expr| expr.as_term()?.as_string();
+        let (operand, test) = match (function, arguments.as_slice()) {
+            (Function::SameTerm, [a, b]) => (a, Test::Same(b.as_constant()?)),
+            (Function::Equal, [a, b]) => (a, Test::Compare(Relation::Equal, known(b)?)),
+            (Function::Less | Function::LessOrEqual, [a, b]) => {
+                let strict = *function == Function::Less;
+                match known(b) {
+                    Some(value) => (a, Test::Compare(Relation::Below(strict), value)),
+                    None => (b, Test::Compare(Relation::Above(strict), known(a)?)),
+                }
+            }
+            (Function::Contains | Function::StrStarts | Function::StrEnds, [text, needle]) => {
+                let (needle, language) = match known(needle)? {
+                    Value::String(needle) => (needle, None),
+                    Value::Tagged(needle, language) => (needle, Some(language)),
+                    _ => return None,
+                };
+                let ends = (*function == Function::StrStarts, *function == Function::StrEnds);
+                (text, Test::Text(TextTest::new(needle, ends.0, ends.1), language))
+            }
+            (Function::Regex, [text, pattern, flags @ ..]) => {
+                let flags = flags.first().map_or(Some(""), string)?;
+                (text, Test::Text(TextTest::from_regex(string(pattern)?, flags)?, None))
+            }
+            (Function::LangMatches, [tag @ Expr::Call(Function::Lang, _), range]) => {
+                (tag, Test::Language(string(range).filter(|range| !range.is_empty())?))
+            }
+            (Function::IsIri, [a]) => (a, Test::Is(Kinds::IRI)),
+            (Function::IsBlank, [a]) => (a, Test::Is(Kinds::of(&[Kind::Blank]))),
+            (Function::IsLiteral, [a]) => (a, Test::Is(Kinds::LITERAL)),
+            (Function::IsNumeric, [a]) => (a, Test::Is(Kinds::NUMERIC)),
+            (Function::Bound, [a]) => (a, Test::Bound),
+            _ => return None,
+        };
+        let (facet, subject) = match operand {
+            Expr::Call(Function::Str, inner) => (Facet::Str, inner.first()?),
+            Expr::Call(Function::Lang, inner) => (Facet::Lang, inner.first()?),
+            Expr::Call(Function::Datatype, inner) => (Facet::Datatype, inner.first()?),
+            itself => (Facet::Itself, itself),
+        };
+        Some(Self { subject, facet, test })
+    }
+
+    /// Whether all that this says is "not that constant", as each item of `NOT IN` does.
+    pub(super) fn only_excludes(&self, allowed: Outcomes) -> bool {
+        matches!(self.test, Test::Same(_) | Test::Compare(Relation::Equal, _))
+            && !allowed.meets(Outcomes::TRUE)
+    }
+}
+
+fn known(expr: &Expr) -> Option<Value<'_>> {
+    Value::of(expr.as_term()?).filter(|value| value.kind().is_some())
+}
+
+/// Reports what the subexpressions of `expr` must be for it not to be an error.
+pub(super) fn demands<'a>(expr: &'a Expr, report: &mut impl FnMut(&'a Expr, Kinds)) {
+    use Function as F;
+    let Expr::Call(function, arguments) = expr else { return };
+    if !function.is_strict() {
+        return;
+    }
+    let kinds = match function {
+        F::Arithmetic(_) | F::Plus | F::Negate | F::Lang | F::Datatype => Kinds::LITERAL,
+        F::Year | F::Month | F::Day | F::Hours | F::Minutes | F::Seconds => Kinds::LITERAL,
+        F::Abs | F::Ceil | F::Floor | F::Round => Kinds::NUMERIC,
+        F::Contains | F::StrStarts | F::StrEnds | F::StrBefore | F::StrAfter | F::Regex => {
+            Kinds::TEXT
+        }
+        F::StrLen | F::UCase | F::LCase | F::Concat | F::Replace | F::EncodeForUri => Kinds::TEXT,
+        _ => Kinds::TERM,
+    };
+    for argument in arguments.iter().filter(|argument| argument.as_constant().is_none()) {
+        report(argument, kinds);
+        demands(argument, report);
+    }
+}
+
+/// What a call can give, errors included.
+pub(super) fn result_kinds(function: &Function) -> Kinds {
+    use Function as F;
+    use Kind::{Error, Number, String, Tagged};
+    match function {
+        F::UCase | F::LCase | F::Concat | F::SubStr | F::Replace | F::StrBefore | F::StrAfter => {
+            Kinds::of(&[Error, String, Tagged])
+        }
+        F::Str | F::Lang | F::EncodeForUri => Kinds::of(&[Error, String]),
+        F::StrLen | F::Year | F::Month | F::Day | F::Hours | F::Minutes => {
+            Kinds::of(&[Error, Number])
+        }
+        _ => Kinds::ANY,
+    }
+}

@@ -1,0 +1,123 @@
+//! Tests on text: `CONTAINS`, `STRSTARTS`, `STRENDS`, literal regular expressions, language ranges.
+
+use super::Outcomes;
+use std::borrow::Cow;
+
+/// A demand that a text hold `needle`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct TextTest<'a> {
+    pub(super) needle: Cow<'a, str>,
+    pub(super) at_start: bool,
+    pub(super) at_end: bool,
+    pub(super) ignores_case: bool,
+}
+
+impl<'a> TextTest<'a> {
+    pub(super) fn new(needle: &'a str, at_start: bool, at_end: bool) -> Self {
+        Self { needle: needle.into(), at_start, at_end, ignores_case: false }
+    }
+
+    /// The test that a regular expression makes, if it is a literal with or without anchors.
+    pub(super) fn from_regex(pattern: &'a str, flags: &str) -> Option<Self> {
+        if !flags.chars().all(|flag| "isq".contains(flag)) {
+            return None;
+        }
+        let mut test = Self::new(pattern, false, false);
+        if !flags.contains('q') {
+            let body = pattern.strip_prefix('^');
+            test.at_start = body.is_some();
+            let mut needle = String::new();
+            let mut rest = body.unwrap_or(pattern).chars();
+            while let Some(next) = rest.next() {
+                match next {
+                    '\\' => needle.push(rest.next().filter(|c| "\\|.?*+(){}-[]^$".contains(*c))?),
+                    '$' if rest.as_str().is_empty() => test.at_end = true,
+                    '|' | '.' | '?' | '*' | '+' | '(' | ')' | '{' | '}' | '[' | ']' | '^' | '$' => {
+                        return None;
+                    }
+                    plain => needle.push(plain),
+                }
+            }
+            test.needle = needle.into();
+        }
+        let has_case = |c: char| c.is_ascii_alphabetic() || !c.is_ascii();
+        test.ignores_case = flags.contains('i') && test.needle.chars().any(has_case);
+        Some(test)
+    }
+
+    pub(super) fn is_whole(&self) -> bool {
+        self.at_start && self.at_end
+    }
+
+    /// Whether the needle is in `text`, folding only ASCII letters.
+    fn is_found_in(&self, text: &str) -> bool {
+        let found = |text: &str, needle: &str| match (self.at_start, self.at_end) {
+            (true, true) => text == needle,
+            (true, false) => text.starts_with(needle),
+            (false, true) => text.ends_with(needle),
+            (false, false) => text.contains(needle),
+        };
+        if self.ignores_case {
+            found(&text.to_ascii_lowercase(), &self.needle.to_ascii_lowercase())
+        } else {
+            found(text, &self.needle)
+        }
+    }
+
+    pub(super) fn on(&self, text: &str) -> Outcomes {
+        match self.is_found_in(text) {
+            // Beyond ASCII, other letters may fold together too.
+            false if self.ignores_case && !(text.is_ascii() && self.needle.is_ascii()) => {
+                Outcomes::EITHER
+            }
+            found => Outcomes::of(found),
+        }
+    }
+
+    /// Whether each text that passes this test passes `other`.
+    pub(super) fn entails(&self, other: &Self) -> bool {
+        (self.at_start || !other.at_start)
+            && (self.at_end || !other.at_end)
+            && (other.ignores_case
+                || !self.ignores_case
+                || !other.needle.chars().any(|c| c.is_alphabetic() || !c.is_ascii()))
+            && other.is_found_in(&self.needle)
+    }
+
+    /// Whether no text passes both tests.
+    pub(super) fn excludes(&self, other: &Self) -> bool {
+        let (a, b) = (&*self.needle, &*other.needle);
+        !self.ignores_case
+            && !other.ignores_case
+            && ((self.at_start && other.at_start && !a.starts_with(b) && !b.starts_with(a))
+                || (self.at_end && other.at_end && !a.ends_with(b) && !b.ends_with(a)))
+    }
+}
+
+/// The outcomes of `REGEX` on constants.
+pub(super) fn regex(text: &str, pattern: &str, flags: &str) -> Outcomes {
+    if let Some(test) = TextTest::from_regex(pattern, flags) {
+        return test.on(text);
+    }
+    // On these characters XPath's dialect and Rust's agree.
+    let is_printable = |text: &str| text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    let is_common = is_printable(text)
+        && is_printable(pattern)
+        && pattern.len() <= 200
+        && matches!(flags, "" | "i")
+        && !["(?", "-[", "[[", "&&", "~~", "--", "{", "}"].iter().any(|odd| pattern.contains(odd))
+        && pattern.split('\\').skip(1).all(|escaped| escaped.starts_with(['d', '.']));
+    let compiled = is_common
+        .then(|| regex_lite::RegexBuilder::new(pattern).case_insensitive(flags == "i").build());
+    compiled.and_then(Result::ok).map_or(Outcomes::ANY, |regex| Outcomes::of(regex.is_match(text)))
+}
+
+/// Basic filtering of RFC 4647.
+pub(super) fn language_matches(tag: &str, range: &str) -> bool {
+    if range == "*" {
+        return !tag.is_empty();
+    }
+    tag.split_at_checked(range.len()).is_some_and(|(head, rest)| {
+        head.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-'))
+    })
+}

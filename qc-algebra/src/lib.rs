@@ -1,0 +1,42 @@
+//! SPARQL 1.1 as an algebra: parsing, writing, normalisation and filter implication.
+//!
+//! Operators are n-ary, so the depth of a tree follows the nesting of the text and never the
+//! length of a chain. Blank nodes in patterns are variables that no query can select.
+//!
+//! ```
+//! use qc_algebra::Query;
+//!
+//! let query = Query::parse("SELECT ?s { ?s ?p ?o FILTER(?p = <urn:knows>) }")?;
+//! let text = query.normalized().to_string();
+//! assert!(text.contains("?s <urn:knows> ?o ."));
+//! # Ok::<(), qc_algebra::ParseError>(())
+//! ```
+
+mod budget;
+mod expr;
+pub mod filter;
+mod interop;
+mod normalize;
+mod parse;
+mod path;
+mod pattern;
+mod prefixes;
+mod query;
+mod scope;
+mod term;
+mod visit;
+mod write;
+
+pub use budget::{Budget, Exhausted};
+pub use expr::{Expr, Function, Operator};
+pub use parse::{ParseError, ParseErrorKind, Parser, limits};
+pub use path::Path;
+pub use pattern::{Pattern, Step, Values};
+pub use prefixes::Prefixes;
+pub use query::{
+    Aggregate, AggregateFunction, Dataset, Duplicates, Form, Grouping, OrderKey, Query, Select,
+};
+pub use term::{Quad, Term, Var, Variables};
+pub use visit::Node;
+pub use write::Writer;
+pub use {oxrdf, spargebra};

@@ -1,0 +1,510 @@
+//! spargebra's binary trees to the n-ary algebra. Chains are followed in loops.
+
+use super::error::{ParseError, ParseErrorKind};
+use super::mend::STAND_IN;
+use crate::{
+    Aggregate, AggregateFunction, Dataset, Duplicates, Expr, Form, Function, Grouping, Operator,
+    OrderKey, Path, Pattern, Quad, Query, Select, Step, Term, Values, Var, Variables,
+};
+use ahash::AHashMap;
+use oxrdf::{BlankNode, NamedNode, Variable};
+use spargebra::algebra::{
+    self as source, AggregateExpression, Expression, GraphPattern, OrderExpression,
+    PropertyPathExpression,
+};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
+use std::sync::Arc;
+
+type Result<T> = std::result::Result<T, ParseError>;
+
+/// The variables that a query or subquery sees, by name.
+#[derive(Default)]
+struct Scope {
+    /// Searched in order while they are few, which is faster than hashing.
+    few: Vec<Var>,
+    more: Option<AHashMap<String, Var>>,
+}
+
+struct Converter<'a> {
+    text: &'a str,
+    base: Option<Arc<NamedNode>>,
+    variables: Variables,
+    scope: Scope,
+    blank_nodes: Option<AHashMap<BlankNode, Var>>,
+    /// The variables that spargebra made up for aggregates and grouping keys.
+    made_up: Vec<(Variable, Var)>,
+}
+
+pub(super) fn query(query: spargebra::Query, text: &str, star: Option<&[&str]>) -> Result<Query> {
+    use spargebra::Query as Parsed;
+    let (mut form, template, dataset, pattern, base) = match query {
+        Parsed::Select { dataset, pattern, base_iri } => {
+            (Form::Select, None, dataset, pattern, base_iri)
+        }
+        Parsed::Ask { dataset, pattern, base_iri } => (Form::Ask, None, dataset, pattern, base_iri),
+        Parsed::Describe { dataset, pattern, base_iri } => {
+            (Form::Describe(Vec::new()), None, dataset, pattern, base_iri)
+        }
+        Parsed::Construct { template, dataset, pattern, base_iri } => {
+            (Form::Construct(Vec::new()), Some(template), dataset, pattern, base_iri)
+        }
+    };
+    let mut converter = Converter {
+        text,
+        base: base.map(|base| Arc::new(NamedNode::new_unchecked(base.into_inner()))),
+        variables: Variables::default(),
+        scope: Scope::default(),
+        blank_nodes: None,
+        made_up: Vec::new(),
+    };
+    let mut select = converter.select(pattern, false)?;
+    match &mut form {
+        Form::Select => {
+            star.into_iter().for_each(|order| converter.sort_columns(&mut select, order))
+        }
+        Form::Ask => select.columns.clear(),
+        Form::Describe(resources) => *resources = converter.described(&mut select),
+        Form::Construct(quads) => {
+            // A template's blank nodes are its own, even in `CONSTRUCT WHERE`.
+            converter.blank_nodes = None;
+            *quads = converter.quads(template.unwrap_or_default())?;
+            let named = |var: &Var| converter.variables.name(*var).is_some();
+            select.columns = quads.iter().flat_map(Quad::variables).filter(named).collect();
+            select.columns.sort_unstable();
+            select.columns.dedup();
+        }
+    }
+    let shared = |graphs: Vec<NamedNode>| graphs.into_iter().map(Arc::new).collect();
+    let dataset = dataset.map(|dataset| Dataset {
+        default: shared(dataset.default),
+        named: shared(dataset.named.unwrap_or_default()),
+    });
+    Ok(Query { form, select, dataset, variables: converter.variables })
+}
+
+impl Converter<'_> {
+    fn unsupported<T>(&self) -> Result<T> {
+        let message = "the query uses an extension that is not part of SPARQL 1.1";
+        Err(ParseError::new(ParseErrorKind::Unsupported, self.text, 0..0, message))
+    }
+
+    fn var(&mut self, variable: &Variable) -> Var {
+        let name = variable.as_str();
+        let few = self.scope.few.iter().find(|var| self.variables.name(**var) == Some(name));
+        if let Some(var) = few.or_else(|| self.scope.more.as_ref()?.get(name)) {
+            return *var;
+        }
+        // spargebra's own names are random 128-bit numbers.
+        if name.len() > 20 && name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            if let Some((_, var)) = self.made_up.iter().find(|(made_up, _)| made_up == variable) {
+                return *var;
+            }
+            if !self.text.contains(name) {
+                let var = self.variables.add_anonymous();
+                self.made_up.push((variable.clone(), var));
+                return var;
+            }
+        }
+        let var = self.variables.add(name);
+        self.bring_into_scope(var);
+        var
+    }
+
+    fn bring_into_scope(&mut self, var: Var) {
+        if self.scope.few.len() < 16 {
+            self.scope.few.push(var);
+        } else if let Some(name) = self.variables.name(var) {
+            self.scope.more.get_or_insert_default().insert(name.to_owned(), var);
+        }
+    }
+
+    /// spargebra sorts the columns of `SELECT *` by name; engines list them as they occur.
+    fn sort_columns(&self, select: &mut Select, order: &[&str]) {
+        let first: AHashMap<&str, usize> =
+            order.iter().copied().zip(0..order.len()).rev().collect();
+        select
+            .columns
+            .sort_by_key(|var| self.variables.name(*var).and_then(|name| first.get(name)));
+    }
+
+    /// Takes the IRIs of `DESCRIBE` back out of the bindings that spargebra wraps them in.
+    fn described(&self, select: &mut Select) -> Vec<Term> {
+        let (first, mut steps) = std::mem::take(&mut select.pattern).into_sequence();
+        let mut resources: Vec<Term> = select.columns.iter().map(|var| Term::Var(*var)).collect();
+        let mut take = |var: Var, expr: &Expr| {
+            let iri = expr.as_constant().filter(|_| self.variables.name(var).is_none());
+            let place = resources.iter_mut().find(|resource| **resource == Term::Var(var));
+            iri.zip(place).map(|(iri, place)| *place = iri.clone()).is_some()
+        };
+        steps.retain(|step| !matches!(step, Step::Bind(var, expr) if take(*var, expr)));
+        if let Some(grouping) = &mut select.grouping {
+            grouping.bindings.retain(|(var, expr)| !take(*var, expr));
+        }
+        select.pattern = first.then(steps);
+        select.columns = resources.iter().filter_map(Term::as_var).collect();
+        resources
+    }
+
+    fn select(&mut self, mut pattern: GraphPattern, is_subquery: bool) -> Result<Select> {
+        let mut select = Select::default();
+        if let GraphPattern::Slice { inner, start, length } = pattern {
+            (select.offset, select.limit, pattern) = (start, length, *inner);
+        }
+        (select.duplicates, pattern) = match pattern {
+            GraphPattern::Distinct { inner } => (Duplicates::Distinct, *inner),
+            GraphPattern::Reduced { inner } => (Duplicates::Reduced, *inner),
+            other => (Duplicates::Keep, other),
+        };
+        let GraphPattern::Project { inner, variables } = pattern else { return self.unsupported() };
+        select.columns = variables.iter().map(|variable| self.var(variable)).collect();
+        let outer = is_subquery.then(|| std::mem::take(&mut self.scope));
+        if is_subquery {
+            select.columns.iter().for_each(|var| self.bring_into_scope(*var));
+        }
+        let (body, order) = match *inner {
+            GraphPattern::OrderBy { inner, expression } => (*inner, expression),
+            other => (other, Vec::new()),
+        };
+        if is_grouped(&body) {
+            self.grouping(body, &mut select)?;
+        } else {
+            select.pattern = self.pattern(body)?;
+        }
+        for key in order {
+            let descending = matches!(key, OrderExpression::Desc(_));
+            let (OrderExpression::Asc(expr) | OrderExpression::Desc(expr)) = key;
+            select.order.push(OrderKey { expr: self.expr(expr)?, descending });
+        }
+        if select.counts_whole_solutions() {
+            self.hide_blank_nodes(&mut select);
+        }
+        if let Some(outer) = outer {
+            self.scope = outer;
+        }
+        Ok(select)
+    }
+
+    /// Blank nodes are no part of a solution, so `COUNT(DISTINCT *)` must not see them.
+    fn hide_blank_nodes(&self, select: &mut Select) {
+        let mut visible = select.pattern.in_scope();
+        let count = visible.len();
+        self.blank_nodes.iter().flatten().for_each(|(_, var)| _ = visible.remove(var));
+        if visible.len() < count {
+            let inner =
+                Select::new(std::mem::take(&mut select.pattern), visible.into_iter().collect());
+            select.pattern = Pattern::Select(Box::new(inner));
+        }
+    }
+
+    fn grouping(&mut self, mut pattern: GraphPattern, select: &mut Select) -> Result<()> {
+        let mut grouping = Grouping::default();
+        loop {
+            pattern = match pattern {
+                GraphPattern::Extend { inner, variable, expression } => {
+                    grouping.bindings.push((self.var(&variable), self.expr(expression)?));
+                    *inner
+                }
+                GraphPattern::Join { left, right } => {
+                    let Pattern::Values(values) = self.pattern(*right)? else {
+                        return self.unsupported();
+                    };
+                    grouping.values = Some(values);
+                    *left
+                }
+                GraphPattern::Filter { expr, inner } => {
+                    grouping.having = self.expr(expr)?.into_conjuncts();
+                    *inner
+                }
+                GraphPattern::Group { inner, variables, aggregates } => {
+                    select.pattern = self.pattern(*inner)?;
+                    grouping.keys = variables.iter().map(|variable| self.var(variable)).collect();
+                    for (variable, aggregate) in aggregates {
+                        grouping.aggregates.push((self.var(&variable), self.aggregate(aggregate)?));
+                    }
+                    grouping.bindings.reverse();
+                    select.grouping = Some(Box::new(grouping));
+                    return Ok(());
+                }
+                _ => return self.unsupported(),
+            };
+        }
+    }
+
+    fn aggregate(&mut self, aggregate: AggregateExpression) -> Result<Aggregate> {
+        use source::AggregateFunction as Name;
+        let (name, argument, distinct) = match aggregate {
+            AggregateExpression::CountSolutions { distinct } => (Name::Count, None, distinct),
+            AggregateExpression::FunctionCall { name, expr, distinct } => {
+                (name, Some(self.expr(expr)?), distinct)
+            }
+        };
+        let function = match name {
+            Name::Count => AggregateFunction::Count,
+            Name::Sum => AggregateFunction::Sum,
+            Name::Avg => AggregateFunction::Avg,
+            Name::Min => AggregateFunction::Min,
+            Name::Max => AggregateFunction::Max,
+            Name::Sample => AggregateFunction::Sample,
+            Name::GroupConcat { separator } => {
+                AggregateFunction::GroupConcat(separator.unwrap_or_else(|| " ".to_owned()))
+            }
+            Name::Custom(_) => return self.unsupported(),
+        };
+        Ok(Aggregate { function, distinct, argument })
+    }
+
+    fn pattern(&mut self, mut pattern: GraphPattern) -> Result<Pattern> {
+        enum Pending {
+            Join(Box<GraphPattern>),
+            Optional(Box<GraphPattern>, Option<Expression>),
+            Minus(Box<GraphPattern>),
+            Bind(Variable, Expression),
+            Filter(Expression),
+        }
+        let mut pending = Vec::new();
+        let first = loop {
+            let (inner, step) = match pattern {
+                GraphPattern::Join { left, right } => (left, Pending::Join(right)),
+                GraphPattern::LeftJoin { left, right, expression } => {
+                    (left, Pending::Optional(right, expression))
+                }
+                GraphPattern::Minus { left, right } => (left, Pending::Minus(right)),
+                GraphPattern::Extend { inner, variable, expression } => {
+                    (inner, Pending::Bind(variable, expression))
+                }
+                GraphPattern::Filter { expr, inner } => (inner, Pending::Filter(expr)),
+                other => break self.operand(other)?,
+            };
+            pending.push(step);
+            pattern = *inner;
+        };
+        let mut steps = Vec::with_capacity(pending.len());
+        for step in pending.into_iter().rev() {
+            steps.push(match step {
+                Pending::Join(right) => Step::Join(self.pattern(*right)?),
+                Pending::Optional(right, condition) => {
+                    let right = self.pattern(*right)?;
+                    let condition = condition.map(|condition| self.expr(condition)).transpose()?;
+                    Step::Optional(right, condition.map(Expr::into_conjuncts).unwrap_or_default())
+                }
+                Pending::Minus(right) => Step::Minus(self.pattern(*right)?),
+                Pending::Bind(variable, expr) => Step::Bind(self.var(&variable), self.expr(expr)?),
+                Pending::Filter(expr) => Step::Filter(self.expr(expr)?),
+            });
+        }
+        Ok(first.then(steps))
+    }
+
+    fn operand(&mut self, pattern: GraphPattern) -> Result<Pattern> {
+        Ok(match pattern {
+            GraphPattern::Bgp { patterns } => Pattern::Quads(self.quads(patterns)?),
+            GraphPattern::Path { subject, path: steps, object } => {
+                Pattern::Path(self.term(subject)?, path(steps), self.term(object)?)
+            }
+            union @ GraphPattern::Union { .. } => {
+                let branches = unchain(union, |pattern| match pattern {
+                    GraphPattern::Union { left, right } => Link::Pair(*left, *right),
+                    other => Link::End(other),
+                });
+                Pattern::union(
+                    branches.map(|branch| self.pattern(branch)).collect::<Result<Vec<_>>>()?,
+                )
+            }
+            GraphPattern::Graph { name, inner } => {
+                Pattern::Graph(self.name(name), Box::new(self.pattern(*inner)?))
+            }
+            GraphPattern::Service { name, inner, silent } => Pattern::Service {
+                endpoint: self.name(name),
+                silent,
+                pattern: Box::new(self.pattern(*inner)?),
+            },
+            GraphPattern::Values { variables, bindings } => {
+                let columns = variables.iter().map(|variable| self.var(variable)).collect();
+                let mut cell = |term: GroundTerm| self.term(oxrdf::Term::from(term).into());
+                let mut row = |row: Vec<Option<GroundTerm>>| {
+                    row.into_iter().map(|term| term.map(&mut cell).transpose()).collect()
+                };
+                let rows = bindings.into_iter().map(&mut row).collect::<Result<_>>()?;
+                Pattern::Values(Values { columns, rows })
+            }
+            subquery => Pattern::Select(Box::new(self.select(subquery, true)?)),
+        })
+    }
+
+    fn quads(&mut self, triples: Vec<TriplePattern>) -> Result<Vec<Quad>> {
+        let mut quads = Vec::with_capacity(triples.len());
+        for TriplePattern { subject, predicate, object } in triples {
+            quads.push(Quad::triple(self.term(subject)?, self.name(predicate), self.term(object)?));
+        }
+        Ok(quads)
+    }
+
+    fn name(&mut self, name: NamedNodePattern) -> Term {
+        match name {
+            NamedNodePattern::NamedNode(iri) => iri.into(),
+            NamedNodePattern::Variable(variable) => self.var(&variable).into(),
+        }
+    }
+
+    fn term(&mut self, term: TermPattern) -> Result<Term> {
+        Ok(match term {
+            TermPattern::NamedNode(iri) => iri.into(),
+            TermPattern::Literal(literal) => literal.into(),
+            TermPattern::Variable(variable) => self.var(&variable).into(),
+            TermPattern::BlankNode(node) => {
+                let var = self.blank_nodes.get_or_insert_default().entry(node);
+                Term::Var(*var.or_insert_with(|| self.variables.add_anonymous()))
+            }
+            #[allow(unreachable_patterns, reason = "a feature of spargebra adds triple terms")]
+            _ => return self.unsupported(),
+        })
+    }
+
+    fn call(
+        &mut self,
+        function: Function,
+        arguments: impl IntoIterator<Item = Expression>,
+    ) -> Result<Expr> {
+        let arguments = arguments.into_iter();
+        let mut converted = Vec::with_capacity(arguments.size_hint().0);
+        for argument in arguments {
+            match self.expr(argument)? {
+                Expr::Call(inner, nested)
+                    if inner == function && matches!(inner, Function::And | Function::Or) =>
+                {
+                    converted.extend(nested);
+                }
+                other => converted.push(other),
+            }
+        }
+        Ok(Expr::Call(function, converted))
+    }
+
+    fn expr(&mut self, expr: Expression) -> Result<Expr> {
+        use Expression as E;
+        let (function, arguments) = match expr {
+            E::NamedNode(iri) => return Ok(Expr::Term(iri.into())),
+            E::Literal(literal) => return Ok(Expr::Term(literal.into())),
+            E::Variable(variable) => return Ok(self.var(&variable).into()),
+            E::Exists(pattern) => return Ok(Expr::Exists(Box::new(self.pattern(*pattern)?))),
+            E::Add(..) | E::Subtract(..) | E::Multiply(..) | E::Divide(..) => arithmetic(expr),
+            E::Or(..) => {
+                let split = |e| if let E::Or(a, b) = e { Link::Pair(*a, *b) } else { Link::End(e) };
+                (Function::Or, unchain(expr, split).collect())
+            }
+            E::And(..) => {
+                let split =
+                    |e| if let E::And(a, b) = e { Link::Pair(*a, *b) } else { Link::End(e) };
+                (Function::And, unchain(expr, split).collect())
+            }
+            E::Equal(a, b) => (Function::Equal, vec![*a, *b]),
+            E::SameTerm(a, b) => (Function::SameTerm, vec![*a, *b]),
+            E::Less(a, b) | E::Greater(b, a) => (Function::Less, vec![*a, *b]),
+            E::LessOrEqual(a, b) | E::GreaterOrEqual(b, a) => (Function::LessOrEqual, vec![*a, *b]),
+            E::In(needle, list) => (Function::In, [*needle].into_iter().chain(list).collect()),
+            E::UnaryPlus(a) => (Function::Plus, vec![*a]),
+            E::UnaryMinus(a) => (Function::Negate, vec![*a]),
+            E::Not(a) => (Function::Not, vec![*a]),
+            E::Bound(variable) => (Function::Bound, vec![variable.into()]),
+            E::If(a, b, c) => (Function::If, vec![*a, *b, *c]),
+            E::Coalesce(mut list) if list.len() == 1 => return self.expr(list.swap_remove(0)),
+            E::Coalesce(list) => (Function::Coalesce, list),
+            E::FunctionCall(function, arguments) => {
+                (self.function(function, arguments.len())?, arguments)
+            }
+        };
+        self.call(function, arguments)
+    }
+
+    fn function(&self, function: source::Function, arity: usize) -> Result<Function> {
+        match function {
+            source::Function::Iri => Ok(Function::Iri(self.base.clone())),
+            source::Function::Custom(iri) => match (iri.as_str().strip_prefix(STAND_IN), arity) {
+                (None, _) => Ok(Function::Custom(Arc::new(iri))),
+                (Some("NOT"), 1) => Ok(Function::Not),
+                (Some("REGEX"), 2 | 3) => Ok(Function::Regex),
+                (Some("SUBSTR"), 2 | 3) => Ok(Function::SubStr),
+                (Some("REPLACE"), 3 | 4) => Ok(Function::Replace),
+                (Some(name), _) => {
+                    let message = format!("{name} cannot take {arity} arguments");
+                    Err(ParseError::new(ParseErrorKind::Syntax, self.text, 0..0, message))
+                }
+            },
+            other => Function::from_built_in(&other).map_or_else(|| self.unsupported(), Ok),
+        }
+    }
+}
+
+fn is_grouped(mut pattern: &GraphPattern) -> bool {
+    loop {
+        pattern = match pattern {
+            GraphPattern::Extend { inner, .. }
+            | GraphPattern::Filter { inner, .. }
+            | GraphPattern::Join { left: inner, .. } => inner,
+            other => return matches!(other, GraphPattern::Group { .. }),
+        };
+    }
+}
+
+enum Link<T> {
+    Pair(T, T),
+    End(T),
+}
+
+/// The operands of a chain that leans left, from first to last.
+fn unchain<T>(mut chain: T, split: impl Fn(T) -> Link<T>) -> impl Iterator<Item = T> {
+    let mut operands = Vec::new();
+    loop {
+        match split(chain) {
+            Link::Pair(left, right) => {
+                operands.push(right);
+                chain = left;
+            }
+            Link::End(first) => return [first].into_iter().chain(operands.into_iter().rev()),
+        }
+    }
+}
+
+fn arithmetic(mut expr: Expression) -> (Function, Vec<Expression>) {
+    let (mut operators, mut operands) = (Vec::new(), Vec::new());
+    loop {
+        let (operator, left, right) = match expr {
+            Expression::Add(a, b) => (Operator::Add, a, b),
+            Expression::Subtract(a, b) => (Operator::Subtract, a, b),
+            Expression::Multiply(a, b) => (Operator::Multiply, a, b),
+            Expression::Divide(a, b) => (Operator::Divide, a, b),
+            first => {
+                operands.push(first);
+                operators.reverse();
+                operands.reverse();
+                return (Function::Arithmetic(Arc::new(operators)), operands);
+            }
+        };
+        operators.push(operator);
+        operands.push(*right);
+        expr = *left;
+    }
+}
+
+fn path(source: PropertyPathExpression) -> Path {
+    use PropertyPathExpression as P;
+    let boxed = |inner: Box<P>| Box::new(path(*inner));
+    match source {
+        P::NamedNode(iri) => Path::Link(Arc::new(iri)),
+        P::NegatedPropertySet(iris) => Path::Negated(iris.into_iter().map(Arc::new).collect()),
+        P::Reverse(inner) => Path::Inverse(boxed(inner)),
+        P::ZeroOrOne(inner) => Path::ZeroOrOne(boxed(inner)),
+        P::ZeroOrMore(inner) => Path::ZeroOrMore(boxed(inner)),
+        P::OneOrMore(inner) => Path::OneOrMore(boxed(inner)),
+        P::Sequence(..) => {
+            let split =
+                |p| if let P::Sequence(a, b) = p { Link::Pair(*a, *b) } else { Link::End(p) };
+            Path::Sequence(unchain(source, split).map(path).collect())
+        }
+        P::Alternative(..) => {
+            let split =
+                |p| if let P::Alternative(a, b) = p { Link::Pair(*a, *b) } else { Link::End(p) };
+            Path::Alternative(unchain(source, split).map(path).collect())
+        }
+    }
+}

@@ -1,0 +1,213 @@
+use crate::{Expr, ParseError, Parser, Pattern, Quad, Term, Values, Var, Variables};
+use oxrdf::NamedNode;
+use std::sync::Arc;
+
+/// A SPARQL 1.1 query. It displays as SPARQL with the same meaning.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Query {
+    /// What is made of the solutions.
+    pub form: Form,
+    /// The pattern and its modifiers. Its columns are the variables that `form` reads.
+    pub select: Select,
+    /// `FROM` and `FROM NAMED`, if there are any.
+    pub dataset: Option<Dataset>,
+    /// The names of all variables.
+    pub variables: Variables,
+}
+
+/// The four query forms.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Form {
+    /// A table.
+    Select,
+    /// Whether there is a solution.
+    Ask,
+    /// A graph from this template, in which an anonymous variable is a new blank node.
+    Construct(Vec<Quad>),
+    /// Whatever the engine says about these resources.
+    Describe(Vec<Term>),
+}
+
+/// The graphs that a query reads.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Dataset {
+    /// `FROM`: the graphs merged into the default graph.
+    pub default: Vec<Arc<NamedNode>>,
+    /// `FROM NAMED`
+    pub named: Vec<Arc<NamedNode>>,
+}
+
+/// A pattern and its solution modifiers, which apply in the order of the fields.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Select {
+    /// The `WHERE` clause. Without grouping, also the select expressions and a trailing `VALUES`.
+    pub pattern: Pattern,
+    /// `GROUP BY`, the aggregates, and what is computed from them.
+    pub grouping: Option<Box<Grouping>>,
+    /// `ORDER BY`
+    pub order: Vec<OrderKey>,
+    /// The projection.
+    pub columns: Vec<Var>,
+    /// `DISTINCT` or `REDUCED`
+    pub duplicates: Duplicates,
+    /// `OFFSET`
+    pub offset: usize,
+    /// `LIMIT`
+    pub limit: Option<usize>,
+}
+
+/// Grouping and what follows it, in the order of the fields.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Grouping {
+    /// The keys. With none, there is exactly one group, even of no solutions.
+    pub keys: Vec<Var>,
+    /// Each aggregate, and the anonymous variable that stands for it from here on.
+    pub aggregates: Vec<(Var, Aggregate)>,
+    /// `HAVING`
+    pub having: Vec<Expr>,
+    /// A trailing `VALUES`.
+    pub values: Option<Values>,
+    /// The select expressions.
+    pub bindings: Vec<(Var, Expr)>,
+}
+
+/// An aggregate.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Aggregate {
+    /// The set function.
+    pub function: AggregateFunction,
+    /// Whether repeated values count once.
+    pub distinct: bool,
+    /// What is aggregated, or `None` for `COUNT(*)`.
+    pub argument: Option<Expr>,
+}
+
+/// A set function.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum AggregateFunction {
+    /// `COUNT`
+    Count,
+    /// `SUM`
+    Sum,
+    /// `AVG`
+    Avg,
+    /// `MIN`
+    Min,
+    /// `MAX`
+    Max,
+    /// `SAMPLE`
+    Sample,
+    /// `GROUP_CONCAT`, with its separator.
+    GroupConcat(String),
+}
+
+/// One key of `ORDER BY`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct OrderKey {
+    /// What is compared.
+    pub expr: Expr,
+    /// Whether it is `DESC`.
+    pub descending: bool,
+}
+
+/// What happens to equal rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Duplicates {
+    /// All stay.
+    #[default]
+    Keep,
+    /// `REDUCED`: the engine may drop any but one.
+    Reduced,
+    /// `DISTINCT`
+    Distinct,
+}
+
+impl Query {
+    /// A query over the endpoint's own dataset.
+    pub fn new(form: Form, select: Select, variables: Variables) -> Self {
+        Self { form, select, dataset: None, variables }
+    }
+
+    /// Parses with no base and no predefined prefixes; see [`Parser`] for those.
+    pub fn parse(text: &str) -> Result<Self, ParseError> {
+        Parser::new().parse(text)
+    }
+
+    /// The query's `WHERE` clause as an `ASK` query.
+    #[must_use]
+    pub fn to_ask(&self) -> Self {
+        self.with_select(Form::Ask, Select::new(self.select.pattern.clone(), Vec::new()))
+    }
+
+    /// Another query over the same variables and dataset.
+    #[must_use]
+    pub fn with_select(&self, form: Form, select: Select) -> Self {
+        Self { form, select, dataset: self.dataset.clone(), variables: self.variables.clone() }
+    }
+}
+
+impl std::str::FromStr for Query {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        Self::parse(text)
+    }
+}
+
+impl Form {
+    /// The keyword that opens a query of this form.
+    pub const fn keyword(&self) -> &'static str {
+        match self {
+            Self::Select => "SELECT",
+            Self::Ask => "ASK",
+            Self::Construct(_) => "CONSTRUCT",
+            Self::Describe(_) => "DESCRIBE",
+        }
+    }
+}
+
+impl Select {
+    /// A projection with no other modifier.
+    pub fn new(pattern: Pattern, columns: Vec<Var>) -> Self {
+        Self { pattern, columns, ..Self::default() }
+    }
+
+    /// Whether `LIMIT` or `OFFSET` may leave rows out.
+    pub const fn is_sliced(&self) -> bool {
+        self.offset > 0 || self.limit.is_some()
+    }
+
+    /// The aggregates, if there is grouping.
+    pub fn aggregates(&self) -> impl Iterator<Item = &(Var, Aggregate)> {
+        self.grouping.iter().flat_map(|grouping| &grouping.aggregates)
+    }
+
+    /// Whether there is a `COUNT(DISTINCT *)`, which reads every variable in scope.
+    pub fn counts_whole_solutions(&self) -> bool {
+        self.aggregates().any(|(_, aggregate)| aggregate.distinct && aggregate.argument.is_none())
+    }
+
+    /// The expressions outside the pattern: aggregated, in `HAVING`, selected and ordered by.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let grouped = self.grouping.iter().flat_map(|grouping| {
+            let arguments = grouping.aggregates.iter().filter_map(|(_, a)| a.argument.as_ref());
+            arguments.chain(&grouping.having).chain(grouping.bindings.iter().map(|(_, e)| e))
+        });
+        grouped.chain(self.order.iter().map(|key| &key.expr))
+    }
+
+    /// As [`Select::expressions`], to change in place.
+    pub fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let grouped = self.grouping.iter_mut().flat_map(|grouping| {
+            let arguments = grouping.aggregates.iter_mut().filter_map(|(_, a)| a.argument.as_mut());
+            arguments
+                .chain(&mut grouping.having)
+                .chain(grouping.bindings.iter_mut().map(|(_, e)| e))
+        });
+        grouped.chain(self.order.iter_mut().map(|key| &mut key.expr))
+    }
+}
