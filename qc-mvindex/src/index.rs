@@ -1,0 +1,117 @@
+use crate::dictionary::Dictionary;
+use crate::serialize::serialize;
+use crate::token;
+use crate::tree::Tree;
+use qc_algebra::{Quad, Var};
+use qc_graph::Interned;
+use std::fmt;
+
+/// A set of conjunctive patterns. Lookups take `&self`, and may run on many threads at once.
+#[derive(Clone)]
+pub struct MvIndex {
+    pub(crate) dictionary: Dictionary,
+    pub(crate) tree: Tree,
+    pub(crate) patterns: usize,
+}
+
+/// Names a stored pattern until it is removed. Ids are small, so they can index a `Vec`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PatternId(pub u32);
+
+/// What [`MvIndex::insert`] stored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Inserted {
+    /// The pattern's id. Patterns that serialise alike share one.
+    pub id: PatternId,
+    /// The pattern's variables, in the order that [`Images`](crate::Images) uses.
+    pub variables: Vec<Var>,
+    /// Whether the id was not in use before.
+    pub is_new: bool,
+}
+
+/// The index has reached 4 GiB of constants, or two thousand million tokens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the index is full")]
+pub struct IndexFull;
+
+impl MvIndex {
+    /// An empty index.
+    pub fn new() -> Self {
+        Self { dictionary: Dictionary::default(), tree: Tree::new(0), patterns: 0 }
+    }
+
+    /// Stores a pattern. All of its variables are existential.
+    pub fn insert(&mut self, quads: &[Quad]) -> Result<Inserted, IndexFull> {
+        let pattern = Interned::new(quads);
+        self.dictionary.check_room(pattern.terms())?;
+        self.tree.has_room(quads.len()).then_some(()).ok_or(IndexFull)?;
+        let serialized = serialize(&pattern, |term| self.dictionary.intern(term));
+        let (node, added) = self.tree.insert(&serialized.tokens);
+        added.iter().flat_map(token::constants).for_each(|code| self.dictionary.retain(code));
+        let is_new = !self.tree.set_end(node, true);
+        self.patterns += usize::from(is_new);
+        Ok(Inserted { id: PatternId(node), variables: serialized.variables, is_new })
+    }
+
+    /// Removes a pattern, however often it was inserted. Returns whether it was stored.
+    pub fn remove(&mut self, id: PatternId) -> bool {
+        if !self.contains(id) {
+            return false;
+        }
+        self.tree.set_end(id.0, false);
+        self.tree.prune(id.0, |token| {
+            token::constants(token).for_each(|code| self.dictionary.release(code))
+        });
+        self.patterns -= 1;
+        true
+    }
+
+    /// Whether a stored pattern has this id.
+    pub fn contains(&self, id: PatternId) -> bool {
+        self.tree.is_live(id.0) && self.tree.node(id.0).is_end
+    }
+
+    /// How many distinct patterns are stored.
+    pub fn len(&self) -> usize {
+        self.patterns
+    }
+
+    /// Whether no pattern is stored.
+    pub fn is_empty(&self) -> bool {
+        self.patterns == 0
+    }
+
+    /// How many nodes the tree has, its root included.
+    pub fn node_count(&self) -> usize {
+        self.tree.node_count()
+    }
+
+    /// How many distinct constants the stored patterns have.
+    pub fn term_count(&self) -> usize {
+        self.dictionary.len()
+    }
+
+    /// The bytes that the index has allocated.
+    pub fn heap_bytes(&self) -> usize {
+        self.dictionary.heap_bytes() + self.tree.heap_bytes()
+    }
+
+    /// Gives back the room that was reserved for growth.
+    pub fn shrink_to_fit(&mut self) {
+        self.dictionary.shrink_to_fit();
+        self.tree.shrink_to_fit();
+    }
+}
+
+impl Default for MvIndex {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for MvIndex {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MvIndex").field("patterns", &self.patterns).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,28 @@
+//! One quad of a serialised pattern.
+
+/// One position of a [`Token`]: a constant's number, or [`VARIABLE`] plus a variable's number.
+pub(crate) type Code = u32;
+
+/// Subject, predicate, object and graph. Variables are numbered as they first occur in the pattern.
+pub(crate) type Token = [Code; 4];
+
+pub(crate) const VARIABLE: Code = 1 << 31;
+/// The default graph counts as a constant that no variable can be sent to.
+pub(crate) const DEFAULT_GRAPH: Code = 0;
+/// In a shape, any constant. For a query's term, one that no stored pattern has.
+pub(crate) const UNKNOWN: Code = VARIABLE - 1;
+
+#[inline]
+pub(crate) fn variable(code: Code) -> Option<usize> {
+    (code >= VARIABLE).then_some((code & !VARIABLE) as usize)
+}
+
+/// A token with its constants left open. A walk fills them in from the query, and so learns the
+/// few children that are worth looking up.
+pub(crate) fn shape(token: Token) -> Token {
+    token.map(|code| if code >= VARIABLE { code } else { UNKNOWN })
+}
+
+pub(crate) fn constants(token: &Token) -> impl Iterator<Item = Code> {
+    token.iter().copied().filter(|code| *code != DEFAULT_GRAPH && *code < VARIABLE)
+}
