@@ -4,7 +4,7 @@ use crate::IndexFull;
 use crate::token::{Code, UNKNOWN};
 use hashbrown::HashTable;
 use qc_algebra::Term;
-use qc_algebra::oxrdf::vocab::xsd;
+use qc_algebra::oxrdf::{Literal, NamedNode, vocab::xsd};
 
 /// A constant as its text, a mark for its kind, and its language or datatype.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -78,6 +78,19 @@ impl Dictionary {
     #[inline]
     pub(crate) fn code(&self, term: &Term) -> Code {
         Spelling::of(term).and_then(|spelling| self.find(spelling)).unwrap_or(UNKNOWN)
+    }
+
+    /// The constant with this number.
+    pub(crate) fn term(&self, code: Code) -> Option<Term> {
+        let entry =
+            self.entries.get((code as usize).checked_sub(1)?).filter(|entry| entry.length > 0)?;
+        let Spelling { text, kind, note } = spelling(&self.text, entry);
+        Some(match kind {
+            b'<' => Term::iri(text),
+            b'@' => Literal::new_language_tagged_literal_unchecked(text, note).into(),
+            b'^' => Literal::new_typed_literal(text, NamedNode::new_unchecked(note)).into(),
+            _ => Literal::from(text).into(),
+        })
     }
 
     /// Checks that `terms` can all be added, so that an insertion never stops halfway.

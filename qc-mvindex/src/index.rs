@@ -72,6 +72,15 @@ impl MvIndex {
         self.tree.is_live(id.0) && self.tree.node(id.0).is_end
     }
 
+    /// A stored pattern, in which `Var(n)` is the variable with canonical number `n`.
+    pub fn pattern(&self, id: PatternId) -> Option<Vec<Quad>> {
+        let tokens = self.contains(id).then(|| self.tree.path(id.0))?;
+        tokens
+            .iter()
+            .map(|token| token::to_quad(token, |code| self.dictionary.term(code)))
+            .collect()
+    }
+
     /// How many distinct patterns are stored.
     pub fn len(&self) -> usize {
         self.patterns

@@ -1,5 +1,7 @@
 //! One quad of a serialised pattern.
 
+use qc_algebra::{Quad, Term, Var};
+
 /// One position of a [`Token`]: a constant's number, or [`VARIABLE`] plus a variable's number.
 pub(crate) type Code = u32;
 
@@ -25,4 +27,12 @@ pub(crate) fn shape(token: Token) -> Token {
 
 pub(crate) fn constants(token: &Token) -> impl Iterator<Item = Code> {
     token.iter().copied().filter(|code| *code != DEFAULT_GRAPH && *code < VARIABLE)
+}
+
+/// The quad that a token stands for, given the term for each constant.
+pub(crate) fn to_quad(token: &Token, constant: impl Fn(Code) -> Option<Term>) -> Option<Quad> {
+    let term =
+        |code| variable(code).map(|number| Var::at(number).into()).or_else(|| constant(code));
+    let [subject, predicate, object, graph] = token.map(term);
+    Some(Quad { subject: subject?, predicate: predicate?, object: object?, graph })
 }

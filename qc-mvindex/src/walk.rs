@@ -1,11 +1,11 @@
 //! One walk down the tree, which carries a mapping from canonical variables to witness classes.
 
-use crate::token::{self, Code, DEFAULT_GRAPH, Token, UNKNOWN};
+use crate::token::{self, DEFAULT_GRAPH, Token, UNKNOWN};
 use crate::tree::{self, NodeId, ROOT, Tree};
 use crate::witness::{Edge, Witness};
 use crate::{MvIndex, PatternId};
 use hashbrown::HashTable;
-use qc_algebra::{Budget, Exhausted, Quad, Term, Var};
+use qc_algebra::{Budget, Exhausted, Term};
 use qc_graph::{Interned, Mapping};
 use smallvec::SmallVec;
 
@@ -268,18 +268,9 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
     fn search(&mut self, tokens: &[Token], terms: &mut Numbers) -> Result<bool, Exhausted> {
         let query = &self.witness.query;
         self.budget.spend(tokens.len() * self.codes.len() / 4)?;
-        let term = |code: Code| match token::variable(code) {
-            Some(number) => Some(Term::Var(Var::at(number))),
-            None => query.term(self.codes.iter().position(|known| *known == code)? as u32).cloned(),
-        };
-        let quad = |token: &Token| {
-            Some(Quad {
-                subject: term(token[0])?,
-                predicate: term(token[1])?,
-                object: term(token[2])?,
-                graph: term(token[3]),
-            })
-        };
+        let constant =
+            |code| query.term(self.codes.iter().position(|known| *known == code)? as u32).cloned();
+        let quad = |token| token::to_quad(token, constant);
         let Some(pattern) = tokens.iter().map(quad).collect::<Option<Vec<_>>>() else {
             return Ok(false);
         };

@@ -94,11 +94,11 @@ impl Schema {
             }
         }
         let [classes, properties, domains, ranges] = &edges;
-        let mut shared: AHashMap<&NamedNode, Iri> = AHashMap::new();
+        let mut shared: AHashMap<NamedNode, Iri> = AHashMap::new();
         let mut record = |relation: &mut Relation, key, values: AHashSet<_>| {
-            let mut named = |term| match term {
-                &oxrdf::Term::NamedNode(ref iri) => {
-                    Some(shared.entry(iri).or_insert_with(|| Arc::new(iri.clone())).clone())
+            let mut named = |term: &oxrdf::Term| match term {
+                oxrdf::Term::NamedNode(iri) => {
+                    Some(shared.entry(iri.clone()).or_insert_with(|| Arc::new(iri.clone())).clone())
                 }
                 _ => None,
             };

@@ -145,14 +145,16 @@ impl Extent {
         found.into_iter().rev().max_by_key(|(_, extents)| extents[0].sharpness())
     }
 
-    /// The extents that a constant lies in.
-    pub fn of_constant(constant: &Term) -> Vec<Self> {
+    /// The extents on `scale` that a constant lies in.
+    pub fn of_constant(constant: &Term, scale: Scale) -> Vec<Self> {
         let text = constant.text().unwrap_or_default();
-        let value = Value::of(constant).filter(|value| !matches!(value, Value::String(_)));
-        let mut extents = vec![Self::point(Scale::Text, text.as_bytes())];
-        extents.extend(value.and_then(|value| Self::of_value(value, false)));
-        extents.extend(suffixes(text));
-        extents
+        let of_value =
+            || Self::of_value(Value::of(constant)?, false).filter(|extent| extent.scale == scale);
+        match scale {
+            Scale::Text => vec![Self::point(scale, text.as_bytes())],
+            Scale::Suffix => suffixes(text).collect(),
+            Scale::Number | Scale::Time => of_value().into_iter().collect(),
+        }
     }
 }
 
@@ -202,36 +204,36 @@ fn is_equality(unary: &Unary) -> bool {
 }
 
 impl Facts<'_> {
-    /// The extents that `var` lies in, for one way that the facts can be true.
-    pub fn extents(&self, var: Var, budget: &mut Budget) -> Vec<Extent> {
-        let case = self.some_case(budget).ok().flatten().unwrap_or_default();
-        let mut ranges = [Scale::Number, Scale::Time, Scale::Text].map(Extent::everything);
+    /// The extents on `scale` that `var` lies in, for one way that the facts can be true.
+    pub fn extents(&self, var: Var, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
+        let mut range = Extent::everything(scale);
         let mut extents = Vec::new();
-        for (atom, allowed) in &case {
+        for (atom, allowed) in self.some_case(budget).ok().flatten().unwrap_or_default() {
             let Some(unary) = Unary::of(atom).filter(|unary| unary.subject.as_var() == Some(var))
             else {
                 continue;
             };
-            let holds = *allowed == Outcomes::TRUE;
-            match &unary.test {
-                Test::Same(constant) if holds => extents.extend(Extent::of_constant(constant)),
-                Test::Text(test, _) if holds => extents.extend(suffixes(&test.needle)),
-                Test::Compare(Relation::Equal, Value::String(text)) if holds => {
+            let holds = allowed == Outcomes::TRUE;
+            match (&unary.test, scale) {
+                _ if !holds => {}
+                (Test::Same(constant), _) => extents.extend(Extent::of_constant(constant, scale)),
+                (Test::Text(test, _), Scale::Suffix) => extents.extend(suffixes(&test.needle)),
+                (Test::Compare(Relation::Equal, Value::String(text)), Scale::Suffix) => {
                     extents.extend(suffixes(text))
                 }
                 _ => {}
             }
-            if let Some(extent) = Extent::of_claim(&unary, holds, false) {
-                ranges[extent.scale as usize].narrow(extent);
+            if let Some(extent) =
+                Extent::of_claim(&unary, holds, false).filter(|extent| extent.scale == scale)
+            {
+                range.narrow(extent);
             }
         }
         // Rounding can leave room between bounds that cross.
-        for range in &mut ranges {
-            if range.low > range.high {
-                std::mem::swap(&mut range.low, &mut range.high);
-            }
+        if range.low > range.high {
+            std::mem::swap(&mut range.low, &mut range.high);
         }
-        extents.extend(ranges);
+        extents.push(range);
         extents
     }
 }

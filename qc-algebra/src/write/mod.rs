@@ -75,6 +75,11 @@ impl<'a> Writer<'a> {
         Output::new(self).after(|out| out.expr(expr))
     }
 
+    /// An aggregate.
+    pub fn aggregate(&self, aggregate: &crate::Aggregate) -> String {
+        Output::new(self).after(|out| out.aggregate(aggregate))
+    }
+
     /// A term.
     pub fn term(&self, term: &Term) -> String {
         Output::new(self).after(|out| out.term(term))

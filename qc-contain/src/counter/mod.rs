@@ -1,0 +1,190 @@
+//! The search for a dataset on which a relation fails.
+//!
+//! Candidates are frozen from the cases that the prover left open, then varied at random with a
+//! fixed seed. None is believed until both queries have been evaluated on it.
+
+mod freeze;
+mod model;
+mod oracle;
+mod outcome;
+mod strict;
+mod values;
+
+use crate::checker::{OpenCases, columns_by_name};
+use crate::prove::OpenCase;
+use crate::renaming::{self, Columns, reversed};
+use crate::{Checker, Counterexample, Prepared, Reason, Relation, Verdict};
+use freeze::{Data, Namer};
+use model::Modeller;
+use oracle::Oracle;
+use outcome::Observation;
+use qc_algebra::{Exhausted, Form, Var};
+
+/// How many random candidates are tried after the directed ones.
+const RANDOM_ROUNDS: usize = 150;
+/// How many renamings get a counterexample of their own.
+const RENAMINGS: usize = 24;
+/// A larger dataset is not shrunk, since that takes an evaluation for each quad.
+const SHRINKABLE: usize = 150;
+
+pub(crate) fn refute(
+    checker: &Checker,
+    sub: &Prepared,
+    sup: &Prepared,
+    proof: Result<OpenCases, Exhausted>,
+) -> Verdict {
+    let is_decided = proof.is_ok() && sub.is_conjunctive_union() && sup.is_conjunctive_union();
+    let unknown = if proof.is_ok() { Reason::Undecided } else { Reason::Budget };
+    let open = proof.unwrap_or_default();
+    if is_decided && !checker.searches_columns(sub) {
+        // The frozen branch has its own solution, and a solution of the other query on it would be
+        // the homomorphism that was not found.
+        let is_reversed = open.forward.is_empty();
+        let (side, cases) = if is_reversed { (sup, &open.backward) } else { (sub, &open.forward) };
+        if let Some(case) = cases.last() {
+            let data = Namer::new(sub, sup).frozen(&case.facts.quads, side, checker.schema());
+            return Verdict::Fails(Some(Counterexample {
+                quads: data.to_rdf(checker.schema()),
+                is_reversed,
+            }));
+        }
+    }
+    if !sub.query().is_deterministic() || !sup.query().is_deterministic() {
+        return Verdict::Unknown(Reason::NotDeterministic);
+    }
+    if matches!(sub.query().form, Form::Describe(_)) {
+        return Verdict::Unknown(Reason::Describe);
+    }
+    let mut finder = Finder {
+        checker,
+        sub,
+        sup,
+        oracle: Oracle::new(sub, sup, checker.schema()),
+        modeller: Modeller::new(sub, sup, checker.schema()),
+    };
+    let found = if checker.searches_columns(sub) {
+        finder.against_every_renaming()
+    } else {
+        let columns = columns_by_name(sub, sup);
+        finder
+            .find(&columns, open)
+            .map(|data| finder.finish(data, &|seen| finder.defeats(seen, &columns)))
+    };
+    match found {
+        Some(counterexample) => Verdict::Fails(counterexample),
+        None if is_decided => Verdict::Fails(None),
+        None => Verdict::Unknown(
+            finder.oracle.unknown_function().map_or(unknown, Reason::UnknownFunction),
+        ),
+    }
+}
+
+struct Finder<'a> {
+    checker: &'a Checker,
+    sub: &'a Prepared,
+    sup: &'a Prepared,
+    oracle: Oracle<'a>,
+    modeller: Modeller<'a>,
+}
+
+/// Whether an observation refutes the relation, and if so whether from right to left.
+type Refutes<'a> = dyn Fn(&Observation) -> Option<bool> + 'a;
+
+impl Finder<'_> {
+    fn defeats(&self, seen: &Observation, columns: &[(Var, Var)]) -> Option<bool> {
+        let relation = self.checker.relation;
+        // A new blank node can stand for any term.
+        let may_extend = relation == Relation::Subsumed || self.sub.query().form != Form::Select;
+        if seen[0].escapes(&seen[1], columns, may_extend) {
+            return Some(false);
+        }
+        (relation == Relation::Equivalent
+            && seen[1].escapes(&seen[0], &reversed(columns), may_extend))
+        .then_some(true)
+    }
+
+    /// Both readings of the queries must agree: the standard's, and spareval's as users run it.
+    fn confirms(&self, data: &Data, refutes: &Refutes) -> Option<bool> {
+        let direction = refutes(&self.oracle.by_the_standard(data)?)?;
+        (refutes(&self.oracle.as_users_run_it(data)?)? == direction).then_some(direction)
+    }
+
+    fn find(&mut self, columns: &[(Var, Var)], mut open: OpenCases) -> Option<Data> {
+        if self.checker.relation == Relation::Equivalent && open.backward.is_empty() {
+            open.backward = self.checker.open_cases(self.sup, self.sub, &reversed(columns));
+        }
+        let tagged = |cases: Vec<OpenCase>, is_reversed| {
+            cases.into_iter().rev().map(move |case| (case, is_reversed))
+        };
+        let mut seeds: Vec<(OpenCase, bool)> =
+            tagged(open.forward, false).chain(tagged(open.backward, true)).collect();
+        seeds.extend(self.modeller.plain_seeds());
+        let directed = self.modeller.directed_plans();
+        let plans =
+            directed.iter().flat_map(|plan| seeds.iter().map(move |seed| (seed, Some(*plan))));
+        let mut tried = ahash::AHashSet::new();
+        for (seed, plan) in
+            plans.chain(seeds.iter().cycle().take(RANDOM_ROUNDS).map(|seed| (seed, None)))
+        {
+            let Some(data) = self.modeller.model(&seed.0, seed.1, plan) else { continue };
+            if tried.insert(data.clone())
+                && self.confirms(&data, &|seen| self.defeats(seen, columns)).is_some()
+            {
+                return Some(data);
+            }
+            if self.oracle.has_given_up() {
+                break;
+            }
+        }
+        None
+    }
+
+    /// Removes each quad that the refutation can do without.
+    fn finish(&self, mut data: Data, refutes: &Refutes) -> Option<Counterexample> {
+        let mut is_reversed = self.confirms(&data, refutes)?;
+        for at in (0..data.quads.len()).rev() {
+            if data.quads.len() > SHRINKABLE {
+                break;
+            }
+            let mut smaller = data.clone();
+            smaller.quads.remove(at);
+            if let Some(direction) = self.confirms(&smaller, refutes) {
+                (data, is_reversed) = (smaller, direction);
+            }
+        }
+        Some(Counterexample { quads: data.to_rdf(self.checker.schema()), is_reversed })
+    }
+
+    /// A renaming that none of the observations defeats.
+    fn survivor(&self, evidence: &[&Observation]) -> Result<Option<Columns>, Exhausted> {
+        let mut budget = self.checker.budget();
+        let rows: usize =
+            evidence.iter().flat_map(|seen| seen.iter()).map(|outcome| outcome.size()).sum();
+        renaming::search(&[], &self.sub.columns(), &self.sup.columns(), &mut |columns, _| {
+            budget.spend(1 + rows * columns.len())?;
+            Ok(evidence.iter().all(|seen| self.defeats(seen, columns).is_none()))
+        })
+    }
+
+    /// Defeats one surviving renaming after another, then tries all the datasets as one.
+    fn against_every_renaming(&mut self) -> Option<Option<Counterexample>> {
+        let mut evidence: Vec<Observation> = Vec::new();
+        let mut all = Data::default();
+        while let Some(columns) = self.survivor(&evidence.iter().collect::<Vec<_>>()).ok()? {
+            (evidence.len() < RENAMINGS).then_some(())?;
+            let forward = self.checker.open_cases(self.sub, self.sup, &columns);
+            let data = self.find(&columns, OpenCases { forward, backward: Vec::new() })?;
+            evidence.push(self.oracle.by_the_standard(&data)?);
+            all.quads.extend(data.quads.iter().cloned());
+            let defeats_all =
+                |seen: &Observation| matches!(self.survivor(&[seen]), Ok(None)).then_some(false);
+            if let Some(single) =
+                self.finish(data, &defeats_all).or_else(|| self.finish(all.clone(), &defeats_all))
+            {
+                return Some(Some(single));
+            }
+            self.modeller.use_new_names();
+        }
+        Some(None)
+    }
+}

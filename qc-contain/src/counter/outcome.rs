@@ -1,0 +1,123 @@
+//! What a query returns on a dataset, allowing for the choices that a slice leaves to the engine.
+
+use ahash::AHashSet;
+use oxrdf::Term;
+use qc_algebra::{Duplicates, Select, Var};
+
+pub(super) type Row = Vec<Option<Term>>;
+
+/// The outcomes of the left and of the right query.
+pub(super) type Observation = [Outcome; 2];
+
+#[derive(Debug, Default)]
+pub(super) struct Outcome {
+    pub(super) columns: Vec<Var>,
+    /// The rows that every engine returns.
+    pub(super) certain: Vec<Row>,
+    /// The rows that some engine may return.
+    pub(super) possible: Vec<Row>,
+    /// How many rows are returned.
+    pub(super) count: usize,
+}
+
+impl Outcome {
+    pub(super) fn exactly(columns: Vec<Var>, rows: Vec<Row>) -> Self {
+        Self { columns, count: rows.len(), certain: rows.clone(), possible: rows }
+    }
+
+    /// The slice of `select` over `rows`, which are sorted and end in the values of the keys.
+    pub(super) fn sliced(select: &Select, mut rows: Vec<Row>) -> Self {
+        let width = select.columns.len();
+        let steps: Option<Vec<bool>> =
+            rows.windows(2).map(|pair| is_step(&pair[0][width..], &pair[1][width..])).collect();
+        // Rows with the same rank may come in any order. If two keys have no order, all may.
+        let steps = steps.unwrap_or_else(|| vec![false; rows.len()]);
+        let ranks = [false].into_iter().chain(steps).scan(0, |rank, is_step| {
+            *rank += usize::from(is_step);
+            Some(*rank)
+        });
+        rows.iter_mut().for_each(|row| row.truncate(width));
+        let mut ranked: Vec<(usize, Row)> = ranks.zip(rows).collect();
+        if select.duplicates == Duplicates::Distinct {
+            let mut seen = AHashSet::new();
+            ranked.retain(|(_, row)| seen.insert(row.clone()));
+        }
+        let end = select
+            .limit
+            .map_or(usize::MAX, |limit| select.offset.saturating_add(limit))
+            .min(ranked.len());
+        let mut outcome = Self {
+            columns: select.columns.clone(),
+            count: end.saturating_sub(select.offset),
+            ..Self::default()
+        };
+        let mut start = 0;
+        for tie in ranked.chunk_by(|a, b| a.0 == b.0) {
+            let taken = (start + tie.len()).min(end).saturating_sub(start.max(select.offset));
+            let rows =
+                tie.iter().take(if taken > 0 { tie.len() } else { 0 }).map(|(_, row)| row.clone());
+            if taken == tie.len() || tie.iter().all(|(_, row)| *row == tie[0].1) {
+                outcome.certain.extend(rows.clone());
+            }
+            outcome.possible.extend(rows);
+            start += tie.len();
+        }
+        outcome
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.possible.len()
+    }
+
+    pub(super) fn is_fixed(&self) -> bool {
+        self.certain.len() == self.possible.len()
+    }
+
+    /// Whether, on `columns`, this has a row that `other` lacks, whatever either engine chooses.
+    pub(super) fn escapes(&self, other: &Self, columns: &[(Var, Var)], may_extend: bool) -> bool {
+        fn project<'a>(
+            rows: &'a [Row],
+            own: &[Var],
+            names: impl Iterator<Item = Var>,
+        ) -> AHashSet<Vec<Option<&'a Term>>> {
+            let places: Vec<_> =
+                names.map(|name| own.iter().position(|column| *column == name)).collect();
+            rows.iter().map(|row| places.iter().map(|at| row[(*at)?].as_ref()).collect()).collect()
+        }
+        let own = |rows| project(rows, &self.columns, columns.iter().map(|pair| pair.0));
+        let others = project(&other.possible, &other.columns, columns.iter().map(|pair| pair.1));
+        let is_partial = |row: &Vec<Option<&Term>>| may_extend && row.contains(&None);
+        let is_matched = |row: &Vec<Option<&Term>>| {
+            others.contains(row)
+                || (is_partial(row)
+                    && others
+                        .iter()
+                        .any(|other| row.iter().zip(other).all(|(a, b)| a.is_none() || a == b)))
+        };
+        let certain = own(&self.certain);
+        !certain.iter().all(is_matched)
+            || (self.count > 0 && !own(&self.possible).iter().any(is_matched))
+            || certain.iter().filter(|row| !is_partial(row)).count() > other.count
+    }
+}
+
+/// Whether ORDER BY puts two neighbours apart. `None` if the standard does not say.
+fn is_step(before: &[Option<Term>], after: &[Option<Term>]) -> Option<bool> {
+    match before.iter().zip(after).find(|(a, b)| a != b) {
+        Some((Some(a), Some(b))) => are_ordered(a, b).then_some(true),
+        difference => Some(difference.is_some()),
+    }
+}
+
+/// Whether every engine puts two different terms in the same order. Those with one value tie on
+/// some engines and not on others.
+pub(super) fn are_ordered(a: &Term, b: &Term) -> bool {
+    let constant = |term: &Term| qc_algebra::Term::from_rdf(term.clone());
+    match (constant(a), constant(b)) {
+        (None, None) => false,
+        (Some(x), Some(y)) if a.is_literal() && b.is_literal() => {
+            qc_algebra::filter::order(&x, &y).is_some_and(|order| order.is_ne())
+        }
+        _ => true,
+    }
+}

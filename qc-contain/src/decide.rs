@@ -1,0 +1,157 @@
+//! Proofs about whole forms: every branch of one against the branches of another.
+
+use crate::form::{Branch, Form, table_function, table_number};
+use crate::prove::{OpenCase, Proved, Prover, Task};
+use qc_algebra::{Budget, Exhausted, Expr, Query, Term, Var};
+use qc_graph::Mapping;
+use qc_rdfs::Schema;
+use std::borrow::Cow;
+
+/// The state that all proofs for one question share.
+pub(crate) struct Session<'a> {
+    pub(crate) schema: Option<&'a Schema>,
+    pub(crate) budget: &'a mut Budget,
+}
+
+/// A form and the query that it was made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Side<'a> {
+    pub(crate) query: &'a Query,
+    pub(crate) form: &'a Form,
+}
+
+/// One direction of a comparison, ready for any pairing of columns.
+pub(crate) struct Comparison<'a> {
+    pub(crate) sub: &'a Form,
+    pub(crate) sup: &'a Form,
+    /// The branches of `sup`, calling the tables of `sub` where those are the same.
+    pub(crate) goals: Cow<'a, [Branch]>,
+}
+
+/// What a proof should give besides its result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Evidence {
+    #[default]
+    None,
+    Mappings,
+    AllMappings,
+}
+
+#[derive(Default)]
+pub(crate) struct Request<'a> {
+    pub(crate) may_extend: bool,
+    pub(crate) evidence: Evidence,
+    pub(crate) open: Option<&'a mut Vec<OpenCase>>,
+}
+
+impl Session<'_> {
+    pub(crate) fn compare<'f>(
+        &mut self,
+        sub: Side<'f>,
+        sup: Side<'f>,
+    ) -> Result<Comparison<'f>, Exhausted> {
+        let mut goals = Cow::Borrowed(&sup.form.branches[..]);
+        if !sup.form.tables.is_empty() {
+            let mut partners = Vec::new();
+            for table in &sup.form.tables {
+                let mut same = sub.form.tables.iter().enumerate().filter_map(|(at, own)| {
+                    let order =
+                        self.same_table((sub.query, own), (sup.query, table)).transpose()?;
+                    Some(order.map(|order| (at, order)))
+                });
+                partners.push(same.next().transpose()?);
+            }
+            let unmatched = sub.form.tables.len();
+            for goal in goals.to_mut() {
+                goal.map_expressions(&mut |expr| retarget(expr, &partners, unmatched));
+            }
+        }
+        Ok(Comparison { sub: sub.form, sup: sup.form, goals })
+    }
+
+    /// Whether each solution of the one form is, on `columns`, a solution of the other.
+    pub(crate) fn contained(
+        &mut self,
+        comparison: &Comparison,
+        columns: &[(Var, Var)],
+        request: Request,
+    ) -> Proved {
+        let Comparison { sub, sup, goals } = comparison;
+        let proved =
+            self.branches_contained((&sub.branches, sub.unused()), (goals, sup), columns, request)?;
+        Ok(proved.map(|mut mappings| {
+            for image in mappings.iter_mut().flat_map(Mapping::images_mut) {
+                if let Term::Var(var) = image {
+                    *var = sub.origin(*var);
+                }
+            }
+            if mappings.len() > 1 {
+                let mut seen = ahash::AHashSet::new();
+                mappings.retain(|mapping| seen.insert(mapping.clone()));
+            }
+            mappings
+        }))
+    }
+
+    pub(crate) fn branches_contained(
+        &mut self,
+        (branches, unused): (&[Branch], u32),
+        (goals, sup): (&[Branch], &Form),
+        columns: &[(Var, Var)],
+        request: Request,
+    ) -> Proved {
+        let origin = |var| sup.origin(var);
+        let mut prover = Prover {
+            schema: self.schema,
+            budget: self.budget,
+            unused,
+            may_extend: request.may_extend,
+            origin: (request.evidence != Evidence::None).then_some(&origin),
+            wants_all_mappings: request.evidence == Evidence::AllMappings,
+            open: request.open.is_some().then(Vec::new),
+        };
+        let outer = Mapping::new();
+        let mut all = Vec::new();
+        for (at, branch) in branches.iter().enumerate() {
+            let first_goal = if goals.len() > 16 { at } else { 0 };
+            let task =
+                Task { goals, first_goal, outer: &outer, columns, guesses: 0, is_nested: false };
+            prover.open.iter_mut().for_each(Vec::clear);
+            let proved = match prover.schema {
+                Some(_) => prover.assume(branch.clone(), task),
+                None => prover.prove(branch, task),
+            };
+            match proved {
+                Ok(Some(mappings)) if all.is_empty() => all = mappings,
+                Ok(Some(mappings)) => all.extend(mappings),
+                failed => {
+                    request
+                        .open
+                        .into_iter()
+                        .zip(prover.open)
+                        .for_each(|(wanted, open)| *wanted = open);
+                    return failed;
+                }
+            }
+        }
+        Ok(Some(all))
+    }
+}
+
+/// `expr`, with each table swapped for its partner. One with none gets a number nobody has.
+fn retarget(expr: &Expr, partners: &[Option<(usize, Vec<usize>)>], unmatched: usize) -> Expr {
+    expr.replaced(&mut |inner| {
+        let Expr::Call(function, arguments) = inner else { return None };
+        let number = table_number(function)?;
+        let arguments: Vec<Expr> =
+            arguments.iter().map(|argument| retarget(argument, partners, unmatched)).collect();
+        Some(match &partners[number] {
+            None => Expr::Call(table_function(unmatched + number), arguments),
+            Some((partner, order)) => {
+                let reordered =
+                    order.iter().map(|at| &arguments[*at]).chain(&arguments[order.len()..]);
+                Expr::call(table_function(*partner), reordered.cloned())
+            }
+        })
+    })
+}

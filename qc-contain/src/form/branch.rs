@@ -1,0 +1,294 @@
+use super::PathAtom;
+use qc_algebra::filter::{self, Evaluation, Kinds};
+use qc_algebra::{Expr, Function, Quad, Term, Var};
+use qc_graph::Mapping;
+
+/// A conjunction. A nested branch may use the variables of those around it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Branch {
+    pub(crate) quads: Vec<Quad>,
+    pub(crate) atoms: Vec<Atom>,
+    pub(crate) conditions: Vec<Expr>,
+    /// None of these has a solution.
+    pub(crate) negations: Vec<Branch>,
+    /// Each extends the solution on its own, and no two bind the same name.
+    pub(crate) optionals: Vec<Optional>,
+    /// From the query's names to terms.
+    pub(crate) head: Mapping,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Atom {
+    Path(PathAtom),
+    /// A named graph exists, though it may be empty.
+    Graph(Term),
+    /// The expression is no error, and has this value.
+    Bind(Term, Expr),
+}
+
+/// Each solution of an alternative, or one empty solution if they have none.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Optional {
+    pub(crate) alternatives: Vec<Branch>,
+    /// The names that it may bind, sorted.
+    pub(crate) outputs: Vec<Var>,
+}
+
+impl Optional {
+    /// `None` if it could bind nothing.
+    pub(crate) fn new(alternatives: Vec<Branch>) -> Option<Self> {
+        let mut outputs: Vec<Var> = alternatives.iter().flat_map(Branch::names).collect();
+        outputs.sort_unstable();
+        outputs.dedup();
+        (!outputs.is_empty()).then_some(Self { alternatives, outputs })
+    }
+
+    pub(crate) fn may_bind(&self, name: Var) -> bool {
+        self.outputs.binary_search(&name).is_ok()
+    }
+
+    /// The negations that say that it is absent.
+    pub(crate) fn absence(&self) -> impl Iterator<Item = Branch> {
+        self.alternatives.iter().map(|alternative| alternative.clone().into_test())
+    }
+}
+
+impl Branch {
+    /// The names that a solution may bind.
+    pub(crate) fn names(&self) -> impl Iterator<Item = Var> {
+        let deferred = self.optionals.iter().flat_map(|optional| optional.outputs.iter().copied());
+        self.head.iter().map(|(name, _)| name).chain(deferred)
+    }
+
+    pub(crate) fn may_bind(&self, name: Var) -> bool {
+        self.head.get(name).is_some() || self.optional_for(name).is_some()
+    }
+
+    pub(crate) fn optional_for(&self, name: Var) -> Option<usize> {
+        self.optionals.iter().position(|optional| optional.may_bind(name))
+    }
+
+    /// Whether quads are all that a solution must match.
+    pub(crate) fn is_conjunctive(&self) -> bool {
+        self.atoms.is_empty() && self.conditions.is_empty() && self.negations.is_empty()
+    }
+
+    /// What a copy costs, in steps.
+    pub(crate) fn size(&self) -> usize {
+        let nested = self
+            .optionals
+            .iter()
+            .flat_map(|optional| &optional.alternatives)
+            .chain(&self.negations);
+        let conditions =
+            self.conditions.iter().map(|condition| qc_algebra::Node::Expr(condition).size() / 4);
+        2 + self.quads.len()
+            + self.atoms.len()
+            + self.head.len()
+            + conditions.chain(nested.map(Self::size)).sum::<usize>()
+    }
+
+    /// Only whether there is a solution.
+    pub(crate) fn into_test(self) -> Self {
+        Self { head: Mapping::new(), optionals: Vec::new(), ..self }
+    }
+
+    /// Adds all of `other`. Names that both bind must stand for the same term.
+    pub(crate) fn absorb(&mut self, other: Self) {
+        self.quads.extend(other.quads);
+        self.atoms.extend(other.atoms);
+        self.conditions.extend(other.conditions);
+        self.negations.extend(other.negations);
+        self.optionals.extend(other.optionals);
+        other.head.iter().for_each(|(name, term)| self.bind(name, term));
+    }
+
+    pub(crate) fn bind(&mut self, name: Var, term: &Term) {
+        if !self.head.bind(name, term) {
+            self.conditions.extend(
+                self.head.get(name).map(|known| Expr::same_term(known.clone(), term.clone())),
+            );
+        }
+    }
+
+    /// The cases of one optional: absent first, then each alternative present.
+    pub(crate) fn split_optional(mut self, at: usize) -> Vec<Self> {
+        let optional = self.optionals.remove(at);
+        let mut cases = vec![self; optional.alternatives.len() + 1];
+        cases[0].negations.extend(optional.absence());
+        cases[1..]
+            .iter_mut()
+            .zip(optional.alternatives)
+            .for_each(|(case, present)| case.absorb(present));
+        cases
+    }
+
+    /// Forgets the names that `keep` rejects.
+    pub(crate) fn project(&mut self, keep: &impl Fn(Var) -> bool) {
+        self.head.retain(keep);
+        let project = |mut optional: Optional| {
+            optional.alternatives.iter_mut().for_each(|alternative| alternative.project(keep));
+            Optional::new(optional.alternatives)
+        };
+        self.optionals =
+            std::mem::take(&mut self.optionals).into_iter().filter_map(project).collect();
+    }
+
+    /// Changes each expression, here and in nested branches.
+    pub(crate) fn map_expressions(&mut self, change: &mut impl FnMut(&Expr) -> Expr) {
+        let bound = self.atoms.iter_mut().filter_map(|atom| match atom {
+            Atom::Bind(_, expr) => Some(expr),
+            _ => None,
+        });
+        self.conditions.iter_mut().chain(bound).for_each(|expr| *expr = change(expr));
+        self.nested_mut().for_each(|nested| nested.map_expressions(change));
+    }
+
+    fn nested_mut(&mut self) -> impl Iterator<Item = &mut Self> {
+        self.optionals
+            .iter_mut()
+            .flat_map(|optional| &mut optional.alternatives)
+            .chain(&mut self.negations)
+    }
+
+    /// Replaces each variable that `image` answers for, here and in nested branches.
+    pub(crate) fn substitute(&mut self, image: &mut impl FnMut(Var) -> Option<Term>) {
+        fn in_term(term: &mut Term, image: &mut impl FnMut(Var) -> Option<Term>) {
+            if let Some(new) = term.as_var().and_then(image) {
+                *term = new;
+            }
+        }
+        fn in_expr(expr: &mut Expr, image: &mut impl FnMut(Var) -> Option<Term>) {
+            match expr {
+                Expr::Term(term) => in_term(term, image),
+                Expr::Call(_, arguments) => {
+                    arguments.iter_mut().for_each(|argument| in_expr(argument, image))
+                }
+                _ => {}
+            }
+        }
+        let terms = self.quads.iter_mut().flat_map(Quad::terms_mut).chain(self.head.images_mut());
+        terms.for_each(|term| in_term(term, image));
+        for atom in &mut self.atoms {
+            match atom {
+                Atom::Path(path) => path.terms_mut().for_each(|term| in_term(term, image)),
+                Atom::Graph(name) => in_term(name, image),
+                Atom::Bind(value, expr) => {
+                    in_term(value, image);
+                    in_expr(expr, image);
+                }
+            }
+        }
+        self.conditions.iter_mut().for_each(|condition| in_expr(condition, image));
+        self.nested_mut().for_each(|nested| nested.substitute(image));
+    }
+
+    /// The terms of the quads and atoms, which between them give every variable its value.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
+        let in_atoms = self.atoms.iter().flat_map(|atom| match atom {
+            Atom::Path(path) => path.terms().collect(),
+            Atom::Graph(term) | Atom::Bind(term, _) => vec![term],
+        });
+        self.quads.iter().flat_map(Quad::terms).chain(in_atoms)
+    }
+
+    /// Whether anything but this branch's own quads and head mentions `var`.
+    pub(crate) fn reads(&self, var: Var) -> bool {
+        let in_expr = |expr: &Expr| expr.contains(&mut |inner| inner.as_var() == Some(var));
+        let in_atom = |atom: &Atom| match atom {
+            Atom::Path(path) => path.terms().any(|term| term.as_var() == Some(var)),
+            Atom::Graph(name) => name.as_var() == Some(var),
+            Atom::Bind(value, expr) => value.as_var() == Some(var) || in_expr(expr),
+        };
+        let mut nested = self
+            .optionals
+            .iter()
+            .flat_map(|optional| &optional.alternatives)
+            .chain(&self.negations);
+        self.conditions.iter().any(in_expr)
+            || self.atoms.iter().any(in_atom)
+            || nested.any(|branch| {
+                let mut terms = branch
+                    .quads
+                    .iter()
+                    .flat_map(Quad::terms)
+                    .chain(branch.head.iter().map(|(_, t)| t));
+                terms.any(|term| term.as_var() == Some(var)) || branch.reads(var)
+            })
+    }
+
+    /// What the positions of `var` in the quads say about its value.
+    pub(crate) fn kinds(&self, var: Var) -> Kinds {
+        let is_it = |term: &Term| term.as_var() == Some(var);
+        self.quads.iter().fold(Kinds::TERM, |kinds, quad| {
+            if is_it(&quad.predicate) {
+                Kinds::IRI
+            } else if is_it(&quad.subject) || quad.graph.as_ref().is_some_and(is_it) {
+                kinds.and(Kinds::RESOURCE)
+            } else {
+                kinds
+            }
+        })
+    }
+
+    /// Simplifies the conditions, and merges the terms that they say are the same. Variables of
+    /// enclosing branches, which `is_rigid` names, are never replaced.
+    ///
+    /// Returns whether there may be a solution. `merged` is told of each replacement.
+    pub(crate) fn settle(
+        &mut self,
+        is_rigid: &impl Fn(Var) -> bool,
+        merged: &mut impl FnMut(Var, &Term),
+    ) -> bool {
+        while !self.conditions.is_empty() || !self.atoms.is_empty() {
+            let mut stated = std::mem::take(&mut self.conditions);
+            self.atoms.retain(|atom| {
+                let Atom::Bind(value, expr) = atom else { return true };
+                let known = match filter::evaluate(expr) {
+                    Evaluation::Term(term) => Expr::same_term(value.clone(), term),
+                    Evaluation::Error => Expr::boolean(false),
+                    _ => return true,
+                };
+                stated.push(known);
+                false
+            });
+            let mut conditions = Vec::with_capacity(stated.len());
+            for condition in &stated {
+                match filter::simplify(condition, &|var| self.kinds(var)) {
+                    Expr::Call(Function::And, conjuncts) => conditions.extend(conjuncts),
+                    decided if decided.as_boolean() == Some(true) => {}
+                    decided if decided.as_boolean() == Some(false) => return false,
+                    open => conditions.push(open),
+                }
+            }
+            self.conditions = conditions;
+            let mut merges = Mapping::new();
+            for (var, term) in
+                self.conditions.iter().filter_map(|condition| merge_in(condition, is_rigid))
+            {
+                // Merges that share a variable wait for the next round.
+                let is_apart = |(other, image): (Var, &Term)| {
+                    term.as_var() != Some(other) && image.as_var() != Some(var)
+                };
+                if merges.get(var).is_none() && merges.iter().all(is_apart) {
+                    merges.bind(var, term);
+                }
+            }
+            if merges.is_empty() {
+                break;
+            }
+            merges.iter().for_each(|(var, term)| merged(var, term));
+            self.substitute(&mut |var| merges.get(var).cloned());
+        }
+        let is_literal_graph = |atom: &Atom| matches!(atom, Atom::Graph(Term::Literal(_)));
+        self.quads.iter().all(Quad::is_possible) && !self.atoms.iter().any(is_literal_graph)
+    }
+}
+
+/// The variable that `condition` makes redundant, and the term that takes its place.
+fn merge_in<'a>(condition: &'a Expr, is_rigid: &impl Fn(Var) -> bool) -> Option<(Var, &'a Term)> {
+    let [a, b] = condition.arguments_of(&Function::SameTerm)? else { return None };
+    let (a, b) = (a.as_term()?, b.as_term()?);
+    let replaceable = |term: &Term| term.as_var().filter(|var| !is_rigid(*var));
+    replaceable(b).map(|var| (var, a)).or_else(|| replaceable(a).map(|var| (var, b)))
+}

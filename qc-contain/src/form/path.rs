@@ -1,0 +1,132 @@
+//! Property paths in a branch. What has a fixed length unfolds into quads.
+
+use super::{Atom, Branch};
+use qc_algebra::{Budget, Exhausted, Expr, Path, Quad, Term, Var};
+use std::sync::Arc;
+
+/// A path with `?`, `*` or `+` at its top.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct PathAtom {
+    pub(crate) subject: Term,
+    pub(crate) path: Arc<Path>,
+    pub(crate) object: Term,
+    /// Each edge lies in one of these graphs.
+    pub(crate) graphs: Vec<Option<Term>>,
+    /// Whether an end was written as a constant. Only then can a path of no edges stand on a term
+    /// that is no node of the graph, and engines differ on whether it does.
+    pub(crate) is_anchored: bool,
+    pub(crate) stage: Stage,
+}
+
+/// How far a proof has taken a path apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Whole,
+    /// It came out of another path. Splitting it too would multiply the cases at each level.
+    Part,
+    /// The other facts spell it out.
+    SpelledOut,
+}
+
+impl PathAtom {
+    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
+        [&self.subject, &self.object].into_iter().chain(self.graphs.iter().flatten())
+    }
+
+    pub(crate) fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
+        [&mut self.subject, &mut self.object].into_iter().chain(self.graphs.iter_mut().flatten())
+    }
+}
+
+/// One end of a path, and whether it was written as a constant.
+pub(crate) type End<'a> = (&'a Term, bool);
+
+impl Branch {
+    /// Requires a triple in one of `graphs`. Returns whether that is possible.
+    pub(crate) fn add_triple(
+        &mut self,
+        mut quad: Quad,
+        graphs: &[Option<Term>],
+        fresh: &mut dyn FnMut() -> Var,
+    ) -> bool {
+        quad.graph = match graphs {
+            [] => return false,
+            [only] => only.clone(),
+            several => {
+                let graph = fresh();
+                self.conditions.push(Expr::any(
+                    several.iter().flatten().map(|g| Expr::same_term(graph, g.clone())),
+                ));
+                Some(graph.into())
+            }
+        };
+        self.quads.push(quad);
+        true
+    }
+}
+
+/// `branches`, each joined with a path, in as many cases as the path has alternatives.
+pub(crate) fn unfold(
+    mut branches: Vec<Branch>,
+    (subject, path, object): (End, &Path, End),
+    graphs: &[Option<Term>],
+    fresh: &mut dyn FnMut() -> Var,
+    budget: &mut Budget,
+) -> Result<Vec<Branch>, Exhausted> {
+    budget.spend(branches.len())?;
+    let triple = |predicate: Term| Quad::triple(subject.0.clone(), predicate, object.0.clone());
+    match path {
+        Path::Link(iri) => {
+            branches.retain_mut(|b| b.add_triple(triple(Term::Iri(iri.clone())), graphs, fresh))
+        }
+        Path::Negated(iris) => {
+            let predicate = fresh();
+            let differs =
+                |iri: &Arc<_>| Expr::same_term(predicate, Term::Iri(Arc::clone(iri))).negated();
+            branches.retain_mut(|branch| {
+                branch.conditions.extend(iris.iter().map(differs));
+                branch.add_triple(triple(predicate.into()), graphs, fresh)
+            });
+        }
+        Path::Inverse(inner) => {
+            return unfold(branches, (object, inner, subject), graphs, fresh, budget);
+        }
+        Path::Sequence(parts) => {
+            let middles: Vec<Term> = parts.iter().skip(1).map(|_| fresh().into()).collect();
+            let stops: Vec<End> = [subject]
+                .into_iter()
+                .chain(middles.iter().map(|m| (m, false)))
+                .chain([object])
+                .collect();
+            for (part, ends) in parts.iter().zip(stops.windows(2)) {
+                branches = unfold(branches, (ends[0], part, ends[1]), graphs, fresh, budget)?;
+            }
+        }
+        Path::Alternative(parts) => {
+            let mut cases = Vec::new();
+            for part in parts {
+                budget.spend(branches.iter().map(Branch::size).sum())?;
+                cases.extend(unfold(
+                    branches.clone(),
+                    (subject, part, object),
+                    graphs,
+                    fresh,
+                    budget,
+                )?);
+            }
+            return Ok(cases);
+        }
+        repeated => {
+            let atom = PathAtom {
+                subject: subject.0.clone(),
+                path: Arc::new(repeated.clone()),
+                object: object.0.clone(),
+                graphs: graphs.to_vec(),
+                is_anchored: subject.1 || object.1,
+                stage: Stage::Whole,
+            };
+            branches.iter_mut().for_each(|branch| branch.atoms.push(Atom::Path(atom.clone())));
+        }
+    }
+    Ok(branches)
+}

@@ -1,0 +1,227 @@
+//! A goal's path against the facts: a walk over their quads and paths whose every word the goal's
+//! automaton accepts.
+
+use super::Prover;
+use super::attempt::extended;
+use super::automaton::{Automaton, Letter, States};
+use crate::form::{Atom, Branch, PathAtom};
+use qc_algebra::oxrdf::NamedNode;
+use qc_algebra::{Exhausted, Expr, Path, Term};
+use qc_graph::Mapping;
+use std::collections::BTreeSet;
+
+/// The automaton's states after each word that a walk may spell.
+type Readings = BTreeSet<States>;
+
+/// A step that a walk can take, in one direction.
+struct Step<'a> {
+    from: &'a Term,
+    to: &'a Term,
+    words: Words<'a>,
+    /// Whether it shows that both ends are nodes of the graph.
+    is_in_graph: bool,
+}
+
+enum Words<'a> {
+    /// One of these letters.
+    Edge(Vec<Letter<'a>>),
+    /// Any word of this automaton, whose letters are among these.
+    Path(Automaton<'a>, Vec<Letter<'a>>),
+}
+
+impl Prover<'_> {
+    /// The extensions of `mapping` under which the facts entail `goal`.
+    pub(super) fn match_path(
+        &mut self,
+        facts: &Branch,
+        goal: &PathAtom,
+        mapping: &Mapping,
+    ) -> Result<Vec<Mapping>, Exhausted> {
+        let image =
+            |term: &Term| term.as_var().map_or(Some(term.clone()), |var| mapping.get(var).cloned());
+        // Only `GRAPH ?g` leaves a graph open, and its own atom has been matched before this.
+        let graphs = goal
+            .graphs
+            .iter()
+            .map(|graph| graph.as_ref().map_or(Some(None), |g| image(g).map(Some)));
+        let Some(graphs) = graphs.collect::<Option<Vec<_>>>() else { return Ok(Vec::new()) };
+        let steps = self.steps(facts, &goal.path, &graphs)?;
+        let is_backward = image(&goal.subject).is_none() && image(&goal.object).is_some();
+        let (start, end) =
+            if is_backward { (&goal.object, &goal.subject) } else { (&goal.subject, &goal.object) };
+        let automaton = Automaton::new(&goal.path, is_backward);
+        let mut found = Vec::new();
+        for mapping in extended(mapping, start, steps.iter().map(|step| step.from)) {
+            let ends = self.walk(&steps, mapping.apply(start), &automaton, goal)?;
+            found.extend(extended(&mapping, end, ends.into_iter()));
+        }
+        Ok(found)
+    }
+
+    fn steps<'a>(
+        &mut self,
+        facts: &'a Branch,
+        goal: &'a Path,
+        graphs: &[Option<Term>],
+    ) -> Result<Vec<Step<'a>>, Exhausted> {
+        let named = |paths: &[&'a Path]| {
+            let mut predicates = BTreeSet::from([None]);
+            paths
+                .iter()
+                .for_each(|path| path.for_each_iri(&mut |iri| _ = predicates.insert(Some(&**iri))));
+            predicates
+        };
+        let mut steps = Vec::new();
+        self.budget.spend(facts.quads.len() + facts.atoms.len())?;
+        for quad in &facts.quads {
+            if !graphs.contains(&quad.graph)
+                && !self.is_among(facts, quad.graph.as_ref(), graphs)?
+            {
+                continue;
+            }
+            let mut predicates: Vec<Option<&NamedNode>> = Vec::new();
+            match &quad.predicate {
+                Term::Iri(iri) => predicates.push(Some(iri)),
+                variable => {
+                    for predicate in named(&[goal]) {
+                        let is = |iri: &NamedNode| {
+                            Expr::same_term(variable.clone(), Term::from(iri.clone()))
+                        };
+                        let excluded = match predicate {
+                            Some(iri) => is(iri).negated(),
+                            None => Expr::any(named(&[goal]).into_iter().flatten().map(is)),
+                        };
+                        if !self.implies(facts, &excluded)? {
+                            predicates.push(predicate);
+                        }
+                    }
+                }
+            }
+            for (from, to, is_backward) in
+                [(&quad.subject, &quad.object, false), (&quad.object, &quad.subject, true)]
+            {
+                let letters = predicates
+                    .iter()
+                    .map(|predicate| Letter { predicate: *predicate, is_backward });
+                steps.push(Step {
+                    from,
+                    to,
+                    words: Words::Edge(letters.collect()),
+                    is_in_graph: true,
+                });
+            }
+        }
+        for atom in &facts.atoms {
+            let Atom::Path(atom) = atom else { continue };
+            if !atom.graphs.iter().all(|graph| graphs.contains(graph)) {
+                continue;
+            }
+            let both_ways =
+                |predicate| [false, true].map(|is_backward| Letter { predicate, is_backward });
+            let letters: Vec<Letter> =
+                named(&[goal, &atom.path]).into_iter().flat_map(both_ways).collect();
+            let is_in_graph = !atom.is_anchored || !atom.path.is_nullable();
+            for (from, to, is_backward) in
+                [(&atom.subject, &atom.object, false), (&atom.object, &atom.subject, true)]
+            {
+                let words = Words::Path(Automaton::new(&atom.path, is_backward), letters.clone());
+                steps.push(Step { from, to, words, is_in_graph });
+            }
+        }
+        Ok(steps)
+    }
+
+    fn is_among(
+        &mut self,
+        facts: &Branch,
+        graph: Option<&Term>,
+        graphs: &[Option<Term>],
+    ) -> Result<bool, Exhausted> {
+        let Some(Term::Var(graph)) = graph else { return Ok(false) };
+        let options = graphs.iter().flatten().filter(|known| known.is_constant());
+        self.implies(facts, &Expr::any(options.map(|known| Expr::same_term(*graph, known.clone()))))
+    }
+
+    /// The terms that `start` certainly reaches by a path that the automaton accepts.
+    fn walk<'a>(
+        &mut self,
+        steps: &[Step<'a>],
+        start: &Term,
+        automaton: &Automaton,
+        goal: &PathAtom,
+    ) -> Result<Vec<&'a Term>, Exhausted> {
+        let Some(start) = steps.iter().map(|step| step.from).find(|term| *term == start) else {
+            return Ok(Vec::new());
+        };
+        let is_node = |term: &Term| steps.iter().any(|step| step.is_in_graph && step.from == term);
+        // A walk that may have no edge must stand on a node, unless the goal does not ask for that.
+        let needs_no_node =
+            goal.is_anchored && matches!(*goal.path, Path::ZeroOrOne(_) | Path::ZeroOrMore(_));
+        let mut pending =
+            vec![(start, Readings::from([automaton.start()]), is_node(start) || needs_no_node)];
+        let mut seen = BTreeSet::new();
+        let mut ends = Vec::new();
+        while let Some((term, readings, is_grounded)) = pending.pop() {
+            self.budget.spend(steps.len() / 4 + 1)?;
+            if !seen.insert((term, readings.clone(), is_grounded)) {
+                continue;
+            }
+            if is_grounded && readings.iter().all(Automaton::accepts) {
+                ends.push(term);
+            }
+            for step in steps.iter().filter(|step| step.from == term) {
+                if let Some(after) = self.read(&step.words, &readings, automaton)? {
+                    pending.push((step.to, after, is_grounded || is_node(step.to)));
+                }
+            }
+        }
+        Ok(ends)
+    }
+
+    /// The readings after a step. `None` if the step may spell a word that leads nowhere.
+    fn read(
+        &mut self,
+        words: &Words,
+        readings: &Readings,
+        automaton: &Automaton,
+    ) -> Result<Option<Readings>, Exhausted> {
+        let schema = self.schema;
+        let step = |states: &States, letter: Letter| {
+            let implied = schema
+                .zip(letter.predicate)
+                .map_or(&[][..], |(schema, iri)| schema.super_properties(iri));
+            automaton.step(states, letter, implied)
+        };
+        let mut after = Readings::new();
+        match words {
+            Words::Edge(letters) => {
+                self.budget.spend(readings.len() * letters.len() * automaton.size())?;
+                after.extend(
+                    readings
+                        .iter()
+                        .flat_map(|states| letters.iter().map(|letter| step(states, *letter))),
+                );
+            }
+            Words::Path(known, letters) => {
+                let mut pending: Vec<_> =
+                    readings.iter().map(|states| (known.start(), states.clone())).collect();
+                let mut seen = BTreeSet::new();
+                while let Some((own, states)) = pending.pop() {
+                    if own.is_empty() || !seen.insert((own.clone(), states.clone())) {
+                        continue;
+                    }
+                    self.budget.spend(letters.len() * (known.size() + automaton.size()))?;
+                    pending.extend(
+                        letters
+                            .iter()
+                            .map(|letter| (known.step(&own, *letter, &[]), step(&states, *letter))),
+                    );
+                    if Automaton::accepts(&own) {
+                        after.insert(states);
+                    }
+                }
+            }
+        }
+        Ok(after.iter().all(|states| !states.is_empty()).then_some(after))
+    }
+}

@@ -1,0 +1,354 @@
+//! Builds a residual from each guess, and keeps the first that is proved.
+
+use super::Residual;
+use super::guess::{Guess, Guesser};
+use super::lift::{is_local, lift};
+use crate::decide::{Request, Session, Side};
+use crate::form::{Form, Setting, solutions};
+use crate::prove::NO_COLUMN;
+use crate::renaming::{self, by_occurrence};
+use crate::same_rows::{Pairing, Rows};
+use crate::structure::same_structure;
+use crate::{Checker, Prepared, Relation};
+use qc_algebra::{
+    AggregateFunction, Duplicates, Exhausted, Expr, Form as QueryForm, Function, Node, Pattern,
+    Query, Select, Step, Var,
+};
+use std::collections::BTreeSet;
+
+type Found = Result<Option<Residual>, Exhausted>;
+
+impl Checker {
+    /// The operations that turn the result of `view` into exactly that of `query`: the same rows,
+    /// as often, in the order that the query asks for.
+    ///
+    /// A view with LIMIT or OFFSET, or of another form than SELECT, answers only its own query.
+    pub fn residual(&self, query: &Prepared, view: &Prepared) -> Found {
+        let graphs = |side: &Prepared| {
+            let sets = |graphs: &[_]| graphs.iter().cloned().collect::<BTreeSet<_>>();
+            side.query()
+                .dataset
+                .as_ref()
+                .map(|dataset| (sets(&dataset.default), sets(&dataset.named)))
+        };
+        if graphs(query) != graphs(view)
+            || !query.query().is_deterministic()
+            || !view.query().is_deterministic()
+        {
+            return Ok(None);
+        }
+        let mut budget = self.budget();
+        let mut session = self.session(&mut budget);
+        let identity = self.identity(&mut session, query, view)?;
+        let is_whole_table =
+            view.query().form == QueryForm::Select && !view.query().select.is_sliced();
+        if identity.is_some()
+            || !is_whole_table
+            || matches!(query.query().form, QueryForm::Describe(_))
+        {
+            return Ok(identity);
+        }
+        let own = query.query();
+        if view.query().select.grouping.is_none()
+            && let Some(found) = Finder::new(own, view).by_mapping(&mut session)?
+        {
+            return Ok(Some(found));
+        }
+        if view.result(false).tables.is_empty() && view.query().select.grouping.is_none() {
+            return Ok(None);
+        }
+        // Against a view with aggregates, the query's own grouping is part of what the view replaces.
+        let mut flat = own.clone();
+        (flat.select.pattern, flat.select.grouping) = (solutions(&own.select), None);
+        Finder::new(&flat, view).by_renaming(&mut session)
+    }
+
+    /// The residual of a view that is the query in other words.
+    fn identity(&self, session: &mut Session, query: &Prepared, view: &Prepared) -> Found {
+        let (own, other) = (query.query(), view.query());
+        let outline = |query: &Query| {
+            let select = &query.select;
+            (
+                query.form.keyword(),
+                select.offset,
+                select.limit,
+                select.order.len(),
+                select.duplicates,
+            )
+        };
+        if outline(own) != outline(other) {
+            return Ok(None);
+        }
+        let columns = match (same_structure(own, other, false), &own.form) {
+            (Some(proof), _) => Some(proof.columns),
+            (None, QueryForm::Select) if own.select.columns.len() == other.select.columns.len() => {
+                let is_similar = |a: &Prepared, b: &Prepared, session: &mut Session| {
+                    let both = session.compare(
+                        Side { query: a.query(), form: a.pattern() },
+                        Side { query: b.query(), form: b.pattern() },
+                    )?;
+                    Ok(session.contained(&both, &[], Request::default())?.is_some())
+                };
+                let pairing =
+                    Pairing { fixed: &[], left: &own.select.columns, right: &other.select.columns };
+                if is_similar(view, query, session)? {
+                    session.same_sequence(own, other, pairing)?
+                } else {
+                    None
+                }
+            }
+            (None, QueryForm::Select) => None,
+            (None, _) => {
+                let equivalence =
+                    self.clone().with_relation(Relation::Equivalent).without_mappings();
+                equivalence.prove(query, view)?.map(|_| Vec::new())
+            }
+        };
+        Ok(columns.map(|columns| {
+            let named = |(own, column): (Var, Var)| {
+                Some((other.variables.name(column)?.to_owned(), own)).filter(|_| own != NO_COLUMN)
+            };
+            let columns = columns
+                .into_iter()
+                .filter(|_| own.form == QueryForm::Select)
+                .filter_map(named)
+                .collect();
+            let query = Query::new(
+                own.form.clone(),
+                Select::new(Pattern::default(), own.select.columns.clone()),
+                own.variables.clone(),
+            );
+            Residual { query, columns, is_identity: true }
+        }))
+    }
+}
+
+struct Finder<'a> {
+    query: &'a Query,
+    view: &'a Prepared,
+    /// The query's pattern without `steps`.
+    core: Pattern,
+    steps: Vec<Step>,
+    /// The names that the query reads once its pattern is evaluated.
+    needed: BTreeSet<Var>,
+    /// Those, and the names that `steps` read.
+    wanted: BTreeSet<Var>,
+}
+
+impl<'a> Finder<'a> {
+    fn new(query: &'a Query, view: &'a Prepared) -> Self {
+        let select = &query.select;
+        let mut needed = select.pattern.in_scope();
+        if !select.counts_whole_solutions() {
+            let keys = select.grouping.iter().flat_map(|grouping| grouping.keys.iter().copied());
+            let in_expressions = select.expressions().flat_map(|expr| Node::Expr(expr).variables());
+            let read: BTreeSet<Var> =
+                keys.chain(in_expressions).chain(select.columns.iter().copied()).collect();
+            needed.retain(|name| read.contains(name));
+        }
+        let mut steps = Vec::new();
+        let core = lift(&select.pattern, &mut steps);
+        let in_steps = Node::Pattern(&Pattern::Sequence(Box::default(), steps.clone())).variables();
+        let wanted = needed.iter().copied().chain(in_steps).collect();
+        Self { query, view, core, steps, needed, wanted }
+    }
+
+    /// Guesses from the mappings of the view's quads: into the core, then into the whole pattern.
+    fn by_mapping(&self, session: &mut Session) -> Found {
+        let patterns =
+            [Some(&self.core), (!self.steps.is_empty()).then_some(&self.query.select.pattern)];
+        for pattern in patterns.into_iter().flatten() {
+            let mut form = Form::of(pattern, &Setting::of(self.query));
+            form.branches.iter_mut().for_each(|branch| crate::prove::close(branch, session.schema));
+            let (view, columns) = (self.view.pattern(), &self.view.query().select.columns[..]);
+            for guess in (Guesser { view, columns, wanted: &self.wanted, budget: session.budget })
+                .guesses(&form)?
+            {
+                if let Some(found) = self.try_guess(session, &guess)? {
+                    return Ok(Some(found));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Guesses from the pairings of columns under which the view contains the query.
+    fn by_renaming(&self, session: &mut Session) -> Found {
+        let form = Form::of(&self.query.select.pattern, &Setting::of(self.query));
+        let other = self.view.query();
+        let both = session.compare(
+            Side { query: self.query, form: &form },
+            Side { query: other, form: self.view.result(false) },
+        )?;
+        let own = by_occurrence(
+            self.wanted.iter().copied().filter(|name| form.may_bind(*name)),
+            &self.query.select.pattern,
+        );
+        let mut found = None;
+        renaming::search(&[], &own, &other.select.columns, &mut |columns, is_final| {
+            let paired: Vec<_> = columns
+                .iter()
+                .copied()
+                .filter(|(a, b)| *a != NO_COLUMN && *b != NO_COLUMN)
+                .collect();
+            let is_contained = session.contained(&both, &paired, Request::default())?.is_some();
+            if is_contained && is_final {
+                let mut guess = Guess {
+                    names: paired.iter().map(|(name, column)| (*column, *name)).collect(),
+                    ..Guess::default()
+                };
+                // `(COUNT(*) AS ?n)` gives two names one value, and the view has a column for one.
+                for step in &self.steps {
+                    if let Step::Bind(alias, Expr::Term(qc_algebra::Term::Var(source))) = step
+                        && guess.names.values().any(|name| name == alias)
+                    {
+                        guess.derived.insert(*source, (*alias).into());
+                    }
+                }
+                found = self.try_guess(session, &guess)?;
+            }
+            Ok(if is_final { found.is_some() } else { is_contained })
+        })?;
+        Ok(found)
+    }
+
+    fn try_guess(&self, session: &mut Session, guess: &Guess) -> Found {
+        let view = self.view.query();
+        let mut residual = self.query.clone();
+        // The view's variables join the query's, each under the name guessed for it or a new one.
+        let mut add = |var: Var| match view.variables.name(var) {
+            Some(name) => residual.variables.add(name),
+            None => residual.variables.add_anonymous(),
+        };
+        let renamed: Vec<Var> = view
+            .variables
+            .iter()
+            .map(|var| guess.names.get(&var).copied().unwrap_or_else(|| add(var)))
+            .collect();
+        let name = |column: &Var| renamed[column.index()];
+        let Some(steps) = self.steps_for(guess, &name, session) else { return Ok(None) };
+        let mut source = view.select.clone();
+        source.rename(&mut |var| name(&var));
+        source.order.clear();
+        let candidate = Pattern::Select(Box::new(source)).then(steps.clone());
+        let same: Vec<(Var, Var)> = self.needed.iter().map(|name| (*name, *name)).collect();
+        let sides =
+            [Rows::of(&residual, &self.query.select.pattern), Rows::of(&residual, &candidate)];
+        if session
+            .same_rows(
+                &sides[0],
+                &sides[1],
+                Pairing { fixed: &same, left: &[], right: &[] },
+                counts_duplicates(self.query),
+            )?
+            .is_none()
+        {
+            return Ok(None);
+        }
+        (residual.select.pattern, residual.dataset) =
+            (Pattern::Sequence(Box::default(), steps), None);
+        let mut used = Node::Select(&residual.select).variables();
+        if residual.select.counts_whole_solutions() {
+            // Whole solutions are counted, so a column that is only selected on would be too.
+            let is_extra =
+                |column: &Var| used.contains(&name(column)) && !self.needed.contains(&name(column));
+            if view.select.columns.iter().any(|column| {
+                is_extra(column) && guess.constants.get(column).is_none_or(|c| c.len() > 1)
+            }) {
+                return Ok(None);
+            }
+            used.extend(&self.needed);
+        }
+        let column = |var: &Var| {
+            Some((view.variables.name(*var)?.to_owned(), name(var)))
+                .filter(|(_, name)| used.contains(name))
+        };
+        Ok(Some(Residual {
+            columns: view.select.columns.iter().filter_map(column).collect(),
+            query: residual,
+            is_identity: false,
+        }))
+    }
+
+    /// The selections of `guess`, then those of the query's own steps whose names are at hand.
+    fn steps_for(
+        &self,
+        guess: &Guess,
+        name: &impl Fn(&Var) -> Var,
+        session: &mut Session,
+    ) -> Option<Vec<Step>> {
+        self.query.select.expressions().all(is_local).then_some(())?;
+        let one_of =
+            |(column, constants): (&Var, &BTreeSet<_>)| {
+                Expr::any(constants.iter().map(|constant: &qc_algebra::Term| {
+                    Expr::same_term(name(column), constant.clone())
+                }))
+            };
+        let selections = (guess.constants.iter().map(one_of))
+            .chain(guess.equal.iter().map(|(a, b)| Expr::same_term(name(a), name(b))))
+            .chain(
+                guess.bound.iter().map(|column| Expr::call(Function::Bound, [name(column).into()])),
+            );
+        let mut steps: Vec<Step> = selections.map(Step::Filter).collect();
+        let mut at_hand: BTreeSet<Var> = guess.names.values().copied().collect();
+        let computed: BTreeSet<Var> =
+            Pattern::Sequence(Box::default(), self.steps.clone()).in_scope();
+        for (derived, value) in
+            guess.derived.iter().filter(|(derived, _)| !computed.contains(derived))
+        {
+            steps.extend(
+                at_hand.insert(*derived).then(|| Step::Bind(*derived, value.clone().into())),
+            );
+        }
+        let in_scope = self.query.select.pattern.in_scope();
+        for step in &self.steps {
+            let has_all = |expr: &Expr| {
+                Node::Expr(expr)
+                    .variables()
+                    .iter()
+                    .all(|var| at_hand.contains(var) || !in_scope.contains(var))
+            };
+            match step {
+                Step::Filter(condition)
+                    if !has_all(condition) || guess.passes(condition, session.budget) =>
+                {
+                    continue;
+                }
+                Step::Bind(var, expr) if !has_all(expr) || at_hand.contains(var) => continue,
+                Step::Bind(var, _) => _ = at_hand.insert(*var),
+                Step::Join(values) => at_hand.extend(values.in_scope()),
+                _ => {}
+            }
+            steps.push(step.clone());
+        }
+        Some(steps)
+    }
+}
+
+/// Whether the result can change with how often a solution of the WHERE clause occurs.
+fn counts_duplicates(query: &Query) -> bool {
+    let select = &query.select;
+    if select.grouping.is_some() {
+        let ignores_copies = |function: &AggregateFunction| {
+            matches!(
+                function,
+                AggregateFunction::Min | AggregateFunction::Max | AggregateFunction::Sample
+            )
+        };
+        return select
+            .aggregates()
+            .any(|(_, aggregate)| !aggregate.distinct && !ignores_copies(&aggregate.function));
+    }
+    match &query.form {
+        QueryForm::Select => select.duplicates != Duplicates::Distinct,
+        QueryForm::Ask => select.offset > 0,
+        QueryForm::Construct(template) => {
+            select.is_sliced()
+                || template
+                    .iter()
+                    .flat_map(|quad| quad.variables())
+                    .any(|var| query.variables.name(var).is_none())
+        }
+        QueryForm::Describe(_) => true,
+    }
+}

@@ -1,0 +1,226 @@
+//! The operations that turn a view's rows into exactly a query's.
+//!
+//! A residual is guessed, and then proved: the query with the view in place of its WHERE clause
+//! must have the same rows as the query itself. Only the proof has to be right.
+
+mod find;
+mod guess;
+mod lift;
+
+use crate::evaluate::run;
+use crate::{Answer, EvaluationError, Rows};
+use oxrdf::{Dataset, NamedNode, Term, Variable};
+use qc_algebra::{Duplicates, Form, Pattern, Prefixes, Query, Step, Var, Writer};
+use spareval::{QueryEvaluator, QuerySolutionIter, ServiceHandler};
+use std::convert::Infallible;
+use std::fmt;
+use std::sync::Arc;
+
+/// How to compute a query's result from a view's result alone.
+#[derive(Clone, Debug)]
+pub struct Residual {
+    /// The query, with the steps that follow the view's rows as its whole pattern.
+    query: Query,
+    /// Each column of the view that is used, and the variable that it becomes.
+    columns: Vec<(String, Var)>,
+    /// Whether the view's result is the query's already, but for the names of its columns.
+    is_identity: bool,
+}
+
+/// One step of a [`Residual`]. Variables and expressions are SPARQL text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Operation {
+    /// Gives columns of the view the query's names.
+    Rename(Vec<(String, String)>),
+    /// Keeps the rows where this condition is true.
+    Filter(String),
+    /// Adds a column with the value of an expression.
+    Bind(String, String),
+    /// Joins with a VALUES table.
+    Join(String),
+    /// Groups by these keys, and computes each named aggregate.
+    Group(Vec<String>, Vec<(String, String)>),
+    /// Sorts by these keys.
+    Order(Vec<String>),
+    /// Keeps these columns.
+    Project(Vec<String>),
+    /// Drops repeated rows.
+    Distinct,
+    /// Skips this many rows, then keeps at most that many.
+    Slice(usize, Option<usize>),
+    /// Tells whether there is a row.
+    Ask,
+    /// Fills in the query's template.
+    Construct,
+}
+
+impl fmt::Display for Operation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let aliases = |pairs: &[(String, String)]| {
+            pairs.iter().map(|(from, to)| format!(" ({from} AS {to})")).collect::<String>()
+        };
+        let list =
+            |items: &[String]| items.iter().map(|item| format!(" {item}")).collect::<String>();
+        match self {
+            Self::Rename(pairs) => write!(f, "RENAME{}", aliases(pairs)),
+            Self::Filter(condition) => write!(f, "FILTER({condition})"),
+            Self::Bind(name, expr) => write!(f, "BIND({expr} AS {name})"),
+            Self::Join(values) => write!(f, "JOIN {values}"),
+            Self::Group(keys, aggregates) => {
+                write!(f, "GROUP{}{}", list(keys), aliases(aggregates))
+            }
+            Self::Order(keys) => write!(f, "ORDER BY{}", list(keys)),
+            Self::Project(columns) => write!(f, "PROJECT{}", list(columns)),
+            Self::Distinct => f.write_str("DISTINCT"),
+            Self::Slice(offset, None) => write!(f, "OFFSET {offset}"),
+            Self::Slice(0, Some(limit)) => write!(f, "LIMIT {limit}"),
+            Self::Slice(offset, Some(limit)) => write!(f, "OFFSET {offset} LIMIT {limit}"),
+            Self::Ask => f.write_str("ASK"),
+            Self::Construct => f.write_str("CONSTRUCT"),
+        }
+    }
+}
+
+/// Hands the view's rows to the evaluator, as VALUES could not if they hold blank nodes.
+struct Feed {
+    columns: Arc<[Variable]>,
+    rows: Arc<Vec<Vec<Option<Term>>>>,
+}
+
+impl ServiceHandler for Feed {
+    type Error = Infallible;
+
+    fn handle(
+        &self,
+        _: &spargebra::algebra::GraphPattern,
+        _: Option<&oxiri::Iri<String>>,
+    ) -> Result<QuerySolutionIter<'static>, Infallible> {
+        let rows = Arc::clone(&self.rows);
+        Ok(QuerySolutionIter::from_tuples(
+            Arc::clone(&self.columns),
+            (0..rows.len()).map(move |at| Ok(rows[at].clone())),
+        ))
+    }
+}
+
+impl Residual {
+    /// Whether the view is the query in other words, so that at most the names of columns change.
+    pub fn is_identity(&self) -> bool {
+        self.is_identity
+    }
+
+    /// The names of the view's columns that the residual reads, without their `?`.
+    pub fn view_columns(&self) -> impl Iterator<Item = &str> {
+        self.columns.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// The operations, in order, with IRIs shortened by `prefixes`.
+    pub fn operations(&self, prefixes: &Prefixes) -> Vec<Operation> {
+        let writer = Writer::for_query(&self.query).with_prefixes(prefixes);
+        let name = |var: &Var| writer.term(&(*var).into());
+        let select = &self.query.select;
+        let step = |step: &Step| match step {
+            Step::Filter(condition) => Some(Operation::Filter(writer.expr(condition))),
+            Step::Bind(var, expr) => Some(Operation::Bind(name(var), writer.expr(expr))),
+            other => Some(Operation::Join(
+                writer
+                    .pattern(other.pattern()?)
+                    .split('\n')
+                    .map(str::trim)
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            )),
+        };
+        let renamed = self
+            .columns
+            .iter()
+            .map(|(from, to)| (format!("?{from}"), name(to)))
+            .filter(|(from, to)| from != to);
+        let mut all: Vec<Operation> = Some(renamed.collect::<Vec<_>>())
+            .filter(|pairs| !pairs.is_empty())
+            .map(Operation::Rename)
+            .into_iter()
+            .collect();
+        if self.is_identity {
+            return all;
+        }
+        all.extend(select.pattern.as_sequence().1.iter().filter_map(step));
+        if let Some(grouping) = &select.grouping {
+            let aggregates = grouping
+                .aggregates
+                .iter()
+                .map(|(var, aggregate)| (writer.aggregate(aggregate), name(var)));
+            all.push(Operation::Group(
+                grouping.keys.iter().map(name).collect(),
+                aggregates.collect(),
+            ));
+            all.extend(crate::form::solutions(select).as_sequence().1.iter().filter_map(step));
+        }
+        let key = |key: &qc_algebra::OrderKey| {
+            format!("{}({})", if key.descending { "DESC" } else { "ASC" }, writer.expr(&key.expr))
+        };
+        all.extend(
+            (!select.order.is_empty())
+                .then(|| Operation::Order(select.order.iter().map(key).collect())),
+        );
+        all.extend(
+            (self.query.form == Form::Select)
+                .then(|| Operation::Project(select.columns.iter().map(name).collect())),
+        );
+        all.extend((select.duplicates != Duplicates::Keep).then_some(Operation::Distinct));
+        all.extend(select.is_sliced().then_some(Operation::Slice(select.offset, select.limit)));
+        all.extend(match self.query.form {
+            Form::Ask => Some(Operation::Ask),
+            Form::Construct(_) => Some(Operation::Construct),
+            _ => None,
+        });
+        all
+    }
+
+    /// The query's result, given the view's.
+    pub fn apply(&self, view: &Rows) -> Result<Answer, EvaluationError> {
+        if self.is_identity && self.query.form != Form::Select {
+            return Err(EvaluationError::NotRows);
+        }
+        let place = |name: &String| {
+            let found = view.columns.iter().position(|column| column.as_str() == name);
+            found.ok_or_else(|| EvaluationError::MissingColumn(name.clone()))
+        };
+        let places: Vec<usize> =
+            self.columns.iter().map(|(name, _)| place(name)).collect::<Result<_, _>>()?;
+        let writer = Writer::for_query(&self.query);
+        let feed = Feed {
+            columns: self
+                .columns
+                .iter()
+                .map(|(_, var)| Variable::new_unchecked(writer.name(*var)))
+                .collect(),
+            rows: Arc::new(
+                view.rows
+                    .iter()
+                    .map(|row| places.iter().map(|at| row.get(*at).cloned().flatten()).collect())
+                    .collect(),
+            ),
+        };
+        let endpoint = NamedNode::new_unchecked("urn:sparql-qc:view");
+        // The pattern of the call only tells the evaluator which variables to expect.
+        let header = qc_algebra::Values {
+            columns: self.columns.iter().map(|(_, var)| *var).collect(),
+            rows: Vec::new(),
+        };
+        let source = Pattern::Service {
+            endpoint: endpoint.clone().into(),
+            silent: false,
+            pattern: Box::new(Pattern::Values(header)),
+        };
+        let mut query = self.query.clone();
+        query.select.pattern =
+            source.then(std::mem::take(&mut query.select.pattern).into_sequence().1);
+        run(
+            &QueryEvaluator::new().without_optimizations().with_service_handler(endpoint, feed),
+            &query,
+            &Dataset::new(),
+        )
+    }
+}

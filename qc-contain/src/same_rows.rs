@@ -1,0 +1,254 @@
+//! Whether two patterns have the same rows, the same number of times.
+//!
+//! A counting form has no equal rows: copies differ in a hidden name. So two multisets are equal
+//! if the hidden names can be paired up to make the two sets equal.
+
+use crate::decide::{Comparison, Request, Session, Side};
+use crate::deeper;
+use crate::form::{Branch, Form, Setting, Table, TableKind};
+use crate::renaming::{self, Columns, by_occurrence, reversed};
+use qc_algebra::{Exhausted, Pattern, Query, Term, Var};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A pattern of some query, and how it is evaluated.
+pub(crate) struct Rows<'a> {
+    pub(crate) query: &'a Query,
+    pub(crate) pattern: &'a Pattern,
+    pub(crate) setting: Setting<'a>,
+}
+
+impl<'a> Rows<'a> {
+    pub(crate) fn of(query: &'a Query, pattern: &'a Pattern) -> Self {
+        Self { query, pattern, setting: Setting::of(query) }
+    }
+}
+
+/// The columns to compare: some pairs given, and some to be paired up.
+#[derive(Clone, Copy)]
+pub(crate) struct Pairing<'a> {
+    pub(crate) fixed: &'a [(Var, Var)],
+    pub(crate) left: &'a [Var],
+    pub(crate) right: &'a [Var],
+}
+
+/// The branches that made the same choices in unions and VALUES, and their hidden names.
+struct Group {
+    members: Vec<usize>,
+    hidden: Vec<Var>,
+}
+
+impl Session<'_> {
+    /// A pairing of columns under which the rows are the same: as sets, or if `counts` as multisets.
+    pub(crate) fn same_rows(
+        &mut self,
+        left: &Rows,
+        right: &Rows,
+        pairing: Pairing,
+        counts: bool,
+    ) -> Result<Option<Columns>, Exhausted> {
+        let translate = if counts { Form::counting } else { Form::of };
+        let forms = [left, right].map(|rows| translate(rows.pattern, &rows.setting));
+        self.budget.spend(forms.iter().flat_map(|form| &form.branches).map(Branch::size).sum())?;
+        let sides = [
+            Side { query: left.query, form: &forms[0] },
+            Side { query: right.query, form: &forms[1] },
+        ];
+        let (forward, backward) =
+            deeper(|| Ok((self.compare(sides[0], sides[1])?, self.compare(sides[1], sides[0])?)))?;
+        let own = by_occurrence(pairing.left.iter().copied(), left.pattern);
+        let other = by_occurrence(pairing.right.iter().copied(), right.pattern);
+        renaming::search(pairing.fixed, &own, &other, &mut |columns, is_final| {
+            if counts && is_final {
+                return self.same_multiset(
+                    [&forward, &backward],
+                    [left.pattern, right.pattern],
+                    columns,
+                );
+            }
+            Ok(self.contained(&forward, columns, Request::default())?.is_some()
+                && self.contained(&backward, &reversed(columns), Request::default())?.is_some())
+        })
+    }
+
+    fn same_multiset(
+        &mut self,
+        both: [&Comparison; 2],
+        patterns: [&Pattern; 2],
+        visible: &[(Var, Var)],
+    ) -> Result<bool, Exhausted> {
+        let own = groups(both[0].sub, patterns[0], &visible.iter().map(|pair| pair.0).collect());
+        let mut others =
+            groups(both[1].sub, patterns[1], &visible.iter().map(|pair| pair.1).collect());
+        if own.len() != others.len() {
+            return Ok(false);
+        }
+        // Equality is transitive, so the first partner that fits is as good as any.
+        'groups: for group in &own {
+            for at in 0..others.len() {
+                if group.hidden.len() == others[at].hidden.len()
+                    && self.same_group(both, [group, &others[at]], visible)?
+                {
+                    others.remove(at);
+                    continue 'groups;
+                }
+            }
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn same_group(
+        &mut self,
+        both: [&Comparison; 2],
+        groups: [&Group; 2],
+        visible: &[(Var, Var)],
+    ) -> Result<bool, Exhausted> {
+        let pick = |branches: &[Branch], group: &Group| {
+            group.members.iter().map(|at| branches[*at].clone()).collect::<Vec<_>>()
+        };
+        let facts = [0, 1].map(|side| pick(&both[side].sub.branches, groups[side]));
+        let goals = [0, 1].map(|side| pick(&both[side].goals, groups[1 - side]));
+        self.budget.spend(facts.iter().flatten().map(Branch::size).sum())?;
+        let found =
+            renaming::search(visible, &groups[0].hidden, &groups[1].hidden, &mut |columns, _| {
+                let mut holds = |side: usize, columns: &[(Var, Var)]| {
+                    let sub = (&facts[side][..], both[side].sub.unused());
+                    Ok(self
+                        .branches_contained(
+                            sub,
+                            (&goals[side], both[side].sup),
+                            columns,
+                            Request::default(),
+                        )?
+                        .is_some())
+                };
+                Ok(holds(0, columns)? && holds(1, &reversed(columns))?)
+            })?;
+        Ok(found.is_some())
+    }
+
+    /// If two tables are the same: for each argument of the first, its position in the second.
+    pub(crate) fn same_table(
+        &mut self,
+        own: (&Query, &Table),
+        other: (&Query, &Table),
+    ) -> Result<Option<Vec<usize>>, Exhausted> {
+        let (a, b) = (&own.1.select, &other.1.select);
+        let outline = |table: &Table| {
+            table
+                .aggregate()
+                .map(|found| (found.function, found.distinct, found.argument.is_some()))
+        };
+        let is_alike = match (own.1.kind, other.1.kind) {
+            (TableKind::Slice, TableKind::Slice) => {
+                (a.offset, a.limit) == (b.offset, b.limit) && same_modifiers(a, b)
+            }
+            _ => outline(own.1) == outline(other.1),
+        };
+        if !is_alike {
+            return Ok(None);
+        }
+        // The active graph is an argument of the table's function, so any graph can stand for it.
+        let [left, right] = [own, other].map(|(_, table)| table.rows());
+        if left.columns.len() != right.columns.len() {
+            return Ok(None);
+        }
+        let rows = |query, table: &'_ crate::form::TableRows| Setting {
+            names: table.names,
+            graphs: [None].into(),
+            ..Setting::of(query)
+        };
+        let fixed: Columns =
+            left.operands.iter().copied().zip(right.operands.iter().copied()).collect();
+        let found = self.same_rows(
+            &Rows { query: own.0, pattern: &left.pattern, setting: rows(own.0, &left) },
+            &Rows { query: other.0, pattern: &right.pattern, setting: rows(other.0, &right) },
+            Pairing { fixed: &fixed, left: &left.columns, right: &right.columns },
+            left.counts_duplicates,
+        )?;
+        let position = |pairs: &Columns, name: &Var| {
+            let partner = pairs.iter().find(|pair| pair.0 == *name)?.1;
+            right.columns.iter().position(|column| *column == partner)
+        };
+        Ok(found.and_then(|pairs| left.columns.iter().map(|name| position(&pairs, name)).collect()))
+    }
+
+    /// A pairing under which two queries have the same rows in the same order, before any slice.
+    pub(crate) fn same_sequence(
+        &mut self,
+        own: &Query,
+        other: &Query,
+        pairing: Pairing,
+    ) -> Result<Option<Columns>, Exhausted> {
+        if !same_modifiers(&own.select, &other.select) {
+            return Ok(None);
+        }
+        let [left, right] = [own, other].map(|query| {
+            Table { select: query.select.clone().into(), kind: TableKind::Slice }.rows()
+        });
+        let mut fixed: Columns =
+            left.operands.iter().copied().zip(right.operands.iter().copied()).collect();
+        fixed.extend(pairing.fixed);
+        let found = self.same_rows(
+            &Rows {
+                query: own,
+                pattern: &left.pattern,
+                setting: Setting { names: left.names, ..Setting::of(own) },
+            },
+            &Rows {
+                query: other,
+                pattern: &right.pattern,
+                setting: Setting { names: right.names, ..Setting::of(other) },
+            },
+            Pairing { fixed: &fixed, ..pairing },
+            left.counts_duplicates,
+        )?;
+        Ok(found.map(|mut pairs| pairs.split_off(left.operands.len())))
+    }
+}
+
+fn same_modifiers(a: &qc_algebra::Select, b: &qc_algebra::Select) -> bool {
+    let directions = |select: &qc_algebra::Select| {
+        select.order.iter().map(|key| key.descending).collect::<Vec<_>>()
+    };
+    a.duplicates == b.duplicates && directions(a) == directions(b)
+}
+
+fn groups(form: &Form, pattern: &Pattern, visible: &BTreeSet<Var>) -> Vec<Group> {
+    let Some(counting) = &form.counting else { return Vec::new() };
+    let mut by_tags: BTreeMap<Vec<(Var, &Term)>, Vec<usize>> = BTreeMap::new();
+    for (at, branch) in form.branches.iter().enumerate() {
+        by_tags
+            .entry(branch.head.iter().filter(|(name, _)| counting.tags.contains(name)).collect())
+            .or_default()
+            .push(at);
+    }
+    let mut members: Vec<Vec<usize>> = by_tags.into_values().collect();
+    members.sort_unstable();
+    let all =
+        form.branches.iter().flat_map(Branch::names).filter(|name| counting.counted.contains(name));
+    let order: BTreeMap<Var, usize> = by_occurrence(all, pattern).into_iter().zip(0..).collect();
+    let group = |members: Vec<usize>| {
+        let branches = || members.iter().map(|at| &form.branches[*at]);
+        // A name that is constant, or that always equals another, tells no copies apart.
+        let terms = |name: Var| {
+            branches().map(|branch| branch.head.get(name)).collect::<Option<Vec<&Term>>>()
+        };
+        let mut known: BTreeSet<Vec<&Term>> =
+            visible.iter().filter_map(|name| terms(*name)).collect();
+        let names: BTreeSet<Var> = branches().flat_map(Branch::names).collect();
+        let mut hidden: Vec<Var> = names
+            .into_iter()
+            .filter(|name| order.contains_key(name) && !visible.contains(name))
+            .collect();
+        hidden.sort_by_key(|name| order[name]);
+        hidden.retain(|name| {
+            terms(*name).is_none_or(|terms| {
+                !terms.iter().all(|term| term.is_constant() && *term == terms[0])
+                    && known.insert(terms)
+            })
+        });
+        Group { members, hidden }
+    };
+    members.into_iter().map(group).collect()
+}
