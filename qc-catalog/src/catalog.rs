@@ -1,0 +1,184 @@
+use crate::View;
+use crate::group::{Gate, Group, Member};
+use crate::isomorph::IsomorphIndex;
+use crate::store::{Store, ViewId};
+use crate::view::Entry;
+use qc_algebra::{ParseError, Parser};
+use qc_isomorph::Solver;
+use qc_mvindex::{IndexFull, MvIndex};
+use std::fmt;
+use std::sync::{Arc, LazyLock, OnceLock};
+
+/// Views by key. Lookups take `&self`, and may run on many threads at once.
+#[derive(Default)]
+pub struct Catalog {
+    pub(crate) store: Store,
+    pub(crate) patterns: MvIndex,
+    /// By pattern id.
+    pub(crate) groups: Vec<Group>,
+    /// Built when that engine is first used.
+    isomorph: OnceLock<IsomorphIndex>,
+    solver: Option<Arc<dyn Solver>>,
+}
+
+/// A view could not be stored. The catalog is as it was.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PutError {
+    /// The text is not a query.
+    #[error(transparent)]
+    Parse(#[from] ParseError),
+    /// There is no room.
+    #[error(transparent)]
+    Full(#[from] IndexFull),
+}
+
+/// The size of a [`Catalog`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The keys.
+    pub views: usize,
+    /// The distinct patterns that the views have between them.
+    pub patterns: usize,
+    /// The nodes of the radix tree.
+    pub nodes: usize,
+    /// The distinct constants in the patterns.
+    pub terms: usize,
+    /// The memory that the tree and its constants take.
+    pub tree_bytes: usize,
+    /// The length of all keys and texts.
+    pub text_bytes: usize,
+}
+
+impl Catalog {
+    /// An empty catalog.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Parses `text` and stores it under `key`. Returns whether it replaced a view.
+    pub fn put(&mut self, key: &str, text: &str) -> Result<bool, PutError> {
+        static PLAIN: LazyLock<Arc<Parser>> = LazyLock::new(Arc::default);
+        Ok(self.insert(View::parse(key, text, &PLAIN)?)?)
+    }
+
+    /// Stores a view. Returns whether it replaced one with the same key.
+    pub fn insert(&mut self, view: View) -> Result<bool, IndexFull> {
+        let old = self.store.find(&view.key);
+        let id = self.store.add(&view.key, &view.text, &view.parser).ok_or(IndexFull)?;
+        // The old view goes only once the new one is in, so that a failure loses nothing.
+        self.index(id, view.entries).inspect_err(|_| self.remove_view(id))?;
+        old.into_iter().for_each(|old| self.remove_view(old));
+        Ok(old.is_some())
+    }
+
+    pub(crate) fn index(&mut self, view: ViewId, entries: Vec<Entry>) -> Result<(), IndexFull> {
+        if let Some(isomorph) = self.isomorph.get_mut() {
+            isomorph.put(view, entries.iter().map(|entry| &entry.quads[..]));
+        }
+        for Entry { quads, is_whole, guard } in entries {
+            let inserted = self.patterns.insert(&quads)?;
+            let at = inserted.id.0 as usize;
+            self.groups.resize_with(self.groups.len().max(at + 1), Group::default);
+            match guard {
+                Some(guard) => Gate::all(view, guard, &inserted.variables)
+                    .for_each(|gate| self.groups[at].add_gate(gate)),
+                None => self.groups[at].add(Member { view, is_whole }),
+            }
+            self.store.slot_mut(view).into_iter().for_each(|slot| slot.patterns.push(inserted.id));
+        }
+        Ok(())
+    }
+
+    /// Removes the view with this key. Returns whether there was one.
+    pub fn remove(&mut self, key: &str) -> bool {
+        self.store.find(key).map(|id| self.remove_view(id)).is_some()
+    }
+
+    fn remove_view(&mut self, view: ViewId) {
+        self.isomorph.get_mut().into_iter().for_each(|isomorph| isomorph.remove(view));
+        for pattern in self.store.remove(view).into_iter().flat_map(|slot| slot.patterns) {
+            let group = &mut self.groups[pattern.0 as usize];
+            group.remove(view);
+            if group.is_empty() {
+                self.patterns.remove(pattern);
+            }
+        }
+    }
+
+    /// The text of the view with this key.
+    pub fn get(&self, key: &str) -> Option<&str> {
+        self.store.find(key).map(|id| self.store.text(id))
+    }
+
+    /// Each key and its text, in no particular order.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.store.iter().map(|(id, _)| (self.store.key(id), self.store.text(id)))
+    }
+
+    /// The keys that start with `prefix`, sorted.
+    pub fn keys_with_prefix(&self, prefix: &str) -> Vec<&str> {
+        let mut keys: Vec<&str> =
+            self.iter().map(|(key, _)| key).filter(|key| key.starts_with(prefix)).collect();
+        keys.sort_unstable();
+        keys
+    }
+
+    /// How many keys there are.
+    pub fn len(&self) -> usize {
+        self.store.len()
+    }
+
+    /// Whether there is no view.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Counts and sizes.
+    pub fn statistics(&self) -> Statistics {
+        Statistics {
+            views: self.len(),
+            patterns: self.patterns.len(),
+            nodes: self.patterns.node_count(),
+            terms: self.patterns.term_count(),
+            tree_bytes: self.patterns.heap_bytes(),
+            text_bytes: self.store.text_bytes(),
+        }
+    }
+
+    /// Gives back the room reserved for growth, and drops the views that lookups have parsed.
+    pub fn shrink_to_fit(&mut self) {
+        self.store.forget_parsed();
+        self.store.shrink_to_fit();
+        self.patterns.shrink_to_fit();
+        self.groups.shrink_to_fit();
+    }
+
+    /// The solver for [`Engine::Isomorph`](crate::Engine::Isomorph), in place of the project's own.
+    pub fn set_solver(&mut self, solver: Arc<dyn Solver>) {
+        self.isomorph
+            .get_mut()
+            .into_iter()
+            .for_each(|isomorph| isomorph.set_solver(Arc::clone(&solver)));
+        self.solver = Some(solver);
+    }
+
+    pub(crate) fn isomorph(&self) -> &IsomorphIndex {
+        self.isomorph.get_or_init(|| {
+            let mut index = IsomorphIndex::new(self.solver.clone());
+            for (id, view) in
+                self.store.iter().filter_map(|(id, _)| Some((id, self.store.parse(id)?)))
+            {
+                index.put(id, view.index_entries().iter().map(|entry| entry.quads));
+            }
+            index
+        })
+    }
+}
+
+impl fmt::Debug for Catalog {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Catalog").field("views", &self.len()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,246 @@
+//! The bytes of an index file, as docs/index-format.md describes them.
+
+use super::FileError;
+use crate::group::{Gate, Group, Member};
+use crate::store::{Store, ViewId};
+use crate::{Catalog, PutError, View};
+use qc_algebra::Parser;
+use qc_algebra::filter::Scale;
+use qc_mvindex::{MvIndex, PatternId};
+use serde::{Deserialize, Serialize};
+use std::io::{self, Read, Write};
+use std::sync::Arc;
+
+pub(super) const MAGIC: [u8; 8] = *b"\x89SPQLQC\n";
+
+/// The format version that this release writes. It reads every earlier one too.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// Changes whenever the same views would be indexed differently. A file with another revision is
+/// rebuilt from its texts, so this needs no migration. A test fails when a change forgets it.
+const REVISION: u32 = 1;
+
+const SCALES: [Scale; 4] = [Scale::Number, Scale::Time, Scale::Text, Scale::Suffix];
+
+/// A base, and prefixes with their namespaces.
+type StoredParser = (Option<String>, Vec<(String, String)>);
+
+/// What it takes to read the views back from the text section.
+#[derive(Serialize, Deserialize)]
+struct Sources {
+    parsers: Vec<StoredParser>,
+    /// The key length, the text length and the parser of each view.
+    views: Vec<(u32, u32, u32)>,
+}
+
+/// Which views have which pattern.
+#[derive(Serialize, Deserialize)]
+struct Membership {
+    /// Pattern, view, and whether the pattern is the whole branch.
+    members: Vec<(u32, ViewId, bool)>,
+    gates: Vec<StoredGate>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredGate {
+    pattern: u32,
+    view: ViewId,
+    variable: Option<u32>,
+    scale: u8,
+    low: Vec<u8>,
+    high: Vec<u8>,
+}
+
+fn encode(value: &impl Serialize) -> io::Result<Vec<u8>> {
+    bincode::serde::encode_to_vec(value, bincode::config::standard()).map_err(io::Error::other)
+}
+
+/// bincode reserves what a length asks for, so its limit follows the size of the section.
+fn decode<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    fn within<T: serde::de::DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Option<T> {
+        let config = bincode::config::standard().with_limit::<LIMIT>();
+        bincode::serde::decode_from_slice(bytes, config)
+            .ok()
+            .filter(|(_, read)| *read == bytes.len())
+            .map(|(value, _)| value)
+    }
+    match bytes.len() {
+        ..0x10_0000 => within::<T, { 16 << 20 }>(bytes),
+        0x10_0000..0x400_0000 => within::<T, { 1 << 30 }>(bytes),
+        _ => within::<T, { usize::MAX / 2 }>(bytes),
+    }
+}
+
+pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()> {
+    let store = &catalog.store;
+    let describe = |parser: &Arc<Parser>| {
+        let prefixes = parser
+            .prefixes()
+            .iter()
+            .map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned()));
+        (parser.base().map(str::to_owned), prefixes.collect())
+    };
+    let sources = Sources {
+        parsers: store.parsers.iter().map(describe).collect(),
+        views: store
+            .iter()
+            .map(|(_, slot)| (slot.key_length, slot.text_length, slot.parser))
+            .collect(),
+    };
+    let sections =
+        [encode(&sources)?, encode(&membership(catalog))?, catalog.patterns.to_snapshot()];
+    let mut checksum = crc32fast::Hasher::new();
+    let mut put = |bytes: &[u8]| {
+        checksum.update(bytes);
+        writer.write_all(bytes)
+    };
+    put(&[&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &REVISION.to_le_bytes()].concat())?;
+    put(&(store.text_bytes() as u64).to_le_bytes())?;
+    store.iter().try_for_each(|(_, slot)| put(store.key_and_text(slot).as_bytes()))?;
+    for section in sections {
+        put(&(section.len() as u64).to_le_bytes())?;
+        put(&section)?;
+    }
+    writer.write_all(&checksum.finalize().to_le_bytes())?;
+    writer.flush()
+}
+
+fn membership(catalog: &Catalog) -> Membership {
+    // The file has no gaps where views were removed.
+    let mut numbers = vec![0; catalog.store.size()];
+    catalog.store.iter().zip(0..).for_each(|((id, _), number)| numbers[id as usize] = number);
+    let mut all = Membership { members: Vec::new(), gates: Vec::new() };
+    for (pattern, group) in (0..).zip(&catalog.groups) {
+        all.members.extend(
+            group
+                .members
+                .iter()
+                .map(|member| (pattern, numbers[member.view as usize], member.is_whole)),
+        );
+        all.gates.extend(group.gates().iter().map(|gate| {
+            StoredGate {
+                pattern,
+                view: numbers[gate.view as usize],
+                variable: gate.variable,
+                scale: (0..)
+                    .zip(SCALES)
+                    .find(|(_, scale)| *scale == gate.scale)
+                    .map_or(u8::MAX, |(number, _)| number),
+                low: gate.low.to_vec(),
+                high: gate.high.to_vec(),
+            }
+        }));
+    }
+    all
+}
+
+struct Input<R> {
+    reader: R,
+    left: u64,
+    checksum: crc32fast::Hasher,
+}
+
+impl<R: Read> Input<R> {
+    /// The length is checked against the file's before anything is allocated for it.
+    fn bytes(&mut self, length: u64) -> Result<Vec<u8>, FileError> {
+        const CUT: FileError = FileError::Damaged("it ends too early");
+        self.left = self.left.checked_sub(length).ok_or(CUT)?;
+        let mut bytes = Vec::with_capacity(length.try_into().map_err(io::Error::other)?);
+        (self.reader.by_ref().take(length).read_to_end(&mut bytes)? as u64 == length)
+            .then_some(())
+            .ok_or(CUT)?;
+        self.checksum.update(&bytes);
+        Ok(bytes)
+    }
+
+    fn number(&mut self, width: u64) -> Result<u64, FileError> {
+        Ok(self.bytes(width)?.iter().rev().fold(0, |number, byte| number << 8 | u64::from(*byte)))
+    }
+
+    fn section(&mut self) -> Result<Vec<u8>, FileError> {
+        let length = self.number(8)?;
+        self.bytes(length)
+    }
+}
+
+pub(super) fn read(reader: impl Read, length: u64) -> Result<Catalog, FileError> {
+    let mut input = Input { reader, left: length, checksum: crc32fast::Hasher::new() };
+    if input.bytes(length.min(MAGIC.len() as u64))? != MAGIC {
+        return Err(FileError::NotAnIndex);
+    }
+    match input.number(4)? as u32 {
+        0 => return Err(FileError::Damaged("it has no format version")),
+        FORMAT_VERSION => {}
+        newer => return Err(FileError::Newer(newer)),
+    }
+    let revision = input.number(4)?;
+    let [text, sources, members, tree] =
+        [input.section()?, input.section()?, input.section()?, input.section()?];
+    let checksum = input.checksum.clone().finalize();
+    if input.number(4)? != u64::from(checksum) || input.left > 0 {
+        return Err(FileError::Damaged("its checksum does not match"));
+    }
+    let mut catalog = Catalog::new();
+    catalog.store =
+        read_store(text, &sources).ok_or(FileError::Damaged("its views cannot be read"))?;
+    if revision != u64::from(REVISION) || restore(&mut catalog, &members, &tree).is_none() {
+        rebuild(&mut catalog)?;
+    }
+    Ok(catalog)
+}
+
+fn read_store(text: Vec<u8>, sources: &[u8]) -> Option<Store> {
+    let Sources { parsers, views } = decode(sources)?;
+    let parser = |(base, prefixes): StoredParser| {
+        let parser =
+            base.iter().try_fold(Parser::new(), |parser, base| parser.with_base(base)).ok()?;
+        prefixes
+            .iter()
+            .try_fold(parser, |parser, (prefix, namespace)| parser.with_prefix(prefix, namespace))
+            .ok()
+            .map(Arc::new)
+    };
+    Store::from_parts(
+        String::from_utf8(text).ok()?,
+        parsers.into_iter().map(parser).collect::<Option<_>>()?,
+        &views,
+    )
+}
+
+fn restore(catalog: &mut Catalog, members: &[u8], tree: &[u8]) -> Option<()> {
+    let Membership { members, gates } = decode(members)?;
+    catalog.patterns = MvIndex::from_snapshot(tree)?;
+    fn group(catalog: &mut Catalog, pattern: u32, view: ViewId) -> Option<&mut Group> {
+        let id = Some(PatternId(pattern)).filter(|id| catalog.patterns.contains(*id))?;
+        let known = &mut catalog.store.slot_mut(view)?.patterns;
+        known.extend((known.last() != Some(&id)).then_some(id));
+        catalog.groups.resize_with(catalog.groups.len().max(pattern as usize + 1), Group::default);
+        catalog.groups.get_mut(pattern as usize)
+    }
+    catalog.groups.reserve_exact(catalog.patterns.node_count());
+    for (pattern, view, is_whole) in members {
+        group(catalog, pattern, view)?.add(Member { view, is_whole });
+    }
+    for StoredGate { pattern, view, variable, scale, low, high } in gates {
+        let gate = Gate {
+            view,
+            variable,
+            scale: *SCALES.get(usize::from(scale))?,
+            low: low.into(),
+            high: high.into(),
+        };
+        group(catalog, pattern, view)?.add_gate(gate);
+    }
+    Some(())
+}
+
+/// Indexes every view anew from its text.
+fn rebuild(catalog: &mut Catalog) -> Result<(), FileError> {
+    let store = std::mem::take(catalog).store;
+    for (id, slot) in store.iter() {
+        let view = View::parse(store.key(id), store.text(id), &store.parsers[slot.parser as usize]);
+        let stored = view.map_err(PutError::from).and_then(|view| Ok(catalog.insert(view)?));
+        stored.map_err(|cause| FileError::Rebuild { key: store.key(id).to_owned(), cause })?;
+    }
+    Ok(())
+}

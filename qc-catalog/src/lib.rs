@@ -1,0 +1,35 @@
+//! A catalog of keyed SPARQL views that finds those which contain a query.
+//!
+//! An index narrows the views down to a few candidates, and the prover confirms each, so a match
+//! is always proven and the engines differ only in speed.
+//!
+//! ```
+//! use qc_algebra::Query;
+//! use qc_catalog::{Catalog, Lookup, Matching};
+//!
+//! let mut catalog = Catalog::new();
+//! catalog.put("adults", "SELECT * { ?p <urn:age> ?age FILTER(?age >= 18) }")?;
+//! catalog.put("children", "SELECT * { ?p <urn:age> ?age FILTER(?age < 18) }")?;
+//!
+//! let query = Query::parse("SELECT ?x { ?x <urn:age> 42 }")?.into();
+//! let lookup = Lookup::new().with_matching(Matching::Answers);
+//! let found = catalog.lookup(&query, &lookup);
+//! assert_eq!(found.matches.len(), 1);
+//! assert_eq!(found.matches[0].key(), "adults");
+//! assert!(found.matches[0].residual().is_some());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod catalog;
+mod file;
+mod group;
+mod intervals;
+mod isomorph;
+mod lookup;
+mod store;
+mod view;
+
+pub use catalog::{Catalog, PutError, Statistics};
+pub use file::{FORMAT_VERSION, FileError, IndexFile, is_index_file};
+pub use lookup::{Engine, Lookup, Match, Matches, Matching};
+pub use view::View;

@@ -1,0 +1,226 @@
+use crate::Catalog;
+use crate::group::Member;
+use crate::store::ViewId;
+use qc_algebra::Exhausted;
+use qc_contain::{Checker, Prepared, Probe, Probes, Proof, Relation, Residual};
+use qc_mvindex::Witness;
+
+/// After this many proofs have run out of steps, a lookup gives up on its other candidates.
+const MOST_EXHAUSTED: usize = 16;
+
+/// When a view matches a query.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Matching {
+    /// The view's WHERE clause has a solution whenever the query's has.
+    #[default]
+    Pattern,
+    /// The view contains the query, after some renaming of the columns.
+    Contains,
+    /// The query's exact result can be computed from the view's.
+    Answers,
+}
+
+/// How candidates are found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Engine {
+    /// The mv-index, which finds all that the scan does.
+    #[default]
+    Mv,
+    /// Subgraph isomorphism, which misses views that need two terms sent to one.
+    Isomorph,
+    /// Every view is a candidate: the plain reference.
+    Scan,
+}
+
+/// The options of a lookup.
+#[derive(Clone, Debug)]
+pub struct Lookup {
+    matching: Matching,
+    engine: Engine,
+    checker: Checker,
+    /// The same, but faster for giving no mappings.
+    confirmer: Checker,
+}
+
+impl Default for Lookup {
+    fn default() -> Self {
+        let checker = Checker::new().with_rename(true);
+        Self {
+            matching: Matching::default(),
+            engine: Engine::default(),
+            confirmer: checker.clone().without_mappings(),
+            checker,
+        }
+    }
+}
+
+impl Lookup {
+    /// Pattern matches, by the mv-index.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Asks for another kind of match.
+    #[must_use]
+    pub fn with_matching(self, matching: Matching) -> Self {
+        Self { matching, ..self }
+    }
+
+    /// Uses another engine.
+    #[must_use]
+    pub fn with_engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
+    /// Takes the schema, the budget and the choice of mappings from `checker`.
+    #[must_use]
+    pub fn with_checker(self, checker: Checker) -> Self {
+        let checker = checker.with_relation(Relation::Contained).with_rename(true);
+        Self { confirmer: checker.clone().without_mappings(), checker, ..self }
+    }
+
+    fn prove(
+        &self,
+        checker: &Checker,
+        query: &Prepared,
+        view: &Prepared,
+    ) -> Result<Option<Proof>, Exhausted> {
+        match self.matching {
+            Matching::Contains => checker.prove(query, view),
+            Matching::Pattern | Matching::Answers => checker.prove_pattern(query, view),
+        }
+    }
+}
+
+/// What a lookup found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Matches<'a> {
+    /// The matches, in an order that is the same for every engine.
+    pub matches: Vec<Match<'a>>,
+    /// Whether a budget ran out, so that there may be more.
+    pub is_incomplete: bool,
+}
+
+/// A view that is proven to match.
+#[derive(Clone, Debug)]
+pub struct Match<'a> {
+    catalog: &'a Catalog,
+    id: ViewId,
+    residual: Option<Box<Residual>>,
+}
+
+impl<'a> Match<'a> {
+    /// The view's key.
+    pub fn key(&self) -> &'a str {
+        self.catalog.store.key(self.id)
+    }
+
+    /// The view's text.
+    pub fn text(&self) -> &'a str {
+        self.catalog.store.text(self.id)
+    }
+
+    /// The parsed view.
+    pub fn view(&self) -> Option<&'a Prepared> {
+        self.catalog.store.prepared(self.id)
+    }
+
+    /// For [`Matching::Answers`], how to compute the query's result from the view's.
+    pub fn residual(&self) -> Option<&Residual> {
+        self.residual.as_deref()
+    }
+
+    /// The mappings of this match, given the query and the options that found it. They are worked
+    /// out on demand, since many callers want only the keys.
+    pub fn proof(&self, query: &Prepared, lookup: &Lookup) -> Option<Proof> {
+        lookup.prove(&lookup.checker, query, self.view()?).ok()?
+    }
+}
+
+impl Catalog {
+    /// The views that match `query`.
+    pub fn lookup<'a>(&'a self, query: &Prepared, lookup: &Lookup) -> Matches<'a> {
+        let (candidates, is_complete) = self.candidates(query, lookup);
+        let mut found = Matches {
+            matches: Vec::with_capacity(candidates.len().min(256)),
+            is_incomplete: !is_complete,
+        };
+        let mut exhausted = 0;
+        for candidate in candidates {
+            match self.confirm(candidate, query, lookup) {
+                Ok(confirmed) => found.matches.extend(confirmed),
+                Err(Exhausted) => exhausted += 1,
+            }
+            if exhausted == MOST_EXHAUSTED {
+                break;
+            }
+        }
+        found.is_incomplete |= exhausted > 0;
+        found
+    }
+
+    /// The candidates, sorted and each once, and whether they are all.
+    fn candidates(&self, query: &Prepared, lookup: &Lookup) -> (Vec<Member>, bool) {
+        let probes = match (lookup.engine, lookup.matching) {
+            (Engine::Scan, _) => Probes::Everything,
+            (_, Matching::Contains) => lookup.checker.result_probes(query),
+            _ => lookup.checker.pattern_probes(query),
+        };
+        let unproven = |view| Member { view, is_whole: false };
+        let Probes::Cases(probes) = probes else {
+            return (self.store.iter().map(|(view, _)| unproven(view)).collect(), true);
+        };
+        let (mut found, mut is_complete) = (Vec::new(), true);
+        for probe in &probes {
+            is_complete &= match lookup.engine {
+                Engine::Isomorph => {
+                    self.isomorph().candidates(probe.quads(), |view| found.push(unproven(view)))
+                }
+                _ => self.walk(probe, lookup, &mut found).is_ok(),
+            };
+        }
+        found.sort_unstable_by_key(|member| (member.view, !member.is_whole));
+        found.dedup_by_key(|member| member.view);
+        (found, is_complete)
+    }
+
+    fn walk(
+        &self,
+        probe: &Probe,
+        lookup: &Lookup,
+        found: &mut Vec<Member>,
+    ) -> Result<(), Exhausted> {
+        let (mut walking, mut sifting) = (lookup.checker.budget(), lookup.checker.budget());
+        let mut sifted = Ok(());
+        self.patterns.lookup(&Witness::new(probe.quads()), &mut walking, |id, _| {
+            if let Some(group) = self.groups.get(id.0 as usize) {
+                let pattern = || self.patterns.pattern(id).unwrap_or_default();
+                sifted = sifted.and(group.collect(probe, pattern, &mut sifting, found));
+            }
+        })?;
+        sifted
+    }
+
+    fn confirm<'a>(
+        &'a self,
+        candidate: Member,
+        query: &Prepared,
+        lookup: &Lookup,
+    ) -> Result<Option<Match<'a>>, Exhausted> {
+        let view = || self.store.prepared(candidate.view).ok_or(Exhausted);
+        if !candidate.is_whole && lookup.prove(&lookup.confirmer, query, view()?)?.is_none() {
+            return Ok(None);
+        }
+        let found = |residual| Match { catalog: self, id: candidate.view, residual };
+        Ok(match lookup.matching {
+            Matching::Answers => lookup
+                .confirmer
+                .residual(query, view()?)?
+                .map(|residual| found(Some(Box::new(residual)))),
+            _ => Some(found(None)),
+        })
+    }
+}
