@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 use std::path::Path;
 
 use super::text::{Line, Text};
-use super::{Cause, MAX_TEXT_BYTES, SourceError, SourceOptions, input};
+use super::{Cause, MAX_TEXT_BYTES, Progress, SourceError, SourceOptions, input};
 
 /// Reads a file, or standard input for `-`, decompressed and decoded, with LF line ends.
 ///
@@ -15,7 +15,7 @@ use super::{Cause, MAX_TEXT_BYTES, SourceError, SourceOptions, input};
 pub fn read_text(path: impl AsRef<Path>, options: &SourceOptions) -> Result<String, SourceError> {
     let name = path.as_ref().to_string_lossy();
     open(path.as_ref(), &name, options)
-        .and_then(|mut text| text.read_rest(MAX_TEXT_BYTES)?)
+        .and_then(|(mut text, _)| text.read_rest(MAX_TEXT_BYTES)?)
         .map_err(|cause| SourceError::fatal(&name, cause))
 }
 
@@ -26,12 +26,15 @@ pub fn read_text(path: impl AsRef<Path>, options: &SourceOptions) -> Result<Stri
 /// If the input cannot be opened.
 pub fn lines(path: impl AsRef<Path>, options: &SourceOptions) -> Result<Lines, SourceError> {
     let name = path.as_ref().to_string_lossy().into_owned();
-    let text = open(path.as_ref(), &name, options).map_err(|e| SourceError::fatal(&name, e))?;
-    Ok(Lines { name, text: Some(text) })
+    let (text, progress) =
+        open(path.as_ref(), &name, options).map_err(|e| SourceError::fatal(&name, e))?;
+    Ok(Lines { name, text: Some(text), progress })
 }
 
-fn open(path: &Path, name: &str, options: &SourceOptions) -> Result<Text, Cause> {
-    Text::new(name, input::open(path)?.0, options)
+fn open(path: &Path, name: &str, options: &SourceOptions) -> Result<(Text, Progress), Cause> {
+    let (reader, length) = input::open(path)?;
+    let progress = Progress::new(length);
+    Ok((Text::new(name, Box::new(progress.count(reader)), options)?, progress))
 }
 
 /// The lines that are not blank, each with its number counted from 1. Made by [`lines`].
@@ -42,6 +45,14 @@ pub struct Lines {
     name: String,
     /// Absent after a fatal error.
     text: Option<Text>,
+    progress: Progress,
+}
+
+impl Lines {
+    /// A handle on how far the file has been read.
+    pub fn progress(&self) -> Progress {
+        self.progress.clone()
+    }
 }
 
 impl Iterator for Lines {

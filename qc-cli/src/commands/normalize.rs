@@ -1,0 +1,92 @@
+use crate::input::InputArguments;
+use crate::output::{self, json_line, visible};
+use crate::pipeline::{for_each_json_line, text_field};
+use serde_json::{Value, json};
+use sparql_qc::Query;
+use sparql_qc::algebra::{Prefixes, Writer};
+use sparql_qc::contain::{Operator, Tree};
+use sparql_qc::graph::Reified;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+/// Print a query in normal form, with exactly the same rows
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  qc normalize query.rq
+  qc normalize query.rq --format dot | dot -Tsvg > query.svg")]
+pub(crate) struct Arguments {
+    /// A file, or the text of a query
+    #[arg(required_unless_present = "batch")]
+    query: Option<PathBuf>,
+    /// Normalise each {"id", "query"} line of a JSON Lines file
+    #[arg(long, value_name = "FILE", conflicts_with = "query")]
+    batch: Option<PathBuf>,
+    /// What to print
+    #[arg(long, value_enum, default_value_t = Format::Sparql)]
+    format: Format,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    input: InputArguments,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// SPARQL text
+    Sparql,
+    /// The tree of operators
+    Algebra,
+    /// Each conjunctive query with its filters, as a graph for Graphviz
+    Dot,
+}
+
+impl Format {
+    fn render(self, query: &Query, prefixes: &Prefixes) -> String {
+        let writer = Writer::for_query(query).with_prefixes(prefixes);
+        match self {
+            Self::Sparql => writer.query(&query.normalized()),
+            Self::Algebra => writer.tree(&query.normalized()),
+            Self::Dot => {
+                let tree = Tree::new(query);
+                let reified = |leaf| match tree.operator(leaf) {
+                    Operator::Quads(quads, filters) => Some(Reified::new(quads, filters)),
+                    _ => None,
+                };
+                Reified::to_dot(&tree.leaves().filter_map(reified).collect::<Vec<_>>(), &writer)
+                    .trim_end()
+                    .to_owned()
+            }
+        }
+    }
+}
+
+impl Arguments {
+    pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
+        let input = self.input.load()?;
+        if let Some(path) = &self.batch {
+            let answer = |id: &Value, fields: &Value| {
+                let query = input
+                    .parser
+                    .parse(text_field(fields, "query")?)
+                    .map_err(|error| error.to_string())?;
+                Ok(json_line(
+                    &json!({ "id": id, "query": self.format.render(&query, &Prefixes::new()) }),
+                ))
+            };
+            for_each_json_line(&input, path, answer, |id, reason| {
+                json_line(&json!({ "id": id, "error": reason }))
+            })?;
+            return Ok(ExitCode::SUCCESS);
+        }
+        let given = input.query(&self.query.unwrap_or_default(), "QUERY")?;
+        let text = self.format.render(&given.query, &input.prefixes_of(&[&given.text]));
+        output::print_plain(&match self.json {
+            true => json_line(&json!({ "query": text })),
+            false if std::io::stdout().is_terminal() => visible(&text).into_owned() + "\n",
+            false => text + "\n",
+        })?;
+        Ok(ExitCode::SUCCESS)
+    }
+}

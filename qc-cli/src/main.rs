@@ -1,0 +1,65 @@
+//! The `qc` command: arguments and printing.
+
+mod commands;
+mod input;
+mod output;
+mod pipeline;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use std::process::ExitCode;
+
+// Parsing allocates much, and from many threads.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// SPARQL query containment: are all results of this query also results of that one?
+#[derive(Parser)]
+#[command(
+    name = "qc",
+    version,
+    after_help = "Example:\n  qc lookup views/ query.rq\n\nExit status 2 always means an error."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// How many threads to work on [default: all cores]
+    #[arg(long, global = true, value_name = "N", display_order = 900)]
+    threads: Option<std::num::NonZeroUsize>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(commands::check::Arguments),
+    Lookup(commands::lookup::Arguments),
+    Index(commands::index::Arguments),
+    Normalize(commands::normalize::Arguments),
+    /// Print the completion script for a shell
+    #[command(
+        after_help = "Example:\n  qc completions bash > ~/.local/share/bash-completion/completions/qc"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(arguments.threads.map_or(0, Into::into))
+        .build_global()?;
+    match arguments.command {
+        Command::Check(arguments) => arguments.run(),
+        Command::Lookup(arguments) => arguments.run(),
+        Command::Index(arguments) => arguments.run(),
+        Command::Normalize(arguments) => arguments.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "qc", &mut script);
+            output::print(&String::from_utf8_lossy(&script)).map(|()| ExitCode::SUCCESS)
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    run(Arguments::parse()).unwrap_or_else(|error| output::fail(&error))
+}

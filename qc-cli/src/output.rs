@@ -1,0 +1,173 @@
+//! Printing: results to standard output, and everything else to standard error.
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use anstyle::{AnsiColor, Style};
+use sparql_qc::algebra::{ParseError, Prefixes, Query, Term, Writer};
+use sparql_qc::graph::Mapping;
+use std::borrow::Cow;
+use std::fmt::{self, Display};
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+pub(crate) const BOLD: Style = Style::new().bold();
+pub(crate) const DIM: Style = Style::new().dimmed();
+pub(crate) const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub(crate) const BAD: Style = AnsiColor::Red.on_default().bold();
+pub(crate) const WARN: Style = AnsiColor::Yellow.on_default().bold();
+
+/// Writes a result. Colours are dropped unless it goes to a terminal.
+pub(crate) fn print(text: &str) -> anyhow::Result<()> {
+    Ok(anstream::stdout().lock().write_all(text.as_bytes())?)
+}
+
+/// Writes text that has no colours, such as JSON, byte for byte.
+pub(crate) fn print_plain(text: &str) -> anyhow::Result<()> {
+    Ok(io::stdout().lock().write_all(text.as_bytes())?)
+}
+
+pub(crate) fn json_line(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value)
+        .unwrap_or_else(|error| serde_json::json!({ "error": error.to_string() }).to_string())
+        + "\n"
+}
+
+/// Users' text with its control characters spelled out, so that it cannot drive the terminal.
+pub(crate) fn visible(text: &str) -> Cow<'_, str> {
+    let is_unsafe = |c: char| c.is_control() && c != '\n' && c != '\t';
+    if !text.contains(is_unsafe) {
+        return text.into();
+    }
+    text.chars()
+        .map(|c| if is_unsafe(c) { format!("\\u{:04X}", u32::from(c)) } else { c.to_string() })
+        .collect()
+}
+
+/// A line on standard error. If that is closed, there is nobody to tell.
+pub(crate) fn note(text: impl Display) {
+    _ = writeln!(anstream::stderr(), "{text}");
+}
+
+pub(crate) fn warn(message: impl Display) {
+    note(format_args!("{WARN}warning{WARN:#}: {}", visible(&message.to_string())));
+}
+
+pub(crate) fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// Reports the error that ends a command.
+pub(crate) fn fail(error: &anyhow::Error) -> ExitCode {
+    if is_closed_pipe(error) {
+        return ExitCode::SUCCESS;
+    }
+    match error.downcast_ref::<SyntaxError>() {
+        Some(syntax) => note(syntax.drawn()),
+        None => note(format_args!("{BAD}error{BAD:#}: {}", visible(&format!("{error:#}")))),
+    }
+    ExitCode::from(2)
+}
+
+/// A query that does not parse, with what it takes to show where.
+#[derive(Debug)]
+pub(crate) struct SyntaxError {
+    pub(crate) name: String,
+    pub(crate) text: String,
+    pub(crate) cause: ParseError,
+}
+
+impl SyntaxError {
+    /// The line, a caret under the fault, the cause and the cure.
+    pub(crate) fn drawn(&self) -> String {
+        const CONTEXT: usize = 200;
+        let span = self.cause.span();
+        // A query can be one line of megabytes, so only the part around the fault is drawn.
+        let boundary = |at: usize| {
+            (0..=at.min(self.text.len()))
+                .rev()
+                .find(|at| self.text.is_char_boundary(*at))
+                .unwrap_or(0)
+        };
+        let start = boundary(span.start);
+        let from = self.text[..start]
+            .rfind('\n')
+            .map_or(0, |newline| newline + 1)
+            .max(boundary(start.saturating_sub(CONTEXT)));
+        let to = self.text[start..]
+            .find(['\n', '\r'])
+            .map_or(self.text.len(), |newline| start + newline)
+            .min(boundary(start + CONTEXT));
+        let line = self.text[from..to].replace(|c: char| c.is_ascii_control(), " ");
+        let name = visible(&self.name);
+        let snippet = Snippet::source(&line).line_start(self.cause.line()).path(&*name).annotation(
+            AnnotationKind::Primary.span(start - from..boundary(span.end).clamp(start, to) - from),
+        );
+        let help = self.cause.help().map(|help| Level::HELP.message(help));
+        Renderer::styled().render(&[Level::ERROR
+            .primary_title(self.cause.message())
+            .element(snippet)
+            .elements(help)])
+    }
+}
+
+impl Display for SyntaxError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.name, self.cause)
+    }
+}
+
+impl std::error::Error for SyntaxError {}
+
+/// A mapping as JSON wants it: an object whose keys keep their order.
+pub(crate) struct Pairs(pub(crate) Vec<(String, String)>);
+
+impl Pairs {
+    /// `mapping` sends variables of `from` to terms of `to`. With no prefixes, terms are N-Triples.
+    pub(crate) fn of(
+        mapping: &Mapping,
+        from: &Query,
+        to: &Query,
+        prefixes: Option<&Prefixes>,
+    ) -> Self {
+        let term = |term: &Term| match (term.as_var(), prefixes) {
+            (Some(var), _) => to.variables.label(var),
+            (None, Some(prefixes)) => {
+                Writer::new(&Default::default()).with_prefixes(prefixes).term(term)
+            }
+            (None, None) => term.to_rdf().map(|term| term.to_string()).unwrap_or_default(),
+        };
+        // What stands for an aggregate has no meaning to the reader.
+        let is_shown = |var| from.select.aggregates().all(|(result, _)| *result != var);
+        let mut pairs: Vec<(String, String)> = Vec::with_capacity(mapping.len());
+        let mut ordered: Vec<_> = mapping.iter().filter(|(var, _)| is_shown(*var)).collect();
+        ordered.sort_by_key(|(var, _)| !from.select.columns.contains(var));
+        for (var, image) in ordered {
+            // A variable hidden in a subquery may share its name with another.
+            let mut label = from.variables.label(var);
+            if pairs.len() < 64 && pairs.iter().any(|(taken, _)| *taken == label) {
+                label = format!("{label}_{}", var.0);
+            }
+            pairs.push((label, term(image)));
+        }
+        Self(pairs)
+    }
+}
+
+impl Display for Pairs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let pairs: Vec<String> =
+            self.0.iter().map(|(var, image)| format!("{var} → {}", visible(image))).collect();
+        f.write_str(if pairs.is_empty() { "(no variables)" } else { "" })?;
+        f.write_str(&pairs.join(", "))
+    }
+}
+
+impl serde::Serialize for Pairs {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(var, image)| (var, image)))
+    }
+}
+
+/// `count` things, as in "1 view" or "2 views".
+pub(crate) fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}

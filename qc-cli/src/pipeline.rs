@@ -1,0 +1,240 @@
+//! Runs a command over many records on all cores, in input order, with a progress bar.
+
+use crate::input::Input;
+use crate::output::{self, SyntaxError};
+use anyhow::bail;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use rayon::prelude::*;
+use serde_json::Value;
+use sparql_qc::algebra::ParseError;
+use sparql_qc::workload::source::{self, Record, SourceError};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+const BATCH: usize = 512;
+/// Work that ends sooner shows no bar.
+const QUIET: Duration = Duration::from_millis(300);
+
+/// Maps `items` in parallel, and hands the results to `sink` in order, a batch at a time.
+fn map_in_order<T: Send + 'static, U: Send>(
+    items: impl Iterator<Item = T> + Send + 'static,
+    may_wait: bool,
+    work: impl Fn(T) -> U + Sync,
+    mut sink: impl FnMut(Vec<U>) -> anyhow::Result<()> + Send,
+) -> anyhow::Result<()> {
+    let map = |batch: Vec<T>| batch.into_par_iter().map(&work).collect::<Vec<U>>();
+    if may_wait {
+        // Whoever writes to the pipe may be waiting for an answer, so take only what has come.
+        let (sender, receiver) = mpsc::sync_channel(BATCH);
+        std::thread::spawn(move || items.into_iter().try_for_each(|item| sender.send(item)));
+        return receiver.iter().try_for_each(|first| {
+            sink(map([first].into_iter().chain(receiver.try_iter().take(BATCH)).collect()))
+        });
+    }
+    // Reading the next batch and sinking the last overlap with the work on this one.
+    let mut items = items.fuse();
+    rayon::scope(|_| {
+        let (mut read, mut mapped) = (Vec::new(), Vec::new());
+        loop {
+            let (sunk, (next, done)) = rayon::join(
+                || sink(mapped),
+                || rayon::join(|| items.by_ref().take(BATCH).collect::<Vec<T>>(), || map(read)),
+            );
+            sunk?;
+            if next.is_empty() && done.is_empty() {
+                return Ok(());
+            }
+            (read, mapped) = (next, done);
+        }
+    })
+}
+
+/// Shows how far a source has been read, on a terminal.
+struct Progress {
+    bar: ProgressBar,
+    source: source::Progress,
+    started: Instant,
+    records: usize,
+}
+
+impl Progress {
+    fn new(name: &Path, source: source::Progress) -> Self {
+        let (bar, template) = match source.total_bytes() {
+            Some(total) => {
+                (ProgressBar::new(total), "{prefix} {wide_bar} {percent}% {msg}, {eta} left")
+            }
+            None => (ProgressBar::no_length(), "{prefix} {spinner} {msg}"),
+        };
+        let style =
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let name =
+            output::visible(&name.file_name().unwrap_or_default().to_string_lossy()).into_owned();
+        let bar = bar.with_style(style).with_prefix(name).with_finish(ProgressFinish::AndClear);
+        Self { bar, source, started: Instant::now(), records: 0 }
+    }
+
+    /// Runs `print` with the bar out of its way.
+    fn advance<T>(&mut self, records: usize, print: impl FnOnce() -> T) -> T {
+        self.records += records;
+        if self.started.elapsed() < QUIET || self.bar.is_hidden() {
+            return print();
+        }
+        self.bar.set_position(self.source.bytes_read());
+        self.bar.set_message(output::counted(self.records, "query", "queries"));
+        self.bar.suspend(print)
+    }
+}
+
+/// A record that could not be used.
+pub(crate) enum Fault {
+    Read(SourceError),
+    Syntax(SyntaxError),
+}
+
+impl Fault {
+    pub(crate) fn syntax(record: Record, cause: ParseError) -> Self {
+        Self::Syntax(SyntaxError { name: record.id, text: record.query, cause })
+    }
+
+    pub(crate) fn id(&self) -> &str {
+        match self {
+            Self::Read(error) => error.id(),
+            Self::Syntax(error) => &error.name,
+        }
+    }
+
+    pub(crate) fn cause(&self) -> String {
+        match self {
+            Self::Read(error) => error.cause().to_string(),
+            Self::Syntax(error) => error.cause.to_string(),
+        }
+    }
+
+    fn into_error(self) -> anyhow::Error {
+        match self {
+            Self::Read(error) => error.into(),
+            Self::Syntax(error) => error.into(),
+        }
+    }
+}
+
+/// How many records were used, and how many were not.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub(crate) used: usize,
+    pub(crate) faults: usize,
+}
+
+/// The first few faults are drawn with a caret. A log can have thousands, which get a line each.
+const DRAWN_FAULTS: usize = 3;
+
+/// Runs `work` on each record of `sources`. `sink` gets the results, and the faults, in order.
+///
+/// Faults are reported on standard error unless `sink_reports_faults`. It is an error if nothing
+/// could be used.
+pub(crate) fn for_each_record<U: Send>(
+    input: &Input,
+    sources: &[PathBuf],
+    sink_reports_faults: bool,
+    work: impl Fn(Record) -> Result<U, Fault> + Sync,
+    mut sink: impl FnMut(&mut dyn Iterator<Item = Result<U, &Fault>>) -> anyhow::Result<()> + Send,
+) -> anyhow::Result<Tally> {
+    let mut tally = Tally::default();
+    for path in sources {
+        let source = input.source(path)?;
+        let mut progress = Progress::new(path, source.progress());
+        let work = |record: Result<Record, SourceError>| work(record.map_err(Fault::Read)?);
+        map_in_order(source, path == Path::new("-"), work, |mut batch| {
+            progress.advance(batch.len(), || {
+                let ends_it = |fault: &Fault| {
+                    input.is_strict || matches!(fault, Fault::Read(error) if error.is_fatal())
+                };
+                let end = batch.iter().position(|result| result.as_ref().is_err_and(ends_it));
+                let fatal = end.and_then(|at| batch.drain(at..).next()?.err());
+                let (mut faults, mut results) = (Vec::new(), Vec::with_capacity(batch.len()));
+                for result in batch {
+                    results.push(result.map_err(|fault| faults.push(fault)));
+                }
+                for fault in &faults {
+                    tally.faults += 1;
+                    match fault {
+                        _ if sink_reports_faults => {}
+                        Fault::Syntax(error) if tally.faults <= DRAWN_FAULTS => {
+                            output::note(error.drawn())
+                        }
+                        _ => output::warn(format_args!("{}: {}", fault.id(), fault.cause())),
+                    }
+                }
+                tally.used += results.len() - faults.len();
+                let mut faults = faults.iter();
+                sink(&mut results.into_iter().filter_map(|result| {
+                    result.map_or_else(|()| faults.next().map(Err), |used| Some(Ok(used)))
+                }))?;
+                fatal.map_or(Ok(()), |fault| Err(fault.into_error()))
+            })
+        })?;
+        match progress.source.skipped() {
+            0 => {}
+            skipped => output::warn(format_args!(
+                "{}: passed over {skipped} lines or files that hold no query",
+                path.display()
+            )),
+        }
+    }
+    if tally.used == 0 {
+        bail!("no query could be read");
+    }
+    Ok(tally)
+}
+
+/// Answers each line of a JSON Lines file with one line. `answer` gets the line's id and fields.
+///
+/// `failure` gives the line for an id and the reason why it has no answer.
+pub(crate) fn for_each_json_line(
+    input: &Input,
+    path: &Path,
+    answer: impl Fn(&Value, &Value) -> Result<String, String> + Sync,
+    failure: impl Fn(&Value, &str) -> String + Sync,
+) -> anyhow::Result<()> {
+    let lines = source::lines(path, &input.options)?;
+    let mut progress = Progress::new(path, lines.progress());
+    let work = |line: Result<(u64, String), SourceError>| -> anyhow::Result<String> {
+        let (id, answered) = match line {
+            Err(error) if error.is_fatal() => return Err(error.into()),
+            Err(error) => (error.id().into(), Err(error.cause().to_string())),
+            Ok((number, text)) => {
+                let fields = serde_json::from_str::<Value>(&text)
+                    .map_err(|error| format!("the line is not JSON: {error}"));
+                let own = fields
+                    .as_ref()
+                    .ok()
+                    .and_then(|fields| fields.get("id"))
+                    .filter(|id| !id.is_null());
+                let id =
+                    own.cloned().unwrap_or_else(|| format!("{}:{number}", path.display()).into());
+                let answered = fields.and_then(|fields| answer(&id, &fields));
+                (id, answered)
+            }
+        };
+        match answered {
+            Err(reason) if input.is_strict => {
+                bail!("{}: {reason}", id.as_str().map_or_else(|| id.to_string(), str::to_owned))
+            }
+            other => Ok(other.unwrap_or_else(|reason| failure(&id, &reason))),
+        }
+    };
+    map_in_order(lines, path == Path::new("-"), work, |batch| {
+        progress.advance(batch.len(), || {
+            batch.into_iter().try_for_each(|line| output::print_plain(&line?))
+        })
+    })
+}
+
+/// The text in a field that must be there.
+pub(crate) fn text_field<'a>(fields: &'a Value, name: &str) -> Result<&'a str, String> {
+    fields
+        .get(name)
+        .and_then(Value::as_str)
+        .ok_or_else(|| format!("the line has no text in a field \"{name}\""))
+}
