@@ -95,6 +95,10 @@ impl<'a> Value<'a> {
         })
     }
 
+    fn is_nan(&self) -> bool {
+        matches!(self, Self::Opaque(literal) if literal.value() == "NaN" && matches!(literal.datatype(), xsd::FLOAT | xsd::DOUBLE))
+    }
+
     /// The order that `<` gives two values of one kind.
     pub(super) fn order(&self, other: &Self) -> Option<Ordering> {
         match (self, other) {
@@ -123,7 +127,14 @@ impl<'a> Value<'a> {
             }
             (Function::Equal, Self::Iri(_) | Self::Tagged(..), _)
             | (Function::Equal, _, Self::Iri(_) | Self::Tagged(..)) => Outcomes::FALSE,
-            (Function::Equal, Self::Opaque(a), Self::Opaque(b)) if a == b && a.value() != "NaN" => {
+            (Function::Equal, nan, other) | (Function::Equal, other, nan)
+                if nan.is_nan() && (other.is_nan() || other.kind() == Some(Kind::Number)) =>
+            {
+                Outcomes::FALSE
+            }
+            (Function::Equal, Self::Opaque(a), Self::Opaque(b))
+                if a == b && !a.value().eq_ignore_ascii_case("NaN") =>
+            {
                 Outcomes::TRUE
             }
             // Some engines order an IRI with itself.

@@ -2,12 +2,15 @@
 
 use super::freeze::{Data, Namer, escapes_a_range, is_only_object};
 use super::values;
-use crate::Prepared;
 use crate::form::{Atom, Branch, PathAtom, Stage, unfold};
 use crate::prove::OpenCase;
+use crate::{Answer, Prepared, evaluate};
 use fastrand::Rng;
 use qc_algebra::filter::{Facts, Kinds, simplify};
-use qc_algebra::{Budget, Expr, Function, Node, Path, Quad, Term, Var};
+use qc_algebra::{
+    Budget, Expr, Form, Function, Grouping, Node, Path, Pattern, Quad, Query, Select, Term, Var,
+    Variables,
+};
 use qc_graph::Mapping;
 use qc_rdfs::Schema;
 
@@ -15,7 +18,7 @@ use qc_rdfs::Schema;
 const MOST_QUADS: usize = 25_000;
 
 /// How to build one candidate.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Plan {
     /// Of eight optionals, how many are present.
     optionals: u8,
@@ -27,6 +30,9 @@ pub(super) struct Plan {
     shared: u8,
     /// Of eight unconstrained objects, how many are literals or the queries' constants.
     literals: u8,
+    /// Whether copies stay in one group, and whether they also agree on what is aggregated.
+    keeps_keys: bool,
+    keeps_operands: bool,
     is_random: bool,
 }
 
@@ -52,12 +58,8 @@ impl Demands {
     /// What is left once `var` has `value`, if that may still work. A variable is a blank node.
     fn given(&self, var: Var, value: &Term) -> Option<Self> {
         let any = |_| Kinds::TERM;
-        let fill = |expr: &Expr| {
-            simplify(
-                &expr.replaced(&mut |e| (e.as_var() == Some(var)).then(|| value.clone().into())),
-                &any,
-            )
-        };
+        let known = Mapping::from_iter([(var, value.clone())]);
+        let fill = |expr: &Expr| decided(simplify(&known.apply_to_expr(expr), &any));
         let mut required: Vec<Expr> =
             self.required.iter().map(fill).filter(|expr| expr.as_boolean() != Some(true)).collect();
         required.extend(value.as_var().map(|blank| Expr::call(Function::IsBlank, [blank.into()])));
@@ -137,11 +139,13 @@ impl<'a> Modeller<'a> {
                         .flatten()
                         .filter(|size| *size > 0);
                     plans.extend(sizes.map(|copies| Plan { copies, ..Plan::default() }));
+                    plans.extend(select.grouping.iter().flat_map(|grouping| group_plans(grouping)));
                 }
             });
         }
         plans.sort_by_key(|plan| plan.copies);
-        plans.truncate(6);
+        plans.dedup();
+        plans.truncate(14);
         plans
     }
 
@@ -150,7 +154,17 @@ impl<'a> Modeller<'a> {
         let mut eighths = || [0, 0, 3, 5, 8][rng.usize(..5)];
         let (optionals, shared, literals) = (eighths(), eighths().min(6), eighths());
         let copies = [0, 0, 0, 1, 1, 1, 2, 3, 6, 12][rng.usize(..10)];
-        Plan { optionals, extra_rounds: rng.usize(..4), copies, shared, literals, is_random: true }
+        let (keeps_keys, keeps_operands) = (rng.bool(), rng.u8(..4) == 0);
+        Plan {
+            optionals,
+            extra_rounds: rng.usize(..4),
+            copies,
+            shared,
+            literals,
+            keeps_keys,
+            keeps_operands,
+            is_random: true,
+        }
     }
 
     fn chance(&mut self, eighths: u8) -> bool {
@@ -237,9 +251,22 @@ impl<'a> Modeller<'a> {
         }
         let mut data =
             Data { quads: facts.quads.iter().map(|quad| values.apply_to_quad(quad)).collect() };
-        let varied: Vec<Var> =
-            variables.iter().copied().filter(|_| !self.chance(plan.shared)).collect();
+        let kept = kept_names(side, plan);
+        let is_kept = |var: &Var| {
+            kept.iter().any(|name| {
+                facts.head.get(*name) == Some(&(*var).into())
+                    || side.pattern().origin(*var) == *name
+            })
+        };
+        let mut varied: Vec<Var> = Vec::new();
         for copy in 1..=plan.copies {
+            if copy == 1 || (plan.is_random && self.chance(3)) {
+                varied = variables
+                    .iter()
+                    .copied()
+                    .filter(|var| !is_kept(var) && !self.chance(plan.shared))
+                    .collect();
+            }
             let mut copied = values.clone();
             for var in &varied {
                 let before = copied.remove(*var)?;
@@ -416,6 +443,66 @@ impl<'a> Modeller<'a> {
         chosen.filter(fits).unwrap_or_else(|| {
             self.namer.term(var, side, !plan.is_random && escapes_a_range(var, quads, self.schema))
         })
+    }
+}
+
+/// Plans for one group of two rows, and for groups of the sizes that HAVING mentions.
+fn group_plans(grouping: &Grouping) -> Vec<Plan> {
+    let group = |copies, keeps_operands| Plan {
+        copies,
+        keeps_keys: true,
+        keeps_operands,
+        literals: 8,
+        ..Plan::default()
+    };
+    let mut plans = vec![group(1, false), group(1, true)];
+    for condition in &grouping.having {
+        Node::Expr(condition).walk(&mut |node| {
+            if let Node::Constant(constant) = node
+                && let Some(size) = constant.text().and_then(|text| text.parse::<usize>().ok())
+            {
+                plans.extend([group(size.saturating_sub(1), false), group(size, false)]);
+            }
+        });
+    }
+    plans
+}
+
+/// The names that `plan` has all copies agree on.
+fn kept_names(side: &Prepared, plan: Plan) -> Vec<Var> {
+    let mut names = Vec::new();
+    Node::Select(&side.query().select).walk(&mut |node| {
+        if let Node::Select(select) = node {
+            names.extend(
+                select
+                    .grouping
+                    .iter()
+                    .filter(|_| plan.keeps_keys)
+                    .flat_map(|grouping| &grouping.keys),
+            );
+            let operands =
+                select.aggregates().filter_map(|(_, aggregate)| aggregate.argument.as_ref());
+            names.extend(
+                operands
+                    .filter(|_| plan.keeps_operands)
+                    .flat_map(|expr| Node::Expr(expr).variables()),
+            );
+        }
+    });
+    names
+}
+
+/// `true` or `false` for a condition with no variables, which spareval can evaluate in full.
+fn decided(condition: Expr) -> Expr {
+    if condition.as_boolean().is_some()
+        || Node::Expr(&condition).any(|node| matches!(node, Node::Var(_)))
+    {
+        return condition;
+    }
+    let select = Select::new(Pattern::default().filtered([condition.clone()]), Vec::new());
+    match evaluate(&Query::new(Form::Ask, select, Variables::default()), &oxrdf::Dataset::new()) {
+        Ok(Answer::Boolean(value)) => Expr::boolean(value),
+        _ => condition,
     }
 }
 

@@ -37,6 +37,7 @@ pub(super) struct Oracle<'a> {
     work: Cell<usize>,
     unknown_function: RefCell<Option<String>>,
     reads_spelling: bool,
+    counts_negated_paths: bool,
     is_unreliable: bool,
 }
 
@@ -128,13 +129,17 @@ impl<'a> Oracle<'a> {
             std::iter::from_fn(|| pending.pop().inspect(|next| pending.extend(next.children())))
                 .any(|part| matches!(part, Path::Negated(_)))
         };
+        let counts_negated_paths = counts
+            && any(
+                &|node| matches!(node, Node::Pattern(Pattern::Path(_, path, _)) if is_negated(path)),
+            );
         let is_unreliable = any(&|node| {
             match node {
             Node::Constant(constant) => reads_spelling && constant.to_rdf().is_some_and(|term| is_respelled(&term)),
             // Arithmetic beyond 64 bits is an error here, and is not in the standard.
             Node::Expr(Expr::Call(Arithmetic(_), operands)) => operands.iter().filter_map(|o| o.as_term()?.text()).any(|text| text.len() > 15),
             Node::Select(select) => counts && select.duplicates == Duplicates::Reduced,
-            Node::Pattern(Pattern::Path(_, path, _)) => counts && is_negated(path),
+            
             // Engines differ on what the outer solution means to these.
             Node::Expr(Expr::Exists(inner)) => Node::Pattern(inner).any(|node| match node {
                 Node::Pattern(Pattern::Sequence(_, steps)) => steps.iter().any(|step| matches!(step, qc_algebra::Step::Minus(_) | qc_algebra::Step::Bind(..))),
@@ -154,6 +159,7 @@ impl<'a> Oracle<'a> {
             work: Cell::new(0),
             unknown_function: RefCell::default(),
             reads_spelling,
+            counts_negated_paths,
             is_unreliable,
         }
     }
@@ -181,6 +187,17 @@ impl<'a> Oracle<'a> {
         if self.work.get() > TOTAL_WORK
             || (self.reads_spelling && quads.iter().any(|quad| is_respelled(&quad.object)))
         {
+            return None;
+        }
+        // Engines differ on whether `!:p` gives two rows for two edges between the same nodes.
+        let mut links = ahash::AHashMap::new();
+        let is_parallel = |quad: &'_ oxrdf::Quad| {
+            *links
+                .entry((quad.subject.clone(), quad.object.clone()))
+                .or_insert_with(|| quad.predicate.clone())
+                != quad.predicate
+        };
+        if self.counts_negated_paths && quads.iter().any(is_parallel) {
             return None;
         }
         let dataset = Dataset::from_iter(quads);

@@ -97,9 +97,9 @@ pub(super) fn candidates<'a>(expressions: impl IntoIterator<Item = Node<'a>>) ->
     values.extend(near_numbers(literals().filter_map(as_number).collect(), seen.reads_dates));
     values.extend(literals().flat_map(near_instant));
     values.extend(near_texts(&seen));
-    values.extend(seen.constants.iter().filter_map(|constant| match constant {
-        Term::Iri(datatype) => sample_of(datatype),
-        _ => None,
+    values.extend(seen.constants.iter().flat_map(|constant| match constant {
+        Term::Iri(datatype) => samples_of(datatype),
+        _ => Vec::new(),
     }));
     values.extend([
         typed(true, xsd::BOOLEAN),
@@ -137,7 +137,12 @@ fn near_numbers(mut numbers: Vec<Decimal>, reads_dates: bool) -> Vec<Term> {
     );
     // The same value as another term, and what arithmetic on the constants may need.
     values.extend(numbers.iter().flat_map(|n| {
-        [typed(n, xsd::DECIMAL), typed(oxsdatatypes::Double::from(*n), xsd::DOUBLE), number(*n)]
+        [
+            typed(n, xsd::DECIMAL),
+            typed(oxsdatatypes::Double::from(*n), xsd::DOUBLE),
+            typed(oxsdatatypes::Float::from(*n), xsd::FLOAT),
+            number(*n),
+        ]
     }));
     for (a, b) in numbers.iter().take(4).flat_map(|a| numbers.iter().take(4).map(move |b| (a, *b)))
     {
@@ -256,17 +261,17 @@ fn near_texts(seen: &Mentions) -> Vec<Term> {
     values
 }
 
-/// A literal of this datatype.
-fn sample_of(datatype: &NamedNode) -> Option<Term> {
+/// A literal of this datatype, and an ill-typed one.
+fn samples_of(datatype: &NamedNode) -> Vec<Term> {
     let text = match datatype.as_ref() {
-        oxrdf::vocab::rdf::LANG_STRING => return None,
+        oxrdf::vocab::rdf::LANG_STRING => return Vec::new(),
         xsd::DATE_TIME => "2001-02-03T04:05:06Z",
         xsd::DATE => "2001-02-03",
         xsd::BOOLEAN => "true",
         xsd::G_YEAR => "2001",
         _ => "1",
     };
-    Some(typed(text, datatype.as_ref()))
+    vec![typed(text, datatype.as_ref()), typed("x", datatype.as_ref())]
 }
 
 /// A shortest text that `pattern` matches, and some longer ones.

@@ -119,7 +119,7 @@ pub(crate) fn unfold(
         repeated => {
             let atom = PathAtom {
                 subject: subject.0.clone(),
-                path: Arc::new(repeated.clone()),
+                path: Arc::new(collapsed(repeated)),
                 object: object.0.clone(),
                 graphs: graphs.to_vec(),
                 is_anchored: subject.1 || object.1,
@@ -129,4 +129,20 @@ pub(crate) fn unfold(
         }
     }
     Ok(branches)
+}
+
+/// `(p+)*` and the like as one repetition.
+fn collapsed(path: &Path) -> Path {
+    let (mut inner, mut may_skip, mut may_repeat) = (path, false, false);
+    while let Path::ZeroOrOne(below) | Path::ZeroOrMore(below) | Path::OneOrMore(below) = inner {
+        may_skip |= !matches!(inner, Path::OneOrMore(_));
+        may_repeat |= !matches!(inner, Path::ZeroOrOne(_));
+        inner = below;
+    }
+    let repeat = match (may_skip, may_repeat) {
+        (true, true) => Path::ZeroOrMore,
+        (true, false) => Path::ZeroOrOne,
+        (false, _) => Path::OneOrMore,
+    };
+    repeat(Box::new(inner.clone()))
 }

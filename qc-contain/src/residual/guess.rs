@@ -290,7 +290,14 @@ fn bind_computed(view: &Flat, query: &Flat, mapping: &mut Mapping) -> bool {
 impl Guess {
     /// Whether the view's rows all pass `condition` already.
     pub(super) fn passes(&self, condition: &Expr, budget: &mut Budget) -> bool {
+        let constants = self.derived.iter().filter(|(name, value)| {
+            value.is_constant() && !self.names.values().any(|taken| taken == *name)
+        });
+        let condition = constants
+            .map(|(name, value)| (*name, value.clone()))
+            .collect::<Mapping>()
+            .apply_to_expr(condition);
         Facts::new(&self.known, &|_| Kinds::ANY)
-            .implies(&simplify(condition, &|_| Kinds::ANY), budget)
+            .implies(&simplify(&condition, &|_| Kinds::ANY), budget)
     }
 }

@@ -1,0 +1,292 @@
+//! One pair for each rule and each trap.
+
+use crate::grammar::PROLOGUE;
+use qc_algebra::{Prefixes, Query};
+use qc_contain::{CheckError, Checker, Prepared, Reason, Relation, Verdict};
+use qc_rdfs::Schema;
+
+/// A query; one that starts with a brace selects `?x`.
+pub(crate) fn query(text: &str) -> Prepared {
+    let head = if text.starts_with('{') { "SELECT ?x " } else { "" };
+    Query::parse(&format!("{PROLOGUE}{head}{text}"))
+        .unwrap_or_else(|error| panic!("{error}: {text}"))
+        .into()
+}
+
+/// Each line is `verdict: sub | super`.
+fn expect(checker: &Checker, lines: &str) {
+    let mut wrong = Vec::new();
+    for line in lines.lines().map(str::trim).filter(|line| !line.is_empty()) {
+        let (expected, pair) = line.split_once(": ").unwrap();
+        let (sub, sup) = pair.split_once(" | ").unwrap();
+        let verdict = checker.check(&query(sub), &query(sup)).unwrap();
+        wrong
+            .extend((verdict.name() != expected).then(|| format!("{} but {line}", verdict.name())));
+    }
+    assert!(wrong.is_empty(), "\n{}", wrong.join("\n"));
+}
+
+/// Each line is `verdict: condition | condition`, about `?y` and `?z`.
+fn expect_filters(lines: &str) {
+    let wrap = |line: &str| {
+        let (verdict, pair) = line.split_once(": ")?;
+        let (sub, sup) = pair.split_once(" | ")?;
+        Some(format!(
+            "{verdict}: SELECT * {{ ?x :p ?y ; :q ?z FILTER({sub}) }} | SELECT * {{ ?x :p ?y ; :q ?z FILTER({sup}) }}\n"
+        ))
+    };
+    expect(&Checker::new(), &lines.lines().filter_map(wrap).collect::<String>());
+}
+
+#[test]
+fn ranges() {
+    expect_filters(
+        r#"
+        holds: ?y > 10 && ?y < 20 | ?y >= 10 && ?y != 25
+        holds: ?y > -1.5 | ?y > -2
+        holds: ?y >= 3 && ?y != 3 | ?y > 3
+        holds: ?y >= 3 && ?y <= 3 | ?y = 3.0
+        holds: !(?y <= 5) && ?y < 9 | ?y > 4
+        holds: ?y > 1 | ?y < 5 || ?y >= 5
+        holds: ?y > 1e1 | ?y > 5 && isNumeric(?y) && isLiteral(?y)
+        holds: ?y IN (1, 2) | ?y < 3
+        holds: ?y NOT IN (1, 2, 3) | ?y NOT IN (3, 1)
+        holds: ?y + 1 > 9 | ?y + 1 > 2 * 4
+        holds: ?y > "m" | ?y >= "a"
+        holds: ?y > "2020-01-01"^^xsd:date | ?y > "2019-06-01"^^xsd:date
+        holds: ?y < xsd:dateTime("2020-01-01T00:00:00Z") | ?y <= "2020-01-01T01:00:00+01:00"^^xsd:dateTime
+        holds: ?y < ?z | ?z >= ?y && ?y != ?z
+        holds: YEAR(?y) >= 2000 | YEAR(?y) > 1990
+        fails: ?y > 10 | ?y >= 11
+        fails: ?y != 3 | ?y < 3 || ?y > 3
+        fails: ?y = 1 | sameTerm(?y, 1)
+        fails: ?y >= "2020-01-01"^^xsd:date | ?y > "2020-01-01"^^xsd:date
+        fails: ?y <= ?z | ?y < ?z
+        fails: YEAR(?y) > 1990 | YEAR(?y) >= 2000
+        fails: STRLEN(?y) > 2 | STRLEN(?y) > 3
+        fails: true | ?y = ?y
+        fails: ?y >= 100000001 | ?y > 100000000
+        "#,
+    );
+}
+
+#[test]
+fn texts_and_languages() {
+    expect_filters(
+        r#"
+        holds: ?y = "hello" | STRENDS(?y, "lo") && REGEX(?y, "h.l+o")
+        holds: REGEX(?y, "^hello") | STRSTARTS(STR(?y), "he")
+        holds: CONTAINS(?y, "Hello") | REGEX(?y, "ELL", "i")
+        holds: !CONTAINS(?y, "ell") | !CONTAINS(?y, "hello")
+        holds: STRSTARTS(?y, "a") && STRSTARTS(?y, "b") | false
+        holds: CONTAINS(LCASE(?y), "abc") | CONTAINS(LCASE(?y), "b") && isLiteral(?y)
+        holds: LANGMATCHES(LANG(?y), "en-GB") | LANGMATCHES(LANG(?y), "en") && LANG(?y) != "de" && LANG(?y) != ""
+        holds: ?y = "a"@en | LANG(?y) = "en" && STR(?y) = "a"
+        holds: LANG(?y) = "en" | isLiteral(?y) && !isNumeric(?y)
+        holds: !isLiteral(?y) && !isBlank(?y) | isIRI(?y)
+        holds: DATATYPE(?y) = xsd:string | LANG(?y) = ""
+        holds: ?y = ?x | sameTerm(?x, ?y)
+        fails: REGEX(?y, "hello", "i") | CONTAINS(?y, "hello")
+        fails: CONTAINS(STR(?y), "a") | CONTAINS(?y, "a")
+        fails: CONTAINS(?y, "a") && CONTAINS(?y, "b") | CONTAINS(?y, "ab")
+        fails: REGEX(?y, "cat|dog") | CONTAINS(?y, "cat")
+        fails: REGEX(?y, "^ab$") | ?y = "ab"
+        fails: STR(?y) = "a" | ?y = "a"
+        fails: LANGMATCHES(LANG(?y), "*") | LANGMATCHES(LANG(?y), "en")
+        fails: !isLiteral(?y) | isIRI(?y)
+        fails: DATATYPE(?y) = xsd:integer | isNumeric(?y)
+        unknown: RAND() < 0.5 | RAND() < 0.5
+        unknown: ?y < NOW() | ?y < NOW()
+        holds: :f(?y) && RAND() < 0.5 | :f(?y)
+        unknown: :f(?y) | :f(?z)
+        "#,
+    );
+}
+
+#[test]
+fn optionals_and_negation() {
+    expect(
+        &Checker::new(),
+        r#"
+        holds: { ?x :p 1, 7 } | { ?x :p ?y FILTER(?y > 5) }
+        holds: { ?x :p ?y OPTIONAL { ?x :q ?z } FILTER(!BOUND(?z)) } | { ?x :p ?y MINUS { ?x :q ?w } }
+        holds: { ?x :p ?y FILTER NOT EXISTS { ?x :q ?z } } | { ?x :p ?y OPTIONAL { ?x :q ?z } FILTER(!BOUND(?z)) }
+        holds: { ?x :p ?y } | { { ?x :p ?y ; :q ?z } UNION { ?x :p ?y FILTER NOT EXISTS { ?x :q ?z } } }
+        holds: { ?x :p ?y FILTER NOT EXISTS { ?x :p ?z } } | { ?x :never :ever }
+        holds: { ?x :p ?y MINUS { ?u :q ?v } } | { ?x :p ?y }
+        holds: { ?x :p ?y FILTER(?y > 0) } | { { ?x :p ?y FILTER(?y <= 5) } UNION { ?x :p ?y FILTER(?y > 5) } }
+        holds: SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z OPTIONAL { ?z :r ?w } } FILTER(BOUND(?w)) } | SELECT * { ?x :p ?y ; :q ?z . ?z :r ?w }
+        holds: SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z } ?x :r ?w } | SELECT * { ?x :p ?y ; :r ?w OPTIONAL { ?x :q ?z } }
+        fails: SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z FILTER(?z > 5) } } | SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z FILTER(?z > 3) } }
+        fails: SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z } ?w :r ?z } | SELECT * { ?x :p ?y . ?w :r ?z OPTIONAL { ?x :q ?z } FILTER EXISTS { ?x :q ?z } }
+        fails: { ?x :p ?y FILTER NOT EXISTS { ?x :q ?z FILTER(?z > 5) } } | { ?x :p ?y FILTER NOT EXISTS { ?x :q ?z FILTER(?z > 3) } }
+        "#,
+    );
+}
+
+#[test]
+fn paths_and_graphs() {
+    expect(
+        &Checker::new(),
+        r#"
+        holds: SELECT * { ?x :p/:p* ?y } | SELECT * { ?x :p+ ?y }
+        holds: SELECT * { ?x :p+ ?y } | SELECT * { ?x :p/:p* ?y }
+        holds: SELECT * { ?x (:p/:q)+ ?y } | SELECT * { ?y (^:p|^:q)+ ?x }
+        holds: SELECT * { ?x :p? ?y } | SELECT * { ?x (:p*)* ?y }
+        holds: SELECT * { ?x !(:p|:q) ?y } | SELECT * { ?x (!:p)+ ?y }
+        holds: { ?x :p+ ?y } | { ?x :p ?z }
+        holds: { ?x :p* :a } | { ?x (:p|:q)* :a }
+        holds: SELECT * { ?x :p|:q ?y } | SELECT * { { ?x :q ?y } UNION { ?x :p ?y } }
+        fails: SELECT * { ?x :p+ ?y } | SELECT * { ?x :p|:p/:p ?y }
+        fails: SELECT * { ?x (:p|:q)+ ?y } | SELECT * { ?x :p+|:q+ ?y }
+        fails: SELECT * { ?x !:p ?y } | SELECT * { ?x :q ?y }
+        fails: { VALUES ?x { :a } } | { ?x :p* ?x }
+        holds: SELECT ?x FROM :g { ?x :p ?y } | SELECT ?x FROM :g FROM :h { ?x :p+ ?y }
+        holds: SELECT ?g { GRAPH ?g { ?x :p ?y } } | SELECT ?g { GRAPH ?g { } }
+        holds: SELECT ?x FROM NAMED :g { GRAPH ?g { ?x :p ?y } } | { GRAPH :g { ?x :p ?y } }
+        fails: SELECT ?x FROM :g FROM :h { ?x :p ?y } | SELECT ?x FROM :g { ?x :p ?y }
+        fails: { ?x :p ?y } | { GRAPH ?g { ?x :p ?y } }
+        "#,
+    );
+}
+
+#[test]
+fn modifiers_and_forms() {
+    expect(
+        &Checker::new(),
+        r#"
+        holds: { ?x :p ?y ; :q ?z } LIMIT 5 | { ?x :q ?a ; :p ?b } LIMIT 5
+        holds: { ?x :p ?y } ORDER BY ?y LIMIT 5 OFFSET 2 | { ?x :p ?z } ORDER BY ?z LIMIT 10
+        holds: { ?x :p ?y } LIMIT 0 | { ?x :q ?y } LIMIT 3
+        holds: { { SELECT ?x { ?x :p ?y } ORDER BY ?y LIMIT 3 } ?x :q ?z } | { ?x :p ?y } ORDER BY ?y LIMIT 3
+        fails: { ?x :p ?y } LIMIT 10 | { ?x :p ?y } LIMIT 5
+        fails: { ?x :p ?y } | { ?x :p ?y } LIMIT 1000
+        fails: { ?x :p ?y } ORDER BY ?y LIMIT 1 | { ?x :p ?y } ORDER BY DESC(?y) LIMIT 1
+        fails: SELECT DISTINCT ?x { ?x :p ?y } ORDER BY ?x LIMIT 2 | { ?x :p ?y } ORDER BY ?x LIMIT 2
+        holds: { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 5) | { ?x :p ?z } GROUP BY ?x HAVING(COUNT(?z) > 3)
+        holds: SELECT (MAX(?y) AS ?n) { ?x :p ?y, ?z } | SELECT (MAX(?v) AS ?n) { ?u :p ?v }
+        holds: SELECT (COUNT(*) AS ?n) { { ?x :p ?y } UNION { ?x :q ?z } } | SELECT (COUNT(*) AS ?n) { { ?a :q ?b } UNION { ?c :p ?d } }
+        fails: SELECT (COUNT(*) AS ?n) { { ?x :p ?y } UNION { ?x :p ?y } } | SELECT (COUNT(*) AS ?n) { ?x :p ?y }
+        fails: SELECT (COUNT(*) AS ?n) { ?x :p ?y ; a :A } | SELECT (COUNT(*) AS ?n) { ?x :p ?y }
+        fails: SELECT (SUM(?y) AS ?n) { ?x :p ?y } | SELECT (SUM(DISTINCT ?y) AS ?n) { ?x :p ?y }
+        fails: { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 3) | { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 5)
+        fails: { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 50) | { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 100)
+        holds: SELECT ?x (?y + 1 AS ?n) { ?x :p ?y ; a :A } | SELECT ?x ?n { ?x :p ?z BIND(?z + 1 AS ?n) }
+        holds: { ?x :p ?y BIND(LANG(?y) AS ?l) FILTER(?l = "en") } | { ?x :p ?y FILTER(LANG(?y) = "en") }
+        fails: SELECT ?x (?y + 1 AS ?n) { ?x :p ?y } | SELECT ?x (?y + 2 AS ?n) { ?x :p ?y }
+        holds: SELECT * { ?x :p ?y VALUES (?x ?y) { (:a 1) } } | SELECT * { ?x :p ?y VALUES (?x ?y) { (:a UNDEF) } }
+        holds: CONSTRUCT { ?y :r ?x } { ?x :p ?y } | CONSTRUCT { ?a :s ?b . ?b :r ?a } { ?a ?p ?b }
+        holds: CONSTRUCT { ?x :r [] } { ?x :p ?y } | CONSTRUCT { ?a :r [] } { ?a :p ?b }
+        fails: CONSTRUCT { ?x :r [] } { ?x :p ?y } | CONSTRUCT { ?a :s [] } { ?a :p ?b }
+        holds: DESCRIBE ?x { ?x :p :a } | DESCRIBE ?y { ?y :p ?z }
+        unknown: DESCRIBE :a | DESCRIBE :b
+        unknown: { SERVICE :s { ?x :p ?y } } | { SERVICE :s { ?x :p ?y } }
+        holds: { ?x :p ?y SERVICE :s { ?y :q ?z } } | { ?x :p ?y }
+        holds: { ?x :p ?y FILTER(REGEX(?y, "a"@en)) } | { ?x :q ?y }
+        "#,
+    );
+}
+
+#[test]
+fn renaming_is_one_to_one_and_the_same_for_all_branches() {
+    expect(
+        &Checker::new().with_rename(true),
+        "
+        holds: SELECT ?a ?b { ?a :p ?b ; :q ?c } | SELECT ?a ?b { ?b :p ?a }
+        fails: SELECT ?a { ?a :p ?a } | SELECT ?a ?b { ?a :p ?b }
+        fails: SELECT * { { ?a :p ?b } UNION { ?b :p ?a } } | SELECT * { ?a :p ?b }
+        ",
+    );
+}
+
+#[test]
+fn a_range_says_nothing_of_a_literal() {
+    let schema =
+        Schema::parse_any("<urn:p> <http://www.w3.org/2000/01/rdf-schema#range> <urn:B> .", None)
+            .unwrap();
+    expect(
+        &Checker::new().with_schema(schema),
+        "
+        fails: { ?y :p ?x } | { ?x a :B }
+        holds: { ?y :p ?x FILTER(isIRI(?x)) } | { ?x a :B }
+        holds: { ?y :p ?x . ?x :q ?z } | { ?x a :B }
+        ",
+    );
+}
+
+#[test]
+fn a_pattern_too_large_to_distribute_still_contains_itself_less_a_filter() {
+    let pattern = |name: &str| {
+        (0..30)
+            .map(|at| format!("{{ ?x :p{at} ?{name}{at} }} UNION {{ ?x :q{at} ?{name}{at} }} "))
+            .collect::<String>()
+    };
+    let (narrow, broad) = (
+        query(&format!("{{ {} FILTER(?a1 > 3) }}", pattern("a"))),
+        query(&format!("{{ {} }}", pattern("b"))),
+    );
+    assert_eq!(Checker::new().check(&narrow, &broad).unwrap().name(), "holds");
+    assert_ne!(Checker::new().check(&broad, &narrow).unwrap().name(), "holds");
+}
+
+#[test]
+fn errors_and_budgets_are_named() {
+    let (select, ask) = (query("{ ?x :p ?y . ?y :p ?z }"), query("ASK { ?x :p ?y }"));
+    assert_eq!(
+        Checker::new().check(&select, &ask),
+        Err(CheckError::DifferentForms("SELECT", "ASK"))
+    );
+    let starved = Checker::new().with_relation(Relation::Subsumed).with_budget(1);
+    assert_eq!(
+        starved.check(&select, &query("{ ?x :p ?y }")),
+        Ok(Verdict::Unknown(Reason::Budget))
+    );
+}
+
+pub(crate) fn residual(query_text: &str, view: &str) -> Option<String> {
+    let mut prefixes = Prefixes::standard();
+    prefixes.insert("", "urn:");
+    let found = Checker::new().residual(&query(query_text), &query(view)).unwrap()?;
+    Some(found.operations(&prefixes).iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
+}
+
+#[test]
+fn residuals() {
+    let mut wrong = Vec::new();
+    for line in r#"
+        SELECT ?o { :a :p ?o } | SELECT * { ?s :p ?o } | FILTER(sameTerm(?s, :a)); PROJECT ?o
+        { ?x :p ?x } | SELECT * { ?x :p ?y } | FILTER(sameTerm(?x, ?y)); PROJECT ?x
+        SELECT * { :a :p ?y OPTIONAL { :a :q ?z } } | SELECT * { ?s :p ?y OPTIONAL { ?s :q ?z } } | FILTER(sameTerm(?s, :a)); PROJECT ?y ?z
+        SELECT * { ?x :p ?y ; :q ?z } | SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z } } | FILTER(BOUND(?z)); PROJECT ?x ?y ?z
+        SELECT * { { :a :p ?n } UNION { :a :q ?n } } | SELECT * { { ?s :q ?n } UNION { ?s :p ?n } } | FILTER(sameTerm(?s, :a)); PROJECT ?n
+        { ?x :p ?y FILTER(?y > 5) } ORDER BY DESC(?y) LIMIT 3 | SELECT * { ?x :p ?y FILTER(?y > 1) } | FILTER(?y > 5); ORDER BY DESC(?y); PROJECT ?x; LIMIT 3
+        SELECT DISTINCT ?x { ?x :p ?y FILTER(?y > 1) } | { ?x :p ?y FILTER(?y > 1) } | PROJECT ?x; DISTINCT
+        SELECT DISTINCT ?x { ?x :p ?y } | SELECT DISTINCT ?x ?y { ?x :p ?y, ?z } | PROJECT ?x; DISTINCT
+        { ?x :p ?y } | SELECT DISTINCT ?x ?y { ?x :p ?y } | PROJECT ?x
+        SELECT * { ?x :p ?y FILTER(?y = :a) } | { ?x :p :a } | BIND(:a AS ?y); PROJECT ?x ?y
+        { ?x :p+ :a } | SELECT * { ?x :p+ ?y } | FILTER(sameTerm(?y, :a)); PROJECT ?x
+        { VALUES ?y { 1 2 } ?x :p ?y } | SELECT * { ?x :p ?y } | JOIN { VALUES (?y) { (1) (2) } }; PROJECT ?x
+        SELECT (COUNT(*) AS ?n) { ?x :p ?y } GROUP BY ?x | { ?x :p ?y } | GROUP ?x (COUNT(*) AS ?_1); BIND(?_1 AS ?n); PROJECT ?n
+        ASK { :a :p 1 } | SELECT DISTINCT * { ?s :p ?o } | FILTER(sameTerm(?o, 1)); FILTER(sameTerm(?s, :a)); ASK
+        SELECT ?x (COUNT(*) AS ?n) { ?x :p ?y } GROUP BY ?x ORDER BY DESC(?n) LIMIT 1 | SELECT ?x (COUNT(?v) AS ?n) { ?x :p ?v } GROUP BY ?x | any
+        { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 2) | SELECT ?x (COUNT(*) AS ?n) { ?x :p ?y } GROUP BY ?x | any
+        { ?x :p ?y ; :q ?z } LIMIT 3 | SELECT ?a { ?a :q ?b ; :p ?c } LIMIT 3 | RENAME (?a AS ?x)
+        { ?x :p ?y FILTER(?y > 5) } | { ?x :p ?y } | none
+        { ?x :p ?y } ORDER BY ?y | { ?x :p ?y } | none
+        { ?x :p ?y } | SELECT DISTINCT ?x { ?x :p ?y } | none
+        { ?x :p ?y } | SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z } } | none
+        { ?x :p ?y ; :q ?z } | SELECT * { ?x :p ?y } | none
+        { ?x :p :a } | SELECT * { ?x :p ?y } LIMIT 100 | none
+        { ?x :p ?y } | SELECT * FROM :g { ?x :p ?y } | none
+        { ?x :p* :a } | SELECT * { ?x :p* ?y } | none
+        { ?x :p ?y FILTER(:f(?y)) } | SELECT * { ?x :p ?y } | none
+    "#
+    .trim()
+    .lines()
+    {
+        let [query, view, expected] = line.trim().split(" | ").collect::<Vec<_>>()[..] else { panic!("{line}") };
+        let found = residual(query, view).unwrap_or("none".to_owned());
+        wrong.extend((found != expected && (expected != "any" || found == "none")).then(|| format!("{line}\n    gave {found}")));
+    }
+    assert!(wrong.is_empty(), "\n{}", wrong.join("\n"));
+}

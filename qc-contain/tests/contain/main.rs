@@ -1,0 +1,10 @@
+//! Verdicts, normal forms and residuals against evaluation.
+//!
+//! `QC_CASES=1000000 cargo test --release -p qc-contain verdicts` runs a property for longer, and
+//! `QC_SEED` moves it to other cases.
+
+mod examples;
+mod grammar;
+mod papers;
+mod properties;
+mod reference;
