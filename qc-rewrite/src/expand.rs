@@ -1,0 +1,122 @@
+//! Walks a query and puts its rewriting in place of each basic graph pattern.
+//!
+//! Every other operator only combines solutions, and so stays. One that is not known to is refused.
+
+use crate::block::Block;
+use crate::grow::Grower;
+use crate::pruner::Probe;
+use crate::render::Place;
+use crate::{Options, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, path};
+use qc_algebra::{Duplicates, Expr, Form, Pattern, Quad, Query, Select, Variables};
+
+pub(crate) fn rewrite(
+    views: &Views,
+    query: &Query,
+    options: &Options,
+    mut probe: Option<Probe>,
+) -> Result<Rewriting, RewriteError> {
+    admit::query(query)?;
+    let is_auto = options.strategy == Strategy::Auto;
+    let mut attempt = |strategy| {
+        let is_optimized = strategy == Strategy::Optimized;
+        let mut query = query.clone();
+        let mut expander = Expander {
+            views,
+            variables: &mut query.variables,
+            is_nested: strategy == Strategy::Nested,
+            grower: Grower::new(options, is_optimized, is_optimized && is_auto),
+            probe: probe.as_mut(),
+            branches: 0,
+        };
+        expander.select(&mut query.select)?;
+        let branches = expander.branches;
+        admit::rewriting(&query)?;
+        lift_only_subquery(&mut query);
+        let asks = probe.as_ref().map_or(0, |probe| probe.asks);
+        let pruned = probe.as_ref().filter(|_| is_optimized).map_or(0, |probe| probe.pruned);
+        Ok(Rewriting { query, strategy, branches, asks, pruned })
+    };
+    match attempt(if is_auto { Strategy::Optimized } else { options.strategy }) {
+        Err(RewriteError::TooLarge(_)) if is_auto => attempt(Strategy::Nested),
+        outcome => outcome,
+    }
+}
+
+struct Expander<'a, 'p, 'v> {
+    views: &'a Views,
+    variables: &'a mut Variables,
+    is_nested: bool,
+    grower: Grower<'a>,
+    probe: Option<&'a mut Probe<'p, 'v>>,
+    branches: usize,
+}
+
+impl Expander<'_, '_, '_> {
+    fn select(&mut self, select: &mut Select) -> Result<(), RewriteError> {
+        let visible = select.counts_whole_solutions().then(|| select.pattern.in_scope());
+        self.pattern(&mut select.pattern, Place::Select)?;
+        // COUNT(DISTINCT *) must not see the nodes inside paths.
+        if let Some(visible) = visible.filter(|visible| *visible != select.pattern.in_scope()) {
+            let inner = Select::new(std::mem::take(&mut select.pattern), Vec::from_iter(visible));
+            select.pattern = Pattern::Select(Box::new(inner));
+        }
+        select.expressions_mut().try_for_each(|expr| self.expr(expr))
+    }
+
+    fn pattern(&mut self, pattern: &mut Pattern, place: Place) -> Result<(), RewriteError> {
+        match pattern {
+            Pattern::Quads(quads) if quads.iter().all(|quad| quad.graph.is_none()) => {
+                let blocks = quads.chunks(if self.is_nested { 1 } else { usize::MAX });
+                let blocks = blocks.map(|triples| self.block(triples, place));
+                *pattern = Pattern::join(blocks.collect::<Result<Vec<_>, _>>()?);
+                return Ok(());
+            }
+            Pattern::Path(subject, steps, object) => {
+                *pattern = path::unfold(subject, steps, object, self.variables)?;
+                return self.pattern(pattern, place);
+            }
+            Pattern::Select(select) => return self.select(select),
+            Pattern::Sequence(_, steps) => {
+                let mut expressions = steps.iter_mut().flat_map(|step| step.expressions_mut());
+                expressions.try_for_each(|expr| self.expr(expr))?;
+            }
+            Pattern::Join(_) | Pattern::Union(_) | Pattern::Values(_) => {}
+            _ => return Err(Unsupported::Graph.into()),
+        }
+        pattern.children_mut().into_iter().try_for_each(|child| self.pattern(child, place))
+    }
+
+    fn expr(&mut self, expr: &mut Expr) -> Result<(), RewriteError> {
+        match expr {
+            Expr::Exists(pattern) => self.pattern(pattern, Place::Exists),
+            Expr::Call(_, arguments) => arguments.iter_mut().try_for_each(|a| self.expr(a)),
+            _ => Ok(()),
+        }
+    }
+
+    fn block(&mut self, triples: &[Quad], place: Place) -> Result<Pattern, RewriteError> {
+        let mut block = Block::new(self.views, triples, self.variables);
+        let branches = self.grower.branches(&mut block, self.probe.as_deref_mut())?;
+        self.branches += branches.len();
+        Ok(block.render(&branches, place))
+    }
+}
+
+/// Turns `SELECT ?a ?b { SELECT DISTINCT ?a ?b { P } }` into `SELECT DISTINCT ?a ?b { P }`.
+fn lift_only_subquery(query: &mut Query) {
+    let outer = &mut query.select;
+    let is_plain = |select: &Select| select.grouping.is_none() && select.order.is_empty();
+    let (true, Pattern::Select(inner)) = (is_plain(outer), &mut outer.pattern) else { return };
+    let visible = inner.pattern.in_scope();
+    if query.form == Form::Select
+        && is_plain(inner)
+        && !inner.is_sliced()
+        && inner.duplicates == Duplicates::Distinct
+        && outer.columns.iter().all(|var| inner.columns.contains(var) || !visible.contains(var))
+        && (outer.duplicates == Duplicates::Distinct
+            || inner.columns.iter().all(|var| outer.columns.contains(var)))
+    {
+        outer.pattern = std::mem::take(&mut inner.pattern);
+        outer.duplicates = Duplicates::Distinct;
+    }
+}

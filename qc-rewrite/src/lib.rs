@@ -1,0 +1,49 @@
+//! Answers SPARQL queries over virtual CONSTRUCT views.
+//!
+//! A query over the [`Views`] becomes a query over the base data, with the rows that it would have
+//! on the materialised views, each as many times. What cannot be rewritten exactly is refused.
+//! The algorithms are those of *Rewriting Queries on SPARQL Views* (Le, Duan, Kementsietsidis, Li
+//! and Wang); see [`Strategy`]. A [`Pruner`] also removes the branches that the data leaves empty.
+//!
+//! ```
+//! use qc_algebra::{Query, Term};
+//! use qc_rewrite::{Options, View, Views};
+//!
+//! let colleagues = Query::parse(
+//!     "CONSTRUCT { ?x <urn:label> ?name } { ?x <urn:name> ?name ; <urn:worksFor> $team }",
+//! )?;
+//! let views = Views::new([View::new("colleagues", colleagues)?], &[("team", Term::iri("urn:a"))])?;
+//!
+//! let query = Query::parse("SELECT ?who { ?who <urn:label> 'Ada' }")?;
+//! let rewriting = views.rewrite(&query, &Options::default())?;
+//! assert!(rewriting.query.to_string().contains("?who <urn:worksFor> <urn:a> ."));
+//!
+//! let elsewhere = Query::parse("SELECT * { GRAPH ?g { ?s ?p ?o } }")?;
+//! assert!(views.rewrite(&elsewhere, &Options::default()).is_err());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod admit;
+mod base;
+mod block;
+mod branch;
+mod error;
+mod expand;
+mod grow;
+mod options;
+mod parameter;
+mod path;
+mod pruner;
+mod render;
+mod rewriting;
+mod synopsis;
+mod view;
+mod views;
+
+pub use base::{Base, BaseError, evaluate};
+pub use error::{RewriteError, Unsupported, ViewError};
+pub use options::{Optimization, Options, Strategy};
+pub use pruner::Pruner;
+pub use rewriting::Rewriting;
+pub use view::View;
+pub use views::Views;

@@ -1,0 +1,10 @@
+//! Rewritings against evaluation on the materialised views.
+
+mod cases;
+mod friends;
+mod generate;
+mod parameters;
+mod pruning;
+mod random;
+mod refusals;
+mod support;
