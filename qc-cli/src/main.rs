@@ -33,6 +33,7 @@ enum Command {
     Lookup(commands::lookup::Arguments),
     Index(commands::index::Arguments),
     Normalize(commands::normalize::Arguments),
+    Serve(Box<commands::serve::Arguments>),
     /// Print the completion script for a shell
     #[command(
         after_help = "Example:\n  qc completions bash > ~/.local/share/bash-completion/completions/qc"
@@ -52,6 +53,7 @@ fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Lookup(arguments) => arguments.run(),
         Command::Index(arguments) => arguments.run(),
         Command::Normalize(arguments) => arguments.run(),
+        Command::Serve(arguments) => arguments.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "qc", &mut script);

@@ -14,6 +14,8 @@
 
 pub use qc_algebra as algebra;
 pub use qc_algebra::{Parser, Query};
+#[cfg(feature = "cache")]
+pub use qc_cache as cache;
 #[cfg(feature = "catalog")]
 pub use qc_catalog as catalog;
 #[cfg(feature = "catalog")]
@@ -26,5 +28,7 @@ pub use qc_isomorph as isomorph;
 #[cfg(feature = "catalog")]
 pub use qc_mvindex as mvindex;
 pub use qc_rdfs as rdfs;
+#[cfg(feature = "server")]
+pub use qc_server as server;
 #[cfg(feature = "workload")]
 pub use qc_workload as workload;

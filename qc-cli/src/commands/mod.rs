@@ -2,3 +2,4 @@ pub(crate) mod check;
 pub(crate) mod index;
 pub(crate) mod lookup;
 pub(crate) mod normalize;
+pub(crate) mod serve;

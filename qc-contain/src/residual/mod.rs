@@ -105,6 +105,20 @@ impl ServiceHandler for Feed {
 }
 
 impl Residual {
+    /// Finishes `query` over a table that stands for the start of its WHERE clause.
+    ///
+    /// Only the steps of the query's pattern are evaluated. `columns` gives the variable that each
+    /// column of the table becomes. Nothing is proved here: the caller vouches for the table.
+    pub fn over(mut query: Query, columns: Vec<(String, Var)>) -> Self {
+        query.dataset = None;
+        Self { query, columns, is_identity: false }
+    }
+
+    /// The arguments of [`Residual::over`], for a caller that evaluates some steps itself.
+    pub fn parts(&self) -> (&Query, &[(String, Var)]) {
+        (&self.query, &self.columns)
+    }
+
     /// Whether the view is the query in other words, so that at most the names of columns change.
     pub fn is_identity(&self) -> bool {
         self.is_identity

@@ -1,0 +1,159 @@
+//! Finishes a query over a relation. Counting, DISTINCT and slices are done on ids; whatever else
+//! there is goes to the general evaluator, with as few rows as possible.
+
+use super::relation::{Relation, evaluate};
+use crate::table::UNBOUND;
+use crate::{Answer, TableBuilder};
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, Term, TermRef, Variable};
+use qc_algebra::{AggregateFunction, Duplicates, Form, Grouping, Pattern, Query, Step, Var};
+
+/// An owned term takes about as much memory as this many ids.
+const TERM_CELLS: usize = 4;
+
+pub(super) fn finish(
+    mut relation: Relation<'_>,
+    mut query: Query,
+    most_cells: usize,
+) -> Option<Answer> {
+    let select = &mut query.select;
+    let steps = select.pattern.as_sequence().1;
+    let joined = steps.iter().map(|step| match step {
+        Step::Join(Pattern::Values(values)) => values.rows.len(),
+        _ => 1,
+    });
+    let most_copies = joined.fold(1, usize::saturating_mul);
+    let is_bare = steps.is_empty();
+    let vars: Vec<Var> = relation.columns.iter().map(|column| column.var).collect();
+    if is_bare
+        && let Some((vars, rows)) = select.grouping.as_ref().and_then(|g| count(&relation, g))
+    {
+        let Grouping { having, values, bindings, .. } = *select.grouping.take()?;
+        let steps = (having.into_iter().map(Step::Filter))
+            .chain(values.map(|values| Step::Join(Pattern::Values(values))))
+            .chain(bindings.into_iter().map(|(var, expr)| Step::Bind(var, expr)));
+        select.pattern = Pattern::Sequence(Box::default(), steps.collect());
+        return stored(evaluate(query, &vars, rows)?);
+    }
+    if is_bare && select.grouping.is_none() {
+        let end = select.limit.map_or(usize::MAX, |limit| limit.saturating_add(select.offset));
+        if select.duplicates != Duplicates::Keep {
+            let keys = if select.order.is_empty() { &select.columns } else { &vars };
+            relation.pick(&relation.groups(keys).1);
+        }
+        match (select.order.first(), &query.form) {
+            (None, Form::Select) => return project(&relation, &query, end),
+            (None, Form::Ask) => {
+                return Some(Answer::Boolean(relation.len.min(end) > select.offset));
+            }
+            (Some(key), _) if select.duplicates == Duplicates::Keep && end < relation.len => {
+                if let Some(rows) = leading(&relation, key, end) {
+                    relation.pick(&rows);
+                }
+            }
+            _ => {}
+        }
+    }
+    let cells = relation.len * vars.len().max(1) * TERM_CELLS;
+    if cells > most_cells || relation.len.saturating_mul(most_copies) > most_cells {
+        return None;
+    }
+    let row = |row| relation.columns.iter().map(|c| c.term(row).map(TermRef::into_owned)).collect();
+    stored(evaluate(query, &vars, (0..relation.len).map(row).collect())?)
+}
+
+fn project(relation: &Relation<'_>, query: &Query, end: usize) -> Option<Answer> {
+    let select = &query.select;
+    let name = |var: &Var| query.variables.name(*var).map(Variable::new_unchecked);
+    let mut table = TableBuilder::new(select.columns.iter().map(name).collect::<Option<_>>()?);
+    let columns: Vec<_> = select.columns.iter().map(|var| relation.column(*var)).collect();
+    for row in select.offset..end.min(relation.len) {
+        table.push(columns.iter().map(|column| column.and_then(|column| column.term(row)))).ok()?;
+    }
+    Some(Answer::Solutions(table.finish()))
+}
+
+type Groups = (Vec<Var>, Vec<Vec<Option<Term>>>);
+
+/// The keys and the aggregates of each group, if all of those count rows or a column.
+fn count(relation: &Relation<'_>, grouping: &Grouping) -> Option<Groups> {
+    let keys: Vec<_> =
+        grouping.keys.iter().map(|key| relation.column(*key)).collect::<Option<_>>()?;
+    let (groups, firsts) = relation.groups(&grouping.keys);
+    let key =
+        |row: &usize| keys.iter().map(|key| key.term(*row).map(TermRef::into_owned)).collect();
+    let mut rows: Vec<Vec<_>> =
+        if keys.is_empty() { vec![Vec::new()] } else { firsts.iter().map(key).collect() };
+    for (_, aggregate) in &grouping.aggregates {
+        let counted: Vec<usize> = match (&aggregate.function, &aggregate.argument) {
+            (AggregateFunction::Count, None) if !aggregate.distinct => (0..relation.len).collect(),
+            (AggregateFunction::Count, Some(argument)) => {
+                let column = relation.column(argument.as_var()?)?;
+                let mut counted = if aggregate.distinct {
+                    relation.groups(&[&grouping.keys[..], &[column.var]].concat()).1
+                } else {
+                    (0..relation.len).collect()
+                };
+                counted.retain(|row| column.ids[*row] != UNBOUND);
+                counted
+            }
+            _ => return None,
+        };
+        let mut counts = vec![0_i64; rows.len()];
+        counted.iter().for_each(|row| counts[groups[*row] as usize] += 1);
+        rows.iter_mut().zip(counts).for_each(|(row, n)| row.push(Some(Literal::from(n).into())));
+    }
+    let results = grouping.aggregates.iter().map(|(var, _)| var);
+    Some((grouping.keys.iter().chain(results).copied().collect(), rows))
+}
+
+/// The rows that can be among the first `count`, if the key's order is plain to see.
+fn leading(
+    relation: &Relation<'_>,
+    key: &qc_algebra::OrderKey,
+    count: usize,
+) -> Option<Vec<usize>> {
+    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    enum Rank<'a> {
+        Iri(&'a str),
+        Integer(i64),
+        String(&'a str),
+    }
+    let column = relation.column(key.expr.as_var()?)?;
+    let rank = |row| match column.term(row)? {
+        TermRef::NamedNode(iri) => Some(Rank::Iri(iri.as_str())),
+        TermRef::Literal(literal) => match literal.datatype() {
+            xsd::INTEGER => literal.value().parse().ok().map(Rank::Integer),
+            xsd::STRING => Some(Rank::String(literal.value())),
+            _ => None,
+        },
+        _ => None,
+    };
+    let ranks: Vec<Rank<'_>> = (0..relation.len).map(rank).collect::<Option<_>>()?;
+    let kind = std::mem::discriminant(ranks.first()?);
+    ranks.iter().all(|rank| std::mem::discriminant(rank) == kind).then_some(())?;
+    let order = |a: &Rank<'_>, b: &Rank<'_>| if key.descending { b.cmp(a) } else { a.cmp(b) };
+    let last = *ranks.clone().select_nth_unstable_by(count.checked_sub(1)?, order).1;
+    Some((0..relation.len).filter(|row| order(&ranks[*row], &last).is_le()).collect())
+}
+
+fn stored(answer: qc_contain::Answer) -> Option<Answer> {
+    Some(match answer {
+        qc_contain::Answer::Boolean(value) => Answer::Boolean(value),
+        qc_contain::Answer::Rows(rows) => {
+            let mut table = TableBuilder::new(rows.columns);
+            for row in &rows.rows {
+                table.push(row.iter().map(|cell| cell.as_ref().map(Term::as_ref))).ok()?;
+            }
+            Answer::Solutions(table.finish())
+        }
+        qc_contain::Answer::Graph(triples) => {
+            let mut table = TableBuilder::for_triples();
+            for triple in triples.iter().map(oxrdf::Triple::as_ref) {
+                let terms = [triple.subject.into(), triple.predicate.into(), triple.object];
+                table.push(terms.map(Some)).ok()?;
+            }
+            Answer::Graph(table.finish())
+        }
+    })
+}

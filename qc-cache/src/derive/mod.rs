@@ -1,0 +1,197 @@
+//! Answers a query from the entries of others. Planning holds the store's lock; running does not.
+
+mod cover;
+mod finish;
+mod join;
+mod portable;
+mod relation;
+mod remainder;
+mod scan;
+
+pub(crate) use remainder::Remainder;
+
+use crate::reuse::may_type_strings;
+use crate::store::{Entry, Key, Shelf, Store};
+use crate::{Answer, Hit, Status, TableBuilder};
+use cover::Cover;
+use qc_algebra::{Duplicates, Form, Node, Pattern, Query};
+use qc_catalog::Lookup;
+use qc_contain::{Checker, Prepared, Residual};
+use scan::Scan;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// The proofs tried for one query before it is forwarded, so that a miss stays cheap.
+const MOST_PROOFS: usize = 24;
+/// The steps of each.
+const PROOF_BUDGET: u64 = 50_000;
+
+#[derive(Debug)]
+pub(crate) struct Planner {
+    checker: Checker,
+    lookup: Lookup,
+    /// A query is forwarded if it needs more cells than this in an intermediate result.
+    most_cells: usize,
+}
+
+pub(crate) enum Plan {
+    Equivalent(Arc<Entry>, Residual),
+    /// The entry is the query without its LIMIT and OFFSET, in the endpoint's own order.
+    Page(Arc<Entry>, Residual),
+    Contained(Arc<Entry>, Residual, usize),
+    Cover(Box<Cover>),
+}
+
+pub(crate) enum Progress {
+    Done(Derived),
+    Needs(Box<Remainder>),
+}
+
+pub(crate) struct Derived {
+    pub(crate) status: Status,
+    pub(crate) answer: Answer,
+    pub(crate) sources: Vec<Arc<Entry>>,
+}
+
+/// An entry, and the query that it is the result of.
+type Candidate<'a> = (&'a Arc<Entry>, &'a Prepared);
+
+impl Planner {
+    pub(crate) fn new(memory: usize) -> Self {
+        let checker = Checker::new().with_budget(PROOF_BUDGET).without_mappings();
+        Self {
+            lookup: Lookup::new().with_checker(checker.clone()),
+            checker,
+            most_cells: (memory / 64).max(1 << 18),
+        }
+    }
+
+    pub(crate) fn plan(
+        &self,
+        store: &Store,
+        key: &Key,
+        query: &Prepared,
+        max_age: Duration,
+    ) -> Option<Plan> {
+        let types_strings = may_type_strings(&key.text);
+        let search = |shelf: &Shelf| -> Vec<Candidate<'_>> {
+            let mut found = store.candidates(shelf, query, &self.lookup);
+            found.retain(|(entry, _)| {
+                entry.born.elapsed() < max_age && !(entry.bends_standard && types_strings)
+            });
+            found.sort_by_key(|(entry, _)| entry.answer.len());
+            found.into_iter().filter_map(|(entry, found)| Some((entry, found.view()?))).collect()
+        };
+        let (own, tables) = (Shelf::of(&key.scope, query.query()), Shelf::of_tables(&key.scope));
+        if own != tables
+            && let Some(plan) = self.single(query, &search(&own))
+        {
+            return Some(plan);
+        }
+        let candidates = search(&tables);
+        self.single(query, &candidates)
+            .or_else(|| Some(Plan::Cover(Box::new(Cover::find(self, query.query(), &candidates)?))))
+    }
+
+    /// The first of `candidates` that answers the query alone.
+    fn single(&self, query: &Prepared, candidates: &[Candidate<'_>]) -> Option<Plan> {
+        let own = query.query();
+        let plausible = candidates.iter().filter(|(entry, view)| is_plausible(own, entry, view));
+        plausible.take(MOST_PROOFS).find_map(|(entry, view)| {
+            let residual = self.checker.residual(query, view).ok()??;
+            let entry = Arc::clone(entry);
+            if residual.is_identity() {
+                return Some(Plan::Equivalent(entry, residual));
+            }
+            if own.select.is_sliced() && own.form == Form::Select && !own.select.order.is_empty() {
+                let mut whole = own.clone();
+                (whole.select.offset, whole.select.limit) = (0, None);
+                let is_ordered = view.query().select.order.len() == own.select.order.len();
+                if is_ordered
+                    && let Ok(Some(same)) = self.checker.residual(&whole.into(), view)
+                    && same.is_identity()
+                {
+                    return Some(Plan::Page(entry, same));
+                }
+            }
+            let is_portable = portable::allows(&residual, &entry);
+            is_portable.then(|| Plan::Contained(entry, residual, self.most_cells))
+        })
+    }
+}
+
+/// The triple patterns and paths, and their distinct constant predicates.
+fn predicates(query: &Query) -> (usize, Vec<&qc_algebra::Term>) {
+    let (mut count, mut found) = (0, Vec::new());
+    Node::Select(&query.select).walk(&mut |node| match node {
+        Node::Pattern(Pattern::Quads(quads)) => {
+            count += quads.len();
+            found.extend(quads.iter().map(|quad| &quad.predicate));
+        }
+        Node::Pattern(Pattern::Path(..)) => count += 1,
+        _ => {}
+    });
+    (count, found)
+}
+
+/// Rules out most candidates before a proof is tried.
+fn is_plausible(query: &Query, entry: &Entry, view: &Prepared) -> bool {
+    let view = view.query();
+    let ((own_count, own), (count, offered)) = (predicates(query), predicates(view));
+    let is_open = offered.len() < count || offered.iter().any(|term| !term.is_constant());
+    let has_predicates =
+        is_open || own.iter().all(|term| !term.is_constant() || offered.contains(term));
+    // Where a triple matches once for each graph, a redundant pattern still multiplies the rows.
+    let ignores_copies = query.select.grouping.is_none()
+        && (query.select.duplicates == Duplicates::Distinct || query.form == Form::Ask);
+    has_predicates && (!entry.bends_standard || ignores_copies || own_count == count)
+}
+
+impl Plan {
+    pub(crate) fn sources(&self) -> impl Iterator<Item = &Arc<Entry>> {
+        let (one, cover) = match self {
+            Self::Equivalent(entry, _) | Self::Page(entry, _) | Self::Contained(entry, ..) => {
+                (Some(entry), None)
+            }
+            Self::Cover(cover) => (None, Some(cover)),
+        };
+        one.into_iter().chain(cover.into_iter().flat_map(|cover| cover.sources()))
+    }
+
+    /// `None` if the rows turn out to be too many, or unfit.
+    pub(crate) fn run(self, query: &Query) -> Option<Progress> {
+        let (hit, answer, entry) = match self {
+            Self::Cover(cover) => return cover.run(),
+            Self::Equivalent(entry, same) => (Hit::Equivalent, renamed(&entry, &same)?, entry),
+            Self::Page(entry, same) => {
+                let whole = renamed(&entry, &same)?;
+                let whole = whole.table()?;
+                let mut page = TableBuilder::new(whole.variables().to_vec());
+                let rows = whole.rows().skip(query.select.offset);
+                rows.take(query.select.limit.unwrap_or(usize::MAX))
+                    .try_for_each(|row| page.push(row))
+                    .ok()?;
+                (Hit::Contained, Answer::Solutions(page.finish()), entry)
+            }
+            Self::Contained(entry, residual, most_cells) => {
+                let scan = Scan::new(entry.answer.table()?, &residual)?;
+                let (relation, rest) = scan.into_relation();
+                let answer = finish::finish(relation, rest, most_cells)?;
+                (Hit::Contained, answer, entry)
+            }
+        };
+        Some(Progress::Done(Derived { status: Status::Hit(hit), answer, sources: vec![entry] }))
+    }
+}
+
+/// The entry's result under the column names of an equivalent query.
+fn renamed(entry: &Entry, identity: &Residual) -> Option<Answer> {
+    let Answer::Solutions(table) = &entry.answer else { return Some(entry.answer.clone()) };
+    let (query, columns) = identity.parts();
+    let rename = |var: &_| {
+        let (from, _) = columns.iter().find(|(_, to)| to == var)?;
+        Some((from.as_str(), query.variables.name(*var)?))
+    };
+    let renames: Vec<_> = query.select.columns.iter().map(rename).collect::<Option<_>>()?;
+    table.renamed(renames.into_iter()).map(Answer::Solutions)
+}

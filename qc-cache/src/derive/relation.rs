@@ -1,0 +1,92 @@
+//! Intermediate results. Cells stay ids, and each column points to the terms of its own entry.
+
+use crate::table::{TermId, Terms};
+use ahash::AHashMap;
+use oxrdf::{TermRef, Variable};
+use qc_algebra::{Expr, Form, Pattern, Query, Select, Var};
+use qc_contain::{Answer, Residual, Rows};
+
+pub(super) struct Relation<'a> {
+    pub(super) columns: Vec<Cells<'a>>,
+    pub(super) len: usize,
+}
+
+pub(super) struct Cells<'a> {
+    pub(super) var: Var,
+    pub(super) terms: &'a Terms,
+    pub(super) ids: Vec<TermId>,
+}
+
+impl<'a> Cells<'a> {
+    pub(super) fn term(&self, row: usize) -> Option<TermRef<'a>> {
+        self.terms.get(self.ids[row])
+    }
+}
+
+impl<'a> Relation<'a> {
+    pub(super) fn column(&self, var: Var) -> Option<&Cells<'a>> {
+        self.columns.iter().find(|column| column.var == var)
+    }
+
+    /// Keeps `rows`, in that order.
+    pub(super) fn pick(&mut self, rows: &[usize]) {
+        for column in &mut self.columns {
+            column.ids = rows.iter().map(|row| column.ids[*row]).collect();
+        }
+        self.len = rows.len();
+    }
+
+    /// Groups the rows that agree on `vars`: the group of each row, and the first row of each group.
+    pub(super) fn groups(&self, vars: &[Var]) -> (Vec<u32>, Vec<usize>) {
+        let mut groups = vec![0; self.len];
+        let mut firsts: Vec<usize> = (0..self.len.min(1)).collect();
+        for column in vars.iter().filter_map(|var| self.column(*var)) {
+            let mut known = AHashMap::new();
+            firsts.clear();
+            for (row, (group, id)) in groups.iter_mut().zip(&column.ids).enumerate() {
+                *group = *known.entry((*group, *id)).or_insert_with(|| {
+                    firsts.push(row);
+                    (firsts.len() - 1) as u32
+                });
+            }
+        }
+        (groups, firsts)
+    }
+}
+
+/// Hands `rows` to the general evaluator, as the start of the pattern of `query`.
+pub(super) fn evaluate(
+    query: Query,
+    vars: &[Var],
+    rows: Vec<Vec<Option<oxrdf::Term>>>,
+) -> Option<Answer> {
+    let names: Vec<(String, Var)> = vars.iter().map(|var| (format!("c{}", var.0), *var)).collect();
+    let columns = names.iter().map(|(name, _)| Variable::new_unchecked(name)).collect();
+    Residual::over(query, names).apply(&Rows { columns, rows }).ok()
+}
+
+/// The distinct `ids` that pass `conditions`, which read no column but `var`.
+pub(super) fn passing(
+    query: &Query,
+    conditions: Vec<Expr>,
+    var: Var,
+    terms: &Terms,
+    ids: &[TermId],
+) -> Option<Vec<TermId>> {
+    /// The evaluator needs owned terms, so it gets a few at a time.
+    const BATCH: usize = 4096;
+    let select = Select::new(Pattern::default().filtered(conditions), vec![var]);
+    let filter = query.with_select(Form::Select, select);
+    let mut passed = Vec::new();
+    for batch in ids.chunks(BATCH) {
+        let rows = batch.iter().map(|id| vec![terms.get(*id).map(TermRef::into_owned)]).collect();
+        let Answer::Rows(kept) = evaluate(filter.clone(), &[var], rows)? else { return None };
+        // A filter keeps the order, so the two lists are walked together.
+        let mut unseen = batch.iter();
+        for row in &kept.rows {
+            let term = row.first()?.as_ref().map(oxrdf::Term::as_ref);
+            passed.push(*unseen.find(|id| terms.get(**id) == term)?);
+        }
+    }
+    Some(passed)
+}

@@ -1,0 +1,157 @@
+//! Applies the selections of a residual to an entry, through its indexes where that is possible.
+
+use super::relation::{Cells, Relation, passing};
+use crate::Table;
+use crate::table::{Column, Kinds, RowId, TermId};
+use ahash::AHashSet;
+use qc_algebra::{Expr, Function, Node, Pattern, Query, Step, Term, Var};
+use qc_contain::Residual;
+use std::collections::BTreeMap;
+
+/// Fewer rows than this are scanned, since an index would save nothing.
+const INDEXED_ROWS: usize = 64;
+
+/// The rows of an entry that pass the conditions on single columns.
+pub(super) struct Scan<'a> {
+    pub(super) columns: Vec<(Var, Column<'a>)>,
+    /// In order. `None` is all of them.
+    pub(super) rows: Option<Vec<RowId>>,
+    total: usize,
+    /// What is left of the residual.
+    pub(super) rest: Query,
+}
+
+impl<'a> Scan<'a> {
+    /// All rows of `table`, with each of `names` as its variable.
+    pub(super) fn all(table: &'a Table, names: &[(String, Var)], rest: Query) -> Option<Self> {
+        let columns = names.iter().map(|(name, var)| Some((*var, table.column(name)?)));
+        Some(Self {
+            columns: columns.collect::<Option<_>>()?,
+            rows: None,
+            total: table.len(),
+            rest,
+        })
+    }
+
+    pub(super) fn new(table: &'a Table, residual: &Residual) -> Option<Self> {
+        let (query, names) = residual.parts();
+        let mut scan = Self::all(table, names, query.clone())?;
+        let steps = std::mem::take(&mut scan.rest.select.pattern).into_sequence().1;
+        let (mut selections, mut kept) = (Vec::new(), Vec::new());
+        let mut conditions: BTreeMap<Var, Vec<Expr>> = BTreeMap::new();
+        for step in steps {
+            // A step before this one may bind a column where the entry leaves it unbound.
+            let column = |var| {
+                let is_first = kept.iter().all(|step| matches!(step, Step::Filter(_)));
+                scan.column(var).filter(|column| is_first || !column.kinds().has(Kinds::UNBOUND))
+            };
+            match &step {
+                Step::Filter(condition) => {
+                    if let [var] = Node::Expr(condition).variables()[..]
+                        && let Some(column) = column(var)
+                    {
+                        match constants(condition) {
+                            Some(terms) => selections.push((column, ids(column, terms))),
+                            None => conditions.entry(var).or_default().push(condition.clone()),
+                        }
+                        continue;
+                    }
+                }
+                // The join stays, since it may add columns and repeat rows.
+                Step::Join(Pattern::Values(values)) => {
+                    for (at, var) in values.columns.iter().enumerate() {
+                        let terms = values.rows.iter().map(|row| row.get(at)?.as_ref());
+                        if let Some(column) = column(*var)
+                            && !column.kinds().has(Kinds::UNBOUND)
+                            && let Some(terms) = terms.collect()
+                        {
+                            selections.push((column, ids(column, terms)));
+                        }
+                    }
+                }
+                _ => {}
+            }
+            kept.push(step);
+        }
+        scan.rest.select.pattern = Pattern::Sequence(Box::default(), kept);
+        scan.select(selections);
+        for (var, conditions) in conditions {
+            let column = scan.column(var)?;
+            let mut distinct: Vec<TermId> = scan.row_ids().map(|row| column.id(row)).collect();
+            distinct.sort_unstable();
+            distinct.dedup();
+            let passed = passing(query, conditions, var, column.terms, &distinct)?;
+            scan.retain(column, &passed.into_iter().collect());
+        }
+        Some(scan)
+    }
+
+    pub(super) fn column(&self, var: Var) -> Option<Column<'a>> {
+        self.columns.iter().find(|(own, _)| *own == var).map(|(_, column)| *column)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.rows.as_ref().map_or(self.total, Vec::len)
+    }
+
+    pub(super) fn row_ids(&self) -> impl Iterator<Item = RowId> {
+        let all = if self.rows.is_none() { self.total } else { 0 };
+        (0..).take(all).chain(self.rows.iter().flatten().copied())
+    }
+
+    fn retain(&mut self, column: Column<'_>, ids: &AHashSet<TermId>) {
+        self.rows = Some(self.row_ids().filter(|row| ids.contains(&column.id(*row))).collect());
+    }
+
+    /// Starts from the selection with the fewest rows, and tests the others on those.
+    fn select(&mut self, mut selections: Vec<(Column<'a>, AHashSet<TermId>)>) {
+        if self.total >= INDEXED_ROWS {
+            selections.sort_by_cached_key(|(column, ids)| {
+                std::cmp::Reverse(ids.iter().map(|id| column.rows_with(*id).len()).sum::<usize>())
+            });
+            self.rows = selections.pop().map(|(column, ids)| {
+                let mut rows: Vec<RowId> =
+                    ids.iter().flat_map(|id| column.rows_with(*id)).copied().collect();
+                rows.sort_unstable();
+                rows
+            });
+        }
+        selections.iter().for_each(|(column, ids)| self.retain(*column, ids));
+    }
+
+    pub(super) fn into_relation(self) -> (Relation<'a>, Query) {
+        let read = Node::Select(&self.rest.select).variables();
+        let is_read = |var| read.contains(var) || self.rest.select.counts_whole_solutions();
+        let columns = self.columns.iter().filter(|(var, _)| is_read(var)).map(|(var, column)| {
+            let ids = self.row_ids().map(|row| column.id(row)).collect();
+            Cells { var: *var, terms: column.terms, ids }
+        });
+        (Relation { columns: columns.collect(), len: self.len() }, self.rest)
+    }
+}
+
+fn ids(column: Column<'_>, terms: Vec<&Term>) -> AHashSet<TermId> {
+    terms.iter().filter_map(|term| column.terms.find(term.to_rdf()?.as_ref())).collect()
+}
+
+/// The terms that a condition on one variable is true of, if it only lists some.
+fn constants(condition: &Expr) -> Option<Vec<&Term>> {
+    let Expr::Call(function, arguments) = condition else { return None };
+    // `=` is term equality where one side is an IRI.
+    let is_exact = |term: &&Term| *function == Function::SameTerm || matches!(term, Term::Iri(_));
+    let listed = match (function, &arguments[..]) {
+        (Function::Or, _) => {
+            return Some(arguments.iter().map(constants).collect::<Option<Vec<_>>>()?.concat());
+        }
+        (Function::SameTerm | Function::Equal, [constant, var]) if var.as_var().is_some() => {
+            std::slice::from_ref(constant)
+        }
+        (Function::SameTerm | Function::Equal | Function::In, [var, listed @ ..])
+            if var.as_var().is_some() =>
+        {
+            listed
+        }
+        _ => return None,
+    };
+    listed.iter().map(|term| term.as_constant().filter(is_exact)).collect()
+}

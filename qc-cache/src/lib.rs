@@ -1,0 +1,55 @@
+//! A SPARQL result cache that answers new queries from the results of earlier ones.
+//!
+//! A client gets the rows that the endpoint would have given: each reuse is proved, and in any
+//! doubt the query goes to the [`Backend`].
+//!
+//! ```
+//! use oxrdf::{Literal, NamedNode, Variable};
+//! use qc_cache::{Answer, Backend, Cache, Fetched, Hit, Options, Reply, Shape, Status, TableBuilder};
+//!
+//! /// Knows the result of one query.
+//! struct Ages;
+//!
+//! impl Backend for Ages {
+//!     type Other = ();
+//!
+//!     async fn query(&self, _text: &str, _shape: Shape) -> Reply<()> {
+//!         let mut table = TableBuilder::new(["who", "age"].map(Variable::new_unchecked).into());
+//!         for (who, age) in [("urn:ann", 34), ("urn:bob", 81)] {
+//!             let (who, age) = (NamedNode::new_unchecked(who), Literal::from(age));
+//!             table.push([Some(who.as_ref().into()), Some(age.as_ref().into())]).unwrap();
+//!         }
+//!         Reply::Answer(Fetched::new(Answer::Solutions(table.finish())))
+//!     }
+//! }
+//!
+//! # tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
+//! let cache = Cache::new(Options::default());
+//! cache.query(&Ages, "", "SELECT * { ?who <urn:age> ?age }").await;
+//!
+//! let elders = cache.query(&Ages, "", "SELECT ?x { ?x <urn:age> ?n FILTER(?n > 80) }").await;
+//! assert_eq!(elders.status, Status::Hit(Hit::Contained));
+//! assert_eq!(elders.result.unwrap().len(), 1);
+//! # });
+//! ```
+
+mod backend;
+mod cache;
+mod change;
+mod derive;
+mod flight;
+mod options;
+mod outcome;
+mod pin;
+mod reuse;
+mod store;
+mod table;
+mod verify;
+
+pub use backend::{Answer, Backend, Fetched, Reply, Shape};
+pub use cache::Cache;
+pub use change::{Change, Changing};
+pub use options::Options;
+pub use outcome::{Hit, Outcome, Statistics, Status};
+pub use pin::PinError;
+pub use table::{Table, TableBuilder, TableFull};

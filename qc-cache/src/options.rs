@@ -1,0 +1,40 @@
+use qc_algebra::Parser;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// The settings of a [`Cache`](crate::Cache).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The bytes that entries and their indexes may take. The default is 1 GiB.
+    pub memory: usize,
+    /// How long a result is used. The default is an hour.
+    pub ttl: Duration,
+    /// How much longer it is used while the backend is unavailable. The default is not at all.
+    pub stale_if_error: Duration,
+    /// The backend's row cap. Without it, any round number of rows is taken for one.
+    pub max_rows: Option<usize>,
+    /// The share of derived answers, from 0 to 1, that are compared with the backend's.
+    pub verify: f64,
+    /// Whether a query is answered only from the result of the same text.
+    pub is_text_keyed: bool,
+    /// Namespaces of magic predicates, besides those of the well-known engines.
+    pub magic_namespaces: Vec<String>,
+    /// Has the base and the prefixes that the backend predefines.
+    pub parser: Arc<Parser>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            memory: 1 << 30,
+            ttl: Duration::from_secs(3600),
+            stale_if_error: Duration::ZERO,
+            max_rows: None,
+            verify: 0.0,
+            is_text_keyed: false,
+            magic_namespaces: Vec::new(),
+            parser: Arc::default(),
+        }
+    }
+}

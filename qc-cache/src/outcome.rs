@@ -1,0 +1,86 @@
+//! What the cache tells its caller.
+
+use crate::Answer;
+use std::time::Duration;
+
+/// How an answer was found in the cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Hit {
+    /// The same text was answered before.
+    Exact,
+    /// The same query was, in other words.
+    Equivalent,
+    /// It was computed from the result of a broader query.
+    Contained,
+    /// It was joined from several results.
+    Joined,
+}
+
+/// What the cache did with a query.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// It had the answer.
+    Hit(Hit),
+    /// It had a part, and asked the backend for the rest.
+    Partial,
+    /// It asked the backend.
+    Miss,
+    /// It did nothing, since the query cannot be cached. The caller must forward it.
+    Bypass,
+}
+
+impl Status {
+    /// One lower-case word: `exact`, `equivalent`, `contained`, `joined`, `partial`, `miss` or
+    /// `bypass`.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Hit(Hit::Exact) => "exact",
+            Self::Hit(Hit::Equivalent) => "equivalent",
+            Self::Hit(Hit::Contained) => "contained",
+            Self::Hit(Hit::Joined) => "joined",
+            Self::Partial => "partial",
+            Self::Miss => "miss",
+            Self::Bypass => "bypass",
+        }
+    }
+}
+
+/// The cache's response to a query.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Outcome<T> {
+    /// What was done.
+    pub status: Status,
+    /// The answer, or what the backend gave instead: nothing on a [`Status::Bypass`].
+    pub result: Result<Answer, Option<T>>,
+    /// The age of the oldest result that went into the answer.
+    pub age: Duration,
+}
+
+impl<T> Outcome<T> {
+    pub(crate) fn new(status: Status, result: Result<Answer, Option<T>>) -> Self {
+        Self { status, result, age: Duration::ZERO }
+    }
+}
+
+/// The size of a cache, and counts since it was made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The results that are kept.
+    pub entries: usize,
+    /// The memory that they are charged.
+    pub bytes: usize,
+    /// Entries dropped to make room.
+    pub evictions: u64,
+    /// Results not kept, being worth less than what they would displace.
+    pub rejections: u64,
+    /// Entries dropped for a change of the data.
+    pub invalidations: u64,
+    /// Derived answers compared with the backend's.
+    pub verifications: u64,
+    /// Those that differed.
+    pub mismatches: u64,
+}

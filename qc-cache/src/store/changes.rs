@@ -1,0 +1,43 @@
+//! The recent changes of the data, against which results in flight are checked.
+
+use crate::change::Footprint;
+use std::collections::VecDeque;
+
+/// A result that was in flight for more changes than this is not kept.
+const REMEMBERED: usize = 1024;
+
+#[derive(Debug, Default)]
+pub(super) struct Changes {
+    /// Rises whenever a change begins or ends.
+    pub(super) epoch: u64,
+    /// With the epoch that each began.
+    running: Vec<(u64, Footprint)>,
+    /// With the epoch that each ended, oldest first.
+    ended: VecDeque<(u64, Footprint)>,
+    /// The end of the latest change that is no longer remembered.
+    forgotten: u64,
+}
+
+impl Changes {
+    pub(super) fn begin(&mut self, change: Footprint) -> u64 {
+        self.epoch += 1;
+        self.running.push((self.epoch, change));
+        self.epoch
+    }
+
+    pub(super) fn end(&mut self, id: u64) {
+        let Some(at) = self.running.iter().position(|(began, _)| *began == id) else { return };
+        self.epoch += 1;
+        self.ended.push_back((self.epoch, self.running.swap_remove(at).1));
+        if self.ended.len() > REMEMBERED {
+            self.forgotten = self.ended.pop_front().map_or(self.epoch, |(ended, _)| ended);
+        }
+    }
+
+    /// Whether a result that was asked for in `epoch` may be out of date.
+    pub(super) fn touch(&self, footprint: &Footprint, epoch: u64) -> bool {
+        let since = self.ended.iter().rev().take_while(|(ended, _)| *ended > epoch);
+        epoch < self.forgotten
+            || since.chain(&self.running).any(|(_, change)| footprint.overlaps(change))
+    }
+}

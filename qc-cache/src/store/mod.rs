@@ -1,0 +1,253 @@
+//! The entries, and the choice of which to keep.
+//!
+//! An entry's priority is a clock plus frequency × cost ÷ size, and the lowest goes first. The clock
+//! rises to the priority of whatever goes, so that past popularity fades. This is Cherkasova's
+//! Greedy-Dual-Size-Frequency, with a newcomer's frequency taken from a sketch of recent misses.
+
+mod changes;
+mod entry;
+mod sketch;
+
+pub(crate) use entry::{Entry, Key, Shelf};
+
+use crate::Statistics;
+use crate::change::Footprint;
+use ahash::AHashMap;
+use changes::Changes;
+use qc_catalog::{Catalog, Lookup, Match, View};
+use qc_contain::Prepared;
+use sketch::Sketch;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+/// What an empty catalog takes.
+const SHELF_BYTES: usize = 4 << 10;
+
+pub(crate) type EntryId = u64;
+
+/// How an entry is found by meaning.
+pub(crate) struct Listing {
+    pub(crate) shelf: Shelf,
+    /// Its key is the entry's id.
+    pub(crate) view: View,
+    /// What the catalog takes for it, once it has parsed and prepared it.
+    pub(crate) bytes: usize,
+}
+
+#[derive(Debug)]
+struct Slot {
+    entry: Arc<Entry>,
+    shelf: Option<Shelf>,
+    listing_bytes: usize,
+    bytes: usize,
+    frequency: u32,
+    priority: f64,
+}
+
+impl Slot {
+    fn worth(&self) -> f64 {
+        f64::from(self.frequency) * self.entry.cost.as_secs_f64() / self.bytes as f64
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Store {
+    memory: usize,
+    /// The age at which an entry is of no more use.
+    lifetime: Duration,
+    slots: BTreeMap<EntryId, Slot>,
+    by_key: AHashMap<Key, EntryId>,
+    by_age: BTreeSet<(Instant, EntryId)>,
+    /// The entries that are not pinned. Positive floats sort as their bits do.
+    by_priority: BTreeSet<(u64, EntryId)>,
+    shelves: AHashMap<Shelf, Box<Catalog>>,
+    clock: f64,
+    misses: Sketch,
+    changes: Changes,
+    pub(crate) statistics: Statistics,
+}
+
+impl Store {
+    pub(crate) fn new(memory: usize, lifetime: Duration) -> Self {
+        Self { memory, lifetime, ..Self::default() }
+    }
+
+    pub(crate) fn epoch(&self) -> u64 {
+        self.changes.epoch
+    }
+
+    pub(crate) fn is_changed(&self, footprint: &Footprint, since_epoch: u64) -> bool {
+        self.changes.touch(footprint, since_epoch)
+    }
+
+    pub(crate) fn get(&self, key: &Key) -> Option<&Arc<Entry>> {
+        Some(&self.slots.get(self.by_key.get(key)?)?.entry)
+    }
+
+    /// The entries on `shelf` whose pattern has a solution whenever that of `query` has.
+    pub(crate) fn candidates<'a>(
+        &'a self,
+        shelf: &Shelf,
+        query: &Prepared,
+        lookup: &Lookup,
+    ) -> Vec<(&'a Arc<Entry>, Match<'a>)> {
+        let Some(catalog) = self.shelves.get(shelf) else { return Vec::new() };
+        let with_entry =
+            |found: Match<'a>| Some((&self.slots.get(&found.key().parse().ok()?)?.entry, found));
+        catalog.lookup(query, lookup).matches.into_iter().filter_map(with_entry).collect()
+    }
+
+    /// Keeps `entry`, asked for in `epoch`, if it is still true and worth its room.
+    pub(crate) fn admit(
+        &mut self,
+        id: EntryId,
+        entry: Entry,
+        listing: Option<Listing>,
+        epoch: u64,
+    ) -> bool {
+        if self.is_changed(&entry.footprint, epoch) {
+            return false;
+        }
+        self.expire();
+        let old = self.by_key.get(&entry.key).copied();
+        if let Some(old) = old {
+            let kept = &self.slots[&old].entry;
+            if kept.is_pinned && !entry.is_pinned && kept.born >= entry.born {
+                return false;
+            }
+            self.remove(old);
+        }
+        let listing_bytes = listing.as_ref().map_or(0, |listing| listing.bytes);
+        let mut slot = Slot {
+            bytes: entry.bytes() + listing_bytes,
+            frequency: self.misses.add(&entry.key),
+            entry: Arc::new(entry),
+            shelf: None,
+            listing_bytes,
+            priority: f64::INFINITY,
+        };
+        if !slot.entry.is_pinned {
+            slot.priority = self.clock + slot.worth();
+        }
+        let is_new_shelf = listing.as_ref().is_some_and(|l| !self.shelves.contains_key(&l.shelf));
+        if !self.make_room(slot.bytes + usize::from(is_new_shelf) * SHELF_BYTES, slot.priority) {
+            self.statistics.rejections += 1;
+            return false;
+        }
+        if let Some(Listing { shelf, view, .. }) = listing {
+            let catalog = self.shelves.entry(shelf.clone()).or_insert_with(|| {
+                self.statistics.bytes += SHELF_BYTES;
+                Box::default()
+            });
+            // If the index is full, the entry still answers its own text.
+            _ = catalog.insert(view);
+            slot.shelf = Some(shelf);
+        }
+        if !slot.entry.is_pinned {
+            self.by_priority.insert((slot.priority.to_bits(), id));
+        }
+        self.by_age.insert((slot.entry.born, id));
+        self.by_key.insert(slot.entry.key.clone(), id);
+        self.statistics.bytes += slot.bytes;
+        self.statistics.entries += 1;
+        self.slots.insert(id, slot);
+        true
+    }
+
+    /// Frees `bytes` by dropping entries of no more than `priority`, or drops nothing.
+    fn make_room(&mut self, bytes: usize, priority: f64) -> bool {
+        if bytes > self.memory {
+            return false;
+        }
+        let (mut victims, mut freed) = (Vec::new(), 0);
+        while self.statistics.bytes - freed + bytes > self.memory {
+            let Some((_, id)) = self.lowest().filter(|(lowest, _)| *lowest <= priority) else {
+                self.by_priority.extend(victims);
+                // The newcomer is what goes. Without this, a full cache would never age.
+                if priority.is_finite() {
+                    self.clock = self.clock.max(priority);
+                }
+                return false;
+            };
+            freed += self.slots[&id].bytes;
+            victims.extend(self.by_priority.pop_first());
+        }
+        for (priority, id) in victims {
+            self.clock = self.clock.max(f64::from_bits(priority));
+            self.statistics.evictions += 1;
+            self.remove(id);
+        }
+        true
+    }
+
+    /// The entry of the lowest priority. Hits take no write lock, so they are credited here.
+    fn lowest(&mut self) -> Option<(f64, EntryId)> {
+        loop {
+            let &(_, id) = self.by_priority.first()?;
+            let slot = self.slots.get_mut(&id)?;
+            let uses = slot.entry.uses.swap(0, Relaxed);
+            if uses == 0 {
+                return Some((slot.priority, id));
+            }
+            slot.frequency = slot.frequency.saturating_add(uses);
+            slot.priority = self.clock + slot.worth();
+            self.by_priority.pop_first();
+            self.by_priority.insert((slot.priority.to_bits(), id));
+        }
+    }
+
+    /// Charges an entry for the indexes that were built on it.
+    pub(crate) fn recharge(&mut self, key: &Key) {
+        let Some(slot) = self.by_key.get(key).and_then(|id| self.slots.get_mut(id)) else { return };
+        let bytes = slot.entry.bytes() + slot.listing_bytes;
+        self.statistics.bytes = self.statistics.bytes - slot.bytes + bytes;
+        slot.bytes = bytes;
+        self.make_room(0, f64::INFINITY);
+    }
+
+    pub(crate) fn expire(&mut self) {
+        while let Some(&(born, id)) = self.by_age.first()
+            && born.elapsed() >= self.lifetime
+        {
+            self.remove(id);
+        }
+    }
+
+    fn remove(&mut self, id: EntryId) {
+        let Some(slot) = self.slots.remove(&id) else { return };
+        self.by_key.remove(&slot.entry.key);
+        self.by_age.remove(&(slot.entry.born, id));
+        self.by_priority.remove(&(slot.priority.to_bits(), id));
+        self.statistics.bytes -= slot.bytes;
+        self.statistics.entries -= 1;
+        if let Some(shelf) = slot.shelf
+            && let Some(catalog) = self.shelves.get_mut(&shelf)
+        {
+            catalog.remove(&id.to_string());
+            if catalog.is_empty() {
+                self.shelves.remove(&shelf);
+                self.statistics.bytes -= SHELF_BYTES;
+            }
+        }
+    }
+
+    /// Removes the entries that `test` accepts, and returns their number.
+    pub(crate) fn remove_where(&mut self, test: impl Fn(&Entry) -> bool) -> usize {
+        let slots = self.slots.iter().filter(|(_, slot)| test(&slot.entry));
+        let ids: Vec<EntryId> = slots.map(|(id, _)| *id).collect();
+        ids.iter().for_each(|id| self.remove(*id));
+        ids.len()
+    }
+
+    pub(crate) fn begin_change(&mut self, change: Footprint) -> u64 {
+        let dropped = self.remove_where(|entry| entry.footprint.overlaps(&change));
+        self.statistics.invalidations += dropped as u64;
+        self.changes.begin(change)
+    }
+
+    pub(crate) fn end_change(&mut self, id: u64) {
+        self.changes.end(id);
+    }
+}

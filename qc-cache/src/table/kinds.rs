@@ -1,0 +1,79 @@
+//! The kinds of term whose comparison differs from engine to engine.
+
+use oxrdf::TermRef;
+use oxrdf::vocab::xsd;
+use std::ops::BitOr;
+
+/// A set of kinds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Kinds(u16);
+
+impl Kinds {
+    pub(crate) const UNBOUND: Self = Self(1);
+    pub(crate) const BLANK: Self = Self(1 << 1);
+    /// A language tag with a capital, which the parser here would not have left.
+    pub(crate) const CAPITAL_TAG: Self = Self(1 << 2);
+    pub(crate) const FLOAT: Self = Self(1 << 3);
+    /// Any string, with a language or without.
+    pub(crate) const STRING: Self = Self(1 << 4);
+    // The next three are values in their one usual spelling.
+    pub(crate) const INTEGER: Self = Self(1 << 5);
+    const BOOLEAN: Self = Self(1 << 6);
+    const DATE: Self = Self(1 << 7);
+    const OTHER_VALUE: Self = Self(1 << 8);
+    pub(crate) const IRI: Self = Self(1 << 9);
+    const UNKNOWN_TYPE: Self = Self(1 << 10);
+    const VALUES: u16 =
+        Self::FLOAT.0 | Self::INTEGER.0 | Self::BOOLEAN.0 | Self::DATE.0 | Self::OTHER_VALUE.0;
+
+    pub(crate) fn of(term: Option<TermRef<'_>>) -> Self {
+        let literal = match term {
+            None => return Self::UNBOUND,
+            Some(TermRef::BlankNode(_)) => return Self::BLANK,
+            Some(TermRef::Literal(literal)) => literal,
+            Some(_) => return Self::IRI,
+        };
+        let text = literal.value();
+        let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+        let magnitude = text.strip_prefix('-').unwrap_or(text);
+        match (literal.language(), literal.datatype()) {
+            (Some(tag), _) if tag.bytes().any(|b| b.is_ascii_uppercase()) => Self::CAPITAL_TAG,
+            (Some(_), _) | (_, xsd::STRING) => Self::STRING,
+            (_, xsd::INTEGER) if text == "0" || (is_digits(magnitude) && magnitude >= "1") => {
+                Self::INTEGER
+            }
+            (_, xsd::BOOLEAN) if matches!(text, "true" | "false") => Self::BOOLEAN,
+            (_, xsd::DATE) if text.len() == 10 && text.split('-').all(is_digits) => Self::DATE,
+            (_, xsd::FLOAT | xsd::DOUBLE) => Self::FLOAT,
+            (_, other) if other.as_str().starts_with("http://www.w3.org/2001/XMLSchema#") => {
+                Self::OTHER_VALUE
+            }
+            _ => Self::UNKNOWN_TYPE,
+        }
+    }
+
+    pub(crate) fn has(self, any: Self) -> bool {
+        self.0 & any.0 != 0
+    }
+
+    pub(crate) fn has_values(self) -> bool {
+        self.0 & Self::VALUES != 0
+    }
+
+    /// Whether all engines agree on which of these terms match which of those. Many store values
+    /// and not spellings, so that `01` matches `1`, or even `1.0`.
+    pub(crate) fn matches_by_term(self, other: Self) -> bool {
+        let values = Self((self.0 | other.0) & Self::VALUES);
+        !self.has_values()
+            || !other.has_values()
+            || [Self::INTEGER, Self::BOOLEAN, Self::DATE].contains(&values)
+    }
+}
+
+impl BitOr for Kinds {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}

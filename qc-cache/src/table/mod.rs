@@ -1,0 +1,199 @@
+//! Rows as term ids, with an index for each column that a query selects or joins on.
+
+mod kinds;
+mod terms;
+
+pub(crate) use kinds::Kinds;
+pub(crate) use terms::{TermId, Terms, UNBOUND};
+
+use oxrdf::{TermRef, Variable};
+use std::sync::{Arc, OnceLock};
+
+/// The position of a row.
+pub(crate) type RowId = u32;
+
+/// The rows of a result. Each distinct term is stored once, and cloning is cheap.
+#[derive(Clone, Debug)]
+pub struct Table {
+    variables: Arc<[Variable]>,
+    /// For each variable, its column in `cells`.
+    places: Arc<[usize]>,
+    cells: Arc<Cells>,
+}
+
+#[derive(Debug)]
+struct Cells {
+    terms: Terms,
+    columns: Vec<ColumnData>,
+    rows: usize,
+}
+
+#[derive(Debug, Default)]
+struct ColumnData {
+    ids: Vec<TermId>,
+    kinds: Kinds,
+    index: OnceLock<Index>,
+}
+
+/// The rows that hold term `id` are `rows[starts[id]..starts[id + 1]]`, in order.
+#[derive(Debug)]
+struct Index {
+    starts: Vec<u32>,
+    rows: Vec<RowId>,
+}
+
+impl Index {
+    fn new(ids: &[TermId], terms: usize) -> Self {
+        let mut starts = vec![0; terms + 1];
+        ids.iter().filter(|id| **id != UNBOUND).for_each(|id| starts[*id as usize] += 1);
+        let mut total = 0;
+        for start in &mut starts {
+            total += *start;
+            *start = total;
+        }
+        // Filling each run from its end moves its entry in `starts` from the end to the start.
+        let mut rows = vec![0; total as usize];
+        for (row, id) in ids.iter().enumerate().rev().filter(|(_, id)| **id != UNBOUND) {
+            starts[*id as usize] -= 1;
+            rows[starts[*id as usize] as usize] = row as RowId;
+        }
+        Self { starts, rows }
+    }
+}
+
+/// One column of a [`Table`].
+#[derive(Clone, Copy)]
+pub(crate) struct Column<'a> {
+    pub(crate) terms: &'a Terms,
+    data: &'a ColumnData,
+}
+
+impl<'a> Column<'a> {
+    pub(crate) fn id(self, row: RowId) -> TermId {
+        self.data.ids[row as usize]
+    }
+
+    pub(crate) fn kinds(self) -> Kinds {
+        self.data.kinds
+    }
+
+    /// The rows that hold `id`. The first call builds the column's index.
+    pub(crate) fn rows_with(self, id: TermId) -> &'a [RowId] {
+        let index = self.data.index.get_or_init(|| Index::new(&self.data.ids, self.terms.len()));
+        &index.rows[index.starts[id as usize] as usize..index.starts[id as usize + 1] as usize]
+    }
+}
+
+impl Table {
+    /// The names of the columns.
+    pub fn variables(&self) -> &[Variable] {
+        &self.variables
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.cells.rows
+    }
+
+    /// Whether there is no row.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The rows, each with a term for each variable, or `None` where it is unbound.
+    pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = Option<TermRef<'_>>>> {
+        let Cells { terms, columns, rows } = &*self.cells;
+        (0..*rows)
+            .map(move |row| self.places.iter().map(move |at| terms.get(columns[*at].ids[row])))
+    }
+
+    fn place(&self, name: &str) -> Option<usize> {
+        Some(self.places[self.variables.iter().position(|variable| variable.as_str() == name)?])
+    }
+
+    pub(crate) fn column(&self, name: &str) -> Option<Column<'_>> {
+        Some(Column { terms: &self.cells.terms, data: &self.cells.columns[self.place(name)?] })
+    }
+
+    pub(crate) fn kinds(&self) -> Kinds {
+        self.cells.columns.iter().fold(Kinds::default(), |all, column| all | column.kinds)
+    }
+
+    /// The same rows, shared, with each column of `renames` under its second name.
+    pub(crate) fn renamed<'a>(
+        &self,
+        renames: impl Iterator<Item = (&'a str, &'a str)>,
+    ) -> Option<Self> {
+        let (places, variables): (Vec<_>, Vec<_>) = renames
+            .map(|(from, to)| Some((self.place(from)?, Variable::new_unchecked(to))))
+            .collect::<Option<_>>()?;
+        Some(Self { variables: variables.into(), places: places.into(), cells: self.cells.clone() })
+    }
+
+    /// The memory taken, which grows as indexes are built.
+    pub(crate) fn bytes(&self) -> usize {
+        let column = |column: &ColumnData| {
+            let index = column.index.get().map_or(0, |index| index.starts.len() + index.rows.len());
+            size_of::<ColumnData>() + size_of::<Variable>() + 4 * (column.ids.len() + index)
+        };
+        self.cells.terms.bytes() + self.cells.columns.iter().map(column).sum::<usize>()
+    }
+}
+
+/// A table cannot hold more than 2³² rows or 4 GiB of distinct text, nor a triple as a term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the result does not fit in a table")]
+pub struct TableFull;
+
+/// Builds a [`Table`] row by row.
+#[derive(Debug)]
+pub struct TableBuilder {
+    variables: Vec<Variable>,
+    cells: Cells,
+}
+
+impl TableBuilder {
+    /// A table with these columns.
+    pub fn new(variables: Vec<Variable>) -> Self {
+        let columns = variables.iter().map(|_| ColumnData::default()).collect();
+        Self { variables, cells: Cells { terms: Terms::default(), columns, rows: 0 } }
+    }
+
+    /// A table for [`Answer::Graph`](crate::Answer::Graph).
+    pub fn for_triples() -> Self {
+        Self::new(["subject", "predicate", "object"].map(Variable::new_unchecked).into())
+    }
+
+    /// Adds a row. Columns that it has no cell for are unbound. On an error nothing is added.
+    pub fn push<'a>(
+        &mut self,
+        row: impl IntoIterator<Item = Option<TermRef<'a>>>,
+    ) -> Result<(), TableFull> {
+        let Cells { terms, columns, rows } = &mut self.cells;
+        RowId::try_from(*rows + 1).map_err(|_| TableFull)?;
+        let mut row = row.into_iter();
+        let added = columns.iter_mut().try_for_each(|column| {
+            let term = row.next().flatten();
+            column.ids.push(term.map_or(Some(UNBOUND), |term| terms.intern(term))?);
+            column.kinds = column.kinds | Kinds::of(term);
+            Some(())
+        });
+        if added.is_none() {
+            columns.iter_mut().for_each(|column| column.ids.truncate(*rows));
+            return Err(TableFull);
+        }
+        *rows += 1;
+        Ok(())
+    }
+
+    /// The table.
+    pub fn finish(mut self) -> Table {
+        self.cells.terms.compact();
+        self.cells.columns.iter_mut().for_each(|column| column.ids = column.ids.to_vec());
+        Table {
+            places: (0..self.variables.len()).collect(),
+            variables: self.variables.into(),
+            cells: Arc::new(self.cells),
+        }
+    }
+}

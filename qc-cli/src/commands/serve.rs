@@ -1,0 +1,275 @@
+use crate::input::{Input, InputArguments};
+use crate::output;
+use crate::pipeline::{Fault, for_each_record};
+use anyhow::{Context, ensure};
+use bytesize::ByteSize;
+use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
+use sparql_qc::server::{Embedded, Endpoint, Options, PinnedView, Remote, Server};
+use sparql_qc::workload::source::Record;
+use std::io::BufReader;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+use tokio::net::TcpListener;
+use tracing::level_filters::LevelFilter;
+
+/// Run a caching SPARQL endpoint in front of another, or over files
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  qc serve --data people.ttl
+  qc serve --upstream http://127.0.0.1:8890/sparql --memory 4GiB --pin views/
+
+The endpoint is /sparql. Each response has a Cache-Status header; see also /health and /metrics.")]
+pub(crate) struct Arguments {
+    /// Serve these RDF files, plain or gzipped, from memory
+    #[arg(long, value_name = "FILE", num_args = 1.., required_unless_present = "upstream", conflicts_with = "upstream")]
+    data: Vec<PathBuf>,
+    /// The SPARQL endpoint to stand in front of
+    #[arg(long, value_name = "URL")]
+    upstream: Option<String>,
+    /// Add this header, as `Name: value`, to each request to the upstream
+    #[arg(
+        long,
+        value_name = "HEADER",
+        conflicts_with = "data",
+        env = "QC_UPSTREAM_HEADER",
+        hide_env_values = true
+    )]
+    upstream_header: Vec<String>,
+    /// The address to listen on; port 0 picks a free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7878")]
+    listen: String,
+    /// Let pages from this origin read responses, or from any with `*`
+    #[arg(long, value_name = "ORIGIN", value_parser = origin, num_args = 0..=1, default_missing_value = "*")]
+    cors: Vec<String>,
+    /// What to log: `debug` adds a line for each request, and `trace` its query
+    #[arg(long, value_name = "LEVEL", default_value = "info",
+        value_parser = PossibleValuesParser::new(["off", "warn", "info", "debug", "trace"]).try_map(|level| level.parse::<LevelFilter>()))]
+    log: LevelFilter,
+    #[command(flatten)]
+    cache: CacheArguments,
+    #[command(flatten)]
+    updates: UpdateArguments,
+    #[command(flatten)]
+    limits: LimitArguments,
+    #[command(flatten)]
+    input: InputArguments,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Cache")]
+struct CacheArguments {
+    /// The memory for results
+    #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size)]
+    memory: usize,
+    /// How long a result is used
+    #[arg(long, value_name = "TIME", default_value = "1h", value_parser = time)]
+    ttl: Duration,
+    /// Load the queries in this source at the start, keep them fresh and never evict them
+    #[arg(long, value_name = "SOURCE")]
+    pin: Vec<PathBuf>,
+    /// The upstream's row cap [default: any round number of rows is taken for one]
+    #[arg(long, value_name = "N")]
+    max_rows: Option<NonZeroUsize>,
+    /// Compare this share of the derived answers, from 0 to 1, with the upstream's
+    #[arg(long, value_name = "RATE", default_value = "0", value_parser = rate)]
+    verify: f64,
+    /// While the upstream fails, use results for this long after they have expired
+    #[arg(long, value_name = "TIME", value_parser = time, num_args = 0..=1, default_missing_value = "1d")]
+    stale_if_error: Option<Duration>,
+    /// Cache requests with credentials or cookies too, apart for each value of those
+    #[arg(long)]
+    cache_credentials: bool,
+    /// A namespace of predicates that the upstream computes, besides the well-known ones
+    #[arg(long, value_name = "IRI", value_parser = NonEmptyStringValueParser::new())]
+    magic_namespace: Vec<String>,
+    /// Answer a query only from the result of the same text
+    #[arg(long)]
+    text_keyed: bool,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Updates")]
+struct UpdateArguments {
+    /// Forward updates, and drop the results that they may touch
+    #[arg(long)]
+    allow_updates: bool,
+    /// Where the upstream takes updates [default: --upstream]
+    #[arg(long, value_name = "URL", conflicts_with = "data", requires = "allow_updates")]
+    upstream_update: Option<String>,
+    /// The upstream infers triples, so any update drops all results
+    #[arg(long)]
+    inference: bool,
+    /// Turn on POST /purge, for this bearer token
+    #[arg(long, value_name = "TOKEN", env = "QC_PURGE_TOKEN", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
+    purge_token: Option<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitArguments {
+    /// A larger request gets 413
+    #[arg(long, value_name = "SIZE", default_value = "1MiB", value_parser = size)]
+    max_request: usize,
+    /// A request beyond this many at once gets 503
+    #[arg(long, value_name = "N", default_value = "256")]
+    max_concurrency: NonZeroUsize,
+    /// A request that the upstream has not answered by then gets 504
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = time)]
+    timeout: Duration,
+}
+
+fn size(text: &str) -> Result<usize, &'static str> {
+    let bytes = text.parse::<ByteSize>().ok().and_then(|size| size.as_u64().try_into().ok());
+    bytes.ok_or("expected a size such as 512MiB or 2GB")
+}
+
+/// A bare number is seconds.
+fn time(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let time = seconds.or_else(|| humantime::parse_duration(text).ok());
+    time.ok_or("expected a time such as 30s, 10m or 1h")
+}
+
+fn rate(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|rate| (0.0..=1.0).contains(rate))
+        .ok_or("expected a number from 0 to 1")
+}
+
+fn origin(text: &str) -> Result<String, &'static str> {
+    let is_host =
+        |host: &str| !host.is_empty() && host.bytes().all(|b| b.is_ascii_graphic() && b != b'/');
+    let text = text.trim_end_matches('/');
+    let is_origin = text == "*" || text.split_once("://").is_some_and(|(_, host)| is_host(host));
+    is_origin
+        .then(|| text.to_owned())
+        .ok_or("expected `*` or an origin such as https://example.org")
+}
+
+impl Arguments {
+    pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
+        let log = tracing_subscriber::fmt().with_max_level(self.log).with_target(false);
+        log.with_writer(std::io::stderr).init();
+        // `--threads` has sized that pool.
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(rayon::current_num_threads())
+            .thread_stack_size(8 << 20)
+            .enable_all()
+            .build()?;
+        let served = runtime.block_on(self.serve());
+        runtime.shutdown_background();
+        served.map(|()| ExitCode::SUCCESS)
+    }
+
+    async fn serve(self) -> anyhow::Result<()> {
+        ensure!(!self.limits.timeout.is_zero(), "--timeout must be more than 0");
+        ensure!(
+            self.cache.pin.is_empty() || !self.cache.ttl.is_zero(),
+            "--pin needs a --ttl above 0"
+        );
+        let input = self.input.load()?;
+        let views = pinned_views(&input, &self.cache.pin)?;
+        // Before the slow steps, so that a port in use is reported at once.
+        let listener = TcpListener::bind(&self.listen).await;
+        let listener = listener.with_context(|| format!("cannot listen on {}", self.listen))?;
+        let mut server = Server::new(self.endpoint(&input)?, self.options(&input));
+        for view in views {
+            server.pin(view).await?;
+        }
+        let shutdown = shutdown_signal()?;
+        output::note(format_args!("Listening on http://{}/sparql", listener.local_addr()?));
+        server.serve(listener, shutdown).await;
+        Ok(())
+    }
+
+    fn endpoint(&self, input: &Input) -> anyhow::Result<Endpoint> {
+        let Some(url) = &self.upstream else {
+            let store = Embedded::new()?.with_parser(input.parser.clone());
+            for path in &self.data {
+                load(&store, path).with_context(|| path.display().to_string())?;
+            }
+            return Ok(store.into());
+        };
+        let mut remote = Remote::new(url).context("--upstream")?;
+        if let Some(url) = &self.updates.upstream_update {
+            remote = remote.with_update_url(url).context("--upstream-update")?;
+        }
+        for header in &self.upstream_header {
+            remote = remote.with_header(header).context("--upstream-header")?;
+        }
+        Ok(remote.into())
+    }
+
+    fn options(&self, input: &Input) -> Options {
+        let Self { cache, updates, limits, .. } = self;
+        let mut options = Options::default();
+        options.cache.memory = cache.memory;
+        options.cache.ttl = cache.ttl;
+        options.cache.stale_if_error = cache.stale_if_error.unwrap_or_default();
+        options.cache.max_rows = cache.max_rows.map(Into::into);
+        options.cache.verify = cache.verify;
+        options.cache.is_text_keyed = cache.text_keyed;
+        options.cache.magic_namespaces = cache.magic_namespace.clone();
+        options.cache.parser = input.parser.clone();
+        options.caches_credentials = cache.cache_credentials;
+        options.allows_updates = updates.allow_updates;
+        options.has_inference = updates.inference;
+        options.purge_token = updates.purge_token.clone();
+        options.cors_origins = self.cors.clone();
+        options.max_request_bytes = limits.max_request;
+        options.max_concurrency = limits.max_concurrency.into();
+        options.timeout = limits.timeout;
+        options
+    }
+}
+
+fn load(store: &Embedded, path: &Path) -> anyhow::Result<()> {
+    let (name, file) = (path.to_string_lossy(), BufReader::new(std::fs::File::open(path)?));
+    match name.to_lowercase().strip_suffix(".gz") {
+        Some(name) => store.load(name, flate2::bufread::MultiGzDecoder::new(file))?,
+        None => store.load(&name, file)?,
+    }
+    tracing::info!(file = ?path, "loaded");
+    Ok(())
+}
+
+fn pinned_views(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Vec<PinnedView>> {
+    if sources.is_empty() {
+        return Ok(Vec::new());
+    }
+    let parse = |record: Record| match input.parser.parse(&record.query) {
+        Ok(_) => Ok(record),
+        Err(cause) => Err(Fault::syntax(record, cause)),
+    };
+    let mut views = Vec::new();
+    for_each_record(input, sources, false, parse, |batch| {
+        batch.flatten().try_for_each(|record| {
+            views.push(PinnedView::new(&record.id, &record.query).context(record.id)?);
+            Ok(())
+        })
+    })?;
+    Ok(views)
+}
+
+/// Resolves on Ctrl-C or SIGTERM.
+#[cfg(unix)]
+fn shutdown_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Resolves on Ctrl-C.
+#[cfg(not(unix))]
+fn shutdown_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}

@@ -1,0 +1,143 @@
+//! The protocol's client. It follows no redirect and uses no proxy, so it reaches one host only.
+
+use super::EndpointError;
+use crate::{Operation, Refusal};
+use axum::body::Body;
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Request, Uri, header};
+use axum::response::Response;
+use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::{TokioExecutor, TokioTimer};
+use std::sync::Arc;
+use std::time::Duration;
+
+/// A longer request is sent with POST, since servers limit URLs.
+const LONGEST_GET: usize = 2_000;
+
+/// The headers of a response that still hold once it is relayed, besides all of `X-SPARQL-*` and
+/// `X-SQL-*`.
+const RELAYED: [HeaderName; 9] = [
+    header::CACHE_CONTROL,
+    header::CONTENT_DISPOSITION,
+    header::CONTENT_ENCODING,
+    header::CONTENT_TYPE,
+    header::LOCATION,
+    header::RETRY_AFTER,
+    header::SERVER,
+    header::SET_COOKIE,
+    header::WWW_AUTHENTICATE,
+];
+
+/// An endpoint that is reached over HTTP or HTTPS.
+#[derive(Debug)]
+pub struct Remote {
+    query_url: Uri,
+    update_url: Uri,
+    headers: HeaderMap,
+    client: Client<HttpsConnector<HttpConnector>, Body>,
+}
+
+fn parse_url(text: &str) -> Result<Uri, EndpointError> {
+    let url = text.parse::<Uri>().ok().filter(|url| url.host().is_some_and(|h| !h.is_empty()));
+    let url = url.filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
+    let url =
+        url.ok_or(EndpointError::Url("expected a URL that starts with http:// or https://"))?;
+    if url.authority().is_some_and(|authority| authority.as_str().contains('@')) {
+        return Err(EndpointError::Url("give credentials in a header, and not in the URL"));
+    }
+    Ok(url)
+}
+
+impl Remote {
+    /// The endpoint at `url`. HTTPS trusts the system's certificates, or those in `SSL_CERT_FILE`.
+    pub fn new(url: &str) -> Result<Self, EndpointError> {
+        let url = parse_url(url)?;
+        let mut roots = rustls::RootCertStore::empty();
+        if url.scheme_str() == Some("https") {
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            if roots.is_empty() {
+                return Err(EndpointError::Tls("found no root certificate".into()));
+            }
+        }
+        #[allow(
+            deprecated,
+            reason = "ring has no post-quantum key exchange, but builds with no CMake"
+        )]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let tls = rustls::ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(|error| EndpointError::Tls(error.to_string()))?
+            .with_root_certificates(roots)
+            .with_no_client_auth();
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        let connector = HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http();
+        // Below the usual keep-alive times, so that a connection is seldom closed as it is reused.
+        let client = Client::builder(TokioExecutor::new())
+            .pool_timer(TokioTimer::new())
+            .pool_idle_timeout(Duration::from_secs(4))
+            .build(connector.enable_http1().wrap_connector(tcp));
+        let agent = HeaderValue::from_static(concat!("sparql-qc/", env!("CARGO_PKG_VERSION")));
+        let headers = HeaderMap::from_iter([(header::USER_AGENT, agent)]);
+        Ok(Self { update_url: url.clone(), query_url: url, headers, client })
+    }
+
+    /// Sends updates to another URL, which must have the same scheme and host.
+    pub fn with_update_url(mut self, url: &str) -> Result<Self, EndpointError> {
+        self.update_url = parse_url(url)?;
+        let (own, other) = (&self.query_url, &self.update_url);
+        if (own.scheme(), own.host()) != (other.scheme(), other.host()) {
+            return Err(EndpointError::Url("the scheme and the host must be those for queries"));
+        }
+        Ok(self)
+    }
+
+    /// Adds a header, given as `Name: value`, to each request. It replaces a client's own.
+    pub fn with_header(mut self, line: &str) -> Result<Self, EndpointError> {
+        let (name, value) = line.split_once(':').ok_or(EndpointError::Header)?;
+        let name = HeaderName::try_from(name.trim()).map_err(|_| EndpointError::Header)?;
+        let mut value = HeaderValue::try_from(value.trim()).map_err(|_| EndpointError::Header)?;
+        value.set_sensitive(true);
+        self.headers.insert(name, value);
+        Ok(self)
+    }
+
+    fn request(&self, operation: &Operation) -> Result<Request<Body>, Refusal> {
+        let form = operation.encode();
+        let url = if operation.is_update { &self.update_url } else { &self.query_url };
+        let request = if operation.is_post || form.len() > LONGEST_GET {
+            let request = Request::post(url);
+            request
+                .header(header::CONTENT_TYPE, "application/x-www-form-urlencoded")
+                .body(form.into())
+        } else {
+            let joint = if url.query().is_some() { '&' } else { '?' };
+            Request::get(format!("{url}{joint}{form}")).body(Body::empty())
+        };
+        let mut request = request.map_err(Refusal::bad_request)?;
+        request.headers_mut().extend(operation.headers.clone());
+        request.headers_mut().extend(self.headers.clone());
+        Ok(request)
+    }
+
+    pub(super) async fn send(&self, operation: Operation) -> Result<Response, Refusal> {
+        let response = self.client.request(self.request(&operation)?).await.map_err(|error| {
+            let first: &dyn std::error::Error = &error;
+            let cause = std::iter::successors(Some(first), |error| error.source()).last();
+            Refusal::bad_gateway(format!("the endpoint failed: {}", cause.unwrap_or(first)))
+        })?;
+        let (head, body) = response.into_parts();
+        let mut response = Response::new(Body::new(body));
+        *response.status_mut() = head.status;
+        for (name, value) in &head.headers {
+            let is_engines =
+                ["x-sparql-", "x-sql-"].iter().any(|own| name.as_str().starts_with(own));
+            if is_engines || RELAYED.contains(name) {
+                response.headers_mut().append(name, value.clone());
+            }
+        }
+        Ok(response)
+    }
+}

@@ -1,0 +1,124 @@
+//! Content negotiation.
+
+use oxrdfio::{JsonLdProfileSet, RdfFormat};
+use qc_cache::Shape;
+use sparesults::QueryResultsFormat as Results;
+
+const JSON_LD: RdfFormat = RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() };
+
+/// Each format, best first, with its media types and its names in the `format` parameter.
+const RESULTS: &[(Results, &[&str])] = &[
+    (Results::Json, &["application/sparql-results+json", "application/json", "json", "srj"]),
+    (
+        Results::Xml,
+        &["application/sparql-results+xml", "application/xml", "text/xml", "xml", "srx"],
+    ),
+    (Results::Tsv, &["text/tab-separated-values", "tsv"]),
+    (Results::Csv, &["text/csv", "csv"]),
+];
+
+const GRAPHS: &[(RdfFormat, &[&str])] = &[
+    (
+        RdfFormat::Turtle,
+        &["text/turtle", "application/turtle", "application/x-turtle", "turtle", "ttl"],
+    ),
+    (RdfFormat::NTriples, &["application/n-triples", "text/plain", "ntriples", "n-triples", "nt"]),
+    (
+        RdfFormat::RdfXml,
+        &["application/rdf+xml", "application/xml", "xml", "rdf", "rdf+xml", "rdfxml"],
+    ),
+    (JSON_LD, &["application/ld+json", "application/json", "json", "json-ld", "jsonld"]),
+    (RdfFormat::NQuads, &["application/n-quads", "nquads", "nq"]),
+    (RdfFormat::TriG, &["application/trig", "trig"]),
+    (RdfFormat::N3, &["text/n3", "text/rdf+n3", "n3"]),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Results(Results),
+    Graph(RdfFormat),
+}
+
+impl Format {
+    pub(crate) fn content_type(self) -> &'static str {
+        match self {
+            Self::Results(format) => format.media_type(),
+            Self::Graph(RdfFormat::Turtle) => "text/turtle; charset=utf-8",
+            Self::Graph(RdfFormat::N3) => "text/n3; charset=utf-8",
+            Self::Graph(format) => format.media_type(),
+        }
+    }
+}
+
+/// The formats that a client wants, for a table and for a graph, if any is offered here.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Wanted {
+    results: Option<Results>,
+    graph: Option<RdfFormat>,
+}
+
+impl Wanted {
+    pub(crate) const NOTHING: Self = Self { results: None, graph: None };
+
+    /// By a name or a media type, whose parameters are ignored.
+    pub(crate) fn named(name: &str) -> Self {
+        // A `+` that was not escaped in a URL arrives as a space.
+        let name = name.split(';').next().unwrap_or(name).trim().replace(' ', "+");
+        Self { results: find(RESULTS, &name), graph: find(GRAPHS, &name) }
+    }
+
+    /// By an `Accept` header.
+    pub(crate) fn accepted(header: &str) -> Self {
+        let header = if header.trim().is_empty() { "*/*" } else { header };
+        let ranges: Vec<(&str, f32)> = header.split(',').map(range).collect();
+        Self { results: negotiate(RESULTS, &ranges), graph: negotiate(GRAPHS, &ranges) }
+    }
+
+    pub(crate) fn format(self, shape: Shape) -> Option<Format> {
+        match shape {
+            Shape::Graph => self.graph.map(Format::Graph),
+            Shape::Solutions | Shape::Boolean => self.results.map(Format::Results),
+        }
+    }
+
+    /// An `Accept` header that asks for exactly these.
+    pub(crate) fn header(self) -> String {
+        let types = self.results.map(Results::media_type).into_iter();
+        let types = types.chain(self.graph.map(RdfFormat::media_type));
+        types.filter_map(|name| name.split(';').next()).collect::<Vec<_>>().join(", ")
+    }
+}
+
+fn find<T: Copy>(offers: &[(T, &[&str])], name: &str) -> Option<T> {
+    let is_named = |names: &[&str]| names.iter().any(|own| own.eq_ignore_ascii_case(name));
+    offers.iter().find(|(_, names)| is_named(names)).map(|(format, _)| *format)
+}
+
+fn range(item: &str) -> (&str, f32) {
+    let mut parts = item.split(';').map(str::trim);
+    let name = parts.next().unwrap_or_default();
+    let weight =
+        parts.find_map(|part| part.strip_prefix(['q', 'Q'])?.strip_prefix('=')?.parse().ok());
+    (name, weight.unwrap_or(1.0))
+}
+
+/// RFC 9110, section 12.5.1: the most specific range gives a format its weight. Among equal
+/// weights the more specific range wins, then the earlier one.
+fn negotiate<T: Copy>(offers: &[(T, &[&str])], ranges: &[(&str, f32)]) -> Option<T> {
+    let score = |names: &[&str]| {
+        let matching = ranges.iter().enumerate().filter_map(|(at, (range, weight))| {
+            let specificity = match range.strip_suffix('*') {
+                Some("*/") => 0,
+                Some(kind) if names[0].starts_with(kind) => 1,
+                _ if names[0].eq_ignore_ascii_case(range) => 3,
+                _ if names.iter().any(|name| name.eq_ignore_ascii_case(range)) => 2,
+                _ => return None,
+            };
+            Some((specificity, usize::MAX - at, *weight))
+        });
+        let (specificity, earliness, weight) = matching.max_by_key(|(s, e, _)| (*s, *e))?;
+        (weight > 0.0).then_some(((weight * 1000.0) as u32, specificity, earliness))
+    };
+    let scored = offers.iter().rev().filter_map(|(format, names)| Some((score(names)?, *format)));
+    scored.max_by_key(|(score, _)| *score).map(|(_, format)| format)
+}

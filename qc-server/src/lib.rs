@@ -1,0 +1,47 @@
+//! The SPARQL 1.1 Protocol: a caching server, and the client that it reaches its endpoint with.
+//!
+//! ```
+//! use qc_cache::{Backend, Reply, Shape};
+//! use qc_server::{Embedded, Options, Remote, Server};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let store = Embedded::new()?;
+//! store.load("people.ttl", "<urn:ann> <urn:age> 34 .".as_bytes())?;
+//!
+//! let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+//! let url = format!("http://{}/sparql", listener.local_addr()?);
+//! let server = Server::new(store.into(), Options::default());
+//! tokio::spawn(server.serve(listener, std::future::pending()));
+//!
+//! let client = qc_server::Endpoint::from(Remote::new(&url)?);
+//! let reply = client.query("SELECT * { ?who <urn:age> ?age }", Shape::Solutions).await;
+//! assert!(matches!(reply, Reply::Answer(fetched) if fetched.answer.len() == 1));
+//! # Ok(())
+//! # }
+//! ```
+
+mod body;
+mod endpoint;
+mod fetch;
+mod format;
+mod gate;
+mod handler;
+mod metrics;
+mod options;
+mod pins;
+mod read;
+mod refusal;
+mod request;
+mod server;
+mod update;
+mod write;
+
+pub use endpoint::{Embedded, Endpoint, EndpointError, Remote};
+pub use fetch::Unused;
+pub use gate::{Decision, Gate};
+pub use options::Options;
+pub use pins::{PinFailure, PinnedView};
+pub use refusal::Refusal;
+pub use request::Operation;
+pub use server::Server;

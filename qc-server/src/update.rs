@@ -1,0 +1,111 @@
+//! Tells updates from queries, and finds what they may touch.
+
+use crate::Refusal;
+use qc_algebra::Parser;
+use qc_cache::Change;
+use spargebra::term::NamedNodePattern;
+use spargebra::{GraphUpdateOperation, SparqlParser, Update};
+
+const KEYWORDS: [&str; 10] =
+    ["ADD", "CLEAR", "COPY", "CREATE", "DELETE", "DROP", "INSERT", "LOAD", "MODIFY", "MOVE"];
+
+/// spargebra's time doubles with each nested call of some functions, and its stack follows all
+/// nesting.
+const MOST_NESTING: usize = 16;
+
+/// The characters of `text`, with a space for each string, IRI and comment.
+fn bare(text: &str) -> String {
+    let (mut kept, mut rest) = (String::new(), text);
+    while let Some(first) = rest.chars().next() {
+        let skipped = match first {
+            '#' => Some(rest.find(['\n', '\r']).unwrap_or(rest.len())),
+            '<' => rest[1..]
+                .find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))
+                .filter(|at| rest.as_bytes()[at + 1] == b'>')
+                .map(|at| at + 2),
+            '"' | '\'' => string_length(rest),
+            // An escaped character of a prefixed name.
+            '\\' if rest[1..].starts_with(['#', '\'']) => Some(2),
+            _ => None,
+        };
+        kept.push(if skipped.is_some() { ' ' } else { first });
+        rest = &rest[skipped.unwrap_or(first.len_utf8())..];
+    }
+    kept
+}
+
+fn string_length(text: &str) -> Option<usize> {
+    let bytes = text.as_bytes();
+    let quote = &bytes[..if bytes.starts_with(&[bytes[0]; 3]) { 3 } else { 1 }];
+    let mut at = quote.len();
+    while !bytes.get(at..)?.starts_with(quote) {
+        at += if *bytes.get(at)? == b'\\' { 2 } else { 1 };
+    }
+    Some(at + quote.len())
+}
+
+/// Whether text that was sent as a query, and does not parse as one, may change data. Virtuoso
+/// runs updates that it is sent that way.
+pub(crate) fn may_be_update(text: &str) -> bool {
+    let bare = bare(text);
+    let is_word = |c: char| c.is_alphanumeric() || "_:?$-".contains(c);
+    let is_keyword = |word: &str| KEYWORDS.iter().any(|keyword| keyword.eq_ignore_ascii_case(word));
+    // A keyword may be spelled with escapes.
+    bare.contains("\\u") || bare.contains("\\U") || bare.split(|c| !is_word(c)).any(is_keyword)
+}
+
+/// Parses an update and hands it to `work`, on a stack that is deep enough for both.
+pub(crate) fn with_parsed<T>(
+    text: &str,
+    parser: &Parser,
+    work: impl FnOnce(Update) -> T,
+) -> Result<T, Refusal> {
+    let bare = bare(text);
+    let mut depth = 0_usize;
+    for byte in bare.bytes() {
+        depth = (depth + usize::from(b"([{".contains(&byte)))
+            .saturating_sub(b")]}".contains(&byte).into());
+        if depth > MOST_NESTING {
+            return Err(Refusal::bad_request(format!(
+                "the update nests deeper than {MOST_NESTING}"
+            )));
+        }
+    }
+    let mut reader = SparqlParser::new();
+    if let Some(base) = parser.base() {
+        reader = reader.with_base_iri(base).map_err(Refusal::bad_request)?;
+    }
+    for (prefix, namespace) in parser.prefixes().iter() {
+        reader = reader.with_prefix(prefix, namespace).map_err(Refusal::bad_request)?;
+    }
+    // A chain of operators becomes a tree as deep as it is long. The pages are touched only if so.
+    let stack = (4 << 20) + bare.len().min(1 << 20) * 1024;
+    stacker::grow(stack, || reader.parse_update(text).map(work).map_err(Refusal::bad_request))
+}
+
+/// What the update may touch, if the endpoint infers nothing from it.
+pub(crate) fn change(text: &str, parser: &Parser) -> Change {
+    let predicates = with_parsed(text, parser, |update| {
+        let mut found = Vec::new();
+        for operation in update.operations {
+            match operation {
+                GraphUpdateOperation::InsertData { data } => {
+                    found.extend(data.into_iter().map(|quad| quad.predicate));
+                }
+                GraphUpdateOperation::DeleteData { data } => {
+                    found.extend(data.into_iter().map(|quad| quad.predicate));
+                }
+                GraphUpdateOperation::DeleteInsert { delete, insert, .. } => {
+                    let deleted = delete.into_iter().map(|quad| quad.predicate);
+                    for predicate in deleted.chain(insert.into_iter().map(|quad| quad.predicate)) {
+                        let NamedNodePattern::NamedNode(iri) = predicate else { return None };
+                        found.push(iri);
+                    }
+                }
+                _ => return None,
+            }
+        }
+        Some(found)
+    });
+    predicates.ok().flatten().map_or(Change::Everything, Change::Predicates)
+}
