@@ -139,7 +139,7 @@ impl<'a> Oracle<'a> {
             // Arithmetic beyond 64 bits is an error here, and is not in the standard.
             Node::Expr(Expr::Call(Arithmetic(_), operands)) => operands.iter().filter_map(|o| o.as_term()?.text()).any(|text| text.len() > 15),
             Node::Select(select) => counts && select.duplicates == Duplicates::Reduced,
-            
+
             // Engines differ on what the outer solution means to these.
             Node::Expr(Expr::Exists(inner)) => Node::Pattern(inner).any(|node| match node {
                 Node::Pattern(Pattern::Sequence(_, steps)) => steps.iter().any(|step| matches!(step, qc_algebra::Step::Minus(_) | qc_algebra::Step::Bind(..))),

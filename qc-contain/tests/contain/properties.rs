@@ -1,12 +1,12 @@
 use crate::grammar::{self, AWKWARD, Grammar, LITERALS, Language, PROLOGUE};
-use crate::reference::{self, Solution, load, run, sorted};
+use crate::reference::{self, Solution, is_related, load, run, sorted};
 use fastrand::Rng;
 use oxrdf::Dataset;
 use oxrdfio::RdfFormat;
 use qc_algebra::Query;
 use qc_contain::{Answer, Checker, Prepared, Relation, Verdict, evaluate};
 use qc_rdfs::Schema;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 /// Runs `case` on each seed, and reports the shortest faults. Returns how often each label came up.
 fn for_seeds(
@@ -65,19 +65,6 @@ fn random_data(rng: &mut Rng, subjects: &[Subject], axioms: &Dataset) -> Dataset
     let mut data = load(&grammar::data(rng, !orders), RdfFormat::TriG);
     reference::close(&mut data, axioms);
     data
-}
-
-fn is_related(relation: Relation, sub: &[Solution], sup: &[Solution]) -> bool {
-    let within = |a: &[Solution], b: &[Solution]| {
-        a.iter().collect::<BTreeSet<_>>().is_subset(&b.iter().collect())
-    };
-    match relation {
-        Relation::Contained => within(sub, sup),
-        Relation::Equivalent => within(sub, sup) && within(sup, sub),
-        _ => sub.iter().all(|row| {
-            sup.iter().any(|other| row.iter().all(|(name, term)| other.get(name) == Some(term)))
-        }),
-    }
 }
 
 fn renamed(rows: Vec<Solution>, names: &BTreeMap<String, String>) -> Vec<Solution> {

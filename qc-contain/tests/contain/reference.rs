@@ -3,8 +3,9 @@
 use oxrdf::vocab::{rdf, rdfs};
 use oxrdf::{Dataset, NamedOrBlankNode, Quad, Term};
 use oxrdfio::{RdfFormat, RdfParser};
+use qc_contain::Relation;
 use spareval::{QueryEvaluator, QueryResults};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) type Solution = BTreeMap<String, String>;
 
@@ -81,5 +82,18 @@ pub(crate) fn close(data: &mut Dataset, axioms: &Dataset) {
         if data.len() == before {
             return;
         }
+    }
+}
+
+pub(crate) fn is_related(relation: Relation, sub: &[Solution], sup: &[Solution]) -> bool {
+    let within = |a: &[Solution], b: &[Solution]| {
+        a.iter().collect::<BTreeSet<_>>().is_subset(&b.iter().collect())
+    };
+    match relation {
+        Relation::Contained => within(sub, sup),
+        Relation::Equivalent => within(sub, sup) && within(sup, sub),
+        _ => sub.iter().all(|row| {
+            sup.iter().any(|other| row.iter().all(|(name, term)| other.get(name) == Some(term)))
+        }),
     }
 }

@@ -1,6 +1,13 @@
 //! `cargo xtask bench`. Each suite checks the answers that it times, and adds rows to one table.
 
+pub(crate) mod commands;
+mod engines;
+mod lookup;
+pub(crate) mod pairs;
+mod scaling;
 mod solvers;
+mod timing;
+mod workload;
 
 use crate::table::Table;
 use std::path::PathBuf;
@@ -17,11 +24,21 @@ pub(crate) struct Options {
     /// Use small workloads: a check that the benchmarks run, whose figures mean little
     #[arg(long)]
     pub(crate) quick: bool,
+    /// Draw the scaling curves as SVG into this folder
+    #[arg(long, value_name = "DIR")]
+    plots: Option<PathBuf>,
 }
 
 type Suite = fn(&Options, &mut Report) -> anyhow::Result<()>;
 
-const SUITES: &[(&str, Suite)] = &[("solvers", solvers::run)];
+const SUITES: &[(&str, Suite)] = &[
+    ("lookup", lookup::run),
+    ("scaling", scaling::run),
+    ("engines", engines::run),
+    ("commands", commands::run),
+    ("pairs", pairs::run),
+    ("solvers", solvers::run),
+];
 
 /// The rows of the table.
 pub(crate) struct Report {

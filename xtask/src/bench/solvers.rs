@@ -41,7 +41,6 @@ impl SolverTimes {
 }
 
 pub(super) fn run(_: &super::Options, report: &mut super::Report) -> Result<()> {
-    report.figure("solvers", solvers().len());
     for found in compare_solvers(1)? {
         let each = |(name, time): &(String, Duration)| {
             format!("{name} {:.1} ms", time.as_secs_f64() * 1e3)

@@ -1,0 +1,254 @@
+//! Lookups and inserts on the main workload, against the parse time and an inverted index.
+
+mod inverted;
+
+use super::timing::{each_micros, mean_micros, percentile, plain_parse, seconds};
+use super::workload::{self, Workload, main_workloads, patterns, prepare};
+use super::{Options, Report};
+use crate::corpus::spread;
+use anyhow::{Result, ensure};
+use inverted::InvertedIndex;
+use qc_algebra::{Budget, Parser, Quad, Query};
+use qc_catalog::{Catalog, Lookup, View};
+use qc_contain::{Checker, Probes};
+use qc_graph::{Interned, Shape};
+use qc_mvindex::{MvIndex, Witness};
+use qc_rdfs::Schema;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// How many queries of each workload are looked up.
+const SAMPLE: usize = 20_000;
+
+pub(super) fn count_matches(index: &MvIndex, query: &Witness) -> usize {
+    let mut count = 0;
+    // The callers compare counts, which catches a lookup that ran out of budget.
+    _ = index.lookup(query, &mut Budget::default(), |_, _| count += 1);
+    count
+}
+
+/// Some queries of one workload.
+struct Sample<'a> {
+    name: &'a str,
+    texts: Vec<&'a String>,
+    quads: Vec<Vec<Quad>>,
+    /// spargebra's mean microseconds on them.
+    parse: f64,
+}
+
+impl<'a> Sample<'a> {
+    /// A query that has no solution matches every view, and is left out.
+    fn of(workload: &'a Workload) -> Result<Self> {
+        let (mut texts, mut quads) = (Vec::new(), Vec::new());
+        for text in spread(&workload.texts, SAMPLE).filter(|text| plain_parse(text).is_some()) {
+            if let Probes::Cases(probes) = Checker::new().pattern_probes(&prepare(text)?) {
+                texts.push(text);
+                quads.push(probes[0].quads().to_vec());
+            }
+        }
+        fastrand::Rng::with_seed(1).shuffle(&mut texts);
+        fastrand::Rng::with_seed(1).shuffle(&mut quads);
+        Ok(Self {
+            name: workload.name,
+            parse: mean_micros(&texts, |text| plain_parse(text)),
+            texts,
+            quads,
+        })
+    }
+}
+
+pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
+    let workloads = main_workloads(options)?;
+    let samples = workloads.iter().map(Sample::of).collect::<Result<Vec<_>>>()?;
+    let (mut index, mut distinct) = (MvIndex::new(), Vec::new());
+    for text in workload::texts(&workloads) {
+        for quads in patterns(text)? {
+            if index.insert(&quads)?.is_new {
+                distinct.push(quads);
+            }
+        }
+    }
+    let views = workload::texts(&workloads).count();
+    report.figure("views; distinct patterns", format!("{views}; {}", index.len()));
+    index.shrink_to_fit();
+    let bytes = index.heap_bytes() as f64 / views as f64;
+    report.target(
+        "memory in qc-mvindex, constants included",
+        format!("{bytes:.0} B a view"),
+        "≤ 200 B",
+        bytes <= 200.0,
+    );
+    let baseline = InvertedIndex::new(&distinct);
+    samples.iter().try_for_each(|sample| prepared_lookups(sample, &index, &baseline, report))?;
+    cuts(&samples, &index, report);
+    with_schema(options, &samples, &index, report)?;
+    let catalog = inserts(&workloads, report)?;
+    samples.iter().try_for_each(|sample| whole_lookups(sample, &catalog, report))
+}
+
+fn prepared_lookups(
+    sample: &Sample,
+    index: &MvIndex,
+    baseline: &InvertedIndex,
+    report: &mut Report,
+) -> Result<()> {
+    let Sample { name, parse, .. } = *sample;
+    let witnesses: Vec<Witness> = sample.quads.iter().map(|quads| Witness::new(quads)).collect();
+    let matches = witnesses.iter().map(|query| count_matches(index, query)).sum::<usize>() as f64
+        / witnesses.len() as f64;
+    let mean = mean_micros(&witnesses, |query| count_matches(index, query));
+    let each = each_micros(&witnesses, |query| count_matches(index, query));
+    let (rule, allowed) = if name == "DBpedia" {
+        ("parse/10", parse / 10.0)
+    } else {
+        ("parse/10 + 50 ns a match", parse / 10.0 + 0.05 * matches)
+    };
+    report.target(
+        format!("{name}: prepared lookup ({matches:.1} matches, parse {parse:.1} µs)"),
+        format!(
+            "{mean:.2} µs (median {:.2}, p99 {:.2})",
+            percentile(&each, 50),
+            percentile(&each, 99)
+        ),
+        &format!("≤ {rule} = {allowed:.2} µs"),
+        mean <= allowed,
+    );
+    let few: Vec<&Vec<Quad>> = spread(&sample.quads, 2_000).collect();
+    let own = |quads: &&Vec<Quad>| count_matches(index, &Witness::new(quads));
+    ensure!(
+        few.iter().all(|quads| own(quads) == baseline.count(quads)),
+        "{name}: the inverted index finds other matches"
+    );
+    let speedup = mean_micros(&few, |quads| baseline.count(quads)) / mean_micros(&few, own);
+    let least = if name == "LUBM-like" { 5.0 } else { 1.0 };
+    report.target(
+        format!("{name}: against an inverted index"),
+        format!("{speedup:.1}× faster"),
+        &format!("> {least}×"),
+        speedup > least,
+    );
+    Ok(())
+}
+
+/// The mv-index paper's own cuts, over all workloads.
+fn cuts(samples: &[Sample], index: &MvIndex, report: &mut Report) {
+    let all: Vec<&Vec<Quad>> = samples.iter().flat_map(|sample| &sample.quads).collect();
+    let band = |value: u64, bands: &[(u64, &'static str)]| {
+        bands.iter().copied().find(|(most, _)| value <= *most).unwrap_or((u64::MAX, "more"))
+    };
+    let either = |is_so, yes, no| if is_so { (0, yes) } else { (1, no) };
+    type Cut<'a> = &'a dyn Fn(&[Quad]) -> (u64, &'static str);
+    let cuts: [(&str, Cut); 4] = [
+        ("triple patterns", &|quads| {
+            band(quads.len() as u64, &[(1, "1"), (3, "2-3"), (6, "4-6"), (9, "7-9")])
+        }),
+        ("ND-degree", &|quads| {
+            band(Witness::new(quads).nd_degree(), &[(1, "1"), (2, "2"), (4, "3-4"), (16, "5-16")])
+        }),
+        ("kind", &|quads| either(Witness::new(quads).is_f_graph(), "f-graph", "other")),
+        ("shape", &|quads| {
+            either(Interned::new(quads).shape() == Shape::Tree, "acyclic", "cyclic")
+        }),
+    ];
+    for (name, cut) in cuts {
+        let mut groups: BTreeMap<_, Vec<Witness>> = BTreeMap::new();
+        all.iter()
+            .for_each(|quads| groups.entry(cut(quads)).or_default().push(Witness::new(quads)));
+        let cell = |((_, label), queries): (&(u64, &str), &Vec<Witness>)| {
+            format!("{label}: {:.2}", mean_micros(queries, |query| count_matches(index, query)))
+        };
+        report.figure(
+            format!("prepared lookup by {name}, µs"),
+            groups.iter().map(cell).collect::<Vec<_>>().join("; "),
+        );
+    }
+}
+
+fn with_schema(
+    options: &Options,
+    samples: &[Sample],
+    index: &MvIndex,
+    report: &mut Report,
+) -> Result<()> {
+    let (Some(corpus), Some(sample)) =
+        (&options.corpus, samples.iter().find(|sample| sample.name == "LUBM-like"))
+    else {
+        return Ok(());
+    };
+    let ontology =
+        Schema::parse_any(&std::fs::read_to_string(corpus.join("univ-bench.owl"))?, Some("owl"))?;
+    let queries: Vec<&Vec<Quad>> = spread(&sample.quads, 2_000).collect();
+    let mut found = Vec::new();
+    for (name, schema) in [("no schema", Schema::default()), ("univ-bench.owl", ontology)] {
+        let lookup = |quads: &&Vec<Quad>| {
+            let mut extended = (*quads).clone();
+            schema.extend(&mut extended, |_| false);
+            count_matches(index, &Witness::new(&extended))
+        };
+        found.push(queries.iter().map(lookup).sum::<usize>() as f64 / queries.len() as f64);
+        let result = format!(
+            "{:.2} µs, {:.1} matches",
+            mean_micros(&queries, lookup),
+            found[found.len() - 1]
+        );
+        report.figure(format!("LUBM-like: extend, prepare and look up, {name}"), result);
+    }
+    ensure!(found[1] > found[0], "the schema adds no match");
+    Ok(())
+}
+
+fn inserts(workloads: &[Workload], report: &mut Report) -> Result<Catalog> {
+    let (mut catalog, parser) = (Catalog::new(), Arc::new(Parser::new()));
+    for workload in workloads {
+        let (mut parsing, mut inserting) = (0.0, 0.0);
+        for texts in workload.texts.chunks(64) {
+            parsing += seconds(|| texts.iter().filter_map(|text| plain_parse(text)).count()).0;
+            let keyed = |(at, text): (usize, &String)| {
+                Ok(((catalog.len() + at).to_string(), Query::parse(text)?, text.clone()))
+            };
+            let parsed = texts.iter().enumerate().map(keyed).collect::<Result<Vec<_>>>()?;
+            let insert = |(key, query, text): (String, Query, String)| {
+                catalog.insert(View::prepared(key, &query.into(), text, &parser)).map(drop)
+            };
+            let (time, stored) = seconds(|| parsed.into_iter().try_for_each(insert));
+            inserting += stored.map(|()| time)?;
+        }
+        let micros = inserting * 1e6 / workload.texts.len() as f64;
+        let result = format!("{:.2} × parse ({micros:.1} µs)", inserting / parsing);
+        report.target(
+            format!("{}: normalise and insert", workload.name),
+            result,
+            "≤ 1 × parse",
+            inserting <= parsing,
+        );
+    }
+    Ok(catalog)
+}
+
+fn whole_lookups(sample: &Sample, catalog: &Catalog, report: &mut Report) -> Result<()> {
+    let lookup = Lookup::new();
+    let count = |text: &&String| {
+        prepare(text).map_or(0, |query| catalog.lookup(&query, &lookup).matches.len())
+    };
+    let counts: Vec<usize> = sample.texts.iter().map(count).collect();
+    ensure!(!counts.contains(&0), "{}: a query does not find itself", sample.name);
+    let (parse, mean) =
+        (mean_micros(&sample.texts, |text| plain_parse(text)), mean_micros(&sample.texts, count));
+    let each = each_micros(&sample.texts, count);
+    report.target(
+        format!(
+            "{}: text to confirmed matches ({:.1} views)",
+            sample.name,
+            counts.iter().sum::<usize>() as f64 / counts.len() as f64
+        ),
+        format!(
+            "{:.2} × parse ({mean:.1} µs, median {:.1}, p99 {:.1})",
+            mean / parse,
+            percentile(&each, 50),
+            percentile(&each, 99)
+        ),
+        "≤ 1.5 × parse",
+        mean <= 1.5 * parse,
+    );
+    Ok(())
+}

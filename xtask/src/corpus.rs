@@ -1,0 +1,80 @@
+//! The real queries and labelled pairs, read in place.
+
+use anyhow::{Context, Result};
+use qc_algebra::Query;
+use qc_contain::{Checker, Relation};
+use qc_rdfs::Schema;
+use qc_workload::source::{self, Source, SourceOptions};
+use std::path::Path;
+
+/// The logs of real queries, by name.
+pub(crate) const LOGS: [(&str, &str); 3] = [
+    ("DBpedia", "dbpedia-2012.log.gz"),
+    ("SWDF", "swdf.jsonl.gz"),
+    ("Wikidata", "wikidata.jsonl.gz"),
+];
+
+/// The distinct texts of a log that parse, in order.
+pub(crate) fn distinct_queries(path: &Path) -> Result<Vec<String>> {
+    let mut seen = std::collections::HashSet::new();
+    let mut texts = Vec::new();
+    for record in Source::open(path, &SourceOptions::default())? {
+        match record {
+            Ok(record)
+                if seen.insert(record.query.clone()) && Query::parse(&record.query).is_ok() =>
+            {
+                texts.push(record.query)
+            }
+            Err(error) if error.is_fatal() => return Err(error.into()),
+            _ => {}
+        }
+    }
+    Ok(texts)
+}
+
+pub(crate) fn json_lines<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
+    let parse = |line: Result<(u64, String), _>| {
+        let (number, text) = line?;
+        serde_json::from_str(&text).with_context(|| format!("{}:{number}", path.display()))
+    };
+    source::lines(path, &SourceOptions::default())?.map(parse).collect()
+}
+
+/// Two queries and the right verdict.
+#[derive(Default, serde::Deserialize)]
+#[serde(default)]
+pub(crate) struct Pair {
+    pub(crate) id: String,
+    pub(crate) suite: Option<String>,
+    pub(crate) sub: String,
+    #[serde(rename = "super")]
+    pub(crate) sup: String,
+    pub(crate) relation: String,
+    pub(crate) rename: bool,
+    pub(crate) schema: String,
+    pub(crate) expect: String,
+    pub(crate) unknown_ok: bool,
+}
+
+impl Pair {
+    pub(crate) fn relation(&self) -> Relation {
+        match self.relation.as_str() {
+            "subsumed" => Relation::Subsumed,
+            "equivalent" => Relation::Equivalent,
+            _ => Relation::Contained,
+        }
+    }
+
+    pub(crate) fn checker(&self) -> Result<Checker> {
+        let schema = Schema::parse_any(&self.schema, None)?;
+        Ok(Checker::new()
+            .with_relation(self.relation())
+            .with_rename(self.rename)
+            .with_schema(schema))
+    }
+}
+
+/// `count` items spread evenly over `items`.
+pub(crate) fn spread<T>(items: &[T], count: usize) -> impl Iterator<Item = &T> {
+    items.iter().step_by(items.len().div_ceil(count.max(1)).max(1))
+}
