@@ -31,8 +31,9 @@ struct Converter<'a> {
     variables: Variables,
     scope: Scope,
     blank_nodes: Option<AHashMap<BlankNode, Var>>,
-    /// The variables that spargebra made up for aggregates and grouping keys.
-    made_up: Vec<(Variable, Var)>,
+    /// The variables that spargebra made up for aggregates and grouping keys. Those that look
+    /// like them but stand in the text are `None`.
+    made_up: Option<AHashMap<String, Option<Var>>>,
 }
 
 pub(super) fn query(query: spargebra::Query, text: &str, star: Option<&[&str]>) -> Result<Query> {
@@ -55,7 +56,7 @@ pub(super) fn query(query: spargebra::Query, text: &str, star: Option<&[&str]>) 
         variables: Variables::default(),
         scope: Scope::default(),
         blank_nodes: None,
-        made_up: Vec::new(),
+        made_up: None,
     };
     let mut select = converter.select(pattern, false)?;
     match &mut form {
@@ -94,15 +95,11 @@ impl Converter<'_> {
         if let Some(var) = few.or_else(|| self.scope.more.as_ref()?.get(name)) {
             return *var;
         }
-        // spargebra's own names are random 128-bit numbers.
-        if name.len() > 20 && name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-            if let Some((_, var)) = self.made_up.iter().find(|(made_up, _)| made_up == variable) {
+        if looks_made_up(name) {
+            let made_up = self.made_up.get_or_insert_with(|| lookalikes(self.text));
+            let add = || Some(self.variables.add_anonymous());
+            if let Some(var) = made_up.entry(name.to_owned()).or_insert_with(add) {
                 return *var;
-            }
-            if !self.text.contains(name) {
-                let var = self.variables.add_anonymous();
-                self.made_up.push((variable.clone(), var));
-                return var;
             }
         }
         let var = self.variables.add(name);
@@ -131,10 +128,10 @@ impl Converter<'_> {
     fn described(&self, select: &mut Select) -> Vec<Term> {
         let (first, mut steps) = std::mem::take(&mut select.pattern).into_sequence();
         let mut resources: Vec<Term> = select.columns.iter().map(|var| Term::Var(*var)).collect();
+        let places: AHashMap<Var, usize> = select.columns.iter().copied().zip(0..).collect();
         let mut take = |var: Var, expr: &Expr| {
             let iri = expr.as_constant().filter(|_| self.variables.name(var).is_none());
-            let place = resources.iter_mut().find(|resource| **resource == Term::Var(var));
-            iri.zip(place).map(|(iri, place)| *place = iri.clone()).is_some()
+            iri.zip(places.get(&var)).map(|(iri, at)| resources[*at] = iri.clone()).is_some()
         };
         steps.retain(|step| !matches!(step, Step::Bind(var, expr) if take(*var, expr)));
         if let Some(grouping) = &mut select.grouping {
@@ -433,6 +430,18 @@ impl Converter<'_> {
             other => Function::from_built_in(&other).map_or_else(|| self.unsupported(), Ok),
         }
     }
+}
+
+/// spargebra's own names are random 128-bit numbers.
+fn looks_made_up(name: &str) -> bool {
+    name.len() > 20 && name.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+fn lookalikes(text: &str) -> AHashMap<String, Option<Var>> {
+    let names = text
+        .split(['?', '$'])
+        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_hexdigit()).next());
+    names.filter(|name| looks_made_up(name)).map(|name| (name.to_owned(), None)).collect()
 }
 
 fn is_grouped(mut pattern: &GraphPattern) -> bool {

@@ -2,12 +2,15 @@
 
 use super::Parser;
 use super::error::{ParseError, ParseErrorKind, excerpt};
+use super::escapes;
 use super::keyword::Keyword;
 use super::lexer::{Kind, Lexer, Token};
 use super::mend::Mended;
+use std::borrow::Cow;
+use std::ops::Range;
 
 /// The side conditions of the grammar: a piece of spargebra's wording, the cause and the cure.
-const SIDE_CONDITIONS: [(&str, &str, &str); 11] = [
+const SIDE_CONDITIONS: [(&str, &str, &str); 10] = [
     (
         "a variable that is unbound",
         "SELECT uses a variable that is neither grouped nor aggregated",
@@ -18,36 +21,119 @@ const SIDE_CONDITIONS: [(&str, &str, &str); 11] = [
     ("Duplicated variable name", "SELECT names two columns alike", "choose a new name"),
     ("SELECT * is not", "SELECT * cannot go with grouping", "list the columns"),
     ("Unexpected aggregate", "an aggregate cannot stand here", "move it into a SELECT"),
-    ("Already used blank node", "a blank node label is used in two groups", "use a variable"),
     ("Repeated variables", "VALUES lists a variable twice", "remove one"),
     ("VALUES clause rows", "a row of VALUES has the wrong length", "fill gaps with UNDEF"),
     ("language tag parsing", "this language tag is malformed", "write it as in `@en-GB`"),
     ("non negative integer", "LIMIT or OFFSET is too large", "use a smaller number"),
 ];
 
-pub(super) fn explain(message: &str, text: &str, mended: &Mended, parser: &Parser) -> ParseError {
-    let offset = position(message, &mended.text).map_or(0, |at| mended.original_offset(at));
-    let tokens = tokens(text);
-    if let Some(error) = bad_iri(text, &tokens, offset, parser) {
-        return error;
+/// More than the longest keyword.
+const PADDING: &str = "                ";
+
+/// Why spargebra refused `mended`. `complaint` gives its message about any text that it refuses.
+///
+/// spargebra reads as many characters as a keyword has before it compares them. Its position thus
+/// overshoots the fault, and a keyword that it expected there hides a side condition. So it is asked
+/// again: with room after each token, and then with the text cut off at the fault.
+pub(super) fn explain(
+    text: &str,
+    mended: &Mended,
+    parser: &Parser,
+    complaint: impl Fn(&str) -> Option<String>,
+) -> ParseError {
+    let tokens = tokens(&mended.text);
+    let (padded, starts) = padded(&tokens, |token| token.text.into());
+    let offset = complaint(&padded).and_then(|message| position(&message, &padded));
+    let offset = offset.unwrap_or_default();
+    let at = starts.partition_point(|(start, _)| *start <= offset) - 1;
+    let (start, found) = starts[at];
+    let (end, next) = starts.get(at + 1).copied().unwrap_or((start, found));
+    let original = |token: &Token| original(text, mended, token);
+    let fault =
+        |kind, token: &Token, cause: &str| ParseError::new(kind, text, original(token), cause);
+    if let Some((token, kind, cause, cure)) = bad_iri(&tokens[..next], parser) {
+        return cure.into_iter().fold(fault(kind, token, &cause), ParseError::with_help);
     }
-    let found = tokens.iter().find(|token| token.end() > offset);
-    if let Some((_, cause, cure)) = SIDE_CONDITIONS.iter().find(|(sign, ..)| message.contains(sign))
+    // To word its message spargebra reads the text twice, and then finds each label used already.
+    let (unlabelled, _) = self::padded(&tokens, without_label);
+    if let Some(label) = tokens.get(found).filter(is_label)
+        && tokens[..found].iter().any(|earlier| earlier.text == label.text)
+        && complaint(&unlabelled).is_none_or(|message| position(&message, &unlabelled) >= Some(end))
     {
-        let last_read = tokens.iter().rev().find(|token| token.start < offset);
-        let span = last_read.map_or(0..0, Token::span);
-        return ParseError::new(ParseErrorKind::Syntax, text, span, *cause).with_help(*cure);
+        let cause = "a blank node label is used in two groups";
+        return fault(ParseErrorKind::Syntax, label, cause).with_help("use a variable");
     }
-    let (span, cause) = match (found, tokens.last()) {
-        (Some(token), _) => (token.span(), format!("unexpected `{}`", excerpt(token.text))),
-        (None, Some(last)) => (last.span(), "the query ends too early".to_owned()),
-        (None, None) => (0..0, "there is no query here".to_owned()),
+    for (cut, read) in [(start, found), (end.saturating_sub(PADDING.len()), next)] {
+        let (head, last_read) = (&unlabelled[..cut], tokens[..read].last());
+        let message = complaint(head).filter(|message| position(message, head) == Some(cut));
+        let is_named =
+            |(sign, ..): &&(&str, _, _)| message.as_ref().is_some_and(|m| m.contains(sign));
+        if let Some(((_, cause, cure), token)) =
+            SIDE_CONDITIONS.iter().find(is_named).zip(last_read)
+        {
+            return fault(ParseErrorKind::Syntax, token, cause).with_help(*cure);
+        }
+    }
+    let error = match (tokens.get(found), tokens.last()) {
+        (Some(token), _) => {
+            let cause = format!("unexpected `{}`", excerpt(&text[original(token)]));
+            fault(ParseErrorKind::Syntax, token, &cause)
+        }
+        (None, Some(last)) => fault(ParseErrorKind::Syntax, last, "the query ends too early"),
+        (None, None) => {
+            ParseError::new(ParseErrorKind::Syntax, text, 0..0, "there is no query here")
+        }
     };
-    let error = ParseError::new(ParseErrorKind::Syntax, text, span, cause);
-    match hint(&tokens, found) {
-        Some(help) => error.with_help(help),
-        None => error,
+    hint(&tokens[..found], tokens.get(found)).into_iter().fold(error, ParseError::with_help)
+}
+
+/// The tokens with padding between those that may stand apart. With it come the offset and the
+/// first token of each run that has none, and of the end.
+fn padded<'a>(
+    tokens: &[Token<'a>],
+    spell: impl Fn(&Token<'a>) -> Cow<'a, str>,
+) -> (String, Vec<(usize, usize)>) {
+    let (mut text, mut starts) = (String::new(), vec![(0, 0)]);
+    for (at, token) in tokens.iter().enumerate() {
+        text.push_str(&spell(token));
+        if !tokens.get(at + 1).is_some_and(|next| belong_together(token, next)) {
+            text.push_str(PADDING);
+            starts.push((text.len(), at + 1));
+        }
     }
+    // The end has its own room, so that a keyword expected at the last token stops short of it.
+    (text + PADDING, starts)
+}
+
+fn is_label(token: &&Token) -> bool {
+    token.text.len() > 2 && token.text.starts_with("_:")
+}
+
+/// A blank node label as `[ ]` of the same length.
+fn without_label<'a>(token: &Token<'a>) -> Cow<'a, str> {
+    if is_label(&token) {
+        format!("[{}]", " ".repeat(token.text.len() - 2)).into()
+    } else {
+        token.text.into()
+    }
+}
+
+fn belong_together(token: &Token, next: &Token) -> bool {
+    token.end() == next.start
+        && match (token.kind, next.kind) {
+            (Kind::Punctuation(first), Kind::Punctuation(second)) => {
+                matches!(&[first, second], b"&&" | b"||" | b"^^" | b"<=" | b">=" | b"!=")
+            }
+            (Kind::Punctuation(b'+' | b'-'), Kind::Atom) => true,
+            (kind, _) => kind == Kind::Keyword(Keyword::Tight),
+        }
+}
+
+/// Where a token of the mended text stands in the user's.
+fn original(text: &str, mended: &Mended, token: &Token) -> Range<usize> {
+    let start = mended.original_offset(token.start);
+    let first = Lexer::new(&text[start..]).next_token(token.kind == Kind::Punctuation(b'<'));
+    first.ok().flatten().map_or(start..start, |first| start + first.start..start + first.end())
 }
 
 /// The offset that `error at LINE:COLUMN: ...` names.
@@ -61,36 +147,32 @@ fn position(message: &str, text: &str) -> Option<usize> {
 
 fn tokens(text: &str) -> Vec<Token<'_>> {
     let mut lexer = Lexer::new(text);
-    // The token pass accepted the text, so a `<` that starts no IRI is an operator.
+    // In mended text a space follows each `<` or `<=` that compares, so it starts no IRI.
     let next = || lexer.next_token(false).or_else(|_| lexer.next_token(true)).ok()?;
     std::iter::from_fn(next).collect()
 }
 
-/// The first IRI up to `offset` that is malformed, or relative with no base.
-fn bad_iri(text: &str, tokens: &[Token], offset: usize, parser: &Parser) -> Option<ParseError> {
+/// The first IRI that is malformed, or relative with no base, with the cause and the cure.
+fn bad_iri<'a>(
+    tokens: &'a [Token<'a>],
+    parser: &Parser,
+) -> Option<(&'a Token<'a>, ParseErrorKind, String, Option<&'static str>)> {
     let mut has_base = parser.base().is_some();
     let mut previous = None;
-    for token in tokens.iter().take_while(|token| token.start <= offset) {
-        if token.kind == Kind::Iri && !token.text.contains('\\') && !token.text.contains("&&") {
-            let shown = excerpt(token.inside());
-            match oxiri::IriRef::parse(token.inside()) {
+    for token in tokens {
+        if token.kind == Kind::Iri {
+            let iri = escapes::decoded(token.inside());
+            match oxiri::IriRef::parse(&*iri) {
                 Err(cause) => {
-                    let message =
-                        format!("<{shown}> is not a valid IRI: {}", excerpt(&cause.to_string()));
-                    return Some(ParseError::new(
-                        ParseErrorKind::InvalidIri,
-                        text,
-                        token.span(),
-                        message,
-                    ));
+                    let (iri, cause) = (excerpt(&iri), excerpt(&cause.to_string()));
+                    let cause = format!("<{iri}> is not a valid IRI: {cause}");
+                    return Some((token, ParseErrorKind::InvalidIri, cause, None));
                 }
-                Ok(iri) if !iri.is_absolute() && !has_base => {
-                    let message = format!("<{shown}> is a relative IRI, and there is no base");
-                    let error =
-                        ParseError::new(ParseErrorKind::RelativeIri, text, token.span(), message);
-                    return Some(
-                        error.with_help("write it in full, add `BASE <...>`, or give --base"),
-                    );
+                Ok(parsed) if !parsed.is_absolute() && !has_base => {
+                    let cause =
+                        format!("<{}> is a relative IRI, and there is no base", excerpt(&iri));
+                    let cure = "write it in full, add `BASE <...>`, or give --base";
+                    return Some((token, ParseErrorKind::RelativeIri, cause, Some(cure)));
                 }
                 Ok(_) => has_base |= previous == Some(Kind::Keyword(Keyword::Base)),
             }
@@ -100,14 +182,12 @@ fn bad_iri(text: &str, tokens: &[Token], offset: usize, parser: &Parser) -> Opti
     None
 }
 
-fn hint(tokens: &[Token], found: Option<&Token>) -> Option<&'static str> {
+fn hint(before: &[Token], found: Option<&Token>) -> Option<&'static str> {
     let is_form = |token: &Token| {
         ["SELECT", "ASK", "CONSTRUCT", "DESCRIBE"]
             .iter()
             .any(|f| f.eq_ignore_ascii_case(token.text))
     };
-    let before =
-        &tokens[..tokens.partition_point(|t| found.is_none_or(|found| t.start < found.start))];
     if !before.iter().any(is_form) {
         return Some(
             "a query is `PREFIX name: <...>` lines, then SELECT, ASK, CONSTRUCT or DESCRIBE",

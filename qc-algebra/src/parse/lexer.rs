@@ -99,6 +99,10 @@ impl<'a> Lexer<'a> {
             b'0'..=b'9' => (Kind::Atom, self.number_end(start)),
             b'.' if second.is_ascii_digit() => (Kind::Atom, self.number_end(start)),
             b':' | b'a'..=b'z' | b'A'..=b'Z' | 0x80.. => self.name_or_keyword(start)?,
+            b'\\' => {
+                let (kind, message) = (ParseErrorKind::Syntax, "unexpected `\\`");
+                return Err(ParseError::new(kind, self.text, start..start + 1, message));
+            }
             _ => (Kind::Punctuation(first), start + 1),
         };
         self.at = end;
@@ -226,30 +230,4 @@ fn unknown_word(text: &str, start: usize, word: &str) -> ParseError {
     let message = format!("`{shown}` is not a SPARQL keyword or function");
     ParseError::new(ParseErrorKind::Syntax, text, span, message)
         .with_help("a variable starts with `?`, a name has a prefix, and a string has quotes")
-}
-
-/// The text with its `\u` escapes decoded, if one of them lies at `fault`.
-///
-/// The standard allows them anywhere, and spargebra only in strings and IRIs.
-pub(super) fn decode_escapes(text: &str, fault: Range<usize>) -> Option<String> {
-    let escape = |rest: &str| {
-        let digits =
-            if rest.starts_with("\\u") { 4 } else { rest.starts_with("\\U").then_some(8)? };
-        let code = u32::from_str_radix(rest.get(2..2 + digits)?, 16).ok()?;
-        Some((char::from_u32(code)?, 2 + digits))
-    };
-    [fault.start, fault.end].iter().find_map(|at| escape(text.get(*at..)?))?;
-    let mut decoded = String::with_capacity(text.len());
-    let mut rest = text;
-    while let Some(next) = rest.chars().next() {
-        if let Some(after) = rest.strip_prefix("\\\\") {
-            decoded.push_str("\\\\");
-            rest = after;
-            continue;
-        }
-        let (character, length) = escape(rest).unwrap_or((next, next.len_utf8()));
-        decoded.push(character);
-        rest = &rest[length..];
-    }
-    Some(decoded)
 }

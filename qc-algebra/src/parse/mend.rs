@@ -1,6 +1,7 @@
 //! The token pass. It enforces the limits, names the causes that spargebra obscures, and edits
 //! the text where spargebra would reject a valid query or take exponential time.
 
+use super::cost::Cost;
 use super::error::{ParseError, ParseErrorKind, excerpt};
 use super::keyword::Keyword;
 use super::lexer::{Kind, Lexer, Token};
@@ -66,6 +67,10 @@ struct Frame {
     doublings: usize,
     /// Whether a stand-in for `!` must be closed along with this bracket.
     closes_stand_in: bool,
+    /// The number of the token that opened the innermost group.
+    group: usize,
+    /// The variables in this group's select list, if it has one.
+    columns: Option<usize>,
 }
 
 struct Pass<'a> {
@@ -81,13 +86,7 @@ struct Pass<'a> {
     declared: Names<'a>,
     selected: Names<'a>,
     aliases: Names<'a>,
-    variables: AHashSet<&'a str>,
-    bindings: usize,
-    /// The longest token, and the longest IRI that may be a base or a namespace.
-    longest: usize,
-    longest_declared: usize,
-    path_operators: usize,
-    expanded: usize,
+    cost: Cost<'a>,
 }
 
 /// A set that is a plain list while that is faster.
@@ -130,6 +129,9 @@ pub(super) fn mend<'a>(text: &'a str, parser: &'a Parser) -> Result<Mended<'a>, 
             context: Context::Clauses,
             doublings: 0,
             closes_stand_in: false,
+            group: 0,
+            // ASK and CONSTRUCT select `*`.
+            columns: Some(0),
         },
         enclosing: SmallVec::new(),
         recent: [nothing; 3],
@@ -137,12 +139,7 @@ pub(super) fn mend<'a>(text: &'a str, parser: &'a Parser) -> Result<Mended<'a>, 
         declared: Names::default(),
         selected: Names::default(),
         aliases: Names::default(),
-        variables: AHashSet::new(),
-        bindings: 0,
-        longest: 0,
-        longest_declared: 0,
-        path_operators: 0,
-        expanded: 0,
+        cost: Cost::of_text(text.len()),
     };
     pass.limit(text.len(), limits::BYTES, "bytes", &nothing)?;
     let mut lexer = Lexer::new(text);
@@ -171,13 +168,14 @@ impl<'a> Pass<'a> {
     }
 
     fn take(&mut self, token: Token<'a>) -> Result<(), ParseError> {
-        self.out.tokens += 1;
-        self.limit(self.out.tokens, limits::TOKENS, "tokens", &token)?;
-        self.longest = self.longest.max(token.text.len());
+        self.cost.token(&token, self.frame.doublings);
+        if self.enclosing.is_empty() && matches!(token.kind, Kind::Iri | Kind::Name) {
+            self.cost.outer_iri(&token, self.recent[0].kind);
+        }
         match token.kind {
             Kind::Iri => self.iri(token),
             Kind::Name => self.name(token)?,
-            Kind::Var => self.variable(token)?,
+            Kind::Var => self.variable(token),
             Kind::Keyword(keyword) => self.keyword(keyword, token)?,
             Kind::Punctuation(byte) => self.punctuation(byte, token)?,
             Kind::Atom => {}
@@ -185,14 +183,21 @@ impl<'a> Pass<'a> {
         if matches!(token.kind, Kind::Var | Kind::Atom) {
             self.open_negation = None;
         }
-        self.limit(self.expanded, limits::EXPANDED_BYTES, "bytes once written out", &token)
+        self.check_cost(&token)
+    }
+
+    #[inline]
+    fn check_cost(&self, token: &Token) -> Result<(), ParseError> {
+        self.cost.excess().map_or(Ok(()), |(most, what)| self.limit(most + 1, most, what, token))
+    }
+
+    fn end_selection(&mut self) {
+        if let Some(columns) = self.frame.columns {
+            self.cost.selection(self.frame.group, columns);
+        }
     }
 
     fn iri(&mut self, token: Token<'a>) {
-        if self.enclosing.is_empty() {
-            self.longest_declared = self.longest_declared.max(token.text.len());
-        }
-        self.expanded += self.longest_declared;
         // Should spargebra take this `<` for an operator, it could meet brackets that were not
         // counted here. An escape leaves it no such reading.
         if self.frame.opener == b'(' && self.follows_operand() {
@@ -225,7 +230,6 @@ impl<'a> Pass<'a> {
             self.declared.insert(prefix);
             self.out.predefined.push((prefix, namespace));
         }
-        self.expanded += self.longest_declared;
         // spargebra stops at the second run of dots, unless they are escaped.
         if local.bytes().filter(|byte| *byte == b'.').count() > 1 {
             let escaped = local.replace("\\.", ".").replace('.', "\\.");
@@ -234,13 +238,8 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    fn variable(&mut self, token: Token<'a>) -> Result<(), ParseError> {
+    fn variable(&mut self, token: Token<'a>) {
         let name = &token.text[1..];
-        // A shorter text has no room for that many.
-        if self.text.len() > 2 * limits::VARIABLES {
-            self.variables.insert(name);
-            self.limit(self.variables.len(), limits::VARIABLES, "variables", &token)?;
-        }
         if let Some(order) = &mut self.out.star_order {
             order.push(name);
         }
@@ -250,6 +249,7 @@ impl<'a> Pass<'a> {
                 self.edit(token.span(), "");
             }
             self.selected.insert(name);
+            self.frame.columns = self.frame.columns.map(|columns| columns + 1);
         } else if self.frame.context == Context::Expression && self.clause() == Context::SelectList
         {
             if self.recent[0].kind == Kind::Keyword(Keyword::As) {
@@ -260,7 +260,6 @@ impl<'a> Pass<'a> {
                 self.shield(token);
             }
         }
-        Ok(())
     }
 
     /// The context that the current expression started in.
@@ -280,6 +279,7 @@ impl<'a> Pass<'a> {
         match keyword {
             Keyword::Select if outside_expression => {
                 self.frame.context = Context::SelectList;
+                self.frame.columns = Some(0);
                 self.selected = Names::default();
                 self.aliases = Names::default();
             }
@@ -290,8 +290,7 @@ impl<'a> Pass<'a> {
                 self.edit(token.span(), token.text.to_ascii_lowercase());
             }
             Keyword::As => {
-                self.bindings += 1;
-                self.limit(self.bindings, limits::BINDINGS, "uses of AS", &token)?;
+                self.cost.binding(self.frame.group);
                 if self.recent[0].kind == Kind::Var
                     && self.recent[1].kind == Kind::Punctuation(b'(')
                     && self.clause() == Context::GroupBy
@@ -338,14 +337,9 @@ impl<'a> Pass<'a> {
                 let error = self.error(ParseErrorKind::Unsupported, &token, message);
                 return Err(error.with_help("separate the variables with spaces"));
             }
-            // spargebra copies the subject and the path for each object.
-            (b'/' | b'|', Context::Terms) => self.path_operators += 1,
-            (b',', Context::Terms) => self.expanded += self.longest * (1 + self.path_operators),
-            (b';' | b'.', Context::Terms) if self.frame.opener == b'{' => {
-                self.expanded += if byte == b';' { self.longest } else { 0 };
-                self.path_operators = 0;
+            (_, Context::Terms) => {
+                self.cost.separator(byte, matches!(byte, b';' | b'.') && self.frame.opener == b'{');
             }
-            (b';', Context::Terms) => self.expanded += self.longest,
             _ => {}
         }
         Ok(())
@@ -378,6 +372,8 @@ impl<'a> Pass<'a> {
             start: token.start,
             context,
             closes_stand_in: false,
+            group: if byte == b'{' { self.cost.tokens } else { self.frame.group },
+            columns: None,
             ..self.frame
         };
         if let Some(start) = negation {
@@ -424,6 +420,7 @@ impl<'a> Pass<'a> {
     }
 
     fn close(&mut self, byte: u8, token: Token<'a>) -> Result<(), ParseError> {
+        self.end_selection();
         let closed = self.frame;
         let expected = closer(closed.opener);
         let Some(outer) = self.enclosing.pop().filter(|_| byte == expected) else {
@@ -455,6 +452,9 @@ impl<'a> Pass<'a> {
                 ParseError::new(ParseErrorKind::Syntax, self.text, start..start + 1, message);
             return Err(error.with_help(format!("add `{}`", char::from(closer(opener)))));
         }
+        self.end_selection();
+        self.check_cost(&self.recent[0])?;
+        self.out.tokens = self.cost.tokens;
         if !self.out.edits.is_empty() {
             self.out.edits.sort_by_key(|(span, _)| (span.start, span.end));
             let mut mended = String::with_capacity(self.text.len() + 64);

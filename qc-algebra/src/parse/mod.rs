@@ -1,8 +1,10 @@
 //! Text to algebra: a token pass, then spargebra, then a conversion.
 
 mod convert;
+mod cost;
 mod diagnose;
 mod error;
+mod escapes;
 mod keyword;
 mod lexer;
 mod mend;
@@ -25,6 +27,13 @@ pub mod limits {
     pub const VARIABLES: usize = 20_000;
     /// `BIND`s and select expressions.
     pub const BINDINGS: usize = 2_000;
+    /// Calls of aggregates.
+    pub const AGGREGATES: usize = 1_000;
+    /// IRIs outside all brackets: in declarations, `FROM` and `DESCRIBE`.
+    pub const OUTER_IRIS: usize = 20_000;
+    /// An estimate of the work that grows faster than the text: finding the variables in scope for
+    /// each `SELECT` and `BIND`, and reading nested calls again.
+    pub const STEPS: usize = 500_000_000;
     /// The bytes that prefixed names and `,` and `;` lists may expand to.
     pub const EXPANDED_BYTES: usize = 256 << 20;
 }
@@ -68,27 +77,41 @@ impl Parser {
 
     /// Parses one query.
     pub fn parse(&self, text: &str) -> Result<Query, ParseError> {
-        self.parse_decoded(text).or_else(|error| match lexer::decode_escapes(text, error.span()) {
-            Some(decoded) => self.parse_decoded(&decoded).map_err(|e| e.moved(text, error.span())),
-            None => Err(error),
-        })
+        match self.parse_decoded(text) {
+            Err(error)
+                if escapes::touches(text, error.span())
+                    && error.kind() != ParseErrorKind::Limit =>
+            {
+                self.parse_decoded(&escapes::decoded(text)).map_err(|error| {
+                    let span = escapes::original_span(text, error.span());
+                    error.moved(text, span)
+                })
+            }
+            result => result,
+        }
     }
 
     fn parse_decoded(&self, text: &str) -> Result<Query, ParseError> {
         let mended = mend::mend(text, self)?;
-        let invalid = |error| ParseError::new(ParseErrorKind::InvalidIri, text, 0..0, error);
-        let mut parser = SparqlParser::new();
-        if let Some(base) = &self.base {
-            parser = parser.with_base_iri(base).map_err(|e| invalid(e.to_string()))?;
-        }
-        for (prefix, namespace) in &mended.predefined {
-            parser = parser.with_prefix(*prefix, *namespace).map_err(|e| invalid(e.to_string()))?;
-        }
+        let invalid = |error: oxiri::IriParseError| {
+            ParseError::new(ParseErrorKind::InvalidIri, text, 0..0, error.to_string())
+        };
+        let inner = || {
+            let mut parser = SparqlParser::new();
+            if let Some(base) = &self.base {
+                parser = parser.with_base_iri(base).map_err(invalid)?;
+            }
+            for (prefix, namespace) in &mended.predefined {
+                parser = parser.with_prefix(*prefix, *namespace).map_err(invalid)?;
+            }
+            Ok::<_, ParseError>(parser)
+        };
+        let complaint = |text: &str| Some(inner().ok()?.parse_query(text).err()?.to_string());
         // spargebra builds, walks and drops chains recursively, so its stack follows their length.
         let stack = (96 << 10) + mended.depth * (48 << 10) + mended.tokens * (1 << 10);
-        stacker::maybe_grow(stack, stack + (1 << 20), || match parser.parse_query(&mended.text) {
+        stacker::maybe_grow(stack, stack + (1 << 20), || match inner()?.parse_query(&mended.text) {
             Ok(parsed) => convert::query(parsed, text, mended.star_order.as_deref()),
-            Err(error) => Err(diagnose::explain(&error.to_string(), text, &mended, self)),
+            Err(_) => Err(diagnose::explain(text, &mended, self, complaint)),
         })
     }
 }
