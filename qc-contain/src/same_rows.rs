@@ -7,7 +7,7 @@ use crate::decide::{Comparison, Request, Session, Side};
 use crate::deeper;
 use crate::form::{Branch, Form, Setting, Table, TableKind};
 use crate::renaming::{self, Columns, by_occurrence, reversed};
-use qc_algebra::{Exhausted, Pattern, Query, Term, Var};
+use qc_algebra::{Exhausted, Node, Pattern, Query, Term, Var};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A pattern of some query, and how it is evaluated.
@@ -49,6 +49,9 @@ impl Session<'_> {
         let translate = if counts { Form::counting } else { Form::of };
         let forms = [left, right].map(|rows| translate(rows.pattern, &rows.setting));
         self.budget.spend(forms.iter().flat_map(|form| &form.branches).map(Branch::size).sum())?;
+        // Each table is a copy of its subquery, so nested ones cost more than their branches show.
+        let tables = forms.iter().flat_map(|form| &form.tables);
+        self.budget.spend(tables.map(|table| Node::Select(&table.select).size()).sum())?;
         let sides = [
             Side { query: left.query, form: &forms[0] },
             Side { query: right.query, form: &forms[1] },

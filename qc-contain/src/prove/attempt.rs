@@ -152,9 +152,17 @@ impl Prover<'_> {
     fn finish(&mut self, attempt: &mut Attempt, mapping: &Mapping) -> Result<bool, Exhausted> {
         let Attempt { facts, goal, task, .. } = *attempt;
         let mut missing = Vec::new();
+        // A long NOT IN list is as many conditions on each side.
+        let many: Option<ahash::AHashSet<&Expr>> =
+            (goal.conditions.len() > 32).then(|| facts.conditions.iter().collect());
+        self.budget.spend(many.as_ref().map_or(0, |many| many.len()))?;
+        let is_stated = |image: &Expr| match &many {
+            Some(many) => many.contains(image),
+            None => facts.conditions.contains(image),
+        };
         for condition in &goal.conditions {
             let image = mapping.apply_to_expr(condition);
-            if facts.conditions.contains(&image) && Node::Expr(&image).is_deterministic() {
+            if is_stated(&image) && Node::Expr(&image).is_deterministic() {
                 continue;
             }
             self.budget.spend(Node::Expr(&image).size() / 4)?;
