@@ -34,6 +34,7 @@ enum Command {
     Index(commands::index::Arguments),
     Normalize(commands::normalize::Arguments),
     Serve(Box<commands::serve::Arguments>),
+    Analyze(commands::analyze::Arguments),
     /// Print the completion script for a shell
     #[command(
         after_help = "Example:\n  qc completions bash > ~/.local/share/bash-completion/completions/qc"
@@ -54,6 +55,7 @@ fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Index(arguments) => arguments.run(),
         Command::Normalize(arguments) => arguments.run(),
         Command::Serve(arguments) => arguments.run(),
+        Command::Analyze(arguments) => arguments.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "qc", &mut script);

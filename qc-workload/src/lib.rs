@@ -1,4 +1,5 @@
-//! SPARQL workloads: the queries in files, folders, tables and access logs.
+//! SPARQL workloads: the queries in files, folders, tables and access logs, and their
+//! [analysis].
 //!
 //! ```
 //! use qc_workload::source::{Source, SourceOptions};
@@ -12,4 +13,5 @@
 //! # Ok::<(), qc_workload::source::SourceError>(())
 //! ```
 
+pub mod analysis;
 pub mod source;

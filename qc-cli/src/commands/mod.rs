@@ -1,3 +1,4 @@
+pub(crate) mod analyze;
 pub(crate) mod check;
 pub(crate) mod index;
 pub(crate) mod lookup;

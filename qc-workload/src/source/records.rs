@@ -24,6 +24,13 @@ pub struct Record {
     pub query: String,
 }
 
+impl Record {
+    /// A record from somewhere else than a [`Source`].
+    pub fn new(id: impl Into<String>, query: impl Into<String>) -> Self {
+        Self { id: id.into(), query: query.into() }
+    }
+}
+
 /// The queries of a file, folder or stream, in order, read in bounded memory.
 ///
 /// The iteration goes on after an error that concerns one record, and ends after a

@@ -1,5 +1,6 @@
 //! `cargo xtask bench`. Each suite checks the answers that it times, and adds rows to one table.
 
+mod analyze;
 pub(crate) mod commands;
 mod engines;
 mod lookup;
@@ -38,6 +39,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("commands", commands::run),
     ("pairs", pairs::run),
     ("solvers", solvers::run),
+    ("analyze", analyze::run),
 ];
 
 /// The rows of the table.

@@ -1,0 +1,232 @@
+//! Takes records in order, and keeps what is distinct about them.
+
+use super::profile::Profile;
+use super::report::{Example, Report};
+use super::{Advice, advice, summary};
+use crate::source::{Record, SourceError};
+use ahash::{AHashMap, RandomState};
+use hashbrown::HashTable;
+use qc_algebra::{ParseError, Parser, Prefixes, Query, Writer};
+use qc_contain::Prepared;
+use rayon::prelude::*;
+use std::fmt;
+use std::sync::Arc;
+
+/// Collects the records of a log. Its memory follows the distinct texts, not the records.
+#[derive(Default)]
+pub struct Analyzer {
+    parser: Arc<Parser>,
+    hasher: RandomState,
+    texts: Vec<Text>,
+    /// Positions in `texts`.
+    by_text: HashTable<usize>,
+    queries: Vec<Logged>,
+    /// Positions in `queries`, by [`Profile::identity`].
+    by_identity: HashTable<usize>,
+    unreadable: u64,
+}
+
+struct Text {
+    text: String,
+    hash: u64,
+    records: u64,
+    /// `None` if it does not parse.
+    query: Option<usize>,
+}
+
+/// The texts that parse to one tree, whatever their spacing, prefixes and variable names.
+pub(super) struct Logged {
+    pub(super) prepared: Prepared,
+    pub(super) profile: Profile,
+    pub(super) records: u64,
+    /// The id and the text of the first record.
+    id: String,
+    text: usize,
+}
+
+/// The first record with a text that does not parse.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Unparsed {
+    /// The record.
+    pub record: Record,
+    /// Why it is no query.
+    pub cause: ParseError,
+}
+
+impl Analyzer {
+    /// An analyzer that parses with `parser`.
+    pub fn new(parser: impl Into<Arc<Parser>>) -> Self {
+        Self { parser: parser.into(), ..Self::default() }
+    }
+
+    /// Adds the next records, whose new texts are parsed in parallel: give a few hundred at a time.
+    ///
+    /// Returns those that do not parse, in order. A text that has failed before is only counted.
+    pub fn add(&mut self, records: impl IntoIterator<Item = Record>) -> Vec<Unparsed> {
+        let is_new = |Record { id, query }| Some((id, self.count(query)?));
+        let new: Vec<(String, usize)> = records.into_iter().filter_map(is_new).collect();
+        let parse = |(_, text): &(String, usize)| {
+            let query = self.parser.parse(&self.texts[*text].text)?;
+            Ok((Profile::of(&query), query))
+        };
+        let parsed: Vec<Result<_, ParseError>> = new.par_iter().map(parse).collect();
+        let mut unparsed = Vec::new();
+        for ((id, text), parsed) in new.into_iter().zip(parsed) {
+            match parsed {
+                Ok((profile, query)) => {
+                    self.texts[text].query = Some(self.intern(query, profile, id, text));
+                }
+                Err(cause) => {
+                    let record = Record::new(id, &self.texts[text].text);
+                    unparsed.push(Unparsed { record, cause });
+                }
+            }
+        }
+        unparsed
+    }
+
+    /// Counts a record that could not be read as unparsed. Its
+    /// [lossy text](SourceError::lossy_text), if it has one, is among the distinct texts.
+    pub fn add_unreadable(&mut self, error: &SourceError) {
+        match error.lossy_text() {
+            // The mark keeps it apart from a readable record that spells out U+FFFD.
+            Some(text) => _ = self.count(format!("\0{text}")),
+            None => self.unreadable += 1,
+        }
+    }
+
+    /// Counts a record. Returns the position of its text if that is new.
+    fn count(&mut self, text: String) -> Option<usize> {
+        let hash = self.hasher.hash_one(&text);
+        if let Some(known) = self.by_text.find(hash, |known| self.texts[*known].text == text) {
+            self.texts[*known].records += 1;
+            return None;
+        }
+        let at = self.texts.len();
+        self.texts.push(Text { text, hash, records: 1, query: None });
+        self.by_text.insert_unique(hash, at, |known| self.texts[*known].hash);
+        Some(at)
+    }
+
+    fn intern(&mut self, query: Query, profile: Profile, id: String, text: usize) -> usize {
+        let hash = profile.identity;
+        let is_same = |known: &usize| is_same_tree(self.queries[*known].prepared.query(), &query);
+        if let Some(known) = self.by_identity.find(hash, is_same) {
+            return *known;
+        }
+        let at = self.queries.len();
+        self.queries.push(Logged { prepared: query.into(), profile, records: 0, id, text });
+        self.by_identity.insert_unique(hash, at, |known| self.queries[*known].profile.identity);
+        at
+    }
+
+    /// Ends the log.
+    pub fn finish(mut self) -> Analysis {
+        let mut counts = Counts { unparsed: self.unreadable, ..Counts::default() };
+        for text in &self.texts {
+            match text.query {
+                Some(query) => {
+                    self.queries[query].records += text.records;
+                    counts.parsed += text.records;
+                    counts.parsed_texts += 1;
+                }
+                None => counts.unparsed += text.records,
+            }
+        }
+        counts.texts = self.texts.len() as u64;
+        Analysis {
+            shapes: group_by_shape(&self.queries),
+            parser: self.parser,
+            texts: self.texts,
+            queries: self.queries,
+            counts,
+        }
+    }
+}
+
+/// The parser numbers variables as they occur, so their names play no part here.
+fn is_same_tree(a: &Query, b: &Query) -> bool {
+    let is_blank = |query: &Query, var| query.variables.name(var).is_none();
+    (&a.select, &a.form, &a.dataset) == (&b.select, &b.form, &b.dataset)
+        && a.variables.iter().all(|var| is_blank(a, var) == is_blank(b, var))
+}
+
+/// The queries that differ only in their constants, their predicates aside, and in their slices.
+pub(super) struct ShapeGroup {
+    /// Positions in [`Analysis::queries`], in order. There is at least one.
+    pub(super) members: Vec<usize>,
+    pub(super) records: u64,
+}
+
+fn group_by_shape(queries: &[Logged]) -> Vec<ShapeGroup> {
+    let (mut shapes, mut positions) = (Vec::new(), AHashMap::new());
+    for (at, query) in queries.iter().enumerate() {
+        let shape = *positions.entry(query.profile.shape).or_insert_with(|| {
+            shapes.push(ShapeGroup { members: Vec::new(), records: 0 });
+            shapes.len() - 1
+        });
+        shapes[shape].members.push(at);
+        shapes[shape].records += query.records;
+    }
+    shapes.sort_by_key(|shape| std::cmp::Reverse(shape.records));
+    shapes
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Counts {
+    pub(super) parsed: u64,
+    pub(super) unparsed: u64,
+    pub(super) texts: u64,
+    pub(super) parsed_texts: u64,
+}
+
+/// The distinct queries of a log that has been read.
+pub struct Analysis {
+    parser: Arc<Parser>,
+    texts: Vec<Text>,
+    /// In the order in which they first occur.
+    pub(super) queries: Vec<Logged>,
+    /// The commonest first.
+    pub(super) shapes: Vec<ShapeGroup>,
+    pub(super) counts: Counts,
+}
+
+impl Analysis {
+    /// Compares the queries with each other and sums up the log. Each call does that work anew.
+    pub fn report(&self) -> Report {
+        summary::summarize(self)
+    }
+
+    /// At most `most` views that together answer many records, the one with the most first.
+    ///
+    /// Each answer is proven. No view is as broad as the whole dataset.
+    pub fn advise(&self, most: usize) -> Vec<Advice> {
+        advice::advise(self, most)
+    }
+
+    /// Writes `query` with the prefixes that the logged query at `like` was written with.
+    pub(super) fn write(&self, query: &Query, like: usize) -> String {
+        let mut prefixes = Prefixes::standard();
+        self.parser.prefixes().iter().for_each(|(prefix, iri)| prefixes.insert(prefix, iri));
+        prefixes.read_from_query(&self.texts[self.queries[like].text].text);
+        Writer::for_query(query).with_prefixes(&prefixes).query(query)
+    }
+
+    pub(super) fn example(&self, at: usize) -> Example {
+        let logged = &self.queries[at];
+        Example { id: logged.id.clone(), query: self.write(logged.prepared.query(), at) }
+    }
+}
+
+impl fmt::Debug for Analyzer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Analyzer").field("texts", &self.texts.len()).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Analysis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Analysis").field("texts", &self.texts.len()).finish_non_exhaustive()
+    }
+}

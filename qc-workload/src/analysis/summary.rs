@@ -1,0 +1,70 @@
+//! From the queries and their relations to the report.
+
+use super::analyzer::{Analysis, ShapeGroup};
+use super::demographics::demographics;
+use super::relations::Relations;
+use super::report::{CommonShape, Container, Hits, Report};
+use std::cmp::Reverse;
+
+/// How many shapes and containers are listed, and how many queries under each container.
+const LISTED: usize = 10;
+const LISTED_UNDER: usize = 4;
+
+pub(super) fn summarize(analysis: &Analysis) -> Report {
+    let (relations, demographics) =
+        rayon::join(|| Relations::among(&analysis.queries), || demographics(analysis));
+    let counts = analysis.counts;
+    let firsts = || (0..analysis.queries.len()).filter(|at| relations.class_of[*at] == *at);
+    let classes = firsts().count() as u64;
+    // A cache that forgets nothing can miss only the first record of each class.
+    let misses = firsts().filter(|at| !relations.is_covered[*at]).count() as u64;
+    let common = |shape| common_shape(analysis, &relations, shape);
+    Report {
+        records: counts.parsed + counts.unparsed,
+        unparsed: counts.unparsed,
+        distinct_texts: counts.texts,
+        equivalence_classes: classes,
+        distinct_shapes: analysis.shapes.len() as u64,
+        is_exhaustive: relations.is_exhaustive,
+        hits: Hits {
+            text: counts.parsed - counts.parsed_texts,
+            equivalence: counts.parsed - classes,
+            containment: counts.parsed - misses,
+        },
+        demographics,
+        shapes: analysis.shapes.iter().take(LISTED).map(common).collect(),
+        containers: containers(analysis, &relations),
+    }
+}
+
+fn common_shape(analysis: &Analysis, relations: &Relations, shape: &ShapeGroup) -> CommonShape {
+    let mut classes: Vec<usize> = shape.members.iter().map(|at| relations.class_of[*at]).collect();
+    classes.sort_unstable();
+    classes.dedup();
+    CommonShape {
+        records: shape.records,
+        classes: classes.len() as u64,
+        example: analysis.example(shape.members[0]),
+    }
+}
+
+fn containers(analysis: &Analysis, relations: &Relations) -> Vec<Container> {
+    let mut records = vec![0; analysis.queries.len()];
+    for (query, class) in analysis.queries.iter().zip(&relations.class_of) {
+        records[*class] += query.records;
+    }
+    let traffic = |pairs: &[(usize, usize)]| pairs.iter().map(|(_, inner)| records[*inner]).sum();
+    let mut by_outer: Vec<_> = relations.containments.chunk_by(|a, b| a.0 == b.0).collect();
+    by_outer.sort_by_cached_key(|pairs| Reverse((pairs.len(), traffic(pairs))));
+    let container = |pairs: &[(usize, usize)]| {
+        let mut inner: Vec<usize> = pairs.iter().map(|(_, inner)| *inner).collect();
+        inner.sort_by_key(|class| Reverse(records[*class]));
+        Container {
+            example: analysis.example(pairs[0].0),
+            classes: pairs.len() as u64,
+            records: traffic(pairs),
+            contained: inner.iter().take(LISTED_UNDER).map(|at| analysis.example(*at)).collect(),
+        }
+    };
+    by_outer.into_iter().take(LISTED).map(container).collect()
+}
