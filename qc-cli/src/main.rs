@@ -4,6 +4,7 @@ mod commands;
 mod input;
 mod output;
 mod pipeline;
+mod views;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
@@ -33,6 +34,7 @@ enum Command {
     Lookup(commands::lookup::Arguments),
     Index(commands::index::Arguments),
     Normalize(commands::normalize::Arguments),
+    Rewrite(commands::rewrite::Arguments),
     Serve(Box<commands::serve::Arguments>),
     Analyze(commands::analyze::Arguments),
     /// Print the completion script for a shell
@@ -54,6 +56,7 @@ fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Lookup(arguments) => arguments.run(),
         Command::Index(arguments) => arguments.run(),
         Command::Normalize(arguments) => arguments.run(),
+        Command::Rewrite(arguments) => arguments.run(),
         Command::Serve(arguments) => arguments.run(),
         Command::Analyze(arguments) => arguments.run(),
         Command::Completions { shell } => {

@@ -7,7 +7,7 @@ use crate::grow::Grower;
 use crate::pruner::Probe;
 use crate::render::Place;
 use crate::{Options, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, path};
-use qc_algebra::{Duplicates, Expr, Form, Pattern, Quad, Query, Select, Variables};
+use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Variables};
 
 pub(crate) fn rewrite(
     views: &Views,
@@ -105,14 +105,18 @@ impl Expander<'_, '_, '_> {
 /// Turns `SELECT ?a ?b { SELECT DISTINCT ?a ?b { P } }` into `SELECT DISTINCT ?a ?b { P }`.
 fn lift_only_subquery(query: &mut Query) {
     let outer = &mut query.select;
-    let is_plain = |select: &Select| select.grouping.is_none() && select.order.is_empty();
-    let (true, Pattern::Select(inner)) = (is_plain(outer), &mut outer.pattern) else { return };
+    let Pattern::Select(inner) = &mut outer.pattern else { return };
     let visible = inner.pattern.in_scope();
+    let ordered_by = outer.order.iter().flat_map(|key| Node::Expr(&key.expr).variables());
+    let mut read = outer.columns.iter().copied().chain(ordered_by);
     if query.form == Form::Select
-        && is_plain(inner)
+        && outer.grouping.is_none()
+        && outer.order.iter().all(|key| !key.expr.has_exists())
+        && inner.grouping.is_none()
+        && inner.order.is_empty()
         && !inner.is_sliced()
         && inner.duplicates == Duplicates::Distinct
-        && outer.columns.iter().all(|var| inner.columns.contains(var) || !visible.contains(var))
+        && read.all(|var| inner.columns.contains(&var) || !visible.contains(&var))
         && (outer.duplicates == Duplicates::Distinct
             || inner.columns.iter().all(|var| outer.columns.contains(var)))
     {

@@ -35,6 +35,7 @@ mod refusal;
 mod request;
 mod server;
 mod update;
+mod views;
 mod write;
 
 pub use endpoint::{Embedded, Endpoint, EndpointError, Remote};
@@ -45,3 +46,4 @@ pub use pins::{PinFailure, PinnedView};
 pub use refusal::Refusal;
 pub use request::Operation;
 pub use server::Server;
+pub use views::ViewGate;

@@ -28,6 +28,8 @@ pub use qc_isomorph as isomorph;
 #[cfg(feature = "catalog")]
 pub use qc_mvindex as mvindex;
 pub use qc_rdfs as rdfs;
+#[cfg(feature = "rewrite")]
+pub use qc_rewrite as rewrite;
 #[cfg(feature = "server")]
 pub use qc_server as server;
 #[cfg(feature = "workload")]

@@ -3,4 +3,5 @@ pub(crate) mod check;
 pub(crate) mod index;
 pub(crate) mod lookup;
 pub(crate) mod normalize;
+pub(crate) mod rewrite;
 pub(crate) mod serve;

@@ -50,6 +50,8 @@ pub(crate) struct Arguments {
     #[command(flatten)]
     cache: CacheArguments,
     #[command(flatten)]
+    exposed: crate::views::ServeArguments,
+    #[command(flatten)]
     updates: UpdateArguments,
     #[command(flatten)]
     limits: LimitArguments,
@@ -172,10 +174,14 @@ impl Arguments {
         );
         let input = self.input.load()?;
         let views = pinned_views(&input, &self.cache.pin)?;
+        let gate = self.exposed.gate(&input)?;
         // Before the slow steps, so that a port in use is reported at once.
         let listener = TcpListener::bind(&self.listen).await;
         let listener = listener.with_context(|| format!("cannot listen on {}", self.listen))?;
         let mut server = Server::new(self.endpoint(&input)?, self.options(&input));
+        if let Some(gate) = gate {
+            server = server.with_gate(gate);
+        }
         for view in views {
             server.pin(view).await?;
         }

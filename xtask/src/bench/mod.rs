@@ -5,6 +5,7 @@ pub(crate) mod commands;
 mod engines;
 mod lookup;
 pub(crate) mod pairs;
+mod rewrite;
 mod scaling;
 mod solvers;
 mod timing;
@@ -38,6 +39,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("engines", engines::run),
     ("commands", commands::run),
     ("pairs", pairs::run),
+    ("rewrite", rewrite::run),
     ("solvers", solvers::run),
     ("analyze", analyze::run),
 ];

@@ -1,0 +1,155 @@
+mod base;
+mod endpoint;
+mod results;
+
+use crate::input::InputArguments;
+use crate::output::{self, DIM, counted, json_line, visible};
+use crate::views::{self, Parameter};
+use anyhow::Context;
+use base::Target;
+use sparql_qc::algebra::Prefixes;
+use sparql_qc::rewrite::{self, Options, Pruner, RewriteError, Rewriting};
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+const PRUNED: &str = "Empty branches were pruned: this query is right only until the data changes.";
+
+/// Rewrite a query over CONSTRUCT views into one over the base data
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  qc rewrite query.rq --views views/
+  qc rewrite query.rq --views views/ --param 'user=\"Eric\"' --data data.ttl --run
+
+A query that has no exact rewriting is refused with the reason, and exit status 2.")]
+pub(crate) struct Arguments {
+    /// A file, or the text of a query
+    query: PathBuf,
+    /// The CONSTRUCT queries whose graphs the query sees
+    #[arg(long, value_name = "SOURCE")]
+    views: PathBuf,
+    /// Bind ?NAME in every view that has it to <IRI>, prefix:name, a number or "text"
+    #[arg(long = "param", value_name = "NAME=TERM")]
+    parameters: Vec<Parameter>,
+    /// The shape of the rewriting
+    #[arg(long, value_enum, default_value_t = Strategy::Auto)]
+    strategy: Strategy,
+    /// The base data, as an RDF file: branches that it leaves empty are pruned
+    #[arg(long, value_name = "FILE", group = "target")]
+    data: Option<PathBuf>,
+    /// The base data, as a SPARQL endpoint
+    #[arg(long, value_name = "URL", group = "target")]
+    endpoint: Option<String>,
+    /// Evaluate the rewriting on the base data and print the results
+    #[arg(long, requires = "target")]
+    run: bool,
+    /// Refuse a rewriting with more triple patterns than this
+    #[arg(long, value_name = "N", default_value_t = Options::default().max_size)]
+    max_size: usize,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    input: InputArguments,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Strategy {
+    /// Optimized, unless nested has fewer branches
+    Auto,
+    /// A union with a branch for each combination of views
+    Basic,
+    /// That union without redundant copies, contained branches and, given data, empty ones
+    Optimized,
+    /// Each triple pattern expanded in place, in linear size
+    Nested,
+}
+
+#[derive(serde::Serialize)]
+struct Line {
+    query: String,
+    branches: usize,
+    asks: usize,
+    pruned: usize,
+    strategy: String,
+    #[serde(flatten)]
+    results: Option<results::Json>,
+}
+
+impl Arguments {
+    pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
+        let input = self.input.load()?;
+        let given = input.query(&self.query, "QUERY")?;
+        let (views, mut prefixes) = views::load(&input, &self.views, &self.parameters)?;
+        prefixes.read_from_query(&given.text);
+        let target = match (&self.data, &self.endpoint) {
+            (Some(path), _) => Some(Target::file(path, &input)?),
+            (_, Some(url)) => Some(Target::endpoint(url)?),
+            _ => None,
+        };
+        let rewriting = match &target {
+            Some(target) => {
+                Pruner::new(&views).rewrite(&given.query, &self.options(), target.base())
+            }
+            None => views.rewrite(&given.query, &self.options()),
+        };
+        let rewriting = rewriting.map_err(|error| self.explain(error))?;
+        let text = text_of(&rewriting, &prefixes).map_err(|error| self.explain(error))?;
+        let answer = target.filter(|_| self.run).map(|target| target.answer(&rewriting.query));
+        let answer = answer.transpose().context("cannot evaluate the rewriting")?;
+
+        if rewriting.pruned > 0 && !self.run {
+            output::warn(PRUNED);
+        }
+        if self.json {
+            output::print_plain(&json_line(&Line {
+                query: text,
+                branches: rewriting.branches,
+                asks: rewriting.asks,
+                pruned: rewriting.pruned,
+                strategy: rewriting.strategy.to_string(),
+                results: answer.as_ref().map(results::json).transpose()?,
+            }))?;
+            return Ok(ExitCode::SUCCESS);
+        }
+        match &answer {
+            Some(answer) => output::print(&results::for_people(answer, &prefixes))?,
+            None if std::io::stdout().is_terminal() => {
+                output::print_plain(&(visible(&text) + "\n"))?
+            }
+            None => output::print_plain(&(text + "\n"))?,
+        }
+        output::note(format_args!(
+            "{DIM}{}: {}, {}{DIM:#}",
+            rewriting.strategy,
+            counted(rewriting.branches, "branch", "branches"),
+            counted(rewriting.asks, "ASK", "ASKs"),
+        ));
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn options(&self) -> Options {
+        Options::default().with_max_size(self.max_size).with_strategy(match self.strategy {
+            Strategy::Auto => rewrite::Strategy::Auto,
+            Strategy::Basic => rewrite::Strategy::Basic,
+            Strategy::Optimized => rewrite::Strategy::Optimized,
+            Strategy::Nested => rewrite::Strategy::Nested,
+        })
+    }
+
+    fn explain(&self, error: RewriteError) -> anyhow::Error {
+        match (&error, self.strategy) {
+            (
+                RewriteError::TooLarge(_) | RewriteError::Unreadable(_),
+                Strategy::Basic | Strategy::Optimized,
+            ) => anyhow::anyhow!("{error}; --strategy nested is linear in size"),
+            _ => error.into(),
+        }
+    }
+}
+
+/// The caveat on pruning is a comment, so that it travels with the query.
+fn text_of(rewriting: &Rewriting, prefixes: &Prefixes) -> Result<String, RewriteError> {
+    let text = rewriting.to_text(prefixes)?;
+    Ok(if rewriting.pruned > 0 { format!("# {PRUNED}\n{text}") } else { text })
+}

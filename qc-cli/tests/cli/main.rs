@@ -1,0 +1,3 @@
+//! The `qc` binary as users run it.
+
+mod views;
