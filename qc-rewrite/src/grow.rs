@@ -46,7 +46,8 @@ impl<'a> Grower<'a> {
             is_tentative,
             size: 0,
             work: Budget::new(patterns.saturating_mul(WORK_FOR_EACH_PATTERN)),
-            proofs: Budget::new(PROOF_STEPS),
+            // An attempt that may be given up should cost little.
+            proofs: Budget::new(if is_tentative { PROOF_STEPS / 10 } else { PROOF_STEPS }),
         }
     }
 

@@ -40,6 +40,10 @@ impl Block<'_> {
         if place == Place::Exists && !has_bind(&union) {
             return union;
         }
+        // Virtuoso takes a group that is only `FILTER EXISTS { FILTER(false) }` to match.
+        if branches.is_empty() && self.columns.is_empty() {
+            return union;
+        }
         distinct(union, self.columns.clone())
     }
 

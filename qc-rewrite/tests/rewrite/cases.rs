@@ -45,6 +45,12 @@ fn a_count_over_no_view_is_zero() {
 }
 
 #[test]
+fn a_ground_pattern_that_no_view_derives_is_plainly_false() {
+    let rewriting = views(&[COPY]).rewrite(&parse("ASK { :a :hidden :b }"), &using(Strategy::Auto));
+    assert_eq!(rewriting.unwrap().query.to_string(), "ASK\nWHERE {\n  { FILTER(false) }\n}");
+}
+
+#[test]
 fn triples_that_are_not_rdf_are_not_in_a_view() {
     let base = ":a :p :b, 'text', [] .";
     let inverse = views(&["CONSTRUCT { ?o :v ?s } { ?s :p ?o }"]);
