@@ -15,7 +15,7 @@ pub(crate) struct ServeArguments {
     /// Expose the graphs of these CONSTRUCT queries, and nothing else
     #[arg(long, value_name = "SOURCE", conflicts_with = "allow_updates")]
     views: Option<PathBuf>,
-    /// Bind ?NAME in every view that has it to <IRI>, prefix:name, a number or "text"
+    /// Bind ?NAME in every view that has it to `<IRI>`, `prefix:name`, a number or `"text"`
     #[arg(long = "param", value_name = "NAME=TERM", requires = "views")]
     parameters: Vec<Parameter>,
 }

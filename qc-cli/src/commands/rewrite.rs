@@ -28,7 +28,7 @@ pub(crate) struct Arguments {
     /// The CONSTRUCT queries whose graphs the query sees
     #[arg(long, value_name = "SOURCE")]
     views: PathBuf,
-    /// Bind ?NAME in every view that has it to <IRI>, prefix:name, a number or "text"
+    /// Bind ?NAME in every view that has it to `<IRI>`, `prefix:name`, a number or `"text"`
     #[arg(long = "param", value_name = "NAME=TERM")]
     parameters: Vec<Parameter>,
     /// The shape of the rewriting
