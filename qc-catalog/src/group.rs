@@ -122,11 +122,7 @@ impl Group {
         budget: &mut Budget,
         found: &mut Vec<Member>,
     ) -> Result<(), Exhausted> {
-        found.extend(
-            self.members
-                .iter()
-                .map(|member| Member { is_whole: member.is_whole && probe.is_whole(), ..*member }),
-        );
+        found.extend_from_slice(&self.members);
         let Some(guarded) = &self.guarded else { return Ok(()) };
         let mut report = |view| found.push(Member { view, is_whole: false });
         if guarded.gates.len() <= FEW {

@@ -3,7 +3,7 @@ use crate::group::Member;
 use crate::store::ViewId;
 use qc_algebra::Exhausted;
 use qc_contain::{Checker, Prepared, Probe, Probes, Proof, Relation, Residual};
-use qc_mvindex::Witness;
+use qc_mvindex::{PatternId, Witness};
 
 /// After this many proofs have run out of steps, a lookup gives up on its other candidates.
 const MOST_EXHAUSTED: usize = 16;
@@ -145,7 +145,7 @@ impl Catalog {
     pub fn lookup<'a>(&'a self, query: &Prepared, lookup: &Lookup) -> Matches<'a> {
         let (candidates, is_complete) = self.candidates(query, lookup);
         let mut found = Matches {
-            matches: Vec::with_capacity(candidates.len().min(256)),
+            matches: Vec::with_capacity(candidates.len().min(1024)),
             is_incomplete: !is_complete,
         };
         let mut exhausted = 0;
@@ -173,20 +173,27 @@ impl Catalog {
         let Probes::Cases(probes) = probes else {
             return (self.store.iter().map(|(view, _)| unproven(view)).collect(), true);
         };
-        let (mut found, mut is_complete) = (Vec::new(), true);
-        for probe in &probes {
+        let mut is_complete = true;
+        let each = probes.iter().map(|probe| {
+            let mut found = Vec::new();
             is_complete &= match lookup.engine {
                 Engine::Isomorph => {
                     self.isomorph().candidates(probe.quads(), |view| found.push(unproven(view)))
                 }
                 _ => self.walk(probe, lookup, &mut found).is_ok(),
             };
-        }
-        found.sort_unstable_by_key(|member| (member.view, !member.is_whole));
-        found.dedup_by_key(|member| member.view);
-        (found, is_complete)
+            // The members of each group come sorted, and this sort merges such runs.
+            found.sort_by_key(|member| member.view);
+            found.dedup_by(|later, first| {
+                first.is_whole |= later.view == first.view && later.is_whole;
+                later.view == first.view
+            });
+            found
+        });
+        (each.reduce(common).unwrap_or_default(), is_complete)
     }
 
+    /// Adds the views that one probe finds, as whole only if that proves them for its branch.
     fn walk(
         &self,
         probe: &Probe,
@@ -194,14 +201,30 @@ impl Catalog {
         found: &mut Vec<Member>,
     ) -> Result<(), Exhausted> {
         let (mut walking, mut sifting) = (lookup.checker.budget(), lookup.checker.budget());
+        let group = |id: PatternId| self.groups.get(id.0 as usize);
         let mut sifted = Ok(());
-        self.patterns.lookup(&Witness::new(probe.quads()), &mut walking, |id, _| {
-            if let Some(group) = self.groups.get(id.0 as usize) {
-                let pattern = || self.patterns.pattern(id).unwrap_or_default();
-                sifted = sifted.and(group.collect(probe, pattern, &mut sifting, found));
+        let walked = self.patterns.lookup(&Witness::new(probe.quads()), &mut walking, |id, _| {
+            let pattern = || self.patterns.pattern(id).unwrap_or_default();
+            sifted =
+                sifted
+                    .and(group(id).map_or(Ok(()), |group| {
+                        group.collect(probe, pattern, &mut sifting, found)
+                    }));
+        });
+        if probe.stated_quads() != Some(probe.quads()) {
+            found.iter_mut().for_each(|member| member.is_whole = false);
+            if let Some(stated) = probe.stated_quads() {
+                self.patterns.lookup(&Witness::new(stated), &mut walking, |id, _| {
+                    found.extend(
+                        group(id)
+                            .iter()
+                            .flat_map(|group| &group.members)
+                            .filter(|member| member.is_whole),
+                    );
+                })?;
             }
-        })?;
-        sifted
+        }
+        walked.and(sifted)
     }
 
     fn confirm<'a>(
@@ -223,4 +246,17 @@ impl Catalog {
             _ => Some(found(None)),
         })
     }
+}
+
+/// The views in both sorted lists, whole if they are in both.
+fn common(mut first: Vec<Member>, second: Vec<Member>) -> Vec<Member> {
+    let mut others = second.into_iter().peekable();
+    first.retain_mut(|member| {
+        while others.next_if(|other| other.view < member.view).is_some() {}
+        others
+            .next_if(|other| other.view == member.view)
+            .inspect(|other| member.is_whole &= other.is_whole)
+            .is_some()
+    });
+    first
 }

@@ -4,7 +4,7 @@ use crate::form::TableKind;
 use crate::prove::{NO_COLUMN, OpenCase};
 use crate::renaming::{self, Columns, by_occurrence, reversed};
 use crate::same_rows::Pairing;
-use crate::structure::same_structure;
+use crate::structure::{may_be_alike, same_structure};
 use crate::{CheckError, Prepared, Proof, Verdict};
 use qc_algebra::{Budget, Duplicates, Exhausted, Expr, Form, Function, Node, Pattern, Query, Var};
 use qc_rdfs::Schema;
@@ -149,11 +149,17 @@ impl Checker {
             .and_then(|both| session.contained(&both, &[], request))
         {
             Ok(Some(mappings)) => Ok(Some(Proof { mappings, columns: Vec::new() })),
-            failed if failed.is_err() || may_need_structure(view) => {
+            failed
+                if (failed.is_err() || may_need_structure(view))
+                    && may_be_alike(
+                        &query.query().select.pattern,
+                        &view.query().select.pattern,
+                    ) =>
+            {
                 let proof = same_structure(&query.query().to_ask(), &view.query().to_ask(), true);
                 if proof.is_some() { Ok(proof) } else { failed.map(|_| None) }
             }
-            _ => Ok(None),
+            failed => failed.map(|_| None),
         }
     }
 

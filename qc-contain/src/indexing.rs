@@ -1,22 +1,27 @@
 //! What an index needs to find every view that the prover could match with a query.
 //!
-//! Whenever a proof exists, some [`IndexEntry`] of the view maps into some [`Probe`] of the query,
+//! Whenever a proof exists, some [`IndexEntry`] of the view maps into each [`Probe`] of the query,
 //! by a mapping that passes the entry's [`Guard`].
 
-use crate::form::{Atom, Branch, Form, Setting, TableKind};
+use crate::form::{Atom, Branch, Form, PathAtom, Table};
 use crate::prove::some_case;
 use crate::{Checker, Prepared};
 use qc_algebra::filter::{Extent, Facts, Scale};
-use qc_algebra::{Budget, Exhausted, Quad, Term, Var};
+use qc_algebra::{Budget, Path, Quad, Term, Var};
+use qc_rdfs::Schema;
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
-/// The mandatory quads of one branch of a view's WHERE clause.
+/// Further branches of a query would narrow its candidates by little.
+const MOST_PROBES: usize = 8;
+
+/// Quads that a branch of a view's WHERE clause needs, or that are enough for it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct IndexEntry<'a> {
     /// The quads.
     pub quads: &'a [Quad],
-    /// Whether the branch asks for nothing else.
+    /// Whether the branch has a solution wherever the quads match.
     pub is_whole: bool,
     /// What tells this view from others with the same quads.
     pub guard: Option<Guard>,
@@ -35,17 +40,18 @@ pub struct Guard {
 /// What to look up for a query.
 #[derive(Clone, Debug)]
 pub enum Probes<'a> {
-    /// Any view may match, so each must be tried: the query has no solution, or is too large.
+    /// Any view may match, so each must be tried: the query has no solution, or cannot be split.
     Everything,
-    /// Each matching view is found from one of these.
+    /// Each matching view is found from every one of these. There is at least one.
     Cases(Vec<Probe<'a>>),
 }
 
-/// One case of a query.
+/// One case of one branch of a query.
 #[derive(Clone, Debug)]
 pub struct Probe<'a> {
     case: Cow<'a, Branch>,
-    is_whole: bool,
+    stated: Option<&'a Branch>,
+    schema: Option<&'a Schema>,
 }
 
 impl Probe<'_> {
@@ -54,65 +60,129 @@ impl Probe<'_> {
         &self.case.quads
     }
 
-    /// Whether this is the query's only case. A [whole](IndexEntry::is_whole) entry that maps into
-    /// it then proves the pattern match, with no need to ask the prover.
-    pub fn is_whole(&self) -> bool {
-        self.is_whole
+    /// Quads that every case of the branch matches. If [whole](IndexEntry::is_whole) entries of a
+    /// view map into those of each probe, it matches by pattern with no need to ask the prover.
+    pub fn stated_quads(&self) -> Option<&[Quad]> {
+        self.stated.map(|branch| if branch.is_conjunctive() { self.quads() } else { &branch.quads })
     }
 
     /// The extents on `scale` that a term of the quads lies in; for `None`, those of all constants.
     pub fn extents(&self, term: Option<&Term>, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
         match term {
-            None => self.case.terms().filter_map(mention).collect(),
             Some(Term::Var(var)) => Facts::new(&self.case.conditions, &|var| self.case.kinds(var))
                 .extents(*var, scale, budget),
             Some(constant) => Extent::of_constant(constant, scale),
+            None => {
+                let mut found: Vec<Extent> =
+                    self.case.terms().filter_map(Term::text).map(mention).collect();
+                for atom in paths(&self.case) {
+                    atom.path.for_each_iri(&mut |iri| {
+                        let implied =
+                            self.schema.iter().flat_map(|schema| schema.super_properties(iri));
+                        found.extend(implied.chain([iri]).map(|iri| mention(iri.as_str())));
+                    });
+                }
+                found
+            }
         }
     }
 }
 
-fn mention(term: &Term) -> Option<Extent> {
-    let key = term.text()?.as_bytes().to_vec();
-    Some(Extent { scale: Scale::Text, low: key.clone(), high: key })
+fn mention(text: &str) -> Extent {
+    Extent { scale: Scale::Text, low: text.into(), high: text.into() }
+}
+
+fn paths(branch: &Branch) -> impl Iterator<Item = &PathAtom> {
+    branch.atoms.iter().filter_map(|atom| match atom {
+        Atom::Path(path) => Some(path),
+        _ => None,
+    })
+}
+
+/// A path needs its constant end in the query, or else one of its predicates.
+fn path_guard(branch: &Branch) -> Option<Guard> {
+    fn is_positive(path: &Path) -> bool {
+        !matches!(path, Path::Negated(_)) && path.children().iter().all(is_positive)
+    }
+    let by_end = paths(branch).flat_map(|atom| [&atom.subject, &atom.object]).find_map(Term::text);
+    let by_predicate = || {
+        let atom =
+            paths(branch).find(|atom| !atom.path.is_nullable() && is_positive(&atom.path))?;
+        let mut extents = Vec::new();
+        atom.path.for_each_iri(&mut |iri| extents.push(mention(iri.as_str())));
+        Some(extents)
+    };
+    by_end
+        .map(|end| vec![mention(end)])
+        .or_else(by_predicate)
+        .map(|extents| Guard { variable: None, extents })
+}
+
+/// Quads that are enough for a branch whose paths can all have no edge, as in `?x :p/:q* ?y`.
+fn without_paths(branch: &Branch) -> Option<&[Quad]> {
+    static ANY_TRIPLE: LazyLock<[Quad; 1]> =
+        LazyLock::new(|| [Quad::triple(Var(0), Var(1), Var(2))]);
+    let is_nullable = |atom: &Atom| matches!(atom, Atom::Path(atom) if atom.path.is_nullable() && atom.graphs == [None]);
+    let has_only_paths = (1..=8).contains(&branch.atoms.len())
+        && branch.conditions.is_empty()
+        && branch.negations.is_empty();
+    (has_only_paths
+        && branch.atoms.iter().all(is_nullable)
+        && branch.quads.iter().all(|quad| quad.graph.is_none()))
+    .then_some(())?;
+    // All ends can then stand on one node, if at most one of them is tied down, and that to a node.
+    let is_tied = |end: &&Term| {
+        end.is_constant() || branch.quads.iter().flat_map(Quad::terms).any(|term| term == *end)
+    };
+    let tied: Vec<&Term> =
+        paths(branch).flat_map(|atom| [&atom.subject, &atom.object]).filter(is_tied).collect();
+    let is_node =
+        |end: &Term| branch.quads.iter().any(|quad| quad.subject == *end || quad.object == *end);
+    tied.iter()
+        .all(|end| *end == tied[0] && is_node(end))
+        .then(|| if branch.quads.is_empty() { &ANY_TRIPLE[..] } else { &branch.quads })
+}
+
+fn has_no_keys(table: &Table) -> bool {
+    table.select.grouping.as_ref().is_some_and(|grouping| grouping.keys.is_empty())
 }
 
 impl Prepared {
-    /// One entry for each branch of the WHERE clause.
+    /// One entry for each branch of the WHERE clause, and then any that spare the prover work.
     pub fn index_entries(&self) -> Vec<IndexEntry<'_>> {
         let branches = &self.pattern().branches;
-        let entry = |branch| {
-            let branch: &Branch = branch;
+        let mut entries = Vec::with_capacity(branches.len());
+        for branch in branches {
             // Branches can cover together a range that none covers alone.
             let by_filter =
                 (branches.len() == 1).then(|| Extent::required_by(&branch.conditions)).flatten();
             let is_in_quads = |var: &Var| {
                 branch.quads.iter().flat_map(Quad::variables).any(|other| other == *var)
             };
-            let by_filter = by_filter.filter(|(var, _)| is_in_quads(var));
-            let by_path_end = || {
-                let ends = branch.atoms.iter().flat_map(|atom| match atom {
-                    Atom::Path(path) => vec![&path.subject, &path.object],
-                    _ => Vec::new(),
-                });
-                ends.filter_map(mention)
-                    .next()
-                    .map(|extent| Guard { variable: None, extents: vec![extent] })
-            };
-            let guard = by_filter
-                .map(|(var, extents)| Guard { variable: Some(var), extents })
-                .or_else(by_path_end);
-            IndexEntry { quads: &branch.quads, is_whole: branch.is_conjunctive(), guard }
-        };
-        let mut entries: Vec<_> = branches.iter().map(entry).collect();
-        // An aggregate over no keys has a row whatever the data. Unless its value is used, or if
-        // its pattern has no branch, nothing ties a match to the pattern.
-        let select = &self.query().select;
-        if select.grouping.as_ref().is_some_and(|grouping| grouping.keys.is_empty())
-            && !self.shows_an_aggregate()
-        {
+            let by_filter = by_filter
+                .filter(|(var, _)| is_in_quads(var))
+                .map(|(var, extents)| Guard { variable: Some(var), extents });
+            entries.push(IndexEntry {
+                quads: &branch.quads,
+                is_whole: branch.is_conjunctive(),
+                guard: by_filter.or_else(|| path_guard(branch)),
+            });
+        }
+        entries.extend(branches.iter().filter_map(without_paths).map(|quads| IndexEntry {
+            quads,
+            is_whole: true,
+            guard: None,
+        }));
+        // An aggregate over no keys has a row whatever the data. Unless its value is shown, nothing
+        // ties a match to the pattern.
+        if self.is_one_group() && !self.shows_an_aggregate() {
             entries.push(IndexEntry { quads: &[], is_whole: false, guard: None });
         }
         entries
+    }
+
+    fn is_one_group(&self) -> bool {
+        self.query().select.grouping.as_ref().is_some_and(|grouping| grouping.keys.is_empty())
     }
 
     fn shows_an_aggregate(&self) -> bool {
@@ -128,57 +198,47 @@ impl Prepared {
 
 impl Checker {
     /// The probes for [`Checker::prove_pattern`].
-    pub fn pattern_probes<'a>(&self, query: &'a Prepared) -> Probes<'a> {
-        match self.probe(query.pattern()) {
-            Ok(Some(probe)) => Probes::Cases(vec![probe]),
-            _ => Probes::Everything,
-        }
+    pub fn pattern_probes<'a>(&'a self, query: &'a Prepared) -> Probes<'a> {
+        self.probes(query.pattern(), true)
     }
 
     /// The probes for [`Checker::prove`].
-    pub fn result_probes<'a>(&self, query: &'a Prepared) -> Probes<'a> {
-        let form = query.result(false);
-        let mut probes = Vec::new();
-        let mut add = |probe: Result<Option<Probe<'a>>, Exhausted>| {
-            probe
-                .ok()
-                .flatten()
-                .map(|probe| probes.push(Probe { is_whole: false, ..probe }))
-                .is_some()
-        };
-        let mut is_bounded = add(self.probe(form));
+    pub fn result_probes<'a>(&'a self, query: &'a Prepared) -> Probes<'a> {
+        let result = query.result(false);
         // The pattern of an aggregate over no keys is no part of the result's own branches.
-        for table in &form.tables {
-            let has_no_keys =
-                table.select.grouping.as_ref().is_some_and(|grouping| grouping.keys.is_empty());
-            if has_no_keys && table.kind == TableKind::Aggregate(0) {
-                let inner = Form::of(&table.select.pattern, &Setting::of(query.query()));
-                let owned = |probe: Probe| Probe {
-                    case: Cow::Owned(probe.case.into_owned()),
-                    is_whole: false,
-                };
-                is_bounded &= add(self.probe(&inner).map(|probe| probe.map(owned)));
-            }
+        if query.pattern().tables.iter().any(has_no_keys) {
+            return Probes::Everything;
         }
-        // A template's blank nodes are only ever matched by the same text.
-        if query.builds_blank_nodes() {
-            return self.pattern_probes(query);
+        match self.probes(result, false) {
+            // A template's blank nodes are only ever matched by the same text.
+            _ if query.builds_blank_nodes() => self.probes(query.pattern(), false),
+            Probes::Cases(_) if query.is_one_group() => self.probes(query.pattern(), false),
+            probes => probes,
         }
-        if is_bounded { Probes::Cases(probes) } else { Probes::Everything }
     }
 
-    /// A case of the first branch that may have a solution.
-    fn probe<'a>(&self, form: &'a Form) -> Result<Option<Probe<'a>>, Exhausted> {
-        if form.is_approximate {
-            return Err(Exhausted);
-        }
-        let mut budget = self.budget();
+    /// A case of each of the first branches that may have a solution.
+    fn probes<'a>(&'a self, form: &'a Form, may_prove: bool) -> Probes<'a> {
+        let (mut budget, schema) = (self.budget(), self.schema());
+        let may_prove = may_prove && form.branches.len() <= MOST_PROBES;
+        let mut probes = Vec::with_capacity(1);
         for branch in &form.branches {
-            if let Some(case) = some_case(branch, form.unused(), self.schema(), &mut budget)? {
-                let is_unsplit = matches!(case, Cow::Borrowed(_)) || branch.is_conjunctive();
-                return Ok(Some(Probe { case, is_whole: is_unsplit && form.branches.len() == 1 }));
+            match some_case(branch, form.unused(), schema, &mut budget) {
+                Ok(case) => probes.extend(case.map(|case| Probe {
+                    case,
+                    stated: may_prove.then_some(branch),
+                    schema,
+                })),
+                Err(_) => return Probes::Everything,
+            }
+            if probes.len() == MOST_PROBES {
+                break;
             }
         }
-        Ok(None)
+        if probes.is_empty() || form.is_approximate {
+            Probes::Everything
+        } else {
+            Probes::Cases(probes)
+        }
     }
 }

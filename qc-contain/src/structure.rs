@@ -4,7 +4,8 @@
 use crate::renaming::Columns;
 use crate::verdict::Proof;
 use ahash::AHashMap;
-use qc_algebra::{Expr, Form, Node, Query, Step, Var};
+use qc_algebra::{Expr, Form, Node, Pattern, Query, Step, Term, Var};
+use smallvec::SmallVec;
 
 /// A query with its variables numbered as they occur, and its outermost filters set aside.
 struct Canonical {
@@ -44,11 +45,36 @@ impl Canonical {
     }
 }
 
+/// A quick test that two patterns must pass: each constant of `sup` comes in `sub` too, in order
+/// but for the outermost filters.
+pub(crate) fn may_be_alike(sub: &Pattern, sup: &Pattern) -> bool {
+    fn constants(pattern: &Pattern) -> [SmallVec<[&Term; 16]>; 2] {
+        let (first, steps) = pattern.as_sequence();
+        let parts =
+            [first].into_iter().chain(steps.iter().filter_map(Step::pattern)).map(Node::Pattern);
+        let mut found = [SmallVec::new(), SmallVec::new()];
+        for part in parts.chain(steps.iter().flat_map(Step::expressions).map(Node::Expr)) {
+            part.walk(&mut |node| {
+                if let Node::Constant(constant) = node {
+                    found[usize::from(matches!(part, Node::Expr(_)))].push(constant);
+                }
+            });
+        }
+        found
+    }
+    let (own, other) = (constants(sub), constants(sup));
+    own[0] == other[0] && other[1].iter().take(8).all(|constant| own[1].contains(constant))
+}
+
 /// A proof that `sub` is `sup` under other names, or with `may_narrow` that and more filters.
 pub(crate) fn same_structure(sub: &Query, sup: &Query, may_narrow: bool) -> Option<Proof> {
     let outline =
         |query: &Query| (query.select.columns.len(), query.select.offset, query.select.limit);
-    if outline(sub) != outline(sup) || sub.dataset != sup.dataset || !sup.is_deterministic() {
+    if outline(sub) != outline(sup)
+        || sub.dataset != sup.dataset
+        || !may_be_alike(&sub.select.pattern, &sup.select.pattern)
+        || !sup.is_deterministic()
+    {
         return None;
     }
     let (own, other) = (Canonical::of(sub), Canonical::of(sup));

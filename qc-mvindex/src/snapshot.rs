@@ -78,6 +78,7 @@ impl MvIndex {
                 let node = self.tree.node(id);
                 out.word(id);
                 out.word(node.parent);
+                out.0.extend(node.needs.to_le_bytes());
                 out.count(self.tree.rest(node).len() << 1 | usize::from(node.is_end));
                 node.first
                     .iter()
@@ -100,7 +101,9 @@ impl MvIndex {
         tree.set_end(ROOT, patterns > 0);
         let mut tokens = Vec::new();
         while let id @ 1.. = input.word()? {
-            let (parent, header): (NodeId, _) = (input.word()?, input.word()?);
+            let parent: NodeId = input.word()?;
+            let needs = u64::from(input.word()?) | u64::from(input.word()?) << 32;
+            let header = input.word()?;
             tokens.clear();
             for _ in 0..=header >> 1 {
                 tokens.push(input.token()?);
@@ -110,7 +113,7 @@ impl MvIndex {
             for code in tokens.iter().flat_map(token::constants) {
                 dictionary.is_defined(code).then(|| dictionary.retain(code))?;
             }
-            tree.attach(id, parent, tokens[0], &tokens[1..]);
+            tree.attach(id, parent, tokens[0], &tokens[1..], needs);
             tree.set_end(id, header & 1 == 1);
             patterns += header as usize & 1;
         }

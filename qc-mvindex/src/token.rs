@@ -36,3 +36,9 @@ pub(crate) fn to_quad(token: &Token, constant: impl Fn(Code) -> Option<Term>) ->
     let [subject, predicate, object, graph] = token.map(term);
     Some(Quad { subject: subject?, predicate: predicate?, object: object?, graph })
 }
+
+/// One bit for each constant. A pattern that needs a bit which a query lacks cannot map into it.
+#[inline]
+pub(crate) fn needs(constants: impl Iterator<Item = Code>) -> u64 {
+    constants.fold(0, |bits, code| bits | 1 << (code % 64))
+}

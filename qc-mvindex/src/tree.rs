@@ -24,6 +24,8 @@ pub(crate) struct Node {
     fork: u32,
     /// Whether a stored pattern ends here. A node where none does has two children or more.
     pub(crate) is_end: bool,
+    /// The [`token::needs`] that all patterns at and below this node share, or some of them.
+    pub(crate) needs: u64,
 }
 
 /// What a node knows of its children.
@@ -41,9 +43,11 @@ pub(crate) struct Shape {
     count: u32,
     /// The [`signature`] of every such child, and perhaps of some that were removed.
     pub(crate) signatures: u32,
+    /// The `needs` that all such children share, or some of them.
+    pub(crate) needs: u64,
 }
 
-/// One bit for a token, which spares most lookups of children that do not exist.
+/// One bit for a token, which spares most lookups of absent children.
 #[inline]
 pub(crate) fn signature(token: &Token) -> u32 {
     1 << (token[0].wrapping_add(token[1]).wrapping_add(token[2].wrapping_mul(7)) % 32)
@@ -62,8 +66,15 @@ pub(crate) struct Tree {
     hasher: ahash::RandomState,
 }
 
-const FREE: Node =
-    Node { first: [0; 4], parent: NONE, rest_start: 0, rest_length: 0, fork: NONE, is_end: false };
+const FREE: Node = Node {
+    first: [0; 4],
+    parent: NONE,
+    rest_start: 0,
+    rest_length: 0,
+    fork: NONE,
+    is_end: false,
+    needs: u64::MAX,
+};
 
 #[inline]
 fn hash(hasher: &ahash::RandomState, parent: NodeId, first: &Token) -> u64 {
@@ -142,19 +153,32 @@ impl Tree {
 
     /// The node where `tokens` end, and those of them that the tree did not have.
     pub(crate) fn insert<'a>(&mut self, mut tokens: &'a [Token]) -> (NodeId, &'a [Token]) {
-        let mut at = ROOT;
+        let (mut at, needs) = (ROOT, token::needs(tokens.iter().flat_map(token::constants)));
         while let Some((first, rest)) = tokens.split_first() {
             let Some(child) = self.child(at, first) else {
                 let leaf = self.new_id();
-                self.attach(leaf, at, *first, rest);
+                self.attach(leaf, at, *first, rest, needs);
                 return (leaf, tokens);
             };
             let label = self.rest(self.node(child));
             let shared = label.iter().zip(rest).take_while(|(a, b)| a == b).count();
             at = if shared < label.len() { self.split(child, shared) } else { child };
+            self.relax(at, needs);
             tokens = &rest[shared..];
         }
         (at, tokens)
+    }
+
+    /// Notes that a pattern with only these `needs` passes through `id`.
+    fn relax(&mut self, id: NodeId, needs: u64) {
+        let node = &mut self.nodes[id as usize];
+        node.needs &= needs;
+        let (parent, token) = (node.parent, token::shape(node.first));
+        let shapes = &mut self.forks[self.nodes[parent as usize].fork as usize].shapes;
+        shapes
+            .iter_mut()
+            .filter(|shape| shape.token == token)
+            .for_each(|shape| shape.needs &= needs);
     }
 
     fn new_id(&mut self) -> NodeId {
@@ -165,10 +189,17 @@ impl Tree {
     }
 
     /// Makes the free node `id` a leaf below `parent`.
-    pub(crate) fn attach(&mut self, id: NodeId, parent: NodeId, first: Token, rest: &[Token]) {
+    pub(crate) fn attach(
+        &mut self,
+        id: NodeId,
+        parent: NodeId,
+        first: Token,
+        rest: &[Token],
+        needs: u64,
+    ) {
         let (rest_start, rest_length) = (self.labels.len() as u32, rest.len() as u32);
         self.labels.extend_from_slice(rest);
-        self.nodes[id as usize] = Node { first, parent, rest_start, rest_length, ..FREE };
+        self.nodes[id as usize] = Node { first, parent, rest_start, rest_length, needs, ..FREE };
         self.link(id);
     }
 
@@ -220,14 +251,14 @@ impl Tree {
         let above = *self.node(below.parent);
         let rest = [self.rest(&above), &[below.first], self.rest(&below)].concat();
         self.unlink(child);
-        self.attach(child, above.parent, above.first, &rest);
+        self.attach(child, above.parent, above.first, &rest, below.needs);
         let merged = &mut self.nodes[child as usize];
         (merged.fork, merged.is_end) = (below.fork, below.is_end);
         self.garbage += below.rest_length as usize;
     }
 
     fn link(&mut self, id: NodeId) {
-        let Node { parent, first, .. } = *self.node(id);
+        let Node { parent, first, needs, .. } = *self.node(id);
         let rehash = |id: &NodeId| {
             hash(&self.hasher, self.nodes[*id as usize].parent, &self.nodes[*id as usize].first)
         };
@@ -245,8 +276,11 @@ impl Tree {
             Some(shape) => {
                 shape.count += 1;
                 shape.signatures |= signature(&first);
+                shape.needs &= needs;
             }
-            None => fork.shapes.push(Shape { token, count: 1, signatures: signature(&first) }),
+            None => {
+                fork.shapes.push(Shape { token, count: 1, signatures: signature(&first), needs })
+            }
         }
     }
 

@@ -62,6 +62,8 @@ struct Walk<'a, 'q, F> {
     witness: &'a Witness<'q>,
     /// The index's code for each of the query's terms.
     codes: Numbers,
+    /// The complement of the query's [`token::needs`].
+    lacks: u64,
     /// The class of each canonical variable met so far.
     mapping: Numbers,
     settled: Settled,
@@ -83,9 +85,20 @@ impl MvIndex {
         let mut codes = Numbers::with_capacity(query.query.terms().len() + 1);
         codes.push(DEFAULT_GRAPH);
         codes.extend(query.query.terms().iter().map(|term| self.dictionary.code(term)));
+        let lacks = !token::needs(codes[1..].iter().copied().filter(|code| *code != UNKNOWN));
         let (mapping, settled) = (Numbers::new(), Settled::default());
-        Walk { tree: &self.tree, witness: query, codes, mapping, settled, depth: 0, budget, report }
-            .arrive(ROOT)
+        Walk {
+            tree: &self.tree,
+            witness: query,
+            codes,
+            lacks,
+            mapping,
+            settled,
+            depth: 0,
+            budget,
+            report,
+        }
+        .arrive(ROOT)
     }
 }
 
@@ -138,9 +151,10 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
     /// `token` with the constants of `edge` in place of its own.
     #[inline]
     fn filled(&self, token: &Token, edge: &Edge) -> Token {
-        std::array::from_fn(|at| match token::variable(token[at]) {
-            Some(_) => token[at],
-            None => self.codes[edge.terms[at] as usize],
+        let codes = &self.codes[..];
+        std::array::from_fn(|at| {
+            let constant = codes[edge.terms[at] as usize];
+            if token[at] >= token::VARIABLE { token[at] } else { constant }
         })
     }
 
@@ -173,25 +187,32 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
             self.settled.add(id);
             self.confirm(id)?;
         }
-        for shape in tree.shapes(node) {
+        let shapes = tree.shapes(node);
+        let mut tried = shapes.len();
+        for shape in shapes {
+            if shape.needs & self.lacks != 0 {
+                continue;
+            }
             let mut taken = SmallVec::new();
-            let mut tried = 0;
             for edge in Candidates::new(self.witness, &shape.token, &self.mapping) {
                 tried += 1;
                 let token = self.filled(&shape.token, edge);
-                if shape.signatures & tree::signature(&token) != 0
-                    && !token.contains(&UNKNOWN)
-                    && bind(&token, &edge.classes, &mut self.mapping)
+                if shape.signatures & tree::signature(&token) == 0
+                    || token.iter().any(|code| *code == UNKNOWN)
+                {
+                    continue;
+                }
+                if bind(&token, &edge.classes, &mut self.mapping)
                     && let Some(child) = tree.child(id, &token)
+                    && tree.node(child).needs & self.lacks == 0
                     && !self.is_repeat(&token, edge, &mut taken)?
                 {
                     self.follow(child, tree.rest(tree.node(child)))?;
                 }
                 self.mapping.truncate(bound);
             }
-            self.budget.spend(1 + tried / 4)?;
         }
-        Ok(())
+        self.budget.spend(1 + tried / 4)
     }
 
     /// Matches the remaining tokens of the edge that leads to `id`.

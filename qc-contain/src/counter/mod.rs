@@ -21,7 +21,7 @@ use outcome::Observation;
 use qc_algebra::{Exhausted, Form, Var};
 
 /// How many random candidates are tried after the directed ones.
-const RANDOM_ROUNDS: usize = 150;
+const RANDOM_ROUNDS: usize = 120;
 /// How many renamings get a counterexample of their own.
 const RENAMINGS: usize = 24;
 /// A larger dataset is not shrunk, since that takes an evaluation for each quad.
@@ -59,7 +59,7 @@ pub(crate) fn refute(
         checker,
         sub,
         sup,
-        oracle: Oracle::new(sub, sup, checker.schema()),
+        oracle: Oracle::new(sub, sup, checker.schema(), checker.relation == Relation::Equivalent),
         modeller: Modeller::new(sub, sup, checker.schema()),
     };
     let found = if checker.searches_columns(sub) {

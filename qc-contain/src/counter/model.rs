@@ -45,6 +45,8 @@ pub(super) struct Modeller<'a> {
     /// The IRIs in the queries' patterns.
     iris: Vec<Term>,
     rng: Rng,
+    /// How many more values may be tried before each candidate gets only a few.
+    tries: usize,
 }
 
 /// The conditions that values should meet, and those that they should not.
@@ -59,20 +61,26 @@ impl Demands {
     fn given(&self, var: Var, value: &Term) -> Option<Self> {
         let any = |_| Kinds::TERM;
         let known = Mapping::from_iter([(var, value.clone())]);
-        let fill = |expr: &Expr| decided(simplify(&known.apply_to_expr(expr), &any));
-        let mut required: Vec<Expr> =
-            self.required.iter().map(fill).filter(|expr| expr.as_boolean() != Some(true)).collect();
-        required.extend(value.as_var().map(|blank| Expr::call(Function::IsBlank, [blank.into()])));
-        let unwanted: Vec<Expr> = self
-            .unwanted
-            .iter()
-            .map(fill)
-            .filter(|expr| expr.as_boolean() != Some(false))
-            .collect();
-        let goal = Expr::any(unwanted.clone());
-        let is_hopeless = required.iter().any(|expr| expr.as_boolean() == Some(false))
-            || Facts::new(&required, &any).implies(&goal, &mut Budget::new(5_000));
-        (!is_hopeless).then_some(Self { required, unwanted })
+        let fill = |exprs: &[Expr]| {
+            exprs.iter().map(|expr| simplify(&known.apply_to_expr(expr), &any)).collect()
+        };
+        let mut rest = Self { required: fill(&self.required), unwanted: fill(&self.unwanted) };
+        rest.required
+            .extend(value.as_var().map(|blank| Expr::call(Function::IsBlank, [blank.into()])));
+        // spareval is slow to start, so it comes only after the quick tests have passed.
+        for decide in [std::convert::identity, decided] {
+            for (exprs, wanted) in [(&mut rest.required, true), (&mut rest.unwanted, false)] {
+                for expr in std::mem::take(exprs).into_iter().map(decide) {
+                    match expr.as_boolean() {
+                        Some(value) if value != wanted => return None,
+                        Some(_) => {}
+                        None => exprs.push(expr),
+                    }
+                }
+            }
+        }
+        let goal = Expr::any(rest.unwanted.clone());
+        (!Facts::new(&rest.required, &any).implies(&goal, &mut Budget::new(5_000))).then_some(rest)
     }
 }
 
@@ -97,11 +105,13 @@ impl<'a> Modeller<'a> {
             pool,
             iris,
             rng: Rng::with_seed(0),
+            tries: 6_400,
         }
     }
 
     pub(super) fn use_new_names(&mut self) {
         self.namer.advance();
+        self.tries = self.tries.max(2_400);
     }
 
     /// The first branches of both WHERE clauses, and the empty dataset.
@@ -240,8 +250,13 @@ impl<'a> Modeller<'a> {
         let relaxed = Demands { unwanted: Vec::new(), ..demands.clone() };
         // Equal values can give a goal the very mapping that the case denies it, so they come second.
         let mut attempts = [(&demands, true), (&demands, false), (&relaxed, false)].into_iter();
-        _ = attempts
-            .any(|(demands, apart)| assign(&options, demands, apart, &mut values, &mut 800));
+        _ = attempts.any(|(demands, apart)| {
+            let allowed = (self.tries / 8).clamp(30, 800);
+            let mut left = allowed;
+            let is_found = assign(&options, demands, apart, &mut values, &mut left);
+            self.tries = self.tries.saturating_sub(allowed - left);
+            is_found
+        });
         for var in free.iter().chain(&tested) {
             let value = given
                 .get(*var)

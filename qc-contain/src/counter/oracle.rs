@@ -36,6 +36,8 @@ pub(super) struct Oracle<'a> {
     strict: QueryEvaluator,
     work: Cell<usize>,
     unknown_function: RefCell<Option<String>>,
+    /// Whether a dataset can refute the relation although the left query has no result on it.
+    is_mutual: bool,
     reads_spelling: bool,
     counts_negated_paths: bool,
     is_unreliable: bool,
@@ -110,7 +112,12 @@ fn is_respelled(term: &Term) -> bool {
 }
 
 impl<'a> Oracle<'a> {
-    pub(super) fn new(sub: &'a Prepared, sup: &'a Prepared, schema: Option<&'a Schema>) -> Self {
+    pub(super) fn new(
+        sub: &'a Prepared,
+        sup: &'a Prepared,
+        schema: Option<&'a Schema>,
+        is_mutual: bool,
+    ) -> Self {
         use Function::{Arithmetic, Coalesce, Datatype, If, Negate, Plus, Str};
         let any = |test: &dyn Fn(Node) -> bool| {
             [sub, sup].iter().any(|side| Node::Select(&side.query().select).any(test))
@@ -158,6 +165,7 @@ impl<'a> Oracle<'a> {
             strict,
             work: Cell::new(0),
             unknown_function: RefCell::default(),
+            is_mutual,
             reads_spelling,
             counts_negated_paths,
             is_unreliable,
@@ -202,7 +210,9 @@ impl<'a> Oracle<'a> {
         }
         let dataset = Dataset::from_iter(quads);
         let [own, other] = self.sides;
-        Some([self.outcome(own, &dataset, is_strict)?, self.outcome(other, &dataset, is_strict)?])
+        let own =
+            self.outcome(own, &dataset, is_strict).filter(|own| self.is_mutual || own.count > 0)?;
+        Some([own, self.outcome(other, &dataset, is_strict)?])
     }
 
     fn outcome(&self, side: &Prepared, dataset: &Dataset, is_strict: bool) -> Option<Outcome> {

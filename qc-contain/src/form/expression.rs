@@ -69,7 +69,9 @@ impl Translator<'_> {
                     || expr
                         .contains(&mut |e| e.arguments_of(&Function::Bound) == Some(&[name.into()]))
             };
-            needed.retain(|name| is_tested(*name) || deferred_value(&branch, *name).is_none());
+            needed.retain(|name| {
+                is_tested(*name) || deferred_value(&branch, *name, &self.rigid).is_none()
+            });
             let forced = self.force(vec![branch], &|name| needed.binary_search(&name).is_ok())?;
             let mut pending: Vec<_> =
                 forced.into_iter().rev().map(|branch| (branch, expr.clone())).collect();
@@ -97,7 +99,7 @@ impl Translator<'_> {
                 let value = term(name).map(|term| term.clone().into());
                 Some(
                     value
-                        .or_else(|| deferred_value(branch, name).cloned())
+                        .or_else(|| deferred_value(branch, name, &self.rigid).cloned())
                         .unwrap_or_else(Expr::error),
                 )
             }
@@ -142,15 +144,16 @@ impl Translator<'_> {
 }
 
 /// The expression that a BIND gave `name`, if it can stand in for the name.
-fn deferred_value(branch: &Branch, name: Var) -> Option<&Expr> {
+fn deferred_value<'a>(branch: &'a Branch, name: Var, rigid: &[Var]) -> Option<&'a Expr> {
     let [only] = &branch.optionals[branch.optional_for(name)?].alternatives[..] else {
         return None;
     };
     let [Atom::Bind(value, expr)] = &only.atoms[..] else { return None };
     let is_only_that =
         only.quads.is_empty() && only.conditions.is_empty() && only.negations.is_empty();
-    let is_own =
-        value.as_var().is_some_and(|var| !branch.terms().any(|term| term.as_var() == Some(var)));
+    let is_own = value.as_var().is_some_and(|var| {
+        !rigid.contains(&var) && !branch.terms().any(|term| term.as_var() == Some(var))
+    });
     let node = Node::Expr(expr);
     (is_only_that
         && is_own

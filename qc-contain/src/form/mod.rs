@@ -21,6 +21,7 @@ use translate::Translator;
 /// The solutions of a pattern, with every name in scope still in the heads.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Form {
+    /// None has conditions that are known to contradict each other.
     pub(crate) branches: Vec<Branch>,
     /// The slices and aggregates, which stand in the branches as functions of their columns.
     pub(crate) tables: Vec<Table>,

@@ -2,6 +2,7 @@
 
 use super::{Atom, Branch, Counting, Form, Optional, Setting, unfold};
 use crate::deeper;
+use qc_algebra::filter::Facts;
 use qc_algebra::oxrdf::Literal;
 use qc_algebra::{
     Budget, Dataset, Exhausted, Expr, Function, Node, Path, Pattern, Quad, Step, Term, Values, Var,
@@ -59,6 +60,13 @@ impl<'a> Translator<'a> {
             self.form.is_approximate = true;
             self.budget = Budget::new(u64::MAX);
             self.approximation(pattern).unwrap_or_default()
+        });
+        // Checked once here, this need not be checked in each proof.
+        let mut budget = Budget::new(STEPS);
+        self.form.branches.retain(|branch| {
+            branch.conditions.is_empty()
+                || !Facts::new(&branch.conditions, &|var| branch.kinds(var))
+                    .is_contradiction(&mut budget)
         });
         self.form
     }

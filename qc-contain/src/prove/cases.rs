@@ -3,7 +3,7 @@
 use super::{Leads, MAX_GUESSES, Prover, Task, close};
 use crate::deeper;
 use crate::form::{Atom, Branch, PathAtom, Stage, unfold};
-use qc_algebra::filter::Facts;
+
 use qc_algebra::{Budget, Exhausted, Expr, Function, Path, Term, Var};
 use qc_graph::Mapping;
 use qc_rdfs::Schema;
@@ -137,7 +137,7 @@ impl Prover<'_> {
 
     fn open_case(&mut self, mut facts: Branch) -> Result<Option<Branch>, Exhausted> {
         self.budget.spend(facts.size())?;
-        if !facts.settle(&|_| false, &mut |_, _| {}) {
+        if !facts.settle(&|_| false, &mut |_, _| {}) || self.is_contradictory(&facts)? {
             return Ok(None);
         }
         close(&mut facts, self.schema);
@@ -176,9 +176,7 @@ pub(crate) fn some_case<'a>(
         && facts.negations.is_empty()
         && !facts.conditions.iter().any(is_choice)
     {
-        let is_refuted = !facts.conditions.is_empty()
-            && Facts::new(&facts.conditions, &|var| facts.kinds(var)).is_contradiction(budget);
-        return Ok((!is_refuted).then_some(std::borrow::Cow::Borrowed(facts)));
+        return Ok(Some(std::borrow::Cow::Borrowed(facts)));
     }
     let mut prover = Prover {
         schema,

@@ -85,7 +85,7 @@ impl Prover<'_> {
         Var(self.unused - 1)
     }
 
-    /// Proves `task` from facts that are settled and closed under the schema.
+    /// Proves `task` from facts that are settled, closed under the schema, and not contradictory.
     pub(crate) fn prove(&mut self, facts: &Branch, task: Task) -> Proved {
         deeper(|| {
             let mut leads = Leads::default();
@@ -142,6 +142,9 @@ impl Prover<'_> {
         if !facts.settle(&|_| false, &mut follow) {
             return Ok(Some(Vec::new()));
         }
+        if self.is_contradictory(&facts)? {
+            return Ok(Some(Vec::new()));
+        }
         close(&mut facts, self.schema);
         self.prove(&facts, Task { outer: &outer, ..task })
     }
@@ -152,16 +155,17 @@ impl Prover<'_> {
         self.budget.spend(1).map(|()| is_implied)
     }
 
-    /// Whether the conditions contradict each other, or the facts entail one of their negations.
+    fn is_contradictory(&mut self, facts: &Branch) -> Result<bool, Exhausted> {
+        Ok(!facts.conditions.is_empty() && self.implies(facts, &Expr::boolean(false))?)
+    }
+
+    /// Whether the facts entail one of their own negations.
     fn is_refuted(
         &mut self,
         facts: &Branch,
         task: Task,
         leads: &mut Leads,
     ) -> Result<bool, Exhausted> {
-        if !facts.conditions.is_empty() && self.implies(facts, &Expr::boolean(false))? {
-            return Ok(true);
-        }
         if facts.negations.is_empty() {
             return Ok(false);
         }

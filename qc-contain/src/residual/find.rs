@@ -37,6 +37,14 @@ impl Checker {
         {
             return Ok(None);
         }
+        // The standard forgets the order of a subquery. Endpoints keep it, and clients page by it.
+        let is_sorted = |node| matches!(node, Node::Select(inner) if !inner.order.is_empty() && !inner.is_sliced());
+        let sorts_inside = Node::Pattern(&query.query().select.pattern).any(is_sorted);
+        if let Some(proof) = same_structure(query.query(), view.query(), false) {
+            return Ok(Some(renaming_only(query.query(), view.query(), proof.columns)));
+        } else if sorts_inside {
+            return Ok(None);
+        }
         let mut budget = self.budget();
         let mut session = self.session(&mut budget);
         let identity = self.identity(&mut session, query, view)?;
@@ -79,9 +87,8 @@ impl Checker {
         if outline(own) != outline(other) {
             return Ok(None);
         }
-        let columns = match (same_structure(own, other, false), &own.form) {
-            (Some(proof), _) => Some(proof.columns),
-            (None, QueryForm::Select) if own.select.columns.len() == other.select.columns.len() => {
+        let columns = match &own.form {
+            QueryForm::Select if own.select.columns.len() == other.select.columns.len() => {
                 let is_similar = |a: &Prepared, b: &Prepared, session: &mut Session| {
                     let both = session.compare(
                         Side { query: a.query(), form: a.pattern() },
@@ -97,29 +104,25 @@ impl Checker {
                     None
                 }
             }
-            (None, QueryForm::Select) => None,
-            (None, _) => {
+            QueryForm::Select => None,
+            _ => {
                 let equivalence =
                     self.clone().with_relation(Relation::Equivalent).without_mappings();
                 equivalence.prove(query, view)?.map(|_| Vec::new())
             }
         };
-        Ok(columns.map(|columns| {
-            let named = |(own, column): (Var, Var)| {
-                Some((other.variables.name(column)?.to_owned(), own)).filter(|_| own != NO_COLUMN)
-            };
-            let columns = columns
-                .into_iter()
-                .filter(|_| own.form == QueryForm::Select)
-                .filter_map(named)
-                .collect();
-            let query = Query::new(
-                own.form.clone(),
-                Select::new(Pattern::default(), own.select.columns.clone()),
-                own.variables.clone(),
-            );
-            Residual { query, columns, is_identity: true }
-        }))
+        Ok(columns.map(|columns| renaming_only(own, other, columns)))
+    }
+}
+
+fn renaming_only(query: &Query, view: &Query, mut columns: Vec<(Var, Var)>) -> Residual {
+    columns.retain(|(own, _)| query.form == QueryForm::Select && *own != NO_COLUMN);
+    let named = |(own, column): (Var, Var)| Some((view.variables.name(column)?.to_owned(), own));
+    let select = Select::new(Pattern::default(), query.select.columns.clone());
+    Residual {
+        query: Query::new(query.form.clone(), select, query.variables.clone()),
+        columns: columns.into_iter().filter_map(named).collect(),
+        is_identity: true,
     }
 }
 

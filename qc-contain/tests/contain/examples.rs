@@ -273,6 +273,7 @@ fn residuals() {
         { ?x :p ?y ; :q ?z } LIMIT 3 | SELECT ?a { ?a :q ?b ; :p ?c } LIMIT 3 | RENAME (?a AS ?x)
         { ?x :p ?y FILTER(?y > 5) } | { ?x :p ?y } | none
         { ?x :p ?y } ORDER BY ?y | { ?x :p ?y } | none
+        { { SELECT ?x { ?x :p ?y } ORDER BY ?y } } LIMIT 5 | SELECT * { ?x :p ?y } | none
         { ?x :p ?y } | SELECT DISTINCT ?x { ?x :p ?y } | none
         { ?x :p ?y } | SELECT * { ?x :p ?y OPTIONAL { ?x :q ?z } } | none
         { ?x :p ?y ; :q ?z } | SELECT * { ?x :p ?y } | none

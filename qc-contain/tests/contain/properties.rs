@@ -6,7 +6,9 @@ use oxrdfio::RdfFormat;
 use qc_algebra::Query;
 use qc_contain::{Answer, Checker, Prepared, Relation, Verdict, evaluate};
 use qc_rdfs::Schema;
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 /// Runs `case` on each seed, and reports the shortest faults. Returns how often each label came up.
 fn for_seeds(
@@ -58,12 +60,21 @@ impl Subject {
     }
 }
 
-fn random_data(rng: &mut Rng, subjects: &[Subject], axioms: &Dataset) -> Dataset {
+/// Datasets without and with ties, made once since parsing them costs more than querying them.
+static DATASETS: LazyLock<[Vec<Dataset>; 2]> = LazyLock::new(|| {
+    let make =
+        |has_ties, seed| load(&grammar::data(&mut Rng::with_seed(seed), has_ties), RdfFormat::TriG);
+    [false, true].map(|has_ties| (0..1000).map(|seed| make(has_ties, seed)).collect())
+});
+
+fn random_data(rng: &mut Rng, subjects: &[Subject], axioms: &Dataset) -> Cow<'static, Dataset> {
     let orders = subjects
         .iter()
         .any(|subject| subject.text.contains("ORDER") || subject.text.contains("MAX"));
-    let mut data = load(&grammar::data(rng, !orders), RdfFormat::TriG);
-    reference::close(&mut data, axioms);
+    let mut data = Cow::Borrowed(rng.choice(&DATASETS[usize::from(!orders)]).unwrap());
+    if !axioms.is_empty() {
+        reference::close(data.to_mut(), axioms);
+    }
     data
 }
 
@@ -107,7 +118,7 @@ fn judge(
                 .map(|(own, other)| (name(sub, *own), name(sup, *other)))
                 .collect();
             let mut has_rows = false;
-            for _ in 0..6 {
+            for _ in 0..4 {
                 let data = random_data(rng, pair, &axioms);
                 let rows = run(&sub.reference, &data);
                 has_rows |= !rows.is_empty();

@@ -31,7 +31,7 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
             )
         })
     };
-    write_lines(&file("queries.jsonl"), spread(&texts, 100_000).copied().filter(is_satisfiable))?;
+    write_lines(&file("queries.jsonl"), spread(&texts, 10_000).copied().filter(is_satisfiable))?;
     std::fs::write(file("one.rq"), texts[0])?;
     // The best of three runs, and the length of what was printed.
     let time = |arguments: &str| -> Result<(f64, u64)> {

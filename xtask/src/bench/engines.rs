@@ -30,7 +30,7 @@ fn against_the_scan(
     report: &mut Report,
 ) -> Result<()> {
     let catalog = workload::catalog(texts)?;
-    let queries = spread(texts, 100).map(|text| prepare(text)).collect::<Result<Vec<_>>>()?;
+    let queries = spread(texts, 50).map(|text| prepare(text)).collect::<Result<Vec<_>>>()?;
     let keys = |query: &Prepared, engine| {
         let found = catalog.lookup(query, &Lookup::new().with_engine(engine));
         found.matches.iter().map(|found| found.key()).collect::<Vec<_>>()

@@ -1,6 +1,6 @@
 //! How a lookup grows with the number of views, while its matches stay the same.
 
-use super::lookup::count_matches;
+use super::lookup::{count_matches, prepared_micros};
 use super::timing::mean_micros;
 use super::workload::{self, patterns, prepare};
 use super::{Options, Report};
@@ -35,7 +35,7 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
 fn by_views(smallest: usize, report: &mut Report) -> Result<Curve> {
     let texts = Generator::new(Style::WatDiv, 3).distinct(smallest);
     let stored = texts.iter().map(|text| patterns(text)).collect::<Result<Vec<_>>>()?.concat();
-    let queries: Vec<Witness> = spread(&stored, 20_000).map(|quads| Witness::new(quads)).collect();
+    let queries: Vec<_> = spread(&stored, 10_000).collect();
     let mut index = MvIndex::new();
     stored.iter().try_for_each(|quads| index.insert(quads).map(drop))?;
     let mut filler = Generator::new(Style::WatDiv, 4).with_own_entities();
@@ -54,8 +54,10 @@ fn by_views(smallest: usize, report: &mut Report) -> Result<Curve> {
                 index.insert(quads)?;
             }
         }
-        matches.push(queries.iter().map(|query| count_matches(&index, query)).sum::<usize>());
-        points.push((size as f64, mean_micros(&queries, |query| count_matches(&index, query))));
+        matches.push(
+            queries.iter().map(|quads| count_matches(&index, &Witness::new(quads))).sum::<usize>(),
+        );
+        points.push((size as f64, prepared_micros(&queries, &index)));
     }
     ensure!(matches.iter().all(|count| *count == matches[0]), "the matches changed with the size");
     for (from, to) in [(points[0], points[2]), (points[2], points[4])] {
