@@ -34,3 +34,8 @@ pub use qc_rewrite as rewrite;
 pub use qc_server as server;
 #[cfg(feature = "workload")]
 pub use qc_workload as workload;
+
+/// Runs the examples of the manual.
+#[cfg(all(doctest, feature = "catalog"))]
+#[doc = include_str!("../../docs/library.md")]
+struct Manual;
