@@ -4,13 +4,12 @@ use crate::change::Footprint;
 use crate::derive::{Derived, Planner, Progress, Remainder};
 use crate::flight::{Flights, Role};
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
-use crate::store::{Entry, Key, Listing, Shelf, Store};
+use crate::store::{Entry, Key, Listing, Store};
 use crate::{
     Answer, Backend, Change, Changing, Fetched, Hit, Options, Outcome, Reply, Shape, Statistics,
     Status, verify,
 };
-use qc_algebra::{Node, Query};
-use qc_catalog::View;
+use qc_algebra::Query;
 use qc_contain::Prepared;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -58,6 +57,7 @@ impl Job {
             footprint: self.footprint.clone(),
             born: self.started,
             cost,
+            limit: self.query.query().select.limit,
             is_pinned: false,
             is_derived: false,
             bends_standard: false,
@@ -87,7 +87,8 @@ impl Cache {
 
     /// The size, and the counts so far.
     pub fn statistics(&self) -> Statistics {
-        self.read().statistics
+        let store = self.read();
+        Statistics { bytes: store.bytes(), ..store.statistics }
     }
 
     /// Drops what `change` may touch. Call this before an update is sent, and drop the guard once
@@ -246,10 +247,8 @@ impl Cache {
 
     pub(crate) fn keep(&self, job: &Job, entry: Entry, reuse: Reuse) -> bool {
         let id = self.next_id.fetch_add(1, Relaxed);
-        let list = |query: &Prepared, text: &str| Listing {
-            shelf: Shelf::of(&job.key.scope, query.query()),
-            view: View::prepared(id.to_string(), query, text, &self.options.parser),
-            bytes: 1500 + 3 * text.len() + 250 * Node::Select(&query.query().select).size(),
+        let list = |query: &Prepared, text: &str| {
+            Listing::new(id, &job.key.scope, query, text, &self.options.parser)
         };
         let query = job.query.query();
         let is_short_of_limit = Shape::of(query) == Shape::Solutions

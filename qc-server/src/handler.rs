@@ -64,7 +64,7 @@ impl Exchange<'_> {
         let _permit = permits.try_acquire().map_err(|_| {
             Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "too many requests at once")
         })?;
-        let is_uncached = forbids_caching(request.headers());
+        let is_uncached = options.cache.memory == 0 || forbids_caching(request.headers());
         let read = timeout_at(self.deadline, Operation::read(request, options.max_request_bytes));
         let mut operation = read.await.map_err(|_| {
             Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request did not arrive in time")

@@ -12,6 +12,7 @@ const KEYWORDS: [&str; 10] =
 /// spargebra's time doubles with each nested call of some functions, and its stack follows all
 /// nesting.
 const MOST_NESTING: usize = 16;
+const MOST_OPERATORS: usize = 2_000;
 
 /// The characters of `text`, with a space for each string, IRI and comment.
 fn bare(text: &str) -> String {
@@ -70,6 +71,12 @@ pub(crate) fn with_parsed<T>(
                 "the update nests deeper than {MOST_NESTING}"
             )));
         }
+    }
+    // The evaluator recurses along a chain of operators, with far larger frames than the parser.
+    if bare.bytes().filter(|byte| b"!&|+*/".contains(byte)).count() > MOST_OPERATORS {
+        return Err(Refusal::bad_request(format!(
+            "the update has over {MOST_OPERATORS} operators"
+        )));
     }
     let mut reader = SparqlParser::new();
     if let Some(base) = parser.base() {

@@ -4,6 +4,7 @@ mod bench;
 mod conformance;
 mod corpus;
 mod generators;
+mod servers;
 mod table;
 
 use clap::Parser;
@@ -17,6 +18,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 enum Task {
     Bench(bench::Options),
     Conformance(conformance::Options),
+    Servers(servers::Options),
     /// A part of `bench` that needs a process of its own
     #[command(hide = true)]
     Resident {
@@ -47,6 +49,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench(options) => bench::run(&options),
         Task::Conformance(options) => conformance::run(&options),
+        Task::Servers(options) => servers::run(&options),
         Task::Resident { index } => bench::commands::print_resident(&index),
         Task::Criterion { folder, corpus } => bench::pairs::measure(corpus.as_deref(), &folder),
     }

@@ -16,7 +16,7 @@ use crate::{Answer, Hit, Status, TableBuilder};
 use cover::Cover;
 use qc_algebra::{Duplicates, Form, Node, Pattern, Query};
 use qc_catalog::Lookup;
-use qc_contain::{Checker, Prepared, Residual};
+use qc_contain::{Checker, Prepared, Probes, Residual};
 use scan::Scan;
 use std::sync::Arc;
 use std::time::Duration;
@@ -73,6 +73,10 @@ impl Planner {
         query: &Prepared,
         max_age: Duration,
     ) -> Option<Plan> {
+        // A query with no solutions matches every entry, and each would be proved.
+        if matches!(self.checker.pattern_probes(query), Probes::Everything) {
+            return None;
+        }
         let types_strings = may_type_strings(&key.text);
         let search = |shelf: &Shelf| -> Vec<Candidate<'_>> {
             let mut found = store.candidates(shelf, query, &self.lookup);
@@ -80,7 +84,12 @@ impl Planner {
                 entry.born.elapsed() < max_age && !(entry.bends_standard && types_strings)
             });
             found.sort_by_key(|(entry, _)| entry.answer.len());
-            found.into_iter().filter_map(|(entry, found)| Some((entry, found.view()?))).collect()
+            let viewed =
+                found.into_iter().filter_map(|(entry, found)| Some((entry, found.view()?)));
+            let is_trusted = |(entry, view): &Candidate<'_>| {
+                !entry.bends_standard || portable::differ_plainly(query.query(), view.query())
+            };
+            viewed.filter(is_trusted).collect()
         };
         let (own, tables) = (Shelf::of(&key.scope, query.query()), Shelf::of_tables(&key.scope));
         if own != tables
@@ -103,15 +112,19 @@ impl Planner {
             if residual.is_identity() {
                 return Some(Plan::Equivalent(entry, residual));
             }
-            if own.select.is_sliced() && own.form == Form::Select && !own.select.order.is_empty() {
+            let select = &own.select;
+            // Such an entry is listed without the LIMIT that it fell short of.
+            let has_same_limit = select.offset == 0 && select.limit == entry.limit;
+            let is_ordered =
+                !select.order.is_empty() && view.query().select.order.len() == select.order.len();
+            if select.is_sliced() && own.form == Form::Select && (has_same_limit || is_ordered) {
                 let mut whole = own.clone();
                 (whole.select.offset, whole.select.limit) = (0, None);
-                let is_ordered = view.query().select.order.len() == own.select.order.len();
-                if is_ordered
-                    && let Ok(Some(same)) = self.checker.residual(&whole.into(), view)
+                if let Ok(Some(same)) = self.checker.residual(&whole.into(), view)
                     && same.is_identity()
                 {
-                    return Some(Plan::Page(entry, same));
+                    let plan = if has_same_limit { Plan::Equivalent } else { Plan::Page };
+                    return Some(plan(entry, same));
                 }
             }
             let is_portable = portable::allows(&residual, &entry);

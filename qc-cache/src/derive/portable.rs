@@ -9,6 +9,7 @@ use qc_algebra::{
     AggregateFunction, Duplicates, Expr, Function, Node, Pattern, Query, Step, Term, Var,
 };
 use qc_contain::Residual;
+use std::collections::BTreeSet;
 
 /// The kinds of term in each column that a query is finished over.
 pub(super) type Columns<'a> = &'a [(Var, Kinds)];
@@ -80,7 +81,7 @@ fn is_plain(query: &Query, columns: Columns<'_>) -> bool {
     // A variable that is no column is a count or an alias. Only the first is known to sort alike.
     let is_sortable = |key: &qc_algebra::OrderKey| {
         key.expr.as_var().is_some_and(|var| match kinds(var) {
-            Some(kinds) => kinds == Kinds::INTEGER,
+            Some(kinds) => kinds == Kinds::INTEGER || kinds == Kinds::IRI,
             None => select.grouping.as_ref().is_some_and(|grouping| {
                 let is_count = |var| grouping.aggregates.iter().any(|(own, _)| Some(*own) == var);
                 let mut aliases = grouping.bindings.iter();
@@ -132,6 +133,59 @@ fn is_plain_condition(condition: &Expr, kinds: &impl Fn(Var) -> Option<Kinds>) -
             arguments.iter().all(is_text)
                 && arguments.last().and_then(Expr::as_constant).and_then(Term::text) > Some("")
         }
+        _ => false,
+    }
+}
+
+/// Whether the conditions that only one of two queries has are simple ones.
+///
+/// A proof may drop or replace a condition by the standard's logic, so that no residual shows it.
+/// For Virtuoso that logic fails: there `?v > <iri>` is no error, and `sameTerm(?v, "x")` is not
+/// the same as `"x"` in the triple pattern.
+pub(super) fn differ_plainly(query: &Query, view: &Query) -> bool {
+    let (own, other) = (conditions(query), conditions(view));
+    own.symmetric_difference(&other).all(is_simple)
+}
+
+/// The conditions of a query, with all variables alike.
+fn conditions(query: &Query) -> BTreeSet<Expr> {
+    let mut found = Vec::new();
+    Node::Select(&query.select).walk(&mut |node| match node {
+        Node::Select(select) => found.extend(select.grouping.iter().flat_map(|g| &g.having)),
+        Node::Pattern(Pattern::Sequence(_, steps)) => {
+            let tests = steps.iter().filter(|step| !matches!(step, Step::Bind(..)));
+            found.extend(tests.flat_map(Step::expressions));
+        }
+        _ => {}
+    });
+    let unnamed = |mut condition: Expr| {
+        condition.rename(&mut |_| Var(0));
+        condition
+    };
+    found.into_iter().cloned().map(unnamed).collect()
+}
+
+fn is_simple(condition: &Expr) -> bool {
+    use Function as F;
+    let Expr::Call(function, arguments) = condition else { return false };
+    let constants_are = |wanted: Kinds| {
+        let mut constants =
+            arguments.iter().filter_map(|argument| argument.as_constant()?.to_rdf());
+        arguments.iter().any(|argument| argument.as_constant().is_some())
+            && constants.all(|term| Kinds::of(Some(term.as_ref())) == wanted)
+    };
+    let is_on_terms = arguments.iter().all(|argument| argument.as_term().is_some());
+    let is_on_language = arguments.iter().any(|argument| argument.arguments_of(&F::Lang).is_some());
+    match function {
+        F::And | F::Or | F::Not => arguments.iter().all(is_simple),
+        F::Bound => true,
+        F::SameTerm => is_on_terms && constants_are(Kinds::IRI),
+        F::Equal | F::In if is_on_language => constants_are(Kinds::STRING),
+        F::Equal | F::In => {
+            is_on_terms && (constants_are(Kinds::IRI) || constants_are(Kinds::INTEGER))
+        }
+        F::Less | F::LessOrEqual => is_on_terms && constants_are(Kinds::INTEGER),
+        F::LangMatches | F::Contains | F::StrStarts | F::StrEnds => constants_are(Kinds::STRING),
         _ => false,
     }
 }

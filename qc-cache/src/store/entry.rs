@@ -1,6 +1,5 @@
 use crate::change::Footprint;
-use crate::{Answer, Shape, Table};
-use qc_algebra::Query;
+use crate::{Answer, Table};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -10,27 +9,6 @@ use std::time::{Duration, Instant};
 pub(crate) struct Key {
     pub(crate) scope: Arc<str>,
     pub(crate) text: Arc<str>,
-}
-
-/// The entries that are searched together.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Shelf {
-    scope: Arc<str>,
-    /// The form and the slice of results that answer only an equivalent query.
-    outline: Option<(&'static str, usize, Option<usize>)>,
-}
-
-impl Shelf {
-    /// The whole results of SELECT queries.
-    pub(crate) fn of_tables(scope: &Arc<str>) -> Self {
-        Self { scope: Arc::clone(scope), outline: None }
-    }
-
-    pub(crate) fn of(scope: &Arc<str>, query: &Query) -> Self {
-        let is_table = Shape::of(query) == Shape::Solutions && !query.select.is_sliced();
-        let outline = (query.form.keyword(), query.select.offset, query.select.limit);
-        Self { scope: Arc::clone(scope), outline: (!is_table).then_some(outline) }
-    }
 }
 
 /// A result that is kept.
@@ -43,6 +21,8 @@ pub(crate) struct Entry {
     pub(crate) born: Instant,
     /// The time that it took to get.
     pub(crate) cost: Duration,
+    /// The LIMIT of its query.
+    pub(crate) limit: Option<usize>,
     pub(crate) is_pinned: bool,
     /// Whether it was computed from other entries.
     pub(crate) is_derived: bool,

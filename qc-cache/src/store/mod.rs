@@ -6,40 +6,31 @@
 
 mod changes;
 mod entry;
+mod shelves;
 mod sketch;
 
-pub(crate) use entry::{Entry, Key, Shelf};
+pub(crate) use entry::{Entry, Key};
+pub(crate) use shelves::{Listing, Shelf};
 
 use crate::Statistics;
 use crate::change::Footprint;
 use ahash::AHashMap;
 use changes::Changes;
-use qc_catalog::{Catalog, Lookup, Match, View};
+use qc_catalog::{Lookup, Match};
 use qc_contain::Prepared;
+use shelves::{Place, Shelves};
 use sketch::Sketch;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// What an empty catalog takes.
-const SHELF_BYTES: usize = 4 << 10;
-
 pub(crate) type EntryId = u64;
-
-/// How an entry is found by meaning.
-pub(crate) struct Listing {
-    pub(crate) shelf: Shelf,
-    /// Its key is the entry's id.
-    pub(crate) view: View,
-    /// What the catalog takes for it, once it has parsed and prepared it.
-    pub(crate) bytes: usize,
-}
 
 #[derive(Debug)]
 struct Slot {
     entry: Arc<Entry>,
-    shelf: Option<Shelf>,
+    place: Option<Place>,
     listing_bytes: usize,
     bytes: usize,
     frequency: u32,
@@ -62,7 +53,7 @@ pub(crate) struct Store {
     by_age: BTreeSet<(Instant, EntryId)>,
     /// The entries that are not pinned. Positive floats sort as their bits do.
     by_priority: BTreeSet<(u64, EntryId)>,
-    shelves: AHashMap<Shelf, Box<Catalog>>,
+    shelves: Shelves,
     clock: f64,
     misses: Sketch,
     changes: Changes,
@@ -72,6 +63,10 @@ pub(crate) struct Store {
 impl Store {
     pub(crate) fn new(memory: usize, lifetime: Duration) -> Self {
         Self { memory, lifetime, ..Self::default() }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.statistics.bytes + self.shelves.bytes()
     }
 
     pub(crate) fn epoch(&self) -> u64 {
@@ -93,7 +88,7 @@ impl Store {
         query: &Prepared,
         lookup: &Lookup,
     ) -> Vec<(&'a Arc<Entry>, Match<'a>)> {
-        let Some(catalog) = self.shelves.get(shelf) else { return Vec::new() };
+        let Some(catalog) = self.shelves.catalog(shelf) else { return Vec::new() };
         let with_entry =
             |found: Match<'a>| Some((&self.slots.get(&found.key().parse().ok()?)?.entry, found));
         catalog.lookup(query, lookup).matches.into_iter().filter_map(with_entry).collect()
@@ -124,27 +119,21 @@ impl Store {
             bytes: entry.bytes() + listing_bytes,
             frequency: self.misses.add(&entry.key),
             entry: Arc::new(entry),
-            shelf: None,
+            place: None,
             listing_bytes,
             priority: f64::INFINITY,
         };
         if !slot.entry.is_pinned {
             slot.priority = self.clock + slot.worth();
         }
-        let is_new_shelf = listing.as_ref().is_some_and(|l| !self.shelves.contains_key(&l.shelf));
-        if !self.make_room(slot.bytes + usize::from(is_new_shelf) * SHELF_BYTES, slot.priority) {
+        let growth = listing.as_ref().map_or(0, |_| Shelves::GROWTH);
+        if !self.make_room(slot.bytes + growth, slot.priority) {
             self.statistics.rejections += 1;
             return false;
         }
-        if let Some(Listing { shelf, view, .. }) = listing {
-            let catalog = self.shelves.entry(shelf.clone()).or_insert_with(|| {
-                self.statistics.bytes += SHELF_BYTES;
-                Box::default()
-            });
-            // If the index is full, the entry still answers its own text.
-            _ = catalog.insert(view);
-            slot.shelf = Some(shelf);
-        }
+        // The more rows a result has, the more queries it is likely to answer.
+        let rank = (!slot.entry.is_pinned).then(|| slot.entry.answer.len());
+        slot.place = listing.map(|listing| self.shelves.add(id, listing, rank));
         if !slot.entry.is_pinned {
             self.by_priority.insert((slot.priority.to_bits(), id));
         }
@@ -162,7 +151,7 @@ impl Store {
             return false;
         }
         let (mut victims, mut freed) = (Vec::new(), 0);
-        while self.statistics.bytes - freed + bytes > self.memory {
+        while self.bytes() - freed + bytes > self.memory {
             let Some((_, id)) = self.lowest().filter(|(lowest, _)| *lowest <= priority) else {
                 self.by_priority.extend(victims);
                 // The newcomer is what goes. Without this, a full cache would never age.
@@ -222,15 +211,7 @@ impl Store {
         self.by_priority.remove(&(slot.priority.to_bits(), id));
         self.statistics.bytes -= slot.bytes;
         self.statistics.entries -= 1;
-        if let Some(shelf) = slot.shelf
-            && let Some(catalog) = self.shelves.get_mut(&shelf)
-        {
-            catalog.remove(&id.to_string());
-            if catalog.is_empty() {
-                self.shelves.remove(&shelf);
-                self.statistics.bytes -= SHELF_BYTES;
-            }
-        }
+        slot.place.iter().for_each(|place| self.shelves.remove(id, place));
     }
 
     /// Removes the entries that `test` accepts, and returns their number.

@@ -62,7 +62,7 @@ pub(crate) struct Arguments {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cache")]
 struct CacheArguments {
-    /// The memory for results
+    /// The memory for results; 0 turns the cache off
     #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size)]
     memory: usize,
     /// How long a result is used

@@ -1,6 +1,7 @@
 //! `cargo xtask bench`. Each suite checks the answers that it times, and adds rows to one table.
 
 mod analyze;
+pub(crate) mod cache;
 pub(crate) mod commands;
 mod engines;
 mod lookup;
@@ -42,6 +43,8 @@ const SUITES: &[(&str, Suite)] = &[
     ("rewrite", rewrite::run),
     ("solvers", solvers::run),
     ("analyze", analyze::run),
+    ("cache", cache::run),
+    ("cache-log", cache::log::run),
 ];
 
 /// The rows of the table.

@@ -1,0 +1,6 @@
+//! The cache against an endpoint that evaluates each query directly.
+
+mod differential;
+mod direct;
+mod keeping;
+mod reuse;

@@ -1,0 +1,6 @@
+//! The server, over loopback, in front of an embedded store or a scripted upstream.
+
+mod faults;
+mod protocol;
+mod support;
+mod updates;

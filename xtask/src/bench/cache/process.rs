@@ -1,0 +1,201 @@
+//! Runs servers on loopback, and queries them as a client would.
+
+use anyhow::{Context, bail, ensure};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+/// A process that ends when this is dropped.
+pub(crate) struct Process(pub(crate) Child);
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+/// The program in `QC_BINARY`, or else a fresh release build.
+pub(crate) fn qc_binary() -> anyhow::Result<PathBuf> {
+    std::env::var_os("QC_BINARY").map_or_else(crate::build_qc, |path| Ok(path.into()))
+}
+
+/// A running `qc serve`.
+pub(crate) struct Qc {
+    process: Process,
+    pub(crate) client: Client,
+}
+
+impl Qc {
+    pub(crate) fn start(binary: &Path, arguments: &[&str]) -> anyhow::Result<Self> {
+        let mut command = Command::new(binary);
+        command.args(["serve", "--listen=127.0.0.1:0", "--log=warn"]).args(arguments);
+        let mut process = Process(command.stderr(Stdio::piped()).spawn()?);
+        let mut lines = BufReader::new(process.0.stderr.take().context("no pipe")?).lines();
+        let url = loop {
+            let line = lines.next().context("qc serve ended before it listened")??;
+            match line.strip_prefix("Listening on ") {
+                Some(url) => break url.to_owned(),
+                None => eprintln!("{line}"),
+            }
+        };
+        std::thread::spawn(|| lines.map_while(Result::ok).for_each(|line| eprintln!("{line}")));
+        Ok(Self { process, client: Client::new(url) })
+    }
+
+    pub(crate) fn metric(&self, name: &str) -> anyhow::Result<f64> {
+        let url = self.client.url.replace("/sparql", "/metrics");
+        let text = self.client.agent.get(url).call()?.body_mut().read_to_string()?;
+        let value = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
+        Ok(value.with_context(|| format!("no metric {name}"))?.parse()?)
+    }
+
+    /// The most that has been resident, in MiB, where Linux tells.
+    pub(crate) fn peak_memory(&self) -> Option<f64> {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", self.process.0.id())).ok()?;
+        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+        Some(line.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+    }
+}
+
+/// A query string.
+pub(crate) fn form(query: &str) -> String {
+    form_urlencoded::Serializer::new(String::new()).append_pair("query", query).finish()
+}
+
+pub(crate) struct Client {
+    agent: ureq::Agent,
+    pub(crate) url: String,
+}
+
+pub(crate) struct Response {
+    pub(crate) status: u16,
+    /// The last word of `Cache-Status`.
+    pub(crate) cache: String,
+    pub(crate) is_marked_cut: bool,
+    pub(crate) time: Duration,
+    pub(crate) body: String,
+}
+
+impl Client {
+    pub(crate) fn new(url: String) -> Self {
+        let config = ureq::Agent::config_builder().proxy(None).max_redirects(0);
+        let config =
+            config.http_status_as_error(false).timeout_global(Some(Duration::from_secs(120)));
+        Self { agent: config.build().into(), url }
+    }
+
+    pub(crate) fn get(&self, form: &str) -> anyhow::Result<Response> {
+        let started = Instant::now();
+        let request = self.agent.get(format!("{}?{form}", self.url));
+        let accept = "application/sparql-results+json, application/n-triples;q=0.9";
+        Response::read(request.header("accept", accept).call()?, started)
+    }
+
+    pub(crate) fn post(&self, content_type: &str, body: &str) -> anyhow::Result<()> {
+        let response = self.agent.post(&self.url).content_type(content_type).send(body)?;
+        let Response { status, body, .. } = Response::read(response, Instant::now())?;
+        ensure!((200..300).contains(&status), "{}: {status} {body}", self.url);
+        Ok(())
+    }
+}
+
+impl Response {
+    fn read(
+        mut response: ureq::http::Response<ureq::Body>,
+        started: Instant,
+    ) -> anyhow::Result<Self> {
+        let body = response.body_mut().with_config().limit(1 << 30).read_to_vec()?;
+        let time = started.elapsed();
+        let cache = response.headers().get("cache-status").and_then(|value| value.to_str().ok());
+        Ok(Self {
+            status: response.status().as_u16(),
+            cache: cache.and_then(|text| text.rsplit('=').next()).unwrap_or_default().to_owned(),
+            is_marked_cut: response.headers().contains_key("x-sparql-maxrows"),
+            time,
+            body: String::from_utf8_lossy(&body).into_owned(),
+        })
+    }
+
+    pub(crate) fn is_hit(&self) -> bool {
+        ["exact", "equivalent", "contained", "joined"].contains(&self.cache.as_str())
+    }
+
+    /// The rows as text, sorted unless `is_ordered`. A body that is not JSON counts by its lines.
+    pub(crate) fn rows(&self, is_ordered: bool) -> anyhow::Result<Vec<String>> {
+        let mut rows: Vec<String> = match serde_json::from_str::<serde_json::Value>(&self.body) {
+            Ok(json) => match json["results"]["bindings"].as_array() {
+                Some(rows) => rows.iter().map(row).collect(),
+                None => vec![json["boolean"].to_string()],
+            },
+            Err(_) if self.body.starts_with('{') => bail!("broken JSON: {}", self.body),
+            Err(_) => self
+                .body
+                .replace("<result>", "\n")
+                .replace("</results>", "\n")
+                .lines()
+                .map(str::to_owned)
+                .collect(),
+        };
+        if !is_ordered {
+            rows.sort_unstable();
+        }
+        Ok(rows)
+    }
+
+    /// Stands for the status and the rows.
+    pub(crate) fn digest(&self, form: &str) -> anyhow::Result<u64> {
+        let mut hasher = DefaultHasher::new();
+        (self.status, self.rows(form.contains("ORDER+BY"))?).hash(&mut hasher);
+        Ok(hasher.finish())
+    }
+}
+
+fn row(row: &serde_json::Value) -> String {
+    let cell = |(name, term): (&String, &serde_json::Value)| {
+        let kind = term["type"].as_str().unwrap_or_default().trim_start_matches("typed-");
+        let datatype = term["datatype"].as_str().filter(|iri| !iri.ends_with("#string"));
+        format!("{name}={kind}:{}@{}^{datatype:?}", term["value"], term["xml:lang"])
+    };
+    let mut cells: Vec<String> = row.as_object().into_iter().flatten().map(cell).collect();
+    cells.sort_unstable();
+    cells.join(" ")
+}
+
+/// What one pass over a workload gave.
+pub(crate) struct Replay {
+    pub(crate) digests: Vec<u64>,
+    pub(crate) times: Vec<Duration>,
+    pub(crate) hits: usize,
+}
+
+impl Replay {
+    pub(crate) fn of(client: &Client, forms: &[String]) -> anyhow::Result<Self> {
+        let mut replay = Self { digests: Vec::new(), times: Vec::new(), hits: 0 };
+        for form in forms {
+            let response = client.get(form).with_context(|| form.clone())?;
+            replay.digests.push(response.digest(form)?);
+            replay.times.push(response.time);
+            replay.hits += usize::from(response.is_hit());
+        }
+        Ok(replay)
+    }
+
+    pub(crate) fn mean_ms(&self) -> f64 {
+        1e3 * self.times.iter().sum::<Duration>().as_secs_f64() / self.times.len() as f64
+    }
+
+    pub(crate) fn hit_percent(&self) -> f64 {
+        100.0 * self.hits as f64 / self.times.len() as f64
+    }
+
+    pub(crate) fn ensure_same(&self, reference: &Self, forms: &[String]) -> anyhow::Result<()> {
+        match self.digests.iter().zip(&reference.digests).position(|(a, b)| a != b) {
+            Some(at) => bail!("the cache's answer differs from the endpoint's: {}", forms[at]),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Starts real endpoints on loopback, each in a folder of its own, with the same data.
+
+use crate::bench::cache::process::{Client, Process, form};
+use anyhow::{Context, ensure};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+/// Virtuoso's `ResultSetMaxRows`. It is not round, so only the header gives it away.
+pub(super) const ROW_CAP: usize = 777;
+
+pub(super) struct Running {
+    _process: Process,
+    pub(super) client: Client,
+    pub(super) update_url: String,
+    /// The graph that updates must name, if any.
+    pub(super) graph: Option<&'static str>,
+    pub(super) row_cap: Option<usize>,
+}
+
+fn free_address() -> anyhow::Result<String> {
+    Ok(std::net::TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string())
+}
+
+fn start(command: &mut Command, client: &Client, hint: &str) -> anyhow::Result<Process> {
+    let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+    let mut process = Process(child.with_context(|| format!("cannot start the server: {hint}"))?);
+    for _ in 0..600 {
+        if client.get(&form("ASK {}")).is_ok_and(|response| response.status == 200) {
+            return Ok(process);
+        }
+        ensure!(process.0.try_wait()?.is_none(), "the server ended at once: {hint}");
+        std::thread::sleep(Duration::from_millis(100));
+    }
+    anyhow::bail!("the server did not answer within a minute")
+}
+
+pub(super) fn oxigraph(_: &Path, data: &str) -> anyhow::Result<Running> {
+    let address = free_address()?;
+    let client = Client::new(format!("http://{address}/query"));
+    let mut command = Command::new("oxigraph");
+    let process =
+        start(command.args(["serve", "--bind", &address]), &client, "pip install oxigraph")?;
+    Client::new(format!("http://{address}/store?default")).post("text/turtle", data)?;
+    let update_url = format!("http://{address}/update");
+    Ok(Running { _process: process, client, update_url, graph: None, row_cap: None })
+}
+
+pub(super) fn virtuoso(folder: &Path, data: &str) -> anyhow::Result<Running> {
+    let (sql, http) = (free_address()?, free_address()?);
+    let settings = format!(
+        "[Database]\nDatabaseFile = virtuoso.db\n\
+         [Parameters]\nServerPort = {sql}\nDisableUnixSocket = 1\nDirsAllowed = .\n\
+         [HTTPServer]\nServerPort = {http}\nServerThreads = 4\n\
+         [SPARQL]\nResultSetMaxRows = {ROW_CAP}\n"
+    );
+    std::fs::write(folder.join("virtuoso.ini"), settings)?;
+    std::fs::write(folder.join("data.ttl"), data)?;
+    let client = Client::new(format!("http://{http}/sparql"));
+    let mut command = Command::new("virtuoso-t");
+    command.args(["+foreground", "+configfile", "virtuoso.ini"]).current_dir(folder);
+    let process = start(&mut command, &client, "apt install virtuoso-opensource-7")?;
+    // A new database has this account.
+    let setup = "exec=DB.DBA.TTLP(file_to_string_output('data.ttl'), '', 'urn:shop'); \
+                 GRANT SPARQL_UPDATE TO \"SPARQL\";";
+    let output =
+        Command::new("isql-vt").args([&sql, "dba", "dba", setup]).output().context("isql-vt")?;
+    let errors = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success() && !errors.contains("Error"), "isql-vt: {errors}");
+    let update_url = client.url.clone();
+    Ok(Running {
+        _process: process,
+        client,
+        update_url,
+        graph: Some("urn:shop"),
+        row_cap: Some(ROW_CAP),
+    })
+}

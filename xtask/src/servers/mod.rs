@@ -1,0 +1,107 @@
+//! `cargo xtask servers`: `qc serve` in front of real endpoints, and behind a real client.
+
+mod launch;
+mod probes;
+
+use crate::bench::cache::process::{Client, Qc, form, qc_binary};
+use crate::bench::cache::shop::{self, PREFIX};
+use crate::table::Table;
+use anyhow::{Context, ensure};
+use launch::Running;
+use std::path::Path;
+use std::process::Command;
+
+/// Compare `qc serve` with the Oxigraph and Virtuoso servers behind it, and query it with SPARQLWrapper
+#[derive(clap::Args)]
+pub(crate) struct Options {
+    /// Run only this server
+    #[arg(long, value_name = "SERVER", value_parser = SERVERS.map(|server| server.0))]
+    only: Option<String>,
+}
+
+type Launch = fn(&Path, &str) -> anyhow::Result<Running>;
+
+const SERVERS: [(&str, Launch); 2] =
+    [("oxigraph", launch::oxigraph), ("virtuoso", launch::virtuoso)];
+
+pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
+    let (binary, data) = (qc_binary()?, shop::data(3_000) + probes::DATA);
+    let mut table = Table::new(["Server", "Workload", "Requests", "Derived", "Differences"]);
+    let mut differences = 0;
+    for (name, launch) in SERVERS {
+        if options.only.as_ref().is_some_and(|only| only != name) {
+            continue;
+        }
+        let folder = tempfile::tempdir()?;
+        let server = launch(folder.path(), &data).context(name)?;
+        let (url, update_url) = (&server.client.url, &server.update_url);
+        let cache = Qc::start(
+            &binary,
+            &["--upstream", url, "--allow-updates", "--upstream-update", update_url],
+        )?;
+        for (workload, queries) in
+            [("faceted", shop::sessions(25)), ("literals", probes::queries())]
+        {
+            let (derived, differing) = compare(&server.client, &cache.client, &queries)?;
+            ensure!(derived > 0, "{name}: no answer of the {workload} workload was derived");
+            let counts = [queries.len(), derived, differing].map(|count| count.to_string());
+            table.row([name.to_owned(), workload.to_owned()].into_iter().chain(counts));
+            differences += differing;
+        }
+        check_row_cap(&server, &cache.client).context(name)?;
+        check_update(&server, &cache.client).context(name)?;
+        let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/servers/client.py");
+        let python = Command::new("python3")
+            .arg(script)
+            .args([url, &cache.client.url])
+            .env("no_proxy", "*")
+            .status();
+        ensure!(python.context("python3")?.success(), "{name}: the SPARQLWrapper client failed");
+    }
+    print!("{table}");
+    ensure!(differences == 0, "{differences} answers differ from the endpoint's");
+    println!("\nThe checks of the row cap, of updates and with SPARQLWrapper passed.");
+    Ok(())
+}
+
+/// How many answers were derived, and how many differ from the endpoint's.
+fn compare(
+    endpoint: &Client,
+    cache: &Client,
+    queries: &[String],
+) -> anyhow::Result<(usize, usize)> {
+    let (mut derived, mut differing) = (0, 0);
+    for query in queries {
+        let form = form(query);
+        let (expected, found) = (endpoint.get(&form)?, cache.get(&form)?);
+        derived += usize::from(!["exact", "miss", "bypass"].contains(&found.cache.as_str()));
+        // An engine's error in its own evaluation is no answer to differ from.
+        if expected.status == 200 && expected.digest(&form)? != found.digest(&form)? {
+            differing += 1;
+            let (cache, rows, expected) = (&found.cache, found.rows(true)?, expected.rows(true)?);
+            eprintln!("{query}\n  {cache}: {rows:?}\n  endpoint: {expected:?}");
+        }
+    }
+    Ok((derived, differing))
+}
+
+fn check_row_cap(server: &Running, cache: &Client) -> anyhow::Result<()> {
+    let Some(cap) = server.row_cap else { return Ok(()) };
+    let all = cache.get(&form(&format!("{PREFIX} SELECT * {{ ?s :price ?price }}")))?;
+    ensure!(all.rows(false)?.len() == cap && all.is_marked_cut, "the row cap did not pass through");
+    let narrower = format!("{PREFIX} SELECT * {{ ?s :price ?price FILTER(?price > 950) }}");
+    ensure!(compare(&server.client, cache, &[narrower])? == (0, 0), "a cut result was reused");
+    Ok(())
+}
+
+fn check_update(server: &Running, cache: &Client) -> anyhow::Result<()> {
+    let query = form(&format!("{PREFIX} SELECT ?s {{ ?s :whole ?v FILTER(?v > 100) }}"));
+    let before = cache.get(&query)?;
+    ensure!(before.is_hit() && before.rows(false)?.is_empty(), "expected an empty hit");
+    let triple = ":new :whole 101";
+    let quads =
+        server.graph.map_or(triple.to_owned(), |graph| format!("GRAPH <{graph}> {{ {triple} }}"));
+    cache.post("application/sparql-update", &format!("{PREFIX} INSERT DATA {{ {quads} }}"))?;
+    ensure!(cache.get(&query)?.rows(false)?.len() == 1, "an update was not seen");
+    Ok(())
+}

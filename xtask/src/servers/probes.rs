@@ -1,0 +1,86 @@
+//! Queries on literals that engines treat in their own ways.
+
+/// Each property has one kind of value, except `:mixed`.
+pub(super) const DATA: &str = r#"
+@prefix xsd: <http://www.w3.org/2001/XMLSchema#> .
+:a :whole 1 . :b :whole 2 . :c :whole -7 . :d :whole 10 . :e :whole 2 .
+:a :real 1.23456789e0 . :b :real 1.23456712e0 . :c :real 2.5e0 .
+:a :decimal 1.5 . :b :decimal 1.50 . :c :decimal 2.0 .
+:a :text "x" . :b :text "Éclair" . :c :text "" . :d :text "zebra 100%" . :e :text "Zebra_x" .
+:a :typed "x" . :b :typed "x"^^xsd:string .
+:a :tagged "x"@en . :b :tagged "x"@en-GB . :c :tagged "y"@de . :d :tagged "x" .
+:a :flag true . :b :flag false .
+:a :day "2020-02-01"^^xsd:date . :b :day "2021-03-04Z"^^xsd:date .
+:a :link :b . :b :link :c . :c :link :c .
+:a :mixed 1 . :b :mixed 1.0 . :c :mixed "1" . :d :mixed :a . :e :mixed "01"^^xsd:int . :f :mixed true .
+"#;
+
+const PROPERTIES: [&str; 10] =
+    ["whole", "real", "decimal", "text", "typed", "tagged", "flag", "day", "link", "mixed"];
+
+const CONSTANTS: [&str; 12] = [
+    "1",
+    "01",
+    "1.0",
+    "1.5",
+    "1.23456789e0",
+    "'x'",
+    "'x'^^xsd:string",
+    "'x'@en",
+    "'x'@en-GB",
+    "true",
+    "'2020-02-01'^^xsd:date",
+    ":c",
+];
+
+const CONDITIONS: [&str; 18] = [
+    "CONTAINS(?v, 'x')",
+    "CONTAINS(STR(?v), 'x')",
+    "CONTAINS(?v, '%')",
+    "CONTAINS(?v, '_')",
+    "CONTAINS(?v, '')",
+    "STRSTARTS(?v, 'z')",
+    "STRENDS(STR(?v), 'c')",
+    "!CONTAINS(?v, 'x')",
+    "REGEX(?v, '^z', 'i')",
+    "LANG(?v) = 'en'",
+    "LANG(?v) = ''",
+    "LANG(?v) != 'en'",
+    "LANGMATCHES(LANG(?v), 'en')",
+    "LANGMATCHES(LANG(?v), '*')",
+    "LANGMATCHES(LANG(?v), 'EN-gb')",
+    "isLITERAL(?v)",
+    "?v / 2 = 0",
+    "?v IN (1, 2)",
+];
+
+const SELECTIONS: [&str; 8] = [
+    "SELECT DISTINCT ?v {P}",
+    "SELECT (COUNT(DISTINCT ?v) AS ?n) {P}",
+    "SELECT ?v (COUNT(*) AS ?n) {P} GROUP BY ?v",
+    "SELECT (COUNT(*) AS ?n) {P FILTER(?s = :none)}",
+    "SELECT (MAX(?s) AS ?n) {P}",
+    "SELECT ?s (STR(?v) AS ?n) {P}",
+    "SELECT ?s {P} ORDER BY DESC(?s) LIMIT 2",
+    "SELECT * {P ?t :whole ?v}",
+];
+
+/// For each property its whole table, and then queries that could be answered from that.
+pub(super) fn queries() -> Vec<String> {
+    let mut queries = Vec::new();
+    for property in PROPERTIES {
+        let pattern = format!(" ?s :{property} ?v . ");
+        queries.push(format!("SELECT ?s ?v {{{pattern}}}"));
+        let filtered = |condition: &str| format!("SELECT ?s {{{pattern} FILTER({condition}) }}");
+        for constant in CONSTANTS {
+            queries.push(format!("SELECT ?s {{ ?s :{property} {constant} }}"));
+            queries.push(format!("SELECT ?s {{ VALUES ?v {{ {constant} }} {pattern} }}"));
+            queries.push(filtered(&format!("sameTerm(?v, {constant})")));
+            queries.extend(["=", "!=", ">"].map(|op| filtered(&format!("?v {op} {constant}"))));
+        }
+        queries.extend(CONDITIONS.map(filtered));
+        queries.extend(SELECTIONS.map(|query| query.replace("{P", &format!("{{{pattern}"))));
+    }
+    let prefixes = "PREFIX : <http://example.org/> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>";
+    queries.into_iter().map(|query| format!("{prefixes} {query}")).collect()
+}
