@@ -6,6 +6,7 @@ use crate::format::Format;
 use crate::{Operation, Refusal, update};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use oxigraph::sparql::{
     CancellationToken, DefaultServiceHandler, QueryResults, QuerySolutionIter, SparqlEvaluator,
 };
@@ -81,7 +82,8 @@ impl Embedded {
         Self { parser, ..self }
     }
 
-    /// Adds the data in `reader`, in the syntax that the file `name` ends in.
+    /// Adds the data in `reader`, in the syntax that the file `name` ends in. It is UTF-8, or
+    /// UTF-16 with a byte-order mark.
     pub fn load(&self, name: &str, reader: impl Read) -> Result<(), EndpointError> {
         let name = name.to_ascii_lowercase();
         let format = match name.rsplit('.').next() {
@@ -92,6 +94,8 @@ impl Embedded {
         if let Some(base) = self.parser.base() {
             parser = parser.with_base_iri(base).map_err(data_error)?;
         }
+        let reader =
+            DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(reader);
         self.store.load_from_reader(parser.rename_blank_nodes(), reader).map_err(data_error)
     }
 

@@ -228,3 +228,16 @@ async fn a_gate_comes_before_the_cache_and_the_bypass() {
     site.update("CLEAR ALL").await;
     assert_eq!(gate.0.load(Relaxed), 2);
 }
+
+#[tokio::test]
+async fn data_may_start_with_a_byte_order_mark() {
+    let text = "\u{feff}<urn:a> <urn:name> 'Zoë' .";
+    for bytes in [text.into(), text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>()]
+    {
+        let store = Embedded::new().unwrap();
+        store.load("a.ttl", &bytes[..]).unwrap();
+        let site = Site::of(Server::new(store.into(), options(|_| {}))).await;
+        let reply = site.get("SELECT ?o { ?s ?p ?o }", "&format=csv", &[]).await;
+        assert_eq!(reply.text(), "o\r\nZoë\r\n");
+    }
+}
