@@ -197,9 +197,7 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
             for edge in Candidates::new(self.witness, &shape.token, &self.mapping) {
                 tried += 1;
                 let token = self.filled(&shape.token, edge);
-                if shape.signatures & tree::signature(&token) == 0
-                    || token.iter().any(|code| *code == UNKNOWN)
-                {
+                if shape.signatures & tree::signature(&token) == 0 || token.contains(&UNKNOWN) {
                     continue;
                 }
                 if bind(&token, &edge.classes, &mut self.mapping)
