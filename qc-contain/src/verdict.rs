@@ -79,6 +79,9 @@ pub enum Reason {
     /// A query calls a function that only some engine knows.
     #[error("no proof was found, and the function <{0}> cannot be evaluated here")]
     UnknownFunction(String),
+    /// The right query has a `LIMIT` and no order, and may or may not pick the left one's rows.
+    #[error("it holds without the LIMITs; with them, it depends on which rows the engine picks")]
+    EngineChoice,
     /// The question lies outside the fragments that are decided completely.
     #[error("no proof was found, nor a counterexample that every engine would agree on")]
     Undecided,

@@ -7,6 +7,7 @@ mod freeze;
 mod model;
 mod oracle;
 mod outcome;
+mod slices;
 mod strict;
 mod values;
 
@@ -54,6 +55,12 @@ pub(crate) fn refute(
     }
     if matches!(sub.query().form, Form::Describe(_)) {
         return Verdict::Unknown(Reason::Describe);
+    }
+    if slices::is_left_to_the_engine(checker, sub, sup) {
+        return Verdict::Unknown(Reason::EngineChoice);
+    }
+    if let Some(counterexample) = slices::past_the_offset(checker, sub, sup) {
+        return Verdict::Fails(Some(counterexample));
     }
     let mut finder = Finder {
         checker,

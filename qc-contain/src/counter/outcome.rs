@@ -5,6 +5,7 @@ use oxrdf::Term;
 use qc_algebra::{Duplicates, Select, Var};
 
 pub(super) type Row = Vec<Option<Term>>;
+type Cells<'a> = Vec<Option<&'a Term>>;
 
 /// The outcomes of the left and of the right query.
 pub(super) type Observation = [Outcome; 2];
@@ -75,30 +76,40 @@ impl Outcome {
 
     /// Whether, on `columns`, this has a row that `other` lacks, whatever either engine chooses.
     pub(super) fn escapes(&self, other: &Self, columns: &[(Var, Var)], may_extend: bool) -> bool {
-        fn project<'a>(
-            rows: &'a [Row],
-            own: &[Var],
-            names: impl Iterator<Item = Var>,
-        ) -> AHashSet<Vec<Option<&'a Term>>> {
-            let places: Vec<_> =
-                names.map(|name| own.iter().position(|column| *column == name)).collect();
-            rows.iter().map(|row| places.iter().map(|at| row[(*at)?].as_ref()).collect()).collect()
-        }
-        let own = |rows| project(rows, &self.columns, columns.iter().map(|pair| pair.0));
-        let others = project(&other.possible, &other.columns, columns.iter().map(|pair| pair.1));
-        let is_partial = |row: &Vec<Option<&Term>>| may_extend && row.contains(&None);
-        let is_matched = |row: &Vec<Option<&Term>>| {
-            others.contains(row)
-                || (is_partial(row)
-                    && others
-                        .iter()
-                        .any(|other| row.iter().zip(other).all(|(a, b)| a.is_none() || a == b)))
-        };
-        let certain = own(&self.certain);
-        !certain.iter().all(is_matched)
-            || (self.count > 0 && !own(&self.possible).iter().any(is_matched))
-            || certain.iter().filter(|row| !is_partial(row)).count() > other.count
+        let others = other.project(&other.possible, columns.iter().map(|pair| pair.1));
+        let certain = self.project(&self.certain, columns.iter().map(|pair| pair.0));
+        let whole = certain.iter().filter(|row| !(may_extend && row.contains(&None)));
+        whole.count() > other.count
+            || !certain.iter().all(|row| is_among(row, &others, may_extend))
+            || (!self.is_fixed() && self.is_apart_from(other, columns, may_extend))
     }
+
+    /// Whether this has rows, and `other` can have none of them.
+    pub(super) fn is_apart_from(
+        &self,
+        other: &Self,
+        columns: &[(Var, Var)],
+        may_extend: bool,
+    ) -> bool {
+        let others = other.project(&other.possible, columns.iter().map(|pair| pair.1));
+        let own = self.project(&self.possible, columns.iter().map(|pair| pair.0));
+        self.count > 0 && !own.iter().any(|row| is_among(row, &others, may_extend))
+    }
+
+    fn project<'a>(
+        &self,
+        rows: &'a [Row],
+        names: impl Iterator<Item = Var>,
+    ) -> AHashSet<Cells<'a>> {
+        let places: Vec<_> =
+            names.map(|name| self.columns.iter().position(|column| *column == name)).collect();
+        rows.iter().map(|row| places.iter().map(|at| row[(*at)?].as_ref()).collect()).collect()
+    }
+}
+
+fn is_among<'a>(row: &Cells<'a>, others: &AHashSet<Cells<'a>>, may_extend: bool) -> bool {
+    let extends = |other: &Cells| row.iter().zip(other).all(|(a, b)| a.is_none() || a == b);
+    others.contains(row) || (may_extend && row.contains(&None) && others.iter().any(extends))
 }
 
 /// Whether ORDER BY puts two neighbours apart. `None` if the standard does not say.

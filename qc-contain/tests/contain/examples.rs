@@ -291,3 +291,33 @@ fn residuals() {
     }
     assert!(wrong.is_empty(), "\n{}", wrong.join("\n"));
 }
+
+#[test]
+fn an_unordered_limit_leaves_the_verdict_to_the_engine() {
+    let check = |sub, sup| Checker::new().check(&query(sub), &query(sup)).unwrap();
+    let narrow = "{ ?x :p ?y ; a :A } LIMIT 5";
+    let verdict = check(narrow, "{ ?x :p ?y } LIMIT 5");
+    assert!(matches!(verdict, Verdict::Unknown(Reason::EngineChoice)));
+    for sup in ["{ ?x :p ?y } LIMIT 4", "{ ?x :p ?y } ORDER BY ?x LIMIT 5", "{ ?x :q ?y } LIMIT 5"]
+    {
+        assert_eq!(check(narrow, sup).name(), "fails", "{sup}");
+    }
+}
+
+#[test]
+fn a_counterexample_reaches_past_a_deep_offset() {
+    use crate::reference;
+    for (sub, sup) in [
+        ("SELECT DISTINCT ?x { ?x :p ?y ; a :A } OFFSET 900", "SELECT ?x { ?x :q ?y }"),
+        ("SELECT * { ?x a :A ; ?p ?y } ORDER BY ?y OFFSET 30000 LIMIT 9", "SELECT * { ?x a :A }"),
+        ("SELECT ?x { ?x :p ?y } OFFSET 2000", "SELECT ?x { ?x :p ?x } OFFSET 2000"),
+    ] {
+        let verdict = Checker::new().check(&query(sub), &query(sup)).unwrap();
+        let Verdict::Fails(Some(data)) = verdict else { panic!("{sub}: {verdict:?}") };
+        let data = reference::load(&data.to_string(), oxrdfio::RdfFormat::NQuads);
+        let [own, other] = [sub, sup].map(|text| {
+            reference::run(&reference::parse(&format!("{PROLOGUE}{text}")).unwrap(), &data)
+        });
+        assert!(!reference::is_related(Relation::Contained, &own, &other), "{sub}");
+    }
+}
