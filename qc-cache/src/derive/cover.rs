@@ -273,7 +273,7 @@ impl Cover {
                 return Some(None);
             }
             let scan = Scan::new(part.entry.answer.table()?, &part.residual)?;
-            let (relation, rest) = scan.into_relation();
+            let (relation, rest) = scan.into_relation()?;
             finish::finish(relation, rest, self.most_cells).map(Some)
         };
         self.parts.iter().map(table).collect()

@@ -13,12 +13,16 @@ pub(super) fn join_all<'a>(mut scans: Vec<Scan<'a>>, most_cells: usize) -> Optio
         (scan.columns.iter().all(|(var, _)| joined.column(*var).is_none()), scan.len())
     };
     while let Some(next) = (0..scans.len()).min_by_key(|at| rank(&scans[*at], &joined)) {
-        joined = join(joined, &scans.remove(next), most_cells)?;
+        joined = join(joined, scans.remove(next), most_cells)?;
     }
     Some(joined)
 }
 
-fn join<'a>(mut left: Relation<'a>, right: &Scan<'a>, most_cells: usize) -> Option<Relation<'a>> {
+fn join<'a>(
+    mut left: Relation<'a>,
+    mut right: Scan<'a>,
+    most_cells: usize,
+) -> Option<Relation<'a>> {
     // Each entry has ids of its own, so the left keys are looked up in the right's terms.
     let shared = right.columns.iter().filter_map(|(var, column)| {
         let cells = left.column(*var)?;
@@ -26,6 +30,8 @@ fn join<'a>(mut left: Relation<'a>, right: &Scan<'a>, most_cells: usize) -> Opti
         Some((*column, (0..left.len).map(translate).collect()))
     });
     let keys: Vec<(Column<'a>, Vec<Option<TermId>>)> = shared.collect();
+    keys.iter().take(1).for_each(|(column, ids)| right.narrow(*column, ids));
+    right.test()?;
     // An entry's own index is the hash table, unless a selection has left only some of its rows.
     let mut buckets: AHashMap<TermId, Vec<RowId>> = AHashMap::new();
     let mut everything = Vec::new();

@@ -188,7 +188,7 @@ impl Plan {
             }
             Self::Contained(entry, residual, most_cells) => {
                 let scan = Scan::new(entry.answer.table()?, &residual)?;
-                let (relation, rest) = scan.into_relation();
+                let (relation, rest) = scan.into_relation()?;
                 let answer = finish::finish(relation, rest, most_cells)?;
                 (Hit::Contained, answer, entry)
             }

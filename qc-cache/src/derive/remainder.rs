@@ -1,6 +1,7 @@
 //! What a cover leaves over goes to the backend, with the cached bindings as VALUES.
 
 use super::cover::{Cover, joinable};
+use super::scan::Scan;
 use super::{Derived, Progress, join};
 use crate::table::Kinds;
 use crate::{Fetched, Hit, Status, TableBuilder};
@@ -66,7 +67,8 @@ impl Remainder {
 /// The distinct values of `keys` in the join of the parts, if they are few and all IRIs.
 fn bindings(cover: &Cover, keys: &[Var]) -> Option<Vec<Vec<Option<Term>>>> {
     let tables = cover.tables()?;
-    let scans = cover.scans(&tables)?;
+    let mut scans = cover.scans(&tables)?;
+    scans.iter_mut().try_for_each(Scan::test)?;
     let has_blanks = joinable(&scans)?.iter().any(|(_, kinds)| kinds.has(Kinds::BLANK));
     // A join of large parts is seldom small, and finding out would slow every such miss.
     let is_promising = scans.iter().any(|scan| scan.len() <= 8 * MOST_BINDINGS);

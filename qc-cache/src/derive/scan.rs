@@ -11,12 +11,14 @@ use std::collections::BTreeMap;
 /// Fewer rows than this are scanned, since an index would save nothing.
 const INDEXED_ROWS: usize = 64;
 
-/// The rows of an entry that pass the conditions on single columns.
+/// The rows of an entry that pass the conditions on single columns, once those are tested.
 pub(super) struct Scan<'a> {
     pub(super) columns: Vec<(Var, Column<'a>)>,
     /// In order. `None` is all of them.
     pub(super) rows: Option<Vec<RowId>>,
     total: usize,
+    /// Conditions that no index answers. They wait until a join has left few rows to test.
+    untested: Vec<(Var, Column<'a>, Vec<Expr>)>,
     /// What is left of the residual.
     pub(super) rest: Query,
 }
@@ -29,6 +31,7 @@ impl<'a> Scan<'a> {
             columns: columns.collect::<Option<_>>()?,
             rows: None,
             total: table.len(),
+            untested: Vec::new(),
             rest,
         })
     }
@@ -76,14 +79,36 @@ impl<'a> Scan<'a> {
         scan.rest.select.pattern = Pattern::Sequence(Box::default(), kept);
         scan.select(selections);
         for (var, conditions) in conditions {
-            let column = scan.column(var)?;
-            let mut distinct: Vec<TermId> = scan.row_ids().map(|row| column.id(row)).collect();
-            distinct.sort_unstable();
-            distinct.dedup();
-            let passed = passing(query, conditions, var, column.terms, &distinct)?;
-            scan.retain(column, &passed.into_iter().collect());
+            scan.untested.push((var, scan.column(var)?, conditions));
         }
         Some(scan)
+    }
+
+    /// Keeps the rows that pass the waiting conditions. Each distinct term is tested once.
+    pub(super) fn test(&mut self) -> Option<()> {
+        for (var, column, conditions) in std::mem::take(&mut self.untested) {
+            let mut distinct: Vec<TermId> = self.row_ids().map(|row| column.id(row)).collect();
+            distinct.sort_unstable();
+            distinct.dedup();
+            let passed = passing(&self.rest, conditions, var, column.terms, &distinct)?;
+            self.retain(column, &passed.into_iter().collect());
+        }
+        Some(())
+    }
+
+    /// Keeps the rows with one of `keys` in `column`, where that saves a pass over more rows.
+    pub(super) fn narrow(&mut self, column: Column<'_>, keys: &[Option<TermId>]) {
+        let is_whole = self.rows.is_none() && self.untested.is_empty();
+        if is_whole || self.len() < INDEXED_ROWS.max(2 * keys.len()) {
+            return;
+        }
+        let ids: AHashSet<TermId> = keys.iter().flatten().copied().collect();
+        let is_kept =
+            |row: &RowId| self.rows.as_ref().is_none_or(|rows| rows.binary_search(row).is_ok());
+        let partners = ids.iter().flat_map(|id| column.rows_with(*id)).copied();
+        let mut rows: Vec<RowId> = partners.filter(is_kept).collect();
+        rows.sort_unstable();
+        self.rows = Some(rows);
     }
 
     pub(super) fn column(&self, var: Var) -> Option<Column<'a>> {
@@ -119,14 +144,15 @@ impl<'a> Scan<'a> {
         selections.iter().for_each(|(column, ids)| self.retain(*column, ids));
     }
 
-    pub(super) fn into_relation(self) -> (Relation<'a>, Query) {
+    pub(super) fn into_relation(mut self) -> Option<(Relation<'a>, Query)> {
+        self.test()?;
         let read = Node::Select(&self.rest.select).variables();
         let is_read = |var| read.contains(var) || self.rest.select.counts_whole_solutions();
         let columns = self.columns.iter().filter(|(var, _)| is_read(var)).map(|(var, column)| {
             let ids = self.row_ids().map(|row| column.id(row)).collect();
             Cells { var: *var, terms: column.terms, ids }
         });
-        (Relation { columns: columns.collect(), len: self.len() }, self.rest)
+        Some((Relation { columns: columns.collect(), len: self.len() }, self.rest))
     }
 }
 

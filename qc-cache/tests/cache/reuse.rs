@@ -208,3 +208,18 @@ async fn of_many_views_that_the_index_cannot_tell_apart_the_broadest_stay_listed
     ])
     .await;
 }
+
+#[tokio::test]
+async fn large_parts_are_filtered_after_the_join_with_a_small_one() {
+    let pair = Pair::people(400, |_| {});
+    pair.expect(&[
+        ("miss", "SELECT * { ?p :age ?age }"),
+        ("miss", "SELECT * { ?p :name ?name }"),
+        ("miss", "SELECT * { ?p :city ?city }"),
+        ("joined", "SELECT * { ?p :age 7 ; :city :c1 }"),
+        ("joined", "SELECT * { ?p :age 8 ; :city :c1 }"),
+        ("joined", "SELECT ?p { ?p :city :c1 ; :name ?n FILTER(CONTAINS(?n, '7')) }"),
+        ("joined", "SELECT ?n { ?p :age ?a ; :name ?n FILTER(?a < 30 && STRENDS(?n, '1')) }"),
+    ])
+    .await;
+}
