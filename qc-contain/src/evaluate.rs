@@ -53,7 +53,15 @@ pub(crate) fn run(
     // spareval recurses along chains of joins and optionals.
     let stack = (256 << 10) + Node::Select(&query.select).size() * (8 << 10);
     stacker::maybe_grow(stack, stack + (1 << 20), || {
-        Ok(match evaluator.prepare(&query.to_spargebra()).execute(dataset)? {
+        evaluator.prepare(&query.to_spargebra()).execute(dataset)?.try_into()
+    })
+}
+
+impl TryFrom<QueryResults<'_>> for Answer {
+    type Error = EvaluationError;
+
+    fn try_from(results: QueryResults<'_>) -> Result<Self, EvaluationError> {
+        Ok(match results {
             QueryResults::Boolean(value) => Answer::Boolean(value),
             QueryResults::Graph(triples) => {
                 let mut triples: Vec<Triple> = triples.collect::<Result<_, _>>()?;
@@ -70,5 +78,5 @@ pub(crate) fn run(
                 Answer::Rows(Rows { columns, rows })
             }
         })
-    })
+    }
 }

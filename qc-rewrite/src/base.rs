@@ -1,9 +1,9 @@
 //! The data under the views.
 
-use oxrdf::{Dataset, Triple};
+use oxrdf::Dataset;
 use qc_algebra::{Node, Pattern, Query, Select, Step};
 use qc_contain::{Answer, EvaluationError, Rows};
-use spareval::{QueryEvaluator, QueryResults, QuerySolution};
+use spareval::QueryEvaluator;
 
 /// Why a [`Base`] gave no answer.
 pub type BaseError = Box<dyn std::error::Error + Send + Sync>;
@@ -42,22 +42,7 @@ pub fn evaluate(query: &Query, data: &Dataset) -> Result<Answer, EvaluationError
     stacker::maybe_grow(stack, stack + (1 << 20), || {
         let mut query = query.clone();
         fence_optionals(&mut query.select.pattern);
-        Ok(match QueryEvaluator::new().prepare(&query.to_spargebra()).execute(data)? {
-            QueryResults::Boolean(answer) => Answer::Boolean(answer),
-            QueryResults::Graph(triples) => {
-                let mut triples: Vec<Triple> = triples.collect::<Result<_, _>>()?;
-                let mut seen = ahash::AHashSet::new();
-                triples.retain(|triple| seen.insert(triple.clone()));
-                Answer::Graph(triples)
-            }
-            QueryResults::Solutions(solutions) => {
-                let columns = solutions.variables().to_vec();
-                let row =
-                    |found: QuerySolution| columns.iter().map(|c| found.get(c).cloned()).collect();
-                let rows = solutions.map(|found| found.map(row)).collect::<Result<_, _>>()?;
-                Answer::Rows(Rows { columns, rows })
-            }
-        })
+        QueryEvaluator::new().prepare(&query.to_spargebra()).execute(data)?.try_into()
     })
 }
 

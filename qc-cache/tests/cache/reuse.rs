@@ -211,7 +211,7 @@ async fn of_many_views_that_the_index_cannot_tell_apart_the_broadest_stay_listed
 
 #[tokio::test]
 async fn large_parts_are_filtered_after_the_join_with_a_small_one() {
-    let pair = Pair::people(400, |_| {});
+    let pair = Pair::people(401, |_| {});
     pair.expect(&[
         ("miss", "SELECT * { ?p :age ?age }"),
         ("miss", "SELECT * { ?p :name ?name }"),

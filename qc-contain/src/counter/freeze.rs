@@ -71,6 +71,10 @@ impl Namer {
         self.namespace.push('-');
     }
 
+    pub(super) fn marked(&self, mark: char) -> Self {
+        Self { namespace: format!("{}{mark}", self.namespace) }
+    }
+
     pub(super) fn iri(&self, local: &str) -> Term {
         Term::iri([&self.namespace, local].concat())
     }

@@ -3,6 +3,7 @@
 //! Candidates are frozen from the cases that the prover left open, then varied at random with a
 //! fixed seed. None is believed until both queries have been evaluated on it.
 
+mod assign;
 mod freeze;
 mod model;
 mod oracle;

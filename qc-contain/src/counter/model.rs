@@ -1,16 +1,14 @@
 //! From a case that the prover left open to a dataset that may realise it.
 
+use super::assign::{Demands, assign};
 use super::freeze::{Data, Namer, escapes_a_range, is_only_object};
 use super::values;
+use crate::Prepared;
 use crate::form::{Atom, Branch, PathAtom, Stage, unfold};
 use crate::prove::OpenCase;
-use crate::{Answer, Prepared, evaluate};
 use fastrand::Rng;
-use qc_algebra::filter::{Facts, Kinds, simplify};
-use qc_algebra::{
-    Budget, Expr, Form, Function, Grouping, Node, Path, Pattern, Quad, Query, Select, Term, Var,
-    Variables,
-};
+use qc_algebra::filter::{Kinds, simplify};
+use qc_algebra::{Budget, Expr, Grouping, Node, Path, Quad, Term, Var};
 use qc_graph::Mapping;
 use qc_rdfs::Schema;
 
@@ -33,6 +31,9 @@ pub(super) struct Plan {
     /// Whether copies stay in one group, and whether they also agree on what is aggregated.
     keeps_keys: bool,
     keeps_operands: bool,
+    /// Rows of the right query that fill its slice: how many, and a mark that sorts their terms
+    /// before or after the others.
+    rivals: Option<(usize, char)>,
     is_random: bool,
 }
 
@@ -47,41 +48,6 @@ pub(super) struct Modeller<'a> {
     rng: Rng,
     /// How many more values may be tried before each candidate gets only a few.
     tries: usize,
-}
-
-/// The conditions that values should meet, and those that they should not.
-#[derive(Clone)]
-struct Demands {
-    required: Vec<Expr>,
-    unwanted: Vec<Expr>,
-}
-
-impl Demands {
-    /// What is left once `var` has `value`, if that may still work. A variable is a blank node.
-    fn given(&self, var: Var, value: &Term) -> Option<Self> {
-        let any = |_| Kinds::TERM;
-        let known = Mapping::from_iter([(var, value.clone())]);
-        let fill = |exprs: &[Expr]| {
-            exprs.iter().map(|expr| simplify(&known.apply_to_expr(expr), &any)).collect()
-        };
-        let mut rest = Self { required: fill(&self.required), unwanted: fill(&self.unwanted) };
-        rest.required
-            .extend(value.as_var().map(|blank| Expr::call(Function::IsBlank, [blank.into()])));
-        // spareval is slow to start, so it comes only after the quick tests have passed.
-        for decide in [std::convert::identity, decided] {
-            for (exprs, wanted) in [(&mut rest.required, true), (&mut rest.unwanted, false)] {
-                for expr in std::mem::take(exprs).into_iter().map(decide) {
-                    match expr.as_boolean() {
-                        Some(value) if value != wanted => return None,
-                        Some(_) => {}
-                        None => exprs.push(expr),
-                    }
-                }
-            }
-        }
-        let goal = Expr::any(rest.unwanted.clone());
-        (!Facts::new(&rest.required, &any).implies(&goal, &mut Budget::new(5_000))).then_some(rest)
-    }
 }
 
 impl<'a> Modeller<'a> {
@@ -156,6 +122,14 @@ impl<'a> Modeller<'a> {
         plans.sort_by_key(|plan| plan.copies);
         plans.dedup();
         plans.truncate(14);
+        let [own, other] = self.sides.map(|side| &side.query().select);
+        if let Some(limit) = other.limit.filter(|_| !other.order.is_empty()) {
+            plans.extend(['!', '~'].map(|mark| Plan {
+                copies: own.offset,
+                rivals: Some((limit.saturating_add(other.offset).saturating_add(own.offset), mark)),
+                ..Plan::default()
+            }));
+        }
         plans
     }
 
@@ -173,6 +147,7 @@ impl<'a> Modeller<'a> {
             literals,
             keeps_keys,
             keeps_operands,
+            rivals: None,
             is_random: true,
         }
     }
@@ -191,6 +166,9 @@ impl<'a> Modeller<'a> {
         let plan = plan.unwrap_or_else(|| self.random_plan());
         let side = self.sides[usize::from(is_reversed)];
         let (mut data, values) = self.realise(case, side, plan, &Mapping::new())?;
+        if let Some((copies, mark)) = plan.rivals {
+            data.quads.extend(self.rivals(copies, mark)?.quads);
+        }
         if plan.is_random && self.chance(3) {
             // Another branch of either query, on the same terms where the names agree.
             let other = self.sides[self.rng.usize(..2)];
@@ -216,6 +194,17 @@ impl<'a> Modeller<'a> {
             data.quads.extend(more.quads);
         }
         Some(data)
+    }
+
+    fn rivals(&mut self, copies: usize, mark: char) -> Option<Data> {
+        let other = self.sides[1];
+        let case =
+            OpenCase { facts: other.pattern().branches.first()?.clone(), wanted: Vec::new() };
+        let marked = self.namer.marked(mark);
+        let plain = std::mem::replace(&mut self.namer, marked);
+        let rows = self.realise(&case, other, Plan { copies, ..Plan::default() }, &Mapping::new());
+        self.namer = plain;
+        Some(rows?.0)
     }
 
     fn realise(
@@ -505,50 +494,4 @@ fn kept_names(side: &Prepared, plan: Plan) -> Vec<Var> {
         }
     });
     names
-}
-
-/// `true` or `false` for a condition with no variables, which spareval can evaluate in full.
-fn decided(condition: Expr) -> Expr {
-    if condition.as_boolean().is_some()
-        || Node::Expr(&condition).any(|node| matches!(node, Node::Var(_)))
-    {
-        return condition;
-    }
-    let select = Select::new(Pattern::default().filtered([condition.clone()]), Vec::new());
-    match evaluate(&Query::new(Form::Ask, select, Variables::default()), &oxrdf::Dataset::new()) {
-        Ok(Answer::Boolean(value)) => Expr::boolean(value),
-        _ => condition,
-    }
-}
-
-/// Chooses a value for each variable, by backtracking within `tries`.
-fn assign(
-    options: &[(Var, Vec<Term>)],
-    demands: &Demands,
-    apart: bool,
-    values: &mut Mapping,
-    tries: &mut usize,
-) -> bool {
-    let Some(((var, own), rest)) = options.split_first() else { return true };
-    // An earlier variable's value serves where two should be equal.
-    let earlier: Vec<Term> =
-        values.iter().map(|(_, value)| value.clone()).filter(Term::is_constant).collect();
-    let all = own.iter().take(1).chain(&earlier).chain(own.iter().skip(1));
-    for value in all.filter(|value| !apart || !earlier.contains(value)) {
-        let size: usize = demands
-            .required
-            .iter()
-            .chain(&demands.unwanted)
-            .map(|expr| Node::Expr(expr).size())
-            .sum();
-        let Some(left) = tries.checked_sub(1 + size / 200) else { return false };
-        *tries = left;
-        let Some(demands) = demands.given(*var, value) else { continue };
-        values.bind(*var, value);
-        if assign(rest, &demands, apart, values, tries) {
-            return true;
-        }
-        values.remove(*var);
-    }
-    false
 }

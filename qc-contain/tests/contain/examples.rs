@@ -298,8 +298,12 @@ fn an_unordered_limit_leaves_the_verdict_to_the_engine() {
     let narrow = "{ ?x :p ?y ; a :A } LIMIT 5";
     let verdict = check(narrow, "{ ?x :p ?y } LIMIT 5");
     assert!(matches!(verdict, Verdict::Unknown(Reason::EngineChoice)));
-    for sup in ["{ ?x :p ?y } LIMIT 4", "{ ?x :p ?y } ORDER BY ?x LIMIT 5", "{ ?x :q ?y } LIMIT 5"]
-    {
+    for sup in [
+        "{ ?x :p ?y } LIMIT 4",
+        "{ ?x :p ?y } ORDER BY ?x LIMIT 5",
+        "{ ?x :p ?y } ORDER BY DESC(?y) LIMIT 5",
+        "{ ?x :q ?y } LIMIT 5",
+    ] {
         assert_eq!(check(narrow, sup).name(), "fails", "{sup}");
     }
 }
