@@ -117,16 +117,14 @@ impl Checker {
             Ok(None) => Ok(open),
             Err(exhausted) => Err(exhausted),
         };
-        let verdict = counter::refute(self, sub, sup, proof);
-        if matches!(verdict, Verdict::Unknown(_))
-            && let [own, other] = [sub, sup].map(|side| with_ill_typed_regex_as_error(side.query()))
+        if let [own, other] = [sub, sup].map(|side| with_ill_typed_regex_as_error(side.query()))
             && (own.is_some() || other.is_some())
             && let Ok(Some(proof)) =
                 self.prove(own.as_ref().unwrap_or(sub), other.as_ref().unwrap_or(sup))
         {
             return Ok(Verdict::Holds(proof));
         }
-        Ok(verdict)
+        Ok(counter::refute(self, sub, sup, proof))
     }
 
     /// Looks only for a proof. Queries of different forms have none.
@@ -405,7 +403,7 @@ fn proof(
 }
 
 /// The standard makes REGEX with a language-tagged pattern an error, and so such a query empty.
-/// Real endpoints run it, so lookups and the cache do not rely on that. A verdict may, last of all.
+/// Real endpoints run it, so lookups and the cache do not rely on that. A verdict may, if it has no other proof.
 fn with_ill_typed_regex_as_error(query: &Query) -> Option<Prepared> {
     fn is_ill_typed(expr: &Expr) -> bool {
         let is_not_string =

@@ -28,7 +28,10 @@ pub(crate) fn triple(triple: &oxrdf::Triple) -> Solution {
 
 /// The solutions in the order given. A triple is a solution, and so is the answer "yes".
 pub(crate) fn run(query: &spargebra::Query, data: &Dataset) -> Vec<Solution> {
-    match QueryEvaluator::new().without_optimizations().prepare(query).execute(data).unwrap() {
+    // With no plan, each join compares all pairs of rows.
+    let planned = QueryEvaluator::new();
+    let evaluator = if data.len() > 1_000 { planned } else { planned.without_optimizations() };
+    match evaluator.prepare(query).execute(data).unwrap() {
         QueryResults::Solutions(solutions) => {
             solutions.map(|found| solution(found.unwrap().iter())).collect()
         }

@@ -112,6 +112,7 @@ pub(super) fn run(options: &Options) -> Result<Scores> {
     for (log, file) in LOGS {
         let texts = distinct_queries(&options.corpus.join(file))?;
         let pairs = pairs(log, &spread(&texts, SAMPLE).collect::<Vec<_>>())?;
+        eprintln!("{log}: {} pairs", pairs.len());
         for (pair, outcome) in
             pairs.iter().zip(pairs.par_iter().map(decide).collect::<Result<Vec<_>>>()?)
         {
