@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use petgraph::graph::DiGraph;
+use qc_isomorph::petgraph::graph::DiGraph;
 use qc_isomorph::{Budget, Limits, Problem, Solver, SubgraphIndex, Visitor};
 
 /// Tries every target node for each pattern node in turn.

@@ -6,7 +6,7 @@
 //! Every search runs under a deterministic [`Budget`] and says when that ran out.
 //!
 //! ```
-//! use petgraph::graph::DiGraph;
+//! use qc_isomorph::petgraph::graph::DiGraph;
 //! use qc_isomorph::{Budget, Kind, Matcher};
 //!
 //! let mut pattern = DiGraph::new();
@@ -39,6 +39,7 @@ mod topology;
 pub use budget::{Budget, OutOfBudget};
 pub use index::{Hit, Limits, SubgraphIndex, Subgraphs};
 pub use matcher::Matcher;
+pub use petgraph;
 pub use problem::{Kind, Problem};
 #[cfg(feature = "petgraph-solver")]
 pub use solver::PetgraphSolver;
