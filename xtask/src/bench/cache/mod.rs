@@ -11,7 +11,7 @@ use shop::PREFIX;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// What the process takes besides its results, as docs/cache.md states it.
+/// What the target allows the process besides its results.
 const BASE_MIB: f64 = 48.0;
 
 /// An endpoint with no cache, to start caches in front of.
