@@ -1,7 +1,7 @@
 use crate::View;
 use crate::group::{Gate, Group, Member};
 use crate::isomorph::IsomorphIndex;
-use crate::store::{Store, ViewId};
+use crate::store::{KeyId, Store, ViewId};
 use crate::view::Entry;
 use qc_algebra::{ParseError, Parser};
 use qc_isomorph::Solver;
@@ -47,7 +47,7 @@ pub struct Statistics {
     pub terms: usize,
     /// The memory that the tree and its constants take.
     pub tree_bytes: usize,
-    /// The length of all keys and texts.
+    /// The length of all keys and distinct texts.
     pub text_bytes: usize,
 }
 
@@ -65,12 +65,15 @@ impl Catalog {
 
     /// Stores a view. Returns whether it replaced one with the same key.
     pub fn insert(&mut self, view: View) -> Result<bool, IndexFull> {
-        let old = self.store.find(&view.key);
-        let id = self.store.add(&view.key, &view.text, &view.parser).ok_or(IndexFull)?;
+        let old = self.store.find_key(&view.key);
+        let id = self.store.intern(&view.text, &view.parser).ok_or(IndexFull)?;
+        let is_new = self.store.keys_of(id).is_empty();
         // The old view goes only once the new one is in, so that a failure loses nothing.
-        self.index(id, view.entries).inspect_err(|_| self.remove_view(id))?;
-        old.into_iter().for_each(|old| self.remove_view(old));
-        Ok(old.is_some())
+        let indexed = if is_new { self.index(id, view.entries) } else { Ok(()) };
+        indexed
+            .and_then(|()| self.store.add_key(&view.key, id).ok_or(IndexFull))
+            .inspect_err(|_| self.remove_if_unused(id))?;
+        Ok(old.map(|old| self.remove_key(old)).is_some())
     }
 
     pub(crate) fn index(&mut self, view: ViewId, entries: Vec<Entry>) -> Result<(), IndexFull> {
@@ -86,19 +89,27 @@ impl Catalog {
                     .for_each(|gate| self.groups[at].add_gate(gate)),
                 None => self.groups[at].add(Member { view, is_whole }),
             }
-            self.store.slot_mut(view).into_iter().for_each(|slot| slot.patterns.push(inserted.id));
+            let stored = self.store.views.get_mut(view);
+            stored.into_iter().for_each(|stored| stored.patterns.push(inserted.id));
         }
         Ok(())
     }
 
     /// Removes the view with this key. Returns whether there was one.
     pub fn remove(&mut self, key: &str) -> bool {
-        self.store.find(key).map(|id| self.remove_view(id)).is_some()
+        self.store.find_key(key).map(|id| self.remove_key(id)).is_some()
     }
 
-    fn remove_view(&mut self, view: ViewId) {
+    fn remove_key(&mut self, key: KeyId) {
+        self.store.remove_key(key).into_iter().for_each(|view| self.remove_if_unused(view));
+    }
+
+    fn remove_if_unused(&mut self, view: ViewId) {
+        if !self.store.keys_of(view).is_empty() {
+            return;
+        }
         self.isomorph.get_mut().into_iter().for_each(|isomorph| isomorph.remove(view));
-        for pattern in self.store.remove(view).into_iter().flat_map(|slot| slot.patterns) {
+        for pattern in self.store.remove_view(view) {
             let group = &mut self.groups[pattern.0 as usize];
             group.remove(view);
             if group.is_empty() {
@@ -109,12 +120,15 @@ impl Catalog {
 
     /// The text of the view with this key.
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.store.find(key).map(|id| self.store.text(id))
+        Some(self.store.views.text(self.store.keys.get(self.store.find_key(key)?)?.view))
     }
 
     /// Each key and its text, in no particular order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.store.iter().map(|(id, _)| (self.store.key(id), self.store.text(id)))
+        let Store { keys, views, .. } = &self.store;
+        views.iter().flat_map(move |(view, stored)| {
+            stored.keys.iter().map(move |key| (keys.text(*key), views.text(view)))
+        })
     }
 
     /// The keys that start with `prefix`, sorted.
@@ -127,7 +141,7 @@ impl Catalog {
 
     /// How many keys there are.
     pub fn len(&self) -> usize {
-        self.store.len()
+        self.store.keys.len()
     }
 
     /// Whether there is no view.
@@ -143,13 +157,12 @@ impl Catalog {
             nodes: self.patterns.node_count(),
             terms: self.patterns.term_count(),
             tree_bytes: self.patterns.heap_bytes(),
-            text_bytes: self.store.text_bytes(),
+            text_bytes: self.store.keys.text_bytes() + self.store.views.text_bytes(),
         }
     }
 
     /// Gives back the room reserved for growth, and drops the views that lookups have parsed.
     pub fn shrink_to_fit(&mut self) {
-        self.store.forget_parsed();
         self.store.shrink_to_fit();
         self.patterns.shrink_to_fit();
         self.groups.shrink_to_fit();
@@ -168,7 +181,7 @@ impl Catalog {
         self.isomorph.get_or_init(|| {
             let mut index = IsomorphIndex::new(self.solver.clone());
             for (id, view) in
-                self.store.iter().filter_map(|(id, _)| Some((id, self.store.parse(id)?)))
+                self.store.view_ids().filter_map(|id| Some((id, self.store.parse(id)?)))
             {
                 index.put(id, view.index_entries().iter().map(|entry| entry.quads));
             }

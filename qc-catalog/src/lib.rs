@@ -26,7 +26,9 @@ mod group;
 mod intervals;
 mod isomorph;
 mod lookup;
+mod parsed;
 mod store;
+mod strings;
 mod view;
 
 pub use catalog::{Catalog, PutError, Statistics};

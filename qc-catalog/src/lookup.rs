@@ -1,9 +1,11 @@
 use crate::Catalog;
 use crate::group::Member;
-use crate::store::ViewId;
+use crate::store::{KeyId, ViewId};
 use qc_algebra::Exhausted;
 use qc_contain::{Checker, Prepared, Probe, Probes, Proof, Relation, Residual};
 use qc_mvindex::{PatternId, Witness};
+use std::borrow::Cow;
+use std::sync::Arc;
 
 /// After this many proofs have run out of steps, a lookup gives up on its other candidates.
 const MOST_EXHAUSTED: usize = 16;
@@ -81,6 +83,12 @@ impl Lookup {
         Self { confirmer: checker.clone().without_mappings(), checker, ..self }
     }
 
+    /// The mappings of a [view](Match::view) that these options matched with `query`. They are
+    /// worked out on demand, since many callers want only the keys.
+    pub fn proof(&self, query: &Prepared, view: &Prepared) -> Option<Proof> {
+        self.prove(&self.checker, query, view).ok()?
+    }
+
     fn prove(
         &self,
         checker: &Checker,
@@ -98,7 +106,7 @@ impl Lookup {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Matches<'a> {
-    /// The matches, in an order that is the same for every engine.
+    /// The matches, in the same order for every engine. Those with the same view are neighbours.
     pub matches: Vec<Match<'a>>,
     /// Whether a budget ran out, so that there may be more.
     pub is_incomplete: bool,
@@ -108,35 +116,35 @@ pub struct Matches<'a> {
 #[derive(Clone, Debug)]
 pub struct Match<'a> {
     catalog: &'a Catalog,
-    id: ViewId,
-    residual: Option<Box<Residual>>,
+    key: KeyId,
+    view: ViewId,
+    residual: Option<Arc<Residual>>,
 }
 
 impl<'a> Match<'a> {
     /// The view's key.
     pub fn key(&self) -> &'a str {
-        self.catalog.store.key(self.id)
+        self.catalog.store.keys.text(self.key)
     }
 
     /// The view's text.
     pub fn text(&self) -> &'a str {
-        self.catalog.store.text(self.id)
+        self.catalog.store.views.text(self.view)
     }
 
-    /// The parsed view.
-    pub fn view(&self) -> Option<&'a Prepared> {
-        self.catalog.store.prepared(self.id)
+    /// The parsed view. A large catalog keeps only some of its views parsed.
+    pub fn view(&self) -> Option<Cow<'a, Prepared>> {
+        self.catalog.store.prepared(self.view)
+    }
+
+    /// Whether `other` is the same view under another key, and so has the same proof and residual.
+    pub fn is_same_view(&self, other: &Self) -> bool {
+        std::ptr::eq(self.catalog, other.catalog) && self.view == other.view
     }
 
     /// For [`Matching::Answers`], how to compute the query's result from the view's.
     pub fn residual(&self) -> Option<&Residual> {
         self.residual.as_deref()
-    }
-
-    /// The mappings of this match, given the query and the options that found it. They are worked
-    /// out on demand, since many callers want only the keys.
-    pub fn proof(&self, query: &Prepared, lookup: &Lookup) -> Option<Proof> {
-        lookup.prove(&lookup.checker, query, self.view()?).ok()?
     }
 }
 
@@ -150,10 +158,8 @@ impl Catalog {
         };
         let mut exhausted = 0;
         for candidate in candidates {
-            match self.confirm(candidate, query, lookup) {
-                Ok(confirmed) => found.matches.extend(confirmed),
-                Err(Exhausted) => exhausted += 1,
-            }
+            let confirmed = self.confirm(candidate, query, lookup, &mut found.matches);
+            exhausted += usize::from(confirmed.is_err());
             if exhausted == MOST_EXHAUSTED {
                 break;
             }
@@ -171,7 +177,7 @@ impl Catalog {
         };
         let unproven = |view| Member { view, is_whole: false };
         let Probes::Cases(probes) = probes else {
-            return (self.store.iter().map(|(view, _)| unproven(view)).collect(), true);
+            return (self.store.view_ids().map(unproven).collect(), true);
         };
         let mut is_complete = true;
         let each = probes.iter().map(|probe| {
@@ -227,24 +233,28 @@ impl Catalog {
         walked.and(sifted)
     }
 
+    /// Adds a match for each key of `candidate`, if it is one.
     fn confirm<'a>(
         &'a self,
-        candidate: Member,
+        Member { view: id, is_whole }: Member,
         query: &Prepared,
         lookup: &Lookup,
-    ) -> Result<Option<Match<'a>>, Exhausted> {
-        let view = || self.store.prepared(candidate.view).ok_or(Exhausted);
-        if !candidate.is_whole && lookup.prove(&lookup.confirmer, query, view()?)?.is_none() {
-            return Ok(None);
+        matches: &mut Vec<Match<'a>>,
+    ) -> Result<(), Exhausted> {
+        let mut residual = None;
+        if !is_whole || lookup.matching == Matching::Answers {
+            let view = self.store.prepared(id).ok_or(Exhausted)?;
+            if !is_whole && lookup.prove(&lookup.confirmer, query, &view)?.is_none() {
+                return Ok(());
+            }
+            if lookup.matching == Matching::Answers {
+                let Some(found) = lookup.confirmer.residual(query, &view)? else { return Ok(()) };
+                residual = Some(Arc::new(found));
+            }
         }
-        let found = |residual| Match { catalog: self, id: candidate.view, residual };
-        Ok(match lookup.matching {
-            Matching::Answers => lookup
-                .confirmer
-                .residual(query, view()?)?
-                .map(|residual| found(Some(Box::new(residual)))),
-            _ => Some(found(None)),
-        })
+        let found = |&key| Match { catalog: self, key, view: id, residual: residual.clone() };
+        matches.extend(self.store.keys_of(id).iter().map(found));
+        Ok(())
     }
 }
 

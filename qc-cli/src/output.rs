@@ -25,6 +25,13 @@ pub(crate) fn print_plain(text: &str) -> anyhow::Result<()> {
     Ok(io::stdout().lock().write_all(text.as_bytes())?)
 }
 
+/// As [`print_plain`], without copying long texts or making a system call for each short one.
+pub(crate) fn print_each(mut texts: impl Iterator<Item = Vec<u8>>) -> anyhow::Result<()> {
+    let mut out = io::BufWriter::with_capacity(1 << 15, io::stdout().lock());
+    texts.try_for_each(|text| out.write_all(&text))?;
+    Ok(out.flush()?)
+}
+
 pub(crate) fn json_line(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value)
         .unwrap_or_else(|error| serde_json::json!({ "error": error.to_string() }).to_string())

@@ -119,7 +119,7 @@ impl Conjunction {
 
 /// A way that an entry may answer a part.
 struct Offer<'a> {
-    candidate: Candidate<'a>,
+    candidate: &'a Candidate<'a>,
     set: QuadSet,
     /// The variables of the part that the entry has a column for.
     columns: BTreeSet<Var>,
@@ -141,7 +141,7 @@ pub(crate) struct Cover {
     pub(super) most_cells: usize,
 }
 
-fn offers<'a>(query: &Conjunction, candidate: Candidate<'a>, found: &mut Vec<Offer<'a>>) {
+fn offers<'a>(query: &Conjunction, candidate: &'a Candidate<'a>, found: &mut Vec<Offer<'a>>) {
     let (entry, view) = (candidate.0, candidate.1.query());
     let select = &view.select;
     let (quads, steps) = select.pattern.as_sequence();
@@ -210,7 +210,7 @@ impl Cover {
         candidates.first()?;
         let query = Conjunction::of(query)?;
         let mut open = Vec::new();
-        candidates.iter().take(256).for_each(|candidate| offers(&query, *candidate, &mut open));
+        candidates.iter().take(256).for_each(|candidate| offers(&query, candidate, &mut open));
         let mut parts: Vec<Part> = Vec::new();
         let (mut covered, mut used, mut hidden) = (0, BTreeSet::new(), BTreeSet::new());
         for _ in 0..MOST_PROOFS {

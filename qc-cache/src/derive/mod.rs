@@ -18,6 +18,7 @@ use qc_algebra::{Duplicates, Form, Node, Pattern, Query};
 use qc_catalog::Lookup;
 use qc_contain::{Checker, Prepared, Probes, Residual};
 use scan::Scan;
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -54,7 +55,7 @@ pub(crate) struct Derived {
 }
 
 /// An entry, and the query that it is the result of.
-type Candidate<'a> = (&'a Arc<Entry>, &'a Prepared);
+type Candidate<'a> = (&'a Arc<Entry>, Cow<'a, Prepared>);
 
 impl Planner {
     pub(crate) fn new(memory: usize) -> Self {

@@ -2,7 +2,7 @@
 
 use super::FileError;
 use crate::group::{Gate, Group, Member};
-use crate::store::{Store, ViewId};
+use crate::store::{Outline, Store, ViewId};
 use crate::{Catalog, PutError, View};
 use qc_algebra::Parser;
 use qc_algebra::filter::Scale;
@@ -25,12 +25,12 @@ const SCALES: [Scale; 4] = [Scale::Number, Scale::Time, Scale::Text, Scale::Suff
 /// A base, and prefixes with their namespaces.
 type StoredParser = (Option<String>, Vec<(String, String)>);
 
-/// What it takes to read the views back from the text section.
+/// What it takes to read the views back from the sections of texts and keys.
 #[derive(Serialize, Deserialize)]
 struct Sources {
     parsers: Vec<StoredParser>,
-    /// The key length, the text length and the parser of each view.
-    views: Vec<(u32, u32, u32)>,
+    views: Vec<Outline>,
+    key_lengths: Vec<u32>,
 }
 
 /// Which views have which pattern.
@@ -80,12 +80,14 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
             .map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned()));
         (parser.base().map(str::to_owned), prefixes.collect())
     };
+    // The store keeps every length and count within 32 bits.
+    let length = |text: &str| text.len() as u32;
     let sources = Sources {
         parsers: store.parsers.iter().map(describe).collect(),
-        views: store
-            .iter()
-            .map(|(_, slot)| (slot.key_length, slot.text_length, slot.parser))
+        views: (store.views.iter())
+            .map(|(id, view)| (length(store.views.text(id)), view.parser, view.keys.len() as u32))
             .collect(),
+        key_lengths: catalog.iter().map(|(key, _)| length(key)).collect(),
     };
     let sections =
         [encode(&sources)?, encode(&membership(catalog))?, catalog.patterns.to_snapshot()];
@@ -95,8 +97,10 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
         writer.write_all(bytes)
     };
     put(&[&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &REVISION.to_le_bytes()].concat())?;
-    put(&(store.text_bytes() as u64).to_le_bytes())?;
-    store.iter().try_for_each(|(_, slot)| put(store.key_and_text(slot).as_bytes()))?;
+    put(&(store.views.text_bytes() as u64).to_le_bytes())?;
+    store.view_ids().try_for_each(|id| put(store.views.text(id).as_bytes()))?;
+    put(&(store.keys.text_bytes() as u64).to_le_bytes())?;
+    catalog.iter().try_for_each(|(key, _)| put(key.as_bytes()))?;
     for section in sections {
         put(&(section.len() as u64).to_le_bytes())?;
         put(&section)?;
@@ -107,8 +111,8 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
 
 fn membership(catalog: &Catalog) -> Membership {
     // The file has no gaps where views were removed.
-    let mut numbers = vec![0; catalog.store.size()];
-    catalog.store.iter().zip(0..).for_each(|((id, _), number)| numbers[id as usize] = number);
+    let mut numbers = vec![0; catalog.store.views.size()];
+    catalog.store.view_ids().zip(0..).for_each(|(id, number)| numbers[id as usize] = number);
     let mut all = Membership { members: Vec::new(), gates: Vec::new() };
     for (pattern, group) in (0..).zip(&catalog.groups) {
         all.members.extend(
@@ -174,23 +178,23 @@ pub(super) fn read(reader: impl Read, length: u64) -> Result<Catalog, FileError>
         newer => return Err(FileError::Newer(newer)),
     }
     let revision = input.number(4)?;
-    let [text, sources, members, tree] =
-        [input.section()?, input.section()?, input.section()?, input.section()?];
+    let [texts, keys, sources] = [input.section()?, input.section()?, input.section()?];
+    let [members, tree] = [input.section()?, input.section()?];
     let checksum = input.checksum.clone().finalize();
     if input.number(4)? != u64::from(checksum) || input.left > 0 {
         return Err(FileError::Damaged("its checksum does not match"));
     }
     let mut catalog = Catalog::new();
     catalog.store =
-        read_store(text, &sources).ok_or(FileError::Damaged("its views cannot be read"))?;
+        read_store(texts, keys, &sources).ok_or(FileError::Damaged("its views cannot be read"))?;
     if revision != u64::from(REVISION) || restore(&mut catalog, &members, &tree).is_none() {
         rebuild(&mut catalog)?;
     }
     Ok(catalog)
 }
 
-fn read_store(text: Vec<u8>, sources: &[u8]) -> Option<Store> {
-    let Sources { parsers, views } = decode(sources)?;
+fn read_store(texts: Vec<u8>, keys: Vec<u8>, sources: &[u8]) -> Option<Store> {
+    let Sources { parsers, views, key_lengths } = decode(sources)?;
     let parser = |(base, prefixes): StoredParser| {
         let parser =
             base.iter().try_fold(Parser::new(), |parser, base| parser.with_base(base)).ok()?;
@@ -201,9 +205,9 @@ fn read_store(text: Vec<u8>, sources: &[u8]) -> Option<Store> {
             .map(Arc::new)
     };
     Store::from_parts(
-        String::from_utf8(text).ok()?,
+        (String::from_utf8(texts).ok()?, &views),
+        (String::from_utf8(keys).ok()?, &key_lengths),
         parsers.into_iter().map(parser).collect::<Option<_>>()?,
-        &views,
     )
 }
 
@@ -212,7 +216,7 @@ fn restore(catalog: &mut Catalog, members: &[u8], tree: &[u8]) -> Option<()> {
     catalog.patterns = MvIndex::from_snapshot(tree)?;
     fn group(catalog: &mut Catalog, pattern: u32, view: ViewId) -> Option<&mut Group> {
         let id = Some(PatternId(pattern)).filter(|id| catalog.patterns.contains(*id))?;
-        let known = &mut catalog.store.slot_mut(view)?.patterns;
+        let known = &mut catalog.store.views.get_mut(view)?.patterns;
         known.extend((known.last() != Some(&id)).then_some(id));
         catalog.groups.resize_with(catalog.groups.len().max(pattern as usize + 1), Group::default);
         catalog.groups.get_mut(pattern as usize)
@@ -237,10 +241,13 @@ fn restore(catalog: &mut Catalog, members: &[u8], tree: &[u8]) -> Option<()> {
 /// Indexes every view anew from its text.
 fn rebuild(catalog: &mut Catalog) -> Result<(), FileError> {
     let store = std::mem::take(catalog).store;
-    for (id, slot) in store.iter() {
-        let view = View::parse(store.key(id), store.text(id), &store.parsers[slot.parser as usize]);
-        let stored = view.map_err(PutError::from).and_then(|view| Ok(catalog.insert(view)?));
-        stored.map_err(|cause| FileError::Rebuild { key: store.key(id).to_owned(), cause })?;
+    for (id, stored) in store.views.iter() {
+        for key in stored.keys.iter().map(|key| store.keys.text(*key)) {
+            let view =
+                View::parse(key, store.views.text(id), &store.parsers[stored.parser as usize]);
+            let stored = view.map_err(PutError::from).and_then(|view| Ok(catalog.insert(view)?));
+            stored.map_err(|cause| FileError::Rebuild { key: key.to_owned(), cause })?;
+        }
     }
     Ok(())
 }

@@ -190,3 +190,21 @@ fn a_starved_lookup_says_that_it_is_incomplete() {
         );
     }
 }
+
+#[test]
+fn keys_share_a_view_only_if_their_texts_mean_the_same() {
+    let (mut catalog, text) = (Catalog::new(), "ASK { ?s <p> ?o }");
+    for (key, base) in [("a", "urn:x/"), ("b", "urn:y/"), ("c", "urn:x/"), ("d", "urn:x/")] {
+        let parser = qc_algebra::Parser::new().with_base(base).unwrap().into();
+        catalog.insert(qc_catalog::View::parse(key, text, &parser).unwrap()).unwrap();
+    }
+    assert_eq!(catalog.statistics().text_bytes, 4 + 2 * text.len());
+    let found =
+        |catalog: &Catalog| keys(catalog, "ASK { ?s <urn:x/p> 1 }", &Lookup::new()).concat();
+    assert_eq!(found(&catalog), "acd");
+    for (key, left) in [("a", "dc"), ("d", "c"), ("c", "")] {
+        assert!(catalog.remove(key));
+        assert_eq!(found(&catalog), left);
+    }
+    assert_eq!(catalog.iter().collect::<Vec<_>>(), [("b", text)]);
+}

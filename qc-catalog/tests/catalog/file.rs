@@ -17,6 +17,7 @@ fn sample() -> Catalog {
     for (key, text) in [
         ("people", "SELECT * { ?p a <Person> ; ex:name ?name }"),
         ("adults", "SELECT * { ?p ex:age ?age FILTER(?age >= 18) }"),
+        ("grown up", "SELECT * { ?p ex:age ?age FILTER(?age >= 18) }"),
         ("children", "SELECT * { ?p ex:age ?age FILTER(?age < 18) }"),
         ("forty", "SELECT * { ?p ex:age ?age FILTER(?age IN (40, 41, 42)) }"),
         ("initial", "SELECT * { ?p ex:name ?name FILTER(STRSTARTS(?name, 'Zo')) }"),
@@ -41,7 +42,7 @@ fn assert_is_the_sample(catalog: &Catalog) {
     let query = "PREFIX : <http://example.org/> ASK { ?x a :Person ; :name 'Zoë'@fr ; :age 42 ; :parent :zoe }";
     assert_eq!(
         keys(catalog, query, &Lookup::new()),
-        ["people", "adults", "forty", "initial", "either", "below Zoë"]
+        ["people", "adults", "grown up", "forty", "initial", "either", "below Zoë"]
     );
 }
 

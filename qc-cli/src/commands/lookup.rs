@@ -1,15 +1,17 @@
+mod report;
+
 use super::check::Reasoning;
 use super::index::add_sources;
 use crate::input::{Input, InputArguments};
-use crate::output::{self, BOLD, DIM, Pairs, WARN, counted, json_line, visible};
+use crate::output::{self, Pairs, json_line};
 use crate::pipeline::{Fault, for_each_record};
 use anyhow::Context;
 use clap::ValueEnum;
+use report::{Evidence, Found, Report};
 use sparql_qc::algebra::Prefixes;
 use sparql_qc::catalog::{Engine, Match, is_index_file};
 use sparql_qc::workload::source::Record;
 use sparql_qc::{Catalog, Lookup, Matching, Prepared, isomorph};
-use std::fmt::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -62,62 +64,6 @@ enum EngineName {
     Scan,
 }
 
-#[derive(serde::Serialize)]
-struct Report<'a> {
-    id: &'a str,
-    matches: Vec<Found<'a>>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    incomplete: bool,
-}
-
-#[derive(serde::Serialize)]
-struct Found<'a> {
-    key: &'a str,
-    mappings: Vec<Pairs>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    residual: Option<Vec<String>>,
-}
-
-impl Report<'_> {
-    fn for_people(&self) -> String {
-        let mut text = format!(
-            "{BOLD}{}{BOLD:#}: {}",
-            visible(self.id),
-            counted(self.matches.len(), "match", "matches")
-        );
-        if self.incomplete {
-            _ = write!(text, " {WARN}(incomplete: the budget ran out){WARN:#}");
-        }
-        text.push('\n');
-        let width =
-            self.matches.iter().map(|found| found.key.chars().count()).max().unwrap_or(0).min(60);
-        for found in &self.matches {
-            let mut lines: Vec<String> = found.mappings.iter().map(Pairs::to_string).collect();
-            lines.extend(
-                found
-                    .mappings
-                    .is_empty()
-                    .then(|| "(the query has no result on any data)".to_owned()),
-            );
-            lines.extend(
-                found
-                    .residual
-                    .iter()
-                    .flatten()
-                    .map(|operation| format!("{DIM}then{DIM:#} {}", visible(operation))),
-            );
-            for (at, line) in lines.iter().enumerate() {
-                _ = writeln!(
-                    text,
-                    "  {:width$}  {line}",
-                    if at == 0 { visible(found.key) } else { "".into() }
-                );
-            }
-        }
-        text
-    }
-}
-
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
@@ -139,14 +85,11 @@ impl Arguments {
             Err(cause) => Err(Fault::syntax(record, cause)),
         };
         for_each_record(&input, &self.sources, self.json, work, |batch| {
-            let error_line =
-                |fault: &Fault| json_line(&Failure { id: fault.id(), error: fault.cause() });
-            match self.json {
-                true => output::print_plain(
-                    &batch.map(|result| result.unwrap_or_else(error_line)).collect::<String>(),
-                ),
-                false => output::print(&batch.flatten().collect::<String>()),
+            if self.json {
+                let line = |fault: &Fault| failure(fault.id(), fault.cause());
+                return output::print_each(batch.map(|result| result.unwrap_or_else(line)));
             }
+            batch.flatten().try_for_each(|text| output::print(&String::from_utf8_lossy(&text)))
         })?;
         // The process is about to end, and freeing a million views one by one takes a while.
         std::mem::forget(catalog);
@@ -170,43 +113,46 @@ impl Arguments {
         Ok(catalog)
     }
 
-    fn report(
+    fn report<'a>(
         &self,
         input: &Input,
-        catalog: &Catalog,
+        catalog: &'a Catalog,
         lookup: &Lookup,
         record: &Record,
         query: &Prepared,
-    ) -> String {
+    ) -> Vec<u8> {
         let prefixes = (!self.json).then(|| input.prefixes_of(&[&record.query]));
-        let describe = |found: &Match<'_>| {
-            let mut mappings =
-                found.proof(query, lookup).map(|proof| proof.mappings).unwrap_or_default();
-            mappings.truncate(if self.reasoning.all_mappings { usize::MAX } else { 1 });
-            let pairs = |mapping| {
-                Some(Pairs::of(mapping, found.view()?.query(), query.query(), prefixes.as_ref()))
-            };
-            let operations = found
-                .residual()
-                .map(|residual| residual.operations(prefixes.as_ref().unwrap_or(&Prefixes::new())));
-            (
-                mappings.iter().filter_map(pairs).collect(),
-                operations.map(|all| all.iter().map(ToString::to_string).collect()),
-            )
+        let describe = |same: &[Match<'a>]| {
+            let mappings = same[0].view().and_then(|view| {
+                let all = lookup.proof(query, &view)?.mappings;
+                let shown =
+                    all.iter().take(if self.reasoning.all_mappings { all.len() } else { 1 });
+                let pairs =
+                    |found| Pairs::of(found, view.query(), query.query(), prefixes.as_ref());
+                Some(shown.map(pairs).collect())
+            });
+            let residual = same[0].residual().map(|residual| {
+                let operations = residual.operations(prefixes.as_ref().unwrap_or(&Prefixes::new()));
+                operations.iter().map(ToString::to_string).collect()
+            });
+            let keys = same.iter().map(Match::key).collect();
+            Found { keys, evidence: Evidence { mappings: mappings.unwrap_or_default(), residual } }
         };
         let found = catalog.lookup(query, lookup);
-        let matches = found.matches.iter().map(|found| {
-            let (mappings, residual) = describe(found);
-            Found { key: found.key(), mappings, residual }
-        });
-        let report =
-            Report { id: &record.id, matches: matches.collect(), incomplete: found.is_incomplete };
-        if self.json { json_line(&report) } else { report.for_people() }
+        let views = found.matches.chunk_by(Match::is_same_view).map(describe).collect();
+        let report = Report { id: &record.id, views, is_incomplete: found.is_incomplete };
+        match self.json {
+            true => report.to_json().unwrap_or_else(|error| failure(&record.id, error.to_string())),
+            false => report.for_people().into(),
+        }
     }
 }
 
-#[derive(serde::Serialize)]
-struct Failure<'a> {
-    id: &'a str,
-    error: String,
+fn failure(id: &str, error: String) -> Vec<u8> {
+    #[derive(serde::Serialize)]
+    struct Failure<'a> {
+        id: &'a str,
+        error: String,
+    }
+    json_line(&Failure { id, error }).into()
 }
