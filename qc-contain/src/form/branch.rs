@@ -73,6 +73,14 @@ impl Branch {
         self.atoms.is_empty() && self.conditions.is_empty() && self.negations.is_empty()
     }
 
+    /// Whether `quad` could match in some case of this branch, if there is no schema.
+    pub(crate) fn may_match(&self, quad: &Quad) -> bool {
+        let mut present = self.optionals.iter().flat_map(|optional| &optional.alternatives);
+        self.quads.iter().any(|own| may_coincide(own, quad))
+            || self.atoms.iter().any(|atom| matches!(atom, Atom::Path(_)))
+            || present.any(|branch| branch.may_match(quad))
+    }
+
     /// What a copy costs, in steps.
     pub(crate) fn size(&self) -> usize {
         let nested = self
@@ -283,6 +291,12 @@ impl Branch {
         let is_literal_graph = |atom: &Atom| matches!(atom, Atom::Graph(Term::Literal(_)));
         self.quads.iter().all(Quad::is_possible) && !self.atoms.iter().any(is_literal_graph)
     }
+}
+
+/// Whether two quads have no different constants in one position of their triples.
+pub(crate) fn may_coincide(a: &Quad, b: &Quad) -> bool {
+    let mut pairs = a.terms().zip(b.terms()).take(3);
+    pairs.all(|(a, b)| !a.is_constant() || !b.is_constant() || a == b)
 }
 
 /// The variable that `condition` makes redundant, and the term that takes its place.

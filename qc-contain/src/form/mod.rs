@@ -10,7 +10,7 @@ mod path;
 mod select;
 mod translate;
 
-pub(crate) use branch::{Atom, Branch, Optional};
+pub(crate) use branch::{Atom, Branch, Optional, may_coincide};
 pub(crate) use path::{PathAtom, Stage, unfold};
 pub(crate) use select::{Table, TableKind, TableRows, solutions, table_function, table_number};
 

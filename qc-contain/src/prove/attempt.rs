@@ -41,7 +41,12 @@ impl Prover<'_> {
                 return Ok(Vec::new());
             }
             Agreement::NeedsPresent(optional) => {
-                self.budget.spend(goal.size() * goal.optionals[optional].alternatives.len())?;
+                let alternatives = &goal.optionals[optional].alternatives;
+                let may_fit = |present: &Branch| present.quads.iter().all(|q| facts.may_match(q));
+                if self.schema.is_none() && !alternatives.iter().any(may_fit) {
+                    return Ok(Vec::new());
+                }
+                self.budget.spend(goal.size() * alternatives.len())?;
                 for present in &goal.clone().split_optional(optional)[1..] {
                     let found = deeper(|| self.attempt(facts, present, task, leads))?;
                     if !found.is_empty() {

@@ -4,7 +4,7 @@ use super::Residual;
 use super::guess::{Guess, Guesser};
 use super::lift::{is_local, lift};
 use crate::decide::{Request, Session, Side};
-use crate::form::{Form, Setting, solutions};
+use crate::form::{Form, Setting, may_coincide, solutions};
 use crate::prove::NO_COLUMN;
 use crate::renaming::{self, by_occurrence};
 use crate::same_rows::{Pairing, Rows};
@@ -32,6 +32,7 @@ impl Checker {
                 .map(|dataset| (sets(&dataset.default), sets(&dataset.named)))
         };
         if graphs(query) != graphs(view)
+            || (self.schema().is_none() && !may_cover(view.query(), query.pattern()))
             || !query.query().is_deterministic()
             || !view.query().is_deterministic()
         {
@@ -113,6 +114,19 @@ impl Checker {
         };
         Ok(columns.map(|columns| renaming_only(own, other, columns)))
     }
+}
+
+/// A quick test that most views fail: the view must read each quad that a branch of `query` needs.
+fn may_cover(view: &Query, query: &Form) -> bool {
+    let reads = |quad| {
+        Node::Select(&view.select).any(|node| match node {
+            Node::Pattern(Pattern::Quads(own)) => own.iter().any(|own| may_coincide(own, quad)),
+            other => matches!(other, Node::Pattern(Pattern::Path(..))),
+        })
+    };
+    // A few quads tell as much as all, and keep this linear.
+    let mut branches = query.branches.iter();
+    !(1..=16).contains(&branches.len()) || branches.any(|own| own.quads.iter().take(8).all(reads))
 }
 
 fn renaming_only(query: &Query, view: &Query, mut columns: Vec<(Var, Var)>) -> Residual {
