@@ -67,6 +67,18 @@ fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     }
 }
 
+/// The evaluator's sort may panic, and the libraries then sort in another way. That is no news.
+fn hush_recovered_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let message = panic.payload().downcast_ref::<&str>();
+        if !message.is_some_and(|message| message.ends_with("implement a total order")) {
+            report(panic);
+        }
+    }));
+}
+
 fn main() -> ExitCode {
+    hush_recovered_panics();
     run(Arguments::parse()).unwrap_or_else(|error| output::fail(&error))
 }

@@ -31,6 +31,9 @@ pub enum EvaluationError {
     /// The evaluator refused, as it does an unknown function or a SERVICE.
     #[error(transparent)]
     Evaluator(#[from] QueryEvaluationError),
+    /// The evaluator has a fault that this query meets.
+    #[error("the evaluator failed on this query")]
+    Panicked,
     /// The rows are not those of the residual's view.
     #[error("the view's rows have no column ?{0}")]
     MissingColumn(String),
@@ -53,7 +56,9 @@ pub(crate) fn run(
     // spareval recurses along chains of joins and optionals.
     let stack = (256 << 10) + Node::Select(&query.select).size() * (8 << 10);
     stacker::maybe_grow(stack, stack + (1 << 20), || {
-        evaluator.prepare(&query.to_spargebra()).execute(dataset)?.try_into()
+        let answer =
+            query.evaluate_with(|query| evaluator.prepare(&query).execute(dataset)?.try_into());
+        answer.unwrap_or(Err(EvaluationError::Panicked))
     })
 }
 

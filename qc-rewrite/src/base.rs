@@ -42,7 +42,8 @@ pub fn evaluate(query: &Query, data: &Dataset) -> Result<Answer, EvaluationError
     stacker::maybe_grow(stack, stack + (1 << 20), || {
         let mut query = query.clone();
         fence_optionals(&mut query.select.pattern);
-        QueryEvaluator::new().prepare(&query.to_spargebra()).execute(data)?.try_into()
+        let run = |query| QueryEvaluator::new().prepare(&query).execute(data)?.try_into();
+        query.evaluate_with(run).unwrap_or(Err(EvaluationError::Panicked))
     })
 }
 

@@ -1,5 +1,7 @@
 //! The algebra as spargebra's, which is what evaluators take.
 
+mod order;
+
 use crate::write::base_of;
 use crate::{
     Aggregate, AggregateFunction, Duplicates, Expr, Form, Function, Operator, Path, Pattern, Quad,
@@ -7,8 +9,8 @@ use crate::{
 };
 use oxrdf::{BlankNode, Literal, NamedNode, Variable};
 use spargebra::algebra::{
-    self as target, AggregateExpression, Expression, GraphPattern, OrderExpression,
-    PropertyPathExpression, QueryDataset,
+    self as target, AggregateExpression, Expression, GraphPattern, PropertyPathExpression,
+    QueryDataset,
 };
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
@@ -18,7 +20,11 @@ impl Query {
     /// Unions, `&&` and `||` become balanced trees. A chain of `OPTIONAL`s becomes a tree as deep
     /// as the chain is long, so a caller with untrusted input needs a stack to match.
     pub fn to_spargebra(&self) -> spargebra::Query {
-        let lowering = Lowering(Writer::for_query(self));
+        self.lowered(false)
+    }
+
+    fn lowered(&self, sorts_kinds_apart: bool) -> spargebra::Query {
+        let lowering = Lowering { writer: Writer::for_query(self), sorts_kinds_apart };
         let owned =
             |graphs: &[std::sync::Arc<NamedNode>]| graphs.iter().map(|g| (**g).clone()).collect();
         let dataset = self.dataset.as_ref().map(|dataset| QueryDataset {
@@ -62,7 +68,10 @@ impl Query {
     }
 }
 
-struct Lowering<'a>(Writer<'a>);
+struct Lowering<'a> {
+    writer: Writer<'a>,
+    sorts_kinds_apart: bool,
+}
 
 fn balanced<T>(mut items: Vec<T>, pair: &impl Fn(Box<T>, Box<T>) -> T) -> Option<T> {
     if items.len() < 2 {
@@ -82,7 +91,7 @@ fn no_solutions() -> GraphPattern {
 
 impl Lowering<'_> {
     fn var(&self, var: Var) -> Variable {
-        Variable::new_unchecked(self.0.name(var))
+        Variable::new_unchecked(self.writer.name(var))
     }
 
     fn vars(&self, vars: &[Var]) -> Vec<Variable> {
@@ -126,11 +135,7 @@ impl Lowering<'_> {
             inner = grouping.bindings.iter().fold(inner, |inner, (v, e)| self.extend(inner, *v, e));
         }
         if !select.order.is_empty() {
-            let keys = select.order.iter().map(|key| match self.expr(&key.expr) {
-                expr if key.descending => OrderExpression::Desc(expr),
-                expr => OrderExpression::Asc(expr),
-            });
-            inner = GraphPattern::OrderBy { inner: Box::new(inner), expression: keys.collect() };
+            inner = self.ordered(inner, &select.order);
         }
         inner =
             GraphPattern::Project { inner: Box::new(inner), variables: self.vars(&select.columns) };

@@ -325,3 +325,30 @@ fn a_counterexample_reaches_past_a_deep_offset() {
         assert!(!reference::is_related(Relation::Contained, &own, &other), "{sub}");
     }
 }
+
+#[test]
+fn evaluation_sorts_random_keys_and_literals_of_mixed_kinds() {
+    let cells = (0..600).map(|n| n * 37 % 600).map(|n| match n % 4 {
+        0 | 1 => n.to_string(),
+        2 => format!("'{n}'"),
+        _ => format!("'{}'^^<http://www.w3.org/2001/XMLSchema#double>", ["NaN", "7e1"][n % 8 / 4]),
+    });
+    let values = cells.collect::<Vec<_>>().join(" ");
+    let sorted = |key: &str| {
+        let text = format!("SELECT ?v {{ VALUES ?v {{ {values} }} }} ORDER BY {key}");
+        let query = qc_algebra::Query::parse(&text).unwrap();
+        match qc_contain::evaluate(&query, &oxrdf::Dataset::new()).unwrap() {
+            qc_contain::Answer::Rows(table) => table.rows.concat(),
+            other => panic!("{other:?}"),
+        }
+    };
+    assert_eq!(sorted("RAND()").len(), 600);
+    let integer = |cell: &Option<oxrdf::Term>| match cell {
+        Some(oxrdf::Term::Literal(n)) if n.datatype() == oxrdf::vocab::xsd::INTEGER => {
+            n.value().parse::<u32>().ok()
+        }
+        _ => None,
+    };
+    let descending: Vec<u32> = sorted("DESC(?v)").iter().filter_map(integer).collect();
+    assert!(descending.len() == 300 && descending.is_sorted_by(|a, b| a > b), "{descending:?}");
+}

@@ -155,8 +155,12 @@ impl Embedded {
         format: Format,
         output: impl Write,
     ) -> io::Result<()> {
-        let prepared = evaluator().with_cancellation_token(token).for_query(query.to_spargebra());
-        match (prepared.on_store(&self.store).execute().map_err(io::Error::other)?, format) {
+        let results = query.evaluate_with(|query| {
+            let prepared = evaluator().with_cancellation_token(token.clone()).for_query(query);
+            prepared.on_store(&self.store).execute().map_err(io::Error::other)
+        });
+        match (results.ok_or_else(|| io::Error::other("the store failed on this query"))??, format)
+        {
             (QueryResults::Boolean(value), Format::Results(format)) => {
                 QueryResultsSerializer::from_format(format)
                     .serialize_boolean_to_writer(output, value)?;
