@@ -5,9 +5,10 @@ use crate::token::{Code, UNKNOWN};
 use hashbrown::HashTable;
 use qc_algebra::Term;
 use qc_algebra::oxrdf::{Literal, NamedNode, vocab::xsd};
+use std::hash::{BuildHasher, Hasher};
 
 /// A constant as its text, a mark for its kind, and its language or datatype.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy)]
 pub(crate) struct Spelling<'a> {
     pub(crate) text: &'a str,
     pub(crate) kind: u8,
@@ -15,6 +16,7 @@ pub(crate) struct Spelling<'a> {
 }
 
 impl<'a> Spelling<'a> {
+    #[inline]
     fn of(term: &'a Term) -> Option<Self> {
         let (kind, note) =
             match term.as_literal().map(|literal| (literal.language(), literal.datatype())) {
@@ -25,14 +27,49 @@ impl<'a> Spelling<'a> {
             };
         Some(Self { text: term.text()?, kind, note })
     }
+
+    /// An IRI has no note, and is most of what a lookup hashes.
+    #[inline]
+    fn hash(self, hasher: &ahash::RandomState) -> u64 {
+        let mut state = hasher.build_hasher();
+        state.write(self.text.as_bytes());
+        if self.kind != b'<' {
+            state.write(self.note.as_bytes());
+        }
+        state.finish()
+    }
 }
 
+/// Where a spelling lies in the dictionary's text.
 #[derive(Clone, Copy, Default)]
-struct Entry {
+struct Span {
     start: u32,
     text_length: u32,
     /// The length of text, kind and note together; 0 for a free number.
     length: u32,
+}
+
+impl Span {
+    fn read(self, all: &str) -> Spelling<'_> {
+        let whole = &all[self.start as usize..][..self.length as usize];
+        let (text, rest) = whole.split_at(self.text_length as usize);
+        Spelling { text, kind: rest.as_bytes()[0], note: &rest[1..] }
+    }
+
+    #[inline]
+    fn spells(self, all: &str, wanted: Spelling) -> bool {
+        let whole = &all.as_bytes()[self.start as usize..][..self.length as usize];
+        let (text, rest) = whole.split_at(self.text_length as usize);
+        let is_note = |note: &[u8]| {
+            (note.is_empty() && wanted.note.is_empty()) || note == wanted.note.as_bytes()
+        };
+        text == wanted.text.as_bytes() && rest[0] == wanted.kind && is_note(&rest[1..])
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    span: Span,
     /// How many tokens in the tree have this constant.
     uses: u32,
 }
@@ -41,17 +78,12 @@ struct Entry {
 pub(crate) struct Dictionary {
     text: String,
     entries: Vec<Entry>,
-    codes: HashTable<Code>,
+    /// The span is repeated here, which saves a lookup one cache miss for each constant.
+    codes: HashTable<(Span, Code)>,
     free: Vec<Code>,
     /// Bytes of `text` that belong to removed constants.
     garbage: usize,
     hasher: ahash::RandomState,
-}
-
-fn spelling<'a>(text: &'a str, entry: &Entry) -> Spelling<'a> {
-    let whole = &text[entry.start as usize..][..entry.length as usize];
-    let (text, rest) = whole.split_at(entry.text_length as usize);
-    Spelling { text, kind: rest.as_bytes()[0], note: &rest[1..] }
 }
 
 impl Dictionary {
@@ -68,10 +100,10 @@ impl Dictionary {
         self.codes.len()
     }
 
+    #[inline]
     fn find(&self, wanted: Spelling) -> Option<Code> {
-        let is_wanted =
-            |code: &Code| spelling(&self.text, &self.entries[*code as usize - 1]) == wanted;
-        self.codes.find(self.hasher.hash_one(wanted), is_wanted).copied()
+        let is_wanted = |(span, _): &(Span, Code)| span.spells(&self.text, wanted);
+        self.codes.find(wanted.hash(&self.hasher), is_wanted).map(|(_, code)| *code)
     }
 
     /// The number of a constant, or [`UNKNOWN`].
@@ -82,9 +114,11 @@ impl Dictionary {
 
     /// The constant with this number.
     pub(crate) fn term(&self, code: Code) -> Option<Term> {
-        let entry =
-            self.entries.get((code as usize).checked_sub(1)?).filter(|entry| entry.length > 0)?;
-        let Spelling { text, kind, note } = spelling(&self.text, entry);
+        let entry = self
+            .entries
+            .get((code as usize).checked_sub(1)?)
+            .filter(|entry| entry.span.length > 0)?;
+        let Spelling { text, kind, note } = entry.span.read(&self.text);
         Some(match kind {
             b'<' => Term::iri(text),
             b'@' => Literal::new_language_tagged_literal_unchecked(text, note).into(),
@@ -132,21 +166,21 @@ impl Dictionary {
         self.text.push(char::from(new.kind));
         self.text.push_str(new.note);
         let length = (self.text.len() - start) as u32;
-        self.entries[code as usize - 1] =
-            Entry { start: start as u32, text_length: new.text.len() as u32, length, uses: 0 };
-        let hash = |code: &Code| {
-            self.hasher.hash_one(spelling(&self.text, &self.entries[*code as usize - 1]))
-        };
-        self.codes.insert_unique(self.hasher.hash_one(new), code, hash);
+        let span = Span { start: start as u32, text_length: new.text.len() as u32, length };
+        self.entries[code as usize - 1] = Entry { span, uses: 0 };
+        let hash = |(span, _): &(Span, Code)| span.read(&self.text).hash(&self.hasher);
+        self.codes.insert_unique(new.hash(&self.hasher), (span, code), hash);
     }
 
     /// Each number's constant, in order; `None` for a free number.
     pub(crate) fn spellings(&self) -> impl ExactSizeIterator<Item = Option<Spelling<'_>>> {
-        self.entries.iter().map(|entry| (entry.length > 0).then(|| spelling(&self.text, entry)))
+        self.entries
+            .iter()
+            .map(|entry| (entry.span.length > 0).then(|| entry.span.read(&self.text)))
     }
 
     pub(crate) fn is_defined(&self, code: Code) -> bool {
-        self.entries.get(code as usize - 1).is_some_and(|entry| entry.length > 0)
+        self.entries.get(code as usize - 1).is_some_and(|entry| entry.span.length > 0)
     }
 
     pub(crate) fn retain(&mut self, code: Code) {
@@ -160,11 +194,11 @@ impl Dictionary {
         if entry.uses > 0 {
             return;
         }
-        let hash = self.hasher.hash_one(spelling(&self.text, entry));
-        if let Ok(found) = self.codes.find_entry(hash, |other| *other == code) {
+        let hash = entry.span.read(&self.text).hash(&self.hasher);
+        if let Ok(found) = self.codes.find_entry(hash, |(_, other)| *other == code) {
             found.remove();
         }
-        self.garbage += std::mem::take(entry).length as usize;
+        self.garbage += std::mem::take(entry).span.length as usize;
         self.free.push(code);
         if self.garbage > self.text.len() / 2 + self.entries.len() {
             self.compact();
@@ -173,9 +207,10 @@ impl Dictionary {
 
     fn compact(&mut self) {
         let mut text = String::with_capacity(self.text.len() - self.garbage);
-        for entry in &mut self.entries {
-            let start = std::mem::replace(&mut entry.start, text.len() as u32);
-            text.push_str(&self.text[start as usize..][..entry.length as usize]);
+        for (span, code) in &mut self.codes {
+            let start = std::mem::replace(&mut span.start, text.len() as u32);
+            text.push_str(&self.text[start as usize..][..span.length as usize]);
+            self.entries[*code as usize - 1].span = *span;
         }
         (self.text, self.garbage) = (text, 0);
     }

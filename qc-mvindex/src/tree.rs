@@ -139,6 +139,14 @@ impl Tree {
         self.children.find(hash(&self.hasher, parent, first), is_it).copied()
     }
 
+    /// Starts to fetch what a walk reads when it enters `id`.
+    #[inline]
+    pub(crate) fn preload(&self, id: NodeId) {
+        let node = self.node(id);
+        let (token, shape) = (self.rest(node).first(), self.shapes(node).first());
+        std::hint::black_box((token.map(|token| token[0]), shape.map(|shape| shape.count)));
+    }
+
     /// All tokens from the root to a node.
     pub(crate) fn path(&self, mut id: NodeId) -> SmallVec<[Token; 8]> {
         let mut tokens = SmallVec::new();

@@ -1,7 +1,7 @@
 //! One walk down the tree, which carries a mapping from canonical variables to witness classes.
 
 use crate::token::{self, DEFAULT_GRAPH, Token, UNKNOWN};
-use crate::tree::{self, NodeId, ROOT, Tree};
+use crate::tree::{self, NodeId, ROOT, Shape, Tree};
 use crate::witness::{Edge, Witness};
 use crate::{MvIndex, PatternId};
 use hashbrown::HashTable;
@@ -56,6 +56,15 @@ impl Settled {
         self.more.insert_unique(Self::hash(id), id, |id| Self::hash(*id));
     }
 }
+
+/// A way down from a node: a token, the edge that it matches, and the child, or else the root.
+struct Step<'a> {
+    token: Token,
+    edge: &'a Edge,
+    child: NodeId,
+}
+
+type Steps<'a> = SmallVec<[Step<'a>; 12]>;
 
 struct Walk<'a, 'q, F> {
     tree: &'a Tree,
@@ -147,7 +156,7 @@ fn bind(token: &Token, images: &[u32; 4], mapping: &mut Numbers) -> bool {
     })
 }
 
-impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
+impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
     /// `token` with the constants of `edge` in place of its own.
     #[inline]
     fn filled(&self, token: &Token, edge: &Edge) -> Token {
@@ -187,8 +196,28 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
             self.settled.add(id);
             self.confirm(id)?;
         }
-        let shapes = tree.shapes(node);
-        let mut tried = shapes.len();
+        let mut steps = Steps::new();
+        self.propose(tree.shapes(node), &mut steps)?;
+        // Each child is a chain of cache misses. Taken one link at a time for all, they overlap.
+        for step in &mut steps {
+            step.child = tree.child(id, &step.token).unwrap_or(ROOT);
+        }
+        steps.retain(|step| step.child != ROOT && tree.node(step.child).needs & self.lacks == 0);
+        if steps.len() > 1 {
+            steps.iter().for_each(|step| tree.preload(step.child));
+        }
+        for Step { token, edge, child } in steps {
+            bind(&token, &edge.classes, &mut self.mapping);
+            self.follow(child, tree.rest(tree.node(child)))?;
+            self.mapping.truncate(bound);
+        }
+        Ok(())
+    }
+
+    /// Adds the first tokens that match the query and that a child with these `shapes` may have.
+    #[inline]
+    fn propose(&mut self, shapes: &[Shape], steps: &mut Steps<'a>) -> Result<(), Exhausted> {
+        let (bound, mut tried) = (self.mapping.len(), shapes.len());
         for shape in shapes {
             if shape.needs & self.lacks != 0 {
                 continue;
@@ -201,11 +230,9 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
                     continue;
                 }
                 if bind(&token, &edge.classes, &mut self.mapping)
-                    && let Some(child) = tree.child(id, &token)
-                    && tree.node(child).needs & self.lacks == 0
                     && !self.is_repeat(&token, edge, &mut taken)?
                 {
-                    self.follow(child, tree.rest(tree.node(child)))?;
+                    steps.push(Step { token, edge, child: ROOT });
                 }
                 self.mapping.truncate(bound);
             }
