@@ -2,6 +2,7 @@
 
 use qc_algebra::Path;
 use qc_algebra::oxrdf::NamedNode;
+use smallvec::{SmallVec, smallvec};
 use std::sync::Arc;
 
 /// An edge followed forwards or backwards. No predicate stands for all that neither path names.
@@ -12,7 +13,7 @@ pub(super) struct Letter<'a> {
 }
 
 /// A sorted set of states.
-pub(super) type States = Vec<usize>;
+pub(super) type States = SmallVec<[usize; 6]>;
 
 struct Transition<'a> {
     predicates: &'a [Arc<NamedNode>],
@@ -23,8 +24,8 @@ struct Transition<'a> {
 
 #[derive(Default)]
 struct State<'a> {
-    free: Vec<usize>,
-    transitions: Vec<Transition<'a>>,
+    free: SmallVec<[usize; 2]>,
+    transitions: SmallVec<[Transition<'a>; 1]>,
 }
 
 pub(super) struct Automaton<'a>(Vec<State<'a>>);
@@ -34,7 +35,8 @@ const ACCEPT: usize = 1;
 
 impl<'a> Automaton<'a> {
     pub(super) fn new(path: &'a Path, is_backward: bool) -> Self {
-        let mut automaton = Self(vec![State::default(), State::default()]);
+        let mut automaton = Self(Vec::with_capacity(8));
+        automaton.0.resize_with(2, State::default);
         automaton.connect(START, path, ACCEPT, is_backward);
         automaton
     }
@@ -92,18 +94,21 @@ impl<'a> Automaton<'a> {
         self.0.len()
     }
 
-    fn closure(&self, mut pending: Vec<usize>) -> States {
-        let mut is_reached = vec![false; self.0.len()];
+    fn closure(&self, mut pending: States) -> States {
+        if pending.is_empty() {
+            return pending;
+        }
+        let mut is_reached: SmallVec<[bool; 32]> = smallvec![false; self.0.len()];
         while let Some(state) = pending.pop() {
             if !std::mem::replace(&mut is_reached[state], true) {
-                pending.extend(&self.0[state].free);
+                pending.extend_from_slice(&self.0[state].free);
             }
         }
         (0..self.0.len()).filter(|state| is_reached[*state]).collect()
     }
 
     pub(super) fn start(&self) -> States {
-        self.closure(vec![START])
+        self.closure(smallvec![START])
     }
 
     pub(super) fn accepts(states: &States) -> bool {

@@ -8,10 +8,13 @@ use crate::form::{Atom, Branch, PathAtom};
 use qc_algebra::oxrdf::NamedNode;
 use qc_algebra::{Exhausted, Expr, Path, Term};
 use qc_graph::Mapping;
+use smallvec::{SmallVec, smallvec};
 use std::collections::BTreeSet;
 
-/// The automaton's states after each word that a walk may spell.
-type Readings = BTreeSet<States>;
+/// The automaton's states after each word that a walk may spell, sorted.
+type Readings = SmallVec<[States; 1]>;
+
+type Letters<'a> = SmallVec<[Letter<'a>; 1]>;
 
 /// A step that a walk can take, in one direction.
 struct Step<'a> {
@@ -24,9 +27,31 @@ struct Step<'a> {
 
 enum Words<'a> {
     /// One of these letters.
-    Edge(Vec<Letter<'a>>),
+    Edge(Letters<'a>),
     /// Any word of this automaton, whose letters are among these.
-    Path(Automaton<'a>, Vec<Letter<'a>>),
+    Path(Automaton<'a>, Letters<'a>),
+}
+
+/// A quick test that most paths fail: whether the predicates of `facts` make up a word of `path`.
+fn may_be_spelled(path: &Path, facts: &Branch) -> bool {
+    fn mentions(path: &Path, iri: &NamedNode) -> bool {
+        match path {
+            Path::Link(own) => **own == *iri,
+            Path::Negated(_) => true,
+            _ => path.children().iter().any(|child| mentions(child, iri)),
+        }
+    }
+    match path {
+        Path::Link(iri) => {
+            let is_other = |term: &Term| matches!(term, Term::Iri(other) if other != iri);
+            let has_it = |atom: &Atom| matches!(atom, Atom::Path(own) if mentions(&own.path, iri));
+            !facts.quads.iter().all(|quad| is_other(&quad.predicate))
+                || facts.atoms.iter().any(has_it)
+        }
+        Path::Negated(_) | Path::ZeroOrOne(_) | Path::ZeroOrMore(_) => true,
+        Path::Sequence(parts) => parts.iter().all(|part| may_be_spelled(part, facts)),
+        _ => path.children().iter().any(|child| may_be_spelled(child, facts)),
+    }
 }
 
 impl Prover<'_> {
@@ -45,6 +70,9 @@ impl Prover<'_> {
             .iter()
             .map(|graph| graph.as_ref().map_or(Some(None), |g| image(g).map(Some)));
         let Some(graphs) = graphs.collect::<Option<Vec<_>>>() else { return Ok(Vec::new()) };
+        if self.schema.is_none() && !may_be_spelled(&goal.path, facts) {
+            return Ok(Vec::new());
+        }
         let steps = self.steps(facts, &goal.path, &graphs)?;
         let is_backward = image(&goal.subject).is_none() && image(&goal.object).is_some();
         let (start, end) =
@@ -71,7 +99,7 @@ impl Prover<'_> {
                 .for_each(|path| path.for_each_iri(&mut |iri| _ = predicates.insert(Some(&**iri))));
             predicates
         };
-        let mut steps = Vec::new();
+        let mut steps = Vec::with_capacity(2 * (facts.quads.len() + facts.atoms.len()));
         self.budget.spend(facts.quads.len() + facts.atoms.len())?;
         for quad in &facts.quads {
             if !graphs.contains(&quad.graph)
@@ -79,7 +107,7 @@ impl Prover<'_> {
             {
                 continue;
             }
-            let mut predicates: Vec<Option<&NamedNode>> = Vec::new();
+            let mut predicates: SmallVec<[Option<&NamedNode>; 1]> = SmallVec::new();
             match &quad.predicate {
                 Term::Iri(iri) => predicates.push(Some(iri)),
                 variable => {
@@ -118,7 +146,7 @@ impl Prover<'_> {
             }
             let both_ways =
                 |predicate| [false, true].map(|is_backward| Letter { predicate, is_backward });
-            let letters: Vec<Letter> =
+            let letters: Letters =
                 named(&[goal, &atom.path]).into_iter().flat_map(both_ways).collect();
             let is_in_graph = !atom.is_anchored || !atom.path.is_nullable();
             for (from, to, is_backward) in
@@ -157,21 +185,20 @@ impl Prover<'_> {
         // A walk that may have no edge must stand on a node, unless the goal does not ask for that.
         let needs_no_node =
             goal.is_anchored && matches!(*goal.path, Path::ZeroOrOne(_) | Path::ZeroOrMore(_));
-        let mut pending =
-            vec![(start, Readings::from([automaton.start()]), is_node(start) || needs_no_node)];
-        let mut seen = BTreeSet::new();
-        let mut ends = Vec::new();
+        let mut pending: SmallVec<[(_, Readings, _); 4]> =
+            smallvec![(start, smallvec![automaton.start()], is_node(start) || needs_no_node)];
+        let (mut seen, mut ends) = (BTreeSet::new(), Vec::new());
         while let Some((term, readings, is_grounded)) = pending.pop() {
             self.budget.spend(steps.len() / 4 + 1)?;
-            if !seen.insert((term, readings.clone(), is_grounded)) {
-                continue;
-            }
             if is_grounded && readings.iter().all(Automaton::accepts) {
                 ends.push(term);
             }
             for step in steps.iter().filter(|step| step.from == term) {
                 if let Some(after) = self.read(&step.words, &readings, automaton)? {
-                    pending.push((step.to, after, is_grounded || is_node(step.to)));
+                    let reached = (step.to, after, is_grounded || is_node(step.to));
+                    if seen.insert(reached.clone()) {
+                        pending.push(reached);
+                    }
                 }
             }
         }
@@ -207,21 +234,28 @@ impl Prover<'_> {
                     readings.iter().map(|states| (known.start(), states.clone())).collect();
                 let mut seen = BTreeSet::new();
                 while let Some((own, states)) = pending.pop() {
-                    if own.is_empty() || !seen.insert((own.clone(), states.clone())) {
+                    // Every state lies on the way to acceptance, so some word goes on from here.
+                    if states.is_empty() {
+                        return Ok(None);
+                    }
+                    if !seen.insert((own.clone(), states.clone())) {
                         continue;
                     }
                     self.budget.spend(letters.len() * (known.size() + automaton.size()))?;
-                    pending.extend(
-                        letters
-                            .iter()
-                            .map(|letter| (known.step(&own, *letter, &[]), step(&states, *letter))),
-                    );
+                    for letter in letters {
+                        let next = known.step(&own, *letter, &[]);
+                        if !next.is_empty() {
+                            pending.push((next, step(&states, *letter)));
+                        }
+                    }
                     if Automaton::accepts(&own) {
-                        after.insert(states);
+                        after.push(states);
                     }
                 }
             }
         }
+        after.sort_unstable();
+        after.dedup();
         Ok(after.iter().all(|states| !states.is_empty()).then_some(after))
     }
 }
