@@ -30,13 +30,19 @@ impl Pipe {
 }
 
 impl Write for Pipe {
+    #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.buffer.extend_from_slice(bytes);
-        if self.buffer.len() >= CHUNK {
-            let chunk = std::mem::take(&mut self.buffer);
+        self.write_all(bytes).map(|()| bytes.len())
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.buffer.len() + bytes.len() > CHUNK {
+            let chunk = std::mem::replace(&mut self.buffer, Vec::with_capacity(CHUNK));
             self.send(Ok(Piece::More(chunk.into())))?;
         }
-        Ok(bytes.len())
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -27,6 +27,7 @@ mod fetch;
 mod format;
 mod gate;
 mod handler;
+mod json;
 mod metrics;
 mod options;
 mod pins;

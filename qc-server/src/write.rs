@@ -2,6 +2,7 @@
 
 use crate::body::piped;
 use crate::format::Format;
+use crate::json::SolutionsWriter;
 use axum::body::Body;
 use oxrdf::{BlankNode, BlankNodeRef, NamedOrBlankNodeRef, TermRef, TripleRef, Variable};
 use oxrdfio::RdfSerializer;
@@ -27,6 +28,11 @@ fn write(answer: &Answer, format: Format, output: impl Write) -> io::Result<()> 
         (Answer::Boolean(value), Format::Results(format)) => {
             QueryResultsSerializer::from_format(format)
                 .serialize_boolean_to_writer(output, *value)?;
+        }
+        (Answer::Solutions(table), Format::Results(QueryResultsFormat::Json)) => {
+            let mut writer = SolutionsWriter::new(output, table.variables())?;
+            table.rows().try_for_each(|row| writer.write_row(row))?;
+            writer.finish()?;
         }
         (Answer::Solutions(table), Format::Results(format)) => {
             let mut writer = QueryResultsSerializer::from_format(format)

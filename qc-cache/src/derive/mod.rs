@@ -3,6 +3,7 @@
 mod cover;
 mod finish;
 mod join;
+mod plain;
 mod portable;
 mod relation;
 mod remainder;

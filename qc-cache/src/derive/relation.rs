@@ -1,5 +1,6 @@
 //! Intermediate results. Cells stay ids, and each column points to the terms of its own entry.
 
+use super::plain;
 use crate::table::{TermId, Terms};
 use ahash::AHashMap;
 use oxrdf::{TermRef, Variable};
@@ -75,10 +76,18 @@ pub(super) fn passing(
 ) -> Option<Vec<TermId>> {
     /// The evaluator needs owned terms, so it gets a few at a time.
     const BATCH: usize = 4096;
-    let select = Select::new(Pattern::default().filtered(conditions), vec![var]);
+    let condition = Expr::all(conditions);
+    let (mut passed, mut open) = (Vec::new(), Vec::new());
+    for id in ids {
+        match terms.get(*id).and_then(|term| plain::truth(&condition, term)) {
+            Some(true) => passed.push(*id),
+            Some(false) => {}
+            None => open.push(*id),
+        }
+    }
+    let select = Select::new(Pattern::default().filtered([condition]), vec![var]);
     let filter = query.with_select(Form::Select, select);
-    let mut passed = Vec::new();
-    for batch in ids.chunks(BATCH) {
+    for batch in open.chunks(BATCH) {
         let rows = batch.iter().map(|id| vec![terms.get(*id).map(TermRef::into_owned)]).collect();
         let Answer::Rows(kept) = evaluate(filter.clone(), &[var], rows)? else { return None };
         // A filter keeps the order, so the two lists are walked together.

@@ -40,6 +40,8 @@ impl Entry {
         /// The entry itself, the table's headers, and a place in each of the store's maps.
         const OVERHEAD: usize = 900;
         let key = self.key.scope.len() + self.key.text.len();
-        OVERHEAD + key + self.answer.table().map_or(0, Table::bytes)
+        let table = self.answer.table().map_or(0, Table::bytes);
+        // An allocator rounds sizes up, and cannot fill every gap that an eviction leaves.
+        OVERHEAD + key + table + table / 4
     }
 }

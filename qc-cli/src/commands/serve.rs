@@ -156,6 +156,11 @@ impl Arguments {
         let log = tracing_subscriber::fmt().with_max_level(self.log).with_target(false);
         log.with_writer(std::io::stderr).init();
         // `--threads` has sized that pool.
+        // One live byte keeps a whole huge page resident, which takes a full cache past --memory.
+        #[cfg(target_os = "linux")]
+        if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
+            crate::output::warn(format_args!("huge pages stay on, and may waste memory: {error}"));
+        }
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(rayon::current_num_threads())
             .thread_stack_size(8 << 20)

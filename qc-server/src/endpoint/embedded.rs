@@ -3,6 +3,7 @@
 use super::EndpointError;
 use crate::body::piped;
 use crate::format::Format;
+use crate::json::SolutionsWriter;
 use crate::{Operation, Refusal, update};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -11,11 +12,11 @@ use oxigraph::sparql::{
     CancellationToken, DefaultServiceHandler, QueryResults, QuerySolutionIter, SparqlEvaluator,
 };
 use oxigraph::store::Store;
-use oxrdf::NamedNode;
+use oxrdf::{NamedNode, Term};
 use oxrdfio::{RdfFormat, RdfParser, RdfSerializer};
 use qc_algebra::{Dataset, Node, Parser, Pattern, Query};
 use qc_cache::Shape;
-use sparesults::QueryResultsSerializer;
+use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spargebra::GraphUpdateOperation;
 use spargebra::algebra::{GraphPattern, QueryDataset};
 use std::io::{self, Read, Write};
@@ -164,6 +165,15 @@ impl Embedded {
             (QueryResults::Boolean(value), Format::Results(format)) => {
                 QueryResultsSerializer::from_format(format)
                     .serialize_boolean_to_writer(output, value)?;
+            }
+            (QueryResults::Solutions(solutions), Format::Results(QueryResultsFormat::Json)) => {
+                let mut writer = SolutionsWriter::new(output, solutions.variables())?;
+                for solution in solutions {
+                    let solution = solution.map_err(io::Error::other)?;
+                    let cells = solution.values().iter();
+                    writer.write_row(cells.map(|cell| cell.as_ref().map(Term::as_ref)))?;
+                }
+                writer.finish()?;
             }
             (QueryResults::Solutions(solutions), Format::Results(format)) => {
                 let mut writer = QueryResultsSerializer::from_format(format)
