@@ -193,7 +193,7 @@ impl Cache {
         })?;
         let sources: Vec<_> = plan.sources().map(|entry| (entry.clone(), entry.bytes())).collect();
         let rows: usize = sources.iter().map(|(entry, _)| entry.answer.len()).sum();
-        let progress = guarded(rows > 5_000, || plan.run(job.query.query()));
+        let progress = guarded(rows > 25_000, || plan.run(job.query.query()));
         for (entry, _) in sources.iter().filter(|(entry, before)| entry.bytes() != *before) {
             self.write().recharge(&entry.key);
         }

@@ -11,8 +11,8 @@ use shop::PREFIX;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// What the target allows the process besides its results.
-const BASE_MIB: f64 = 48.0;
+/// The base that docs/cache.md states: the program, and the pages that the allocator has begun.
+const BASE_MIB: f64 = 80.0;
 
 /// An endpoint with no cache, to start caches in front of.
 struct Rig {
@@ -53,7 +53,9 @@ pub(super) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> 
     report.figure("Faceted browsing: triples, requests", format!("{triples}, {}", queries.len()));
     let warm = faceted(&rig, &queries, report)?;
     miss_overhead(&rig, &warm, items.min(5_000), report)?;
-    memory(&rig, if options.quick { 4 } else { 128 }, items, report)
+    point_queries(&rig, items, report)?;
+    let sizes: &[usize] = if options.quick { &[4] } else { &[32, 128] };
+    sizes.iter().try_for_each(|mib| memory(&rig, *mib, items, report))
 }
 
 /// Returns the cache, full of that workload's entries.
@@ -125,6 +127,36 @@ fn miss_overhead(rig: &Rig, cache: &Qc, count: usize, report: &mut Report) -> an
     let [direct, missed] = times.map(median_ms);
     let result = format!("{:.2} ms ({missed:.2} and {direct:.2} ms direct)", missed - direct);
     report.target("Time that a miss adds, median", result, "≤ 0.3 ms", missed - direct <= 0.3);
+    Ok(())
+}
+
+/// One item's triples from an entry with all of them, and from one with an eighth as many rows.
+fn point_queries(rig: &Rig, items: usize, report: &mut Report) -> anyhow::Result<()> {
+    let mut medians = Vec::new();
+    for predicate in ["?p", ":label"] {
+        let cache = rig.cache(&["--memory=2GiB", "--max-rows=100000000"])?;
+        let query =
+            |subject: &str| form(&format!("{PREFIX} SELECT * {{ {subject} {predicate} ?o }}"));
+        ensure!(cache.client.get(&query("?s"))?.status == 200, "the broad query failed");
+        let mut times = Vec::new();
+        for item in (0..items).step_by(items / 500) {
+            let form = query(&format!(":item{item}"));
+            let (response, direct) = (cache.client.get(&form)?, rig.endpoint.client.get(&form)?);
+            ensure!(
+                response.is_hit() && response.digest(&form)? == direct.digest(&form)?,
+                "{form}"
+            );
+            times.push(response.time);
+        }
+        medians.push(median_ms(times));
+    }
+    report.figure(
+        format!(
+            "Point query on an entry of {} rows and of {items}, median",
+            items * shop::TRIPLES_PER_ITEM
+        ),
+        format!("{:.2} and {:.2} ms", medians[0], medians[1]),
+    );
     Ok(())
 }
 
