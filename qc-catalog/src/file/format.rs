@@ -90,21 +90,21 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
         key_lengths: catalog.iter().map(|(key, _)| length(key)).collect(),
     };
     let sections =
-        [encode(&sources)?, encode(&membership(catalog))?, catalog.patterns.to_snapshot()];
+        [catalog.patterns.to_snapshot(), encode(&membership(catalog))?, encode(&sources)?];
     let mut checksum = crc32fast::Hasher::new();
     let mut put = |bytes: &[u8]| {
         checksum.update(bytes);
         writer.write_all(bytes)
     };
     put(&[&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &REVISION.to_le_bytes()].concat())?;
-    put(&(store.views.text_bytes() as u64).to_le_bytes())?;
-    store.view_ids().try_for_each(|id| put(store.views.text(id).as_bytes()))?;
-    put(&(store.keys.text_bytes() as u64).to_le_bytes())?;
-    catalog.iter().try_for_each(|(key, _)| put(key.as_bytes()))?;
     for section in sections {
         put(&(section.len() as u64).to_le_bytes())?;
         put(&section)?;
     }
+    put(&(store.views.text_bytes() as u64).to_le_bytes())?;
+    store.view_ids().try_for_each(|id| put(store.views.text(id).as_bytes()))?;
+    put(&(store.keys.text_bytes() as u64).to_le_bytes())?;
+    catalog.iter().try_for_each(|(key, _)| put(key.as_bytes()))?;
     writer.write_all(&checksum.finalize().to_le_bytes())?;
     writer.flush()
 }
@@ -177,20 +177,43 @@ pub(super) fn read(reader: impl Read, length: u64) -> Result<Catalog, FileError>
         FORMAT_VERSION => {}
         newer => return Err(FileError::Newer(newer)),
     }
-    let revision = input.number(4)?;
-    let [texts, keys, sources] = [input.section()?, input.section()?, input.section()?];
-    let [members, tree] = [input.section()?, input.section()?];
+    let is_current = input.number(4)? == u64::from(REVISION);
+    let tree = input.section()?;
+    let restore_tree = || is_current.then(|| MvIndex::from_snapshot(&tree)).flatten();
+    let (rest, patterns) = side_by_side(tree.len() > 1 << 20, || read_rest(input), restore_tree);
+    let (store, membership) = rest?;
+    let mut catalog = Catalog::new();
+    catalog.store = store;
+    let derived = patterns.zip(membership);
+    if derived.and_then(|(patterns, all)| restore(&mut catalog, patterns, all)).is_none() {
+        rebuild(&mut catalog)?;
+    }
+    Ok(catalog)
+}
+
+/// Runs `second` on a thread of its own, if it `is_long` and a thread can be had.
+fn side_by_side<A, B: Send>(
+    is_long: bool,
+    first: impl FnOnce() -> A,
+    second: impl Fn() -> B + Sync,
+) -> (A, B) {
+    std::thread::scope(|scope| {
+        let thread = is_long.then(|| std::thread::Builder::new().spawn_scoped(scope, &second));
+        let first = first();
+        (first, thread.and_then(|thread| thread.ok()?.join().ok()).unwrap_or_else(&second))
+    })
+}
+
+/// Everything after the tree.
+fn read_rest(mut input: Input<impl Read>) -> Result<(Store, Option<Membership>), FileError> {
+    let [membership, sources, texts, keys] =
+        [input.section()?, input.section()?, input.section()?, input.section()?];
     let checksum = input.checksum.clone().finalize();
     if input.number(4)? != u64::from(checksum) || input.left > 0 {
         return Err(FileError::Damaged("its checksum does not match"));
     }
-    let mut catalog = Catalog::new();
-    catalog.store =
-        read_store(texts, keys, &sources).ok_or(FileError::Damaged("its views cannot be read"))?;
-    if revision != u64::from(REVISION) || restore(&mut catalog, &members, &tree).is_none() {
-        rebuild(&mut catalog)?;
-    }
-    Ok(catalog)
+    let store = read_store(texts, keys, &sources);
+    Ok((store.ok_or(FileError::Damaged("its views cannot be read"))?, decode(&membership)))
 }
 
 fn read_store(texts: Vec<u8>, keys: Vec<u8>, sources: &[u8]) -> Option<Store> {
@@ -211,9 +234,9 @@ fn read_store(texts: Vec<u8>, keys: Vec<u8>, sources: &[u8]) -> Option<Store> {
     )
 }
 
-fn restore(catalog: &mut Catalog, members: &[u8], tree: &[u8]) -> Option<()> {
-    let Membership { members, gates } = decode(members)?;
-    catalog.patterns = MvIndex::from_snapshot(tree)?;
+fn restore(catalog: &mut Catalog, patterns: MvIndex, membership: Membership) -> Option<()> {
+    let Membership { members, gates } = membership;
+    catalog.patterns = patterns;
     fn group(catalog: &mut Catalog, pattern: u32, view: ViewId) -> Option<&mut Group> {
         let id = Some(PatternId(pattern)).filter(|id| catalog.patterns.contains(*id))?;
         let known = &mut catalog.store.views.get_mut(view)?.patterns;

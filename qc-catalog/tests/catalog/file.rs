@@ -72,8 +72,7 @@ fn a_file_of_another_revision_is_rebuilt_from_its_texts() {
     let mut bytes = to_bytes(&sample());
     bytes[REVISION].fill(0xEE);
     // The tree is spoilt too, to show that it is not read.
-    let end = bytes.len() - 4;
-    bytes[end - 200..end].fill(0);
+    bytes[32..232].fill(0);
     assert_is_the_sample(&Catalog::from_bytes(&with_checksum(bytes)).unwrap());
 }
 
@@ -131,4 +130,14 @@ fn a_write_that_fails_leaves_the_file_as_it_was() {
     assert!(IndexFile::lock(&path).unwrap().replace(&Catalog::new()).is_err());
     assert_eq!(std::fs::read(&path).unwrap(), VERSION_1);
     assert!(sample().write_to(&mut [0; 100][..]).is_err());
+}
+
+#[test]
+fn a_large_file_opens_whole() {
+    let text = |n: u32| format!("ASK {{ ?s <urn:p> <urn:{n:0>999}> }}");
+    let mut catalog = Catalog::new();
+    (0..1500).for_each(|n| _ = catalog.put(&n.to_string(), &text(n)).unwrap());
+    let opened = Catalog::from_bytes(&to_bytes(&catalog)).unwrap();
+    assert!(opened.iter().eq(catalog.iter()));
+    assert_eq!(keys(&opened, &text(77), &Lookup::new()), ["77"]);
 }
