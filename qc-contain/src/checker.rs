@@ -117,7 +117,8 @@ impl Checker {
             Ok(None) => Ok(open),
             Err(exhausted) => Err(exhausted),
         };
-        if let [own, other] = [sub, sup].map(|side| with_ill_typed_regex_as_error(side.query()))
+        if !(sub.is_conjunctive_union() && sup.is_conjunctive_union())
+            && let [own, other] = [sub, sup].map(|side| with_ill_typed_regex_as_error(side.query()))
             && (own.is_some() || other.is_some())
             && let Ok(Some(proof)) =
                 self.prove(own.as_ref().unwrap_or(sub), other.as_ref().unwrap_or(sup))

@@ -3,6 +3,8 @@
 mod analyze;
 mod commands;
 mod manual;
+mod serve;
+mod server;
 mod views;
 
 use std::io::Write;
