@@ -1,5 +1,6 @@
 //! Answers a query from the entries of others. Planning holds the store's lock; running does not.
 
+mod bending;
 mod cover;
 mod finish;
 mod join;
@@ -89,7 +90,7 @@ impl Planner {
             let viewed =
                 found.into_iter().filter_map(|(entry, found)| Some((entry, found.view()?)));
             let is_trusted = |(entry, view): &Candidate<'_>| {
-                !entry.bends_standard || portable::differ_plainly(query.query(), view.query())
+                !entry.bends_standard || bending::differ_plainly(query.query(), view.query())
             };
             viewed.filter(is_trusted).collect()
         };

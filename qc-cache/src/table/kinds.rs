@@ -20,7 +20,7 @@ impl Kinds {
     pub(crate) const INTEGER: Self = Self(1 << 5);
     const BOOLEAN: Self = Self(1 << 6);
     const DATE: Self = Self(1 << 7);
-    const OTHER_VALUE: Self = Self(1 << 8);
+    pub(crate) const OTHER_VALUE: Self = Self(1 << 8);
     pub(crate) const IRI: Self = Self(1 << 9);
     const UNKNOWN_TYPE: Self = Self(1 << 10);
     const VALUES: u16 =

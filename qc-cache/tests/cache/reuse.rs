@@ -164,6 +164,7 @@ async fn an_engine_that_bends_the_standard_keeps_its_oddities() {
     pair.expect(&[
         ("miss", "SELECT * { ?p :age ?age ; :name ?name ; :size ?size }"),
         ("contained", "SELECT * { ?p :age ?age ; :name 'x' ; :size ?size FILTER(?age > 0) }"),
+        ("miss", "ASK { ?p :age ?age ; :name 'x' ; :size ?size }"),
         ("miss", "SELECT * { ?p :age ?age ; :name 'x'^^xsd:string ; :size ?size }"),
         ("miss", "SELECT * { ?p :age ?age ; :name ?name ; :size ?size FILTER(?size > 1) }"),
         ("miss", "SELECT * { ?p :age ?age ; :name ?name ; :size ?size FILTER(?age / 2 = 0) }"),
@@ -174,6 +175,37 @@ async fn an_engine_that_bends_the_standard_keeps_its_oddities() {
         ),
     ])
     .await;
+}
+
+#[tokio::test]
+async fn such_an_engine_decides_itself_what_a_filter_makes_of_an_unbound_variable() {
+    let optional = "SELECT * { ?p :age ?age OPTIONAL { ?p :name ?n } FILTER(LANG(?n) = '') }";
+    let union =
+        "SELECT * { { ?p :age ?age ; :name ?n } UNION { ?p :age ?age } FILTER(LANG(?n) = '') }";
+    let joined = "SELECT * { ?p :age ?age ; :name ?n FILTER(LANG(?n) = '') }";
+    for [first, second] in [[optional, joined], [joined, optional], [union, joined]] {
+        for (bends_standard, status) in [(false, "equivalent"), (true, "miss")] {
+            let mut pair = Pair::new(":a :age 1 ; :name 'x' . :b :age 2", |_| {});
+            pair.direct.bends_standard = bends_standard;
+            let renamed = first.replace("?n", "?m");
+            pair.expect(&[("miss", first), ("equivalent", &renamed), (status, second)]).await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_constant_that_a_store_may_respell_is_only_used_as_a_value() {
+    Pair::people(9, |_| {})
+        .expect(&[
+            ("miss", "SELECT * { ?p :age ?age }"),
+            ("contained", "SELECT * { ?p :age ?age FILTER(?age * 1.50 > 2.0) }"),
+            ("contained", "SELECT ?p (15 AS ?n) { ?p :age ?age }"),
+            ("miss", "SELECT ?p (1.50 AS ?n) { ?p :age ?age }"),
+            ("miss", "SELECT ?p (IF(?age > 3, 1.0, 01) AS ?n) { ?p :age ?age }"),
+            ("miss", "SELECT * { ?p :age ?age VALUES ?n { 1.0 1.00 } }"),
+            ("miss", "CONSTRUCT { ?p :rate 1.50 } { ?p :age ?age }"),
+        ])
+        .await;
 }
 
 #[tokio::test]
