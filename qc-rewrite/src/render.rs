@@ -3,6 +3,8 @@
 use crate::block::{Block, Role};
 use crate::branch::{Branch, called_rule};
 use crate::views::Rule;
+use oxrdf::vocab::xsd;
+use qc_algebra::filter::{Evaluation, evaluate};
 use qc_algebra::{Duplicates, Expr, Function, Pattern, Quad, Select, Step, Term, Values, Var};
 use std::collections::BTreeMap;
 
@@ -115,7 +117,7 @@ impl Block<'_> {
             let (mut name, is_input) = (self.copy_of(copy, var), rule.body.inputs.contains(&var));
             match (argument.as_var(), outputs.iter().find(|output| output.argument == argument)) {
                 (None, _) if is_input => constants.push(single_value(name, argument.clone())),
-                (None, _) => steps.push(Step::Filter(Expr::same_term(name, argument.clone()))),
+                (None, _) => steps.extend(is_constant(name, argument).map(Step::Filter)),
                 (Some(_), Some(twin)) => steps.push(Step::Filter(Expr::same_term(name, twin.name))),
                 (Some(column), None) if is_input => name = column,
                 (Some(column), None) => steps.push(Step::Bind(column, name.into())),
@@ -137,6 +139,18 @@ impl Block<'_> {
         }
         body.then(steps)
     }
+}
+
+/// Conditions for `sameTerm(var, constant)`, which Virtuoso ignores above a subquery.
+fn is_constant(var: Var, constant: &Term) -> impl Iterator<Item = Expr> {
+    let equal = |left: Expr| Expr::call(Function::Equal, [left, constant.clone().into()]);
+    let is_exact = constant.as_literal().is_none_or(|literal| literal.datatype() == xsd::STRING);
+    // NaN does not.
+    let equals_itself = is_exact
+        || matches!(evaluate(&equal(constant.clone().into())),
+            Evaluation::Term(truth) | Evaluation::Value(truth) if truth.text() == Some("true"));
+    let same = (!is_exact).then(|| Expr::same_term(var, constant.clone()));
+    same.into_iter().chain(equals_itself.then(|| equal(var.into())))
 }
 
 /// A variable of a rule's head.

@@ -178,3 +178,19 @@ fn auto_nests_what_would_multiply() {
     let size = |length| Node::Select(&chain(length).query.select).size();
     assert_eq!(size(60) - size(40), size(40) - size(20));
 }
+
+#[test]
+fn a_constant_above_a_subquery_is_matched_as_a_term() {
+    let views = views(&["CONSTRUCT { ?s :v ?o } { ?s :p ?x BIND(?x AS ?o) }"]);
+    let nan = "'NaN'^^<http://www.w3.org/2001/XMLSchema#double>";
+    let objects = [":x", "'x'", "'x'@en", "'x'^^:t", "1", "1.5", "1.5e0", nan];
+    let base: String = objects.iter().zip(0..).map(|(o, n)| format!(":s{n} :p {o} . ")).collect();
+    for (object, n) in objects.iter().zip(0..) {
+        assert_rows(
+            &views,
+            &format!("SELECT * {{ ?s :v {object} }}"),
+            &base,
+            &[&format!("s=s{n}")],
+        );
+    }
+}

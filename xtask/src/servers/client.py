@@ -24,6 +24,7 @@ from SPARQLWrapper import (
 PREFIX = "PREFIX : <http://example.org/>\n"
 PATTERN = "{ ?item a :Category3 ; :price ?price FILTER(?price < 900) }"
 SELECT = f"{PREFIX}SELECT ?item ?price {PATTERN}"
+ASK = f"{PREFIX}ASK {PATTERN}"
 CONSTRUCT = f"{PREFIX}CONSTRUCT {{ ?item :costs ?price }} WHERE {PATTERN}"
 
 
@@ -50,10 +51,16 @@ def items(result: Any, form: str) -> list[str]:
     return sorted(line.split()[0].strip("<>") for line in result.decode().splitlines())
 
 
+def truth(result: Any) -> Any:
+    """The answer to an ASK, which Virtuoso 7.2.5 gives as a table."""
+    return result["boolean"] if "boolean" in result else result["results"]["bindings"]
+
+
 def main(endpoint: str, cache: str) -> None:
     expected = items(fetch(endpoint, SELECT, JSON, GET, URLENCODED), JSON)
     if not expected:
         sys.exit("the endpoint has no items")
+    expected_truth = truth(fetch(endpoint, ASK, JSON, GET, URLENCODED))
     cases = [
         (SELECT, JSON),
         (SELECT, XML),
@@ -71,11 +78,8 @@ def main(endpoint: str, cache: str) -> None:
                 sys.exit(
                     f"{form} by {method} ({encoding}) differs from the endpoint's rows"
                 )
-        if (
-            fetch(cache, f"{PREFIX}ASK {PATTERN}", JSON, method, encoding)["boolean"]
-            is not True
-        ):
-            sys.exit(f"ASK by {method} ({encoding}) is not true")
+        if truth(fetch(cache, ASK, JSON, method, encoding)) != expected_truth:
+            sys.exit(f"ASK by {method} ({encoding}) differs from the endpoint's")
 
 
 if __name__ == "__main__":

@@ -48,6 +48,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
             table.row([name.to_owned(), workload.to_owned()].into_iter().chain(counts));
             differences += differing;
         }
+        check_views(&binary, folder.path(), url).context(name)?;
         check_row_cap(&server, &cache.client).context(name)?;
         check_update(&server, &cache.client).context(name)?;
         let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/servers/client.py");
@@ -60,7 +61,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
     }
     print!("{table}");
     ensure!(differences == 0, "{differences} answers differ from the endpoint's");
-    println!("\nThe checks of the row cap, of updates and with SPARQLWrapper passed.");
+    println!("\nThe checks of views, of the row cap, of updates and with SPARQLWrapper passed.");
     Ok(())
 }
 
@@ -83,6 +84,22 @@ fn compare(
         }
     }
     Ok((derived, differing))
+}
+
+/// Rewritings give the same rows on the endpoint as on the embedded store.
+fn check_views(binary: &Path, folder: &Path, url: &str) -> anyhow::Result<()> {
+    let write = |name: &str, text: &str| {
+        let path = folder.join(name);
+        std::fs::write(&path, text).map(|()| path.display().to_string())
+    };
+    let (views, queries) = probes::views();
+    let views = write("views.jsonl", &views)?;
+    let data = write("probes.ttl", &format!("{PREFIX}\n{}", probes::DATA))?;
+    let embedded = Qc::start(binary, &["--data", &data, "--views", &views, "--memory=0"])?;
+    let remote = Qc::start(binary, &["--upstream", url, "--views", &views])?;
+    let (_, differing) = compare(&embedded.client, &remote.client, &queries)?;
+    ensure!(differing == 0, "{differing} answers over views differ");
+    Ok(())
 }
 
 fn check_row_cap(server: &Running, cache: &Client) -> anyhow::Result<()> {

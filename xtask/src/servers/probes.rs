@@ -1,5 +1,7 @@
 //! Queries on literals that engines treat in their own ways.
 
+use crate::bench::cache::shop::PREFIX;
+
 /// Each property has one kind of value, except `:mixed`.
 pub(super) const DATA: &str = r#"
 @prefix xsd: <http://www.w3.org/2001/XMLSchema#> .
@@ -81,6 +83,46 @@ pub(super) fn queries() -> Vec<String> {
         queries.extend(CONDITIONS.map(filtered));
         queries.extend(SELECTIONS.map(|query| query.replace("{P", &format!("{{{pattern}"))));
     }
+    for condition in CONDITIONS.iter().chain(&["?v != 'x'", "?v != 2", "BOUND(?v)", "!BOUND(?v)"]) {
+        for property in ["text", "tagged", "whole", "link"] {
+            let (first, second) = ("?s :mixed []", format!("?s :{property} ?v"));
+            queries.extend(
+                [
+                    format!("{first} . {second}"),
+                    format!("{first} OPTIONAL {{ {second} }}"),
+                    format!("{{ {first} . {second} }} UNION {{ {first} }}"),
+                ]
+                .map(|pattern| format!("SELECT ?s ?v {{ {pattern} FILTER({condition}) }}")),
+            );
+        }
+    }
+    for constant in CONSTANTS {
+        queries.push(format!("SELECT ?s ({constant} AS ?n) {{ ?s :link ?v }}"));
+        queries.push(format!("ASK {{ ?s :whole {constant} }}"));
+    }
     let prefixes = "PREFIX : <http://example.org/> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>";
     queries.into_iter().map(|query| format!("{prefixes} {query}")).collect()
+}
+
+/// Bodies that a rewriting has to keep in a subquery, each the view of one property.
+const BODIES: [&str; 4] = [
+    "?s ?p ?v FILTER(?p IN (:link, :whole, :text)) FILTER NOT EXISTS { ?s :flag false }",
+    "?s :link ?v MINUS { ?s :flag false }",
+    "?s :whole ?v FILTER EXISTS { ?s :link [] }",
+    "?v :link ?t BIND(?t AS ?s)",
+];
+
+/// Views as JSON Lines, and queries on them.
+pub(super) fn views() -> (String, Vec<String>) {
+    let (mut views, mut queries) = (String::new(), Vec::new());
+    for (at, body) in BODIES.iter().enumerate() {
+        let view = format!("{PREFIX} CONSTRUCT {{ ?s :view{at} ?v }} {{ {body} }}");
+        views += &format!("{}\n", serde_json::json!({ "query": view }));
+        for (subject, object) in
+            [("?s", "?v"), (":a", "?v"), ("?s", ":c"), ("?s", "2"), ("?s", "'x'"), ("?s", "?s")]
+        {
+            queries.push(format!("{PREFIX} SELECT * {{ {subject} :view{at} {object} }}"));
+        }
+    }
+    (views, queries)
 }
