@@ -154,10 +154,11 @@ fn write_views<'a>(
     let free = paths.by_ref().filter(|path| !path.exists() || is_advised(path));
     for (view, path) in advice.iter().zip(free) {
         let share = Share(view.answers, records);
-        fs::write(
-            &path,
-            format!("{MARK} answers {share} of the log.\n{}\n", view.query.trim_end()),
-        )?;
+        let mut header = format!("{MARK} answers {share} of the log.\n");
+        if !view.parameters.is_empty() {
+            header += &format!("# parameters: {}\n", view.parameters);
+        }
+        fs::write(&path, format!("{header}{}\n", view.query.trim_end()))?;
         written.push(Written { file: name(&path), view });
     }
     for stale in paths.take_while(|path| path.exists()).filter(|path| is_advised(path)) {
@@ -260,6 +261,10 @@ impl Findings<'_> {
         for Written { file, view } in advice {
             writeln!(f, "{:>8}  {}", self.share(view.answers), visible(file))?;
             writeln!(f, "{:10}{DIM}{}{DIM:#}", "", view.headline(WIDTH))?;
+            let pinned = self.share(view.answers_with_parameters);
+            if pinned.to_string() != self.share(view.answers).to_string() {
+                writeln!(f, "{:10}{pinned} when pinned: the rest send other parameters", "")?;
+            }
         }
         Ok(())
     }

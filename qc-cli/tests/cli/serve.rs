@@ -22,6 +22,31 @@ fn advised_views_answer_queries_that_the_log_never_had() {
 }
 
 #[test]
+fn advised_views_are_pinned_with_the_commonest_parameters_of_their_requests() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name).display().to_string();
+    let line = |n| {
+        let query = format!("SELECT+%3Fname+%7B+%3Curn:person{n}%3E+%3Curn:name%3E+%3Fname+%7D");
+        let parameters = match n {
+            0 => "note=%0AASK",
+            1 | 2 => "default-graph-uri=urn%3Ag&format=xml",
+            _ => "format=json&default-graph-uri=urn:g",
+        };
+        format!("- - - [x] \"GET /sparql?query={query}&{parameters} HTTP/1.1\" 200 5\n")
+    };
+    fs::write(path("access.log"), (0..5).map(line).collect::<String>()).unwrap();
+    fs::write(path("data.nq"), "<urn:person9> <urn:name> \"Nia\" <urn:g> .").unwrap();
+    let run = qc(folder.path(), &["analyze", "access.log", "--advise", "views"], "");
+    assert!(run.output.contains("80.0% when pinned"), "{}", run.output);
+
+    let cache = Server::start(&["--data", &path("data.nq"), "--pin", &path("views")]);
+    let query = "SELECT ?name { <urn:person9> <urn:name> ?name }";
+    let response = cache.query_with("default-graph-uri=urn:g&format=json", "", query);
+    assert!(response.head.contains("detail=contained"), "{}", response.head);
+    assert_eq!(response.column("name"), ["Nia"]);
+}
+
+#[test]
 fn the_embedded_store_sorts_by_any_key() {
     let server = Server::start(&["--data", "data.ttl"]);
     let cell = |n: u32| if n.is_multiple_of(2) { format!("{n} ") } else { format!("'{n}' ") };

@@ -13,6 +13,7 @@ use qc_contain::{Checker, Prepared, Probes};
 use rayon::prelude::*;
 use serde::Serialize;
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 /// How many shapes are generalised for each view that is wanted.
 const SHAPES_PER_VIEW: usize = 4;
@@ -30,6 +31,11 @@ pub struct Advice {
     /// The records whose exact result is proven to follow from the view's. A record counts for
     /// one view only.
     pub answers: u64,
+    /// The commonest [parameters](crate::source::Record::parameters) of those records. A pinned view
+    /// serves only the requests with the parameters that it is given.
+    pub parameters: String,
+    /// At least this many of the records have those parameters.
+    pub answers_with_parameters: u64,
 }
 
 impl Advice {
@@ -54,12 +60,27 @@ pub(super) fn advise(analysis: &Analysis, most: usize) -> Vec<Advice> {
     let samples = samples(analysis, &texts);
     let chosen = choose(&samples, texts.len(), most, least);
     let mut answers = vec![0; chosen.len()];
-    for (rank, records) in prove(analysis, &texts, &samples, &chosen) {
-        answers[rank] += records;
+    let mut ranks = vec![None; analysis.queries.len()];
+    for (query, rank) in prove(analysis, &texts, &samples, &chosen) {
+        answers[rank] += analysis.queries[query].records;
+        ranks[query] = Some(rank);
     }
-    let worthy = chosen.iter().zip(answers).filter(|(_, answers)| *answers >= least);
-    let mut advice: Vec<Advice> =
-        worthy.map(|(view, answers)| Advice { query: texts[*view].clone(), answers }).collect();
+    let mut tallies = vec![BTreeMap::new(); chosen.len()];
+    for (query, parameters, records) in analysis.parameters() {
+        if let Some(rank) = ranks[query] {
+            *tallies[rank].entry(parameters).or_insert(0) += records;
+        }
+    }
+    let advised = |((view, answers), tally): ((&usize, u64), BTreeMap<&str, u64>)| {
+        let (parameters, records) = tally.into_iter().min_by_key(|(_, n)| Reverse(*n))?;
+        (answers >= least).then(|| Advice {
+            query: texts[*view].clone(),
+            answers,
+            parameters: parameters.to_owned(),
+            answers_with_parameters: records,
+        })
+    };
+    let mut advice: Vec<_> = chosen.iter().zip(answers).zip(tallies).filter_map(advised).collect();
     advice.sort_by_key(|view| Reverse(view.answers));
     advice
 }
@@ -129,14 +150,14 @@ fn choose(samples: &[Sample], views: usize, most: usize, least: u64) -> Vec<usiz
     chosen
 }
 
-/// For each query that a chosen view answers, the rank of the first such view and the records.
+/// Each query that a chosen view answers, and the rank of the first such view.
 /// The proofs start from the text that is handed out.
 fn prove(
     analysis: &Analysis,
     texts: &[String],
     samples: &[Sample],
     chosen: &[usize],
-) -> Vec<(usize, u64)> {
+) -> Vec<(usize, usize)> {
     let parse = |view: &usize| Query::parse(&texts[*view]).ok().map(Prepared::new);
     let views: Vec<Option<Prepared>> = chosen.iter().map(parse).collect();
     let checker = checker();
@@ -147,11 +168,11 @@ fn prove(
     let prove_shape = |samples: &[Sample]| {
         let is_promising = |rank: &usize| samples.iter().any(|s| s.views.contains(&chosen[*rank]));
         let ranks: Vec<usize> = (0..chosen.len()).filter(is_promising).collect();
-        let queries =
-            analysis.shapes[samples[0].shape].members.par_iter().map(|at| &analysis.queries[*at]);
-        queries.filter(|query| is_worth_proving(query, &checker)).filter_map(move |query| {
-            Some((*ranks.iter().find(|rank| answers(**rank, query))?, query.records))
-        })
+        let members = analysis.shapes[samples[0].shape].members.par_iter();
+        let queries = members.map(|at| (*at, &analysis.queries[*at]));
+        queries.filter(|(_, query)| is_worth_proving(query, &checker)).filter_map(
+            move |(at, query)| Some((at, *ranks.iter().find(|rank| answers(**rank, query))?)),
+        )
     };
     samples.par_chunk_by(|a, b| a.shape == b.shape).flat_map(prove_shape).collect()
 }

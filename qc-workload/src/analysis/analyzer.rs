@@ -32,6 +32,9 @@ struct Text {
     records: u64,
     /// `None` if it does not parse.
     query: Option<usize>,
+    /// The first record's parameters, and how many records have them. To keep all would make memory
+    /// follow the lines, since some clients send a timestamp.
+    parameters: (Box<str>, u64),
 }
 
 /// The texts that parse to one tree, whatever their spacing, prefixes and variable names.
@@ -64,7 +67,7 @@ impl Analyzer {
     ///
     /// Returns those that do not parse, in order. A text that has failed before is only counted.
     pub fn add(&mut self, records: impl IntoIterator<Item = Record>) -> Vec<Unparsed> {
-        let is_new = |Record { id, query }| Some((id, self.count(query)?));
+        let is_new = |Record { id, query, parameters }| Some((id, self.count(query, parameters)?));
         let new: Vec<(String, usize)> = records.into_iter().filter_map(is_new).collect();
         let parse = |(_, text): &(String, usize)| {
             let query = self.parser.parse(&self.texts[*text].text)?;
@@ -91,20 +94,23 @@ impl Analyzer {
     pub fn add_unreadable(&mut self, error: &SourceError) {
         match error.lossy_text() {
             // The mark keeps it apart from a readable record that spells out U+FFFD.
-            Some(text) => _ = self.count(format!("\0{text}")),
+            Some(text) => _ = self.count(format!("\0{text}"), String::new()),
             None => self.unreadable += 1,
         }
     }
 
     /// Counts a record. Returns the position of its text if that is new.
-    fn count(&mut self, text: String) -> Option<usize> {
+    fn count(&mut self, text: String, parameters: String) -> Option<usize> {
         let hash = self.hasher.hash_one(&text);
         if let Some(known) = self.by_text.find(hash, |known| self.texts[*known].text == text) {
-            self.texts[*known].records += 1;
+            let known = &mut self.texts[*known];
+            known.records += 1;
+            known.parameters.1 += u64::from(*known.parameters.0 == parameters);
             return None;
         }
         let at = self.texts.len();
-        self.texts.push(Text { text, hash, records: 1, query: None });
+        let parameters = (parameters.into(), 1);
+        self.texts.push(Text { text, hash, records: 1, query: None, parameters });
         self.by_text.insert_unique(hash, at, |known| self.texts[*known].hash);
         Some(at)
     }
@@ -203,6 +209,11 @@ impl Analysis {
     /// Each answer is proven. No view is as broad as the whole dataset.
     pub fn advise(&self, most: usize) -> Vec<Advice> {
         advice::advise(self, most)
+    }
+
+    /// For each parsed text, its query's position, some parameters and the records that have them.
+    pub(super) fn parameters(&self) -> impl Iterator<Item = (usize, &str, u64)> {
+        self.texts.iter().filter_map(|t| Some((t.query?, &*t.parameters.0, t.parameters.1)))
     }
 
     /// Writes `query` with the prefixes that the logged query at `like` was written with.

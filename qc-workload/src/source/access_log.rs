@@ -19,8 +19,9 @@ pub(super) fn next(
     progress: &Progress,
 ) -> io::Result<Option<Entry>> {
     while let Some(Line { number, bytes }) = text.next_line()? {
-        match bytes.map_or_else(|cause| Some(Err(cause)), |line| query(line, fallback)) {
-            Some(query) => return Ok(Some(Entry { line: Some(number), id: None, query })),
+        let unreadable = |cause| Some(Entry::new(None, None, Err(cause)));
+        match bytes.map_or_else(unreadable, |line| entry(line, fallback)) {
+            Some(entry) => return Ok(Some(Entry { line: Some(number), ..entry })),
             None => progress.skip(),
         }
     }
@@ -28,23 +29,39 @@ pub(super) fn next(
 }
 
 /// The query that the line's request carries, if any.
-fn query(line: &[u8], fallback: Option<Encoding>) -> Option<Result<String, Cause>> {
+fn entry(line: &[u8], fallback: Option<Encoding>) -> Option<Entry> {
     let request = quoted_request(line).or_else(|| bare_request(line))?;
     let (value, is_last) = query_parameter(request.parameters)?;
-    if is_last && request.is_cut {
-        return Some(Err(Cause::Malformed("the line ends in the middle of the query".into())));
+    let query = if is_last && request.is_cut {
+        Err(Cause::Malformed("the line ends in the middle of the query".into()))
+    } else {
+        percent::decode(&unescape(value), fallback)
+    };
+    let is_blank = query.as_ref().is_ok_and(|query| query.trim_ascii_start().is_empty());
+    let parameters = other_parameters(request.parameters);
+    (!is_blank).then_some(Entry { line: None, id: None, query, parameters })
+}
+
+/// The parameters that may change the rows, in one spelling and one order.
+fn other_parameters(mut form: &[u8]) -> String {
+    const IGNORED: [&[u8]; 4] = [b"query=", b"format=", b"output=", b"results="];
+    let mut pairs = Vec::new();
+    while !form.is_empty() {
+        let (pair, rest) = form.split_at(memchr(b'&', form).map_or(form.len(), |at| at + 1));
+        if !IGNORED.iter().any(|name| pair.starts_with(name)) {
+            pairs.extend(form_urlencoded::parse(pair));
+        }
+        form = rest;
     }
-    match percent::decode(&unescape(value), fallback) {
-        Ok(query) if query.trim_ascii_start().is_empty() => None,
-        result => Some(result),
-    }
+    pairs.sort_by(|a, b| a.0.cmp(&b.0));
+    form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
 }
 
 /// Whether the line has the Common Log Format's time and request, or a request with a query.
 pub(super) fn is_log_line(line: &[u8]) -> bool {
     match quoted_request(line) {
         Some(_) if memchr::memmem::find(line, b"] \"").is_some() => true,
-        _ => query(line, None).is_some(),
+        _ => entry(line, None).is_some(),
     }
 }
 

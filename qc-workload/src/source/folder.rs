@@ -80,7 +80,7 @@ impl Folder {
     fn entry(&self, path: &Path, query: Result<String, Cause>) -> Entry {
         let below = path.strip_prefix(&self.root).unwrap_or(path);
         let parts: Vec<_> = below.iter().map(|part| part.to_string_lossy()).collect();
-        Entry { line: None, id: (!parts.is_empty()).then(|| parts.join("/")), query }
+        Entry::new(None, (!parts.is_empty()).then(|| parts.join("/")), query)
     }
 }
 

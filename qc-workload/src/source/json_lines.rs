@@ -22,7 +22,7 @@ pub(super) fn next(text: &mut Text) -> io::Result<Option<Entry>> {
     let encoding = text.encoding;
     Ok(text.next_line()?.map(|Line { number, bytes }| match bytes {
         Ok(bytes) => entry(bytes, number, encoding),
-        Err(cause) => Entry { line: Some(number), id: None, query: Err(cause) },
+        Err(cause) => Entry::new(Some(number), None, Err(cause)),
     }))
 }
 
@@ -41,7 +41,7 @@ fn entry(bytes: &[u8], line: u64, encoding: Encoding) -> Entry {
             (id, Err(cause))
         }
     };
-    Entry { line: Some(line), id, query }
+    Entry::new(Some(line), id, query)
 }
 
 fn parse(text: &str) -> (Option<String>, Result<String, Cause>) {

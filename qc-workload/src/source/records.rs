@@ -22,12 +22,14 @@ pub struct Record {
     pub id: String,
     /// The text of the query. It is not blank, and has not been parsed.
     pub query: String,
+    /// From an access log, the request's other parameters as a form, without the result format.
+    pub parameters: String,
 }
 
 impl Record {
     /// A record from somewhere else than a [`Source`].
     pub fn new(id: impl Into<String>, query: impl Into<String>) -> Self {
-        Self { id: id.into(), query: query.into() }
+        Self { id: id.into(), query: query.into(), parameters: String::new() }
     }
 }
 
@@ -59,6 +61,13 @@ pub(super) struct Entry {
     pub(super) line: Option<u64>,
     pub(super) id: Option<String>,
     pub(super) query: Result<String, Cause>,
+    pub(super) parameters: String,
+}
+
+impl Entry {
+    pub(super) fn new(line: Option<u64>, id: Option<String>, query: Result<String, Cause>) -> Self {
+        Self { line, id, query, parameters: String::new() }
+    }
 }
 
 impl Source {
@@ -129,7 +138,7 @@ impl Source {
             Reader::Query(text) => {
                 let query = text.read_rest(MAX_RECORD_BYTES)?;
                 self.reader = Reader::Ended;
-                Some(Entry { line: None, id: None, query })
+                Some(Entry::new(None, None, query))
             }
             Reader::JsonLines(text) => json_lines::next(text)?,
             Reader::AccessLog(text) => access_log::next(text, fallback, &self.progress)?,
@@ -146,7 +155,8 @@ impl Source {
         Ok(entry)
     }
 
-    fn record(&mut self, Entry { line, id, query }: Entry) -> Result<Record, SourceError> {
+    fn record(&mut self, entry: Entry) -> Result<Record, SourceError> {
+        let Entry { line, id, query, parameters } = entry;
         let id = id.unwrap_or_else(|| match line {
             Some(line) => input::line_id(&self.name, line),
             None => self.name.clone(),
@@ -157,7 +167,7 @@ impl Source {
             }
             Ok(query) => {
                 self.has_query = true;
-                Ok(Record { id, query })
+                Ok(Record { id, query, parameters })
             }
             Err(cause) => Err(SourceError::record(id, line, cause)),
         }

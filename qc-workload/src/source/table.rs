@@ -91,7 +91,7 @@ impl Table {
                 Ok(id) => (id, query),
                 Err(cause) => (None, Err(cause)),
             };
-            return Ok(Some(Entry { line: Some(line), id, query }));
+            return Ok(Some(Entry::new(Some(line), id, query)));
         }
     }
 
