@@ -32,7 +32,7 @@ pub enum Engine {
     Mv,
     /// Subgraph isomorphism, which misses views that need two terms sent to one.
     Isomorph,
-    /// Every view is a candidate: the plain reference.
+    /// Every view is a candidate: the plain reference. It keeps all views parsed, in some 3 KB each.
     Scan,
 }
 
@@ -171,7 +171,10 @@ impl Catalog {
     /// The candidates, sorted and each once, and whether they are all.
     fn candidates(&self, query: &Prepared, lookup: &Lookup) -> (Vec<Member>, bool) {
         let probes = match (lookup.engine, lookup.matching) {
-            (Engine::Scan, _) => Probes::Everything,
+            (Engine::Scan, _) => {
+                self.store.keep_all_parsed();
+                Probes::Everything
+            }
             (_, Matching::Contains) => lookup.checker.result_probes(query),
             _ => lookup.checker.pattern_probes(query),
         };

@@ -45,14 +45,26 @@ impl Parsed {
         let view = parse()?;
         let is_often = self.parses.fetch_add(1, Relaxed) >= OFTEN;
         let room = (stored_views * BYTES_A_VIEW).max(LEAST_BYTES) / if is_often { 1 } else { 2 };
-        let bytes = estimated_bytes(&view);
-        if allowance.0.load(Relaxed) + bytes > room {
+        if allowance.0.load(Relaxed) + estimated_bytes(&view) > room {
             return Some(Cow::Owned(view));
         }
-        Some(Cow::Borrowed(self.kept.get_or_init(|| {
-            allowance.0.fetch_add(bytes, Relaxed);
+        Some(Cow::Borrowed(self.store(allowance, view)))
+    }
+
+    /// Keeps the view whatever room is left.
+    pub(crate) fn keep(&self, allowance: &Allowance, parse: impl FnOnce() -> Option<Prepared>) {
+        if self.kept.get().is_none()
+            && let Some(view) = parse()
+        {
+            self.store(allowance, view);
+        }
+    }
+
+    fn store(&self, allowance: &Allowance, view: Prepared) -> &Prepared {
+        self.kept.get_or_init(|| {
+            allowance.0.fetch_add(estimated_bytes(&view), Relaxed);
             Box::new(view)
-        })))
+        })
     }
 
     pub(crate) fn forget(&mut self, allowance: &mut Allowance) {

@@ -80,6 +80,12 @@ impl Store {
         parsed.get_or_parse(&self.allowance, self.views.len(), || self.parse(view))
     }
 
+    pub(crate) fn keep_all_parsed(&self) {
+        for (view, stored) in self.views.iter() {
+            stored.parsed.keep(&self.allowance, || self.parse(view));
+        }
+    }
+
     /// A parsed view that is not kept.
     pub(crate) fn parse(&self, view: ViewId) -> Option<Prepared> {
         let parser = &self.parsers[self.views.get(view)?.parser as usize];
