@@ -133,11 +133,8 @@ fn renaming_only(query: &Query, view: &Query, mut columns: Vec<(Var, Var)>) -> R
     columns.retain(|(own, _)| query.form == QueryForm::Select && *own != NO_COLUMN);
     let named = |(own, column): (Var, Var)| Some((view.variables.name(column)?.to_owned(), own));
     let select = Select::new(Pattern::default(), query.select.columns.clone());
-    Residual {
-        query: Query::new(query.form.clone(), select, query.variables.clone()),
-        columns: columns.into_iter().filter_map(named).collect(),
-        is_identity: true,
-    }
+    let rest = Query::new(query.form.clone(), select, query.variables.clone());
+    Residual::of_view(rest, view, columns.into_iter().filter_map(named).collect(), true)
 }
 
 struct Finder<'a> {
@@ -280,11 +277,8 @@ impl<'a> Finder<'a> {
             Some((view.variables.name(*var)?.to_owned(), name(var)))
                 .filter(|(_, name)| used.contains(name))
         };
-        Ok(Some(Residual {
-            columns: view.select.columns.iter().filter_map(column).collect(),
-            query: residual,
-            is_identity: false,
-        }))
+        let columns = view.select.columns.iter().filter_map(column).collect();
+        Ok(Some(Residual::of_view(residual, view, columns, false)))
     }
 
     /// The selections of `guess`, then those of the query's own steps whose names are at hand.

@@ -10,7 +10,7 @@ mod lift;
 use crate::evaluate::run;
 use crate::{Answer, EvaluationError, Rows};
 use oxrdf::{Dataset, NamedNode, Term, Variable};
-use qc_algebra::{Duplicates, Form, Pattern, Prefixes, Query, Step, Var, Writer};
+use qc_algebra::{Duplicates, Form, Node, Pattern, Prefixes, Query, Step, Var, Writer};
 use spareval::{QueryEvaluator, QuerySolutionIter, ServiceHandler};
 use std::convert::Infallible;
 use std::fmt;
@@ -25,13 +25,15 @@ pub struct Residual {
     columns: Vec<(String, Var)>,
     /// Whether the view's result is the query's already, but for the names of its columns.
     is_identity: bool,
+    /// The view's other columns.
+    unused: Vec<String>,
 }
 
 /// One step of a [`Residual`]. Variables and expressions are SPARQL text.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Operation {
-    /// Gives columns of the view the query's names.
+    /// Gives columns of the view the query's names, all at once.
     Rename(Vec<(String, String)>),
     /// Keeps the rows where this condition is true.
     Filter(String),
@@ -111,7 +113,15 @@ impl Residual {
     /// column of the table becomes. Nothing is proved here: the caller vouches for the table.
     pub fn over(mut query: Query, columns: Vec<(String, Var)>) -> Self {
         query.dataset = None;
-        Self { query, columns, is_identity: false }
+        Self { query, columns, is_identity: false, unused: Vec::new() }
+    }
+
+    fn of_view(query: Query, view: &Query, columns: Vec<(String, Var)>, is_identity: bool) -> Self {
+        let names = view.select.columns.iter().filter_map(|var| view.variables.name(*var));
+        let is_unused =
+            |name: &&str| view.form == Form::Select && columns.iter().all(|(used, _)| used != name);
+        let unused = names.filter(is_unused).map(str::to_owned).collect();
+        Self { query, columns, is_identity, unused }
     }
 
     /// The arguments of [`Residual::over`], for a caller that evaluates some steps itself.
@@ -151,11 +161,17 @@ impl Residual {
             .iter()
             .map(|(from, to)| (format!("?{from}"), name(to)))
             .filter(|(from, to)| from != to);
-        let mut all: Vec<Operation> = Some(renamed.collect::<Vec<_>>())
-            .filter(|pairs| !pairs.is_empty())
-            .map(Operation::Rename)
-            .into_iter()
-            .collect();
+        let renamed: Vec<_> = renamed.collect();
+        let mut all = Vec::new();
+        // An unused column must go first if the query has its name, or counts whole solutions.
+        let read = Node::Select(select).variables();
+        let is_in_the_way = |column: &String| {
+            select.counts_whole_solutions() || read.iter().any(|var| writer.name(*var) == *column)
+        };
+        if self.unused.iter().any(is_in_the_way) {
+            all.push(Operation::Project(self.view_columns().map(|c| format!("?{c}")).collect()));
+        }
+        all.extend((!renamed.is_empty()).then_some(Operation::Rename(renamed)));
         if self.is_identity {
             return all;
         }
