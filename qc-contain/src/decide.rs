@@ -1,6 +1,6 @@
 //! Proofs about whole forms: every branch of one against the branches of another.
 
-use crate::form::{Branch, Form, table_function, table_number};
+use crate::form::{Branch, Form, Table, table_function, table_number};
 use crate::prove::{OpenCase, Proved, Prover, Task};
 use qc_algebra::{Budget, Exhausted, Expr, Query, Term, Var};
 use qc_graph::Mapping;
@@ -54,12 +54,7 @@ impl Session<'_> {
         if !sup.form.tables.is_empty() {
             let mut partners = Vec::new();
             for table in &sup.form.tables {
-                let mut same = sub.form.tables.iter().enumerate().filter_map(|(at, own)| {
-                    let order =
-                        self.same_table((sub.query, own), (sup.query, table)).transpose()?;
-                    Some(order.map(|order| (at, order)))
-                });
-                partners.push(same.next().transpose()?);
+                partners.push(self.partner(sub, (sup.query, table))?);
             }
             let unmatched = sub.form.tables.len();
             for goal in goals.to_mut() {
@@ -67,6 +62,31 @@ impl Session<'_> {
             }
         }
         Ok(Comparison { sub: sub.form, sup: sup.form, goals })
+    }
+
+    /// The first table of `sub` that is the same as `other`, and the order of its arguments.
+    fn partner(
+        &mut self,
+        sub: Side,
+        (query, other): (&Query, &Table),
+    ) -> Result<Option<(usize, Vec<usize>)>, Exhausted> {
+        for (at, own) in sub.form.tables.iter().enumerate() {
+            if let Some(order) = self.same_table((sub.query, own), (query, other))? {
+                return Ok(Some((at, order)));
+            }
+        }
+        // A table's function is only applied to its own groups, so both may stand for a wider one.
+        let plainer = other.plainer();
+        for (at, own) in sub.form.tables.iter().enumerate() {
+            let own_plainer = own.plainer();
+            let pair = (own_plainer.as_ref().unwrap_or(own), plainer.as_ref().unwrap_or(other));
+            if (own_plainer.is_some() || plainer.is_some())
+                && let Some(order) = self.same_table((sub.query, pair.0), (query, pair.1))?
+            {
+                return Ok(Some((at, order)));
+            }
+        }
+        Ok(None)
     }
 
     /// Whether each solution of the one form is, on `columns`, a solution of the other.

@@ -3,7 +3,7 @@
 use super::Outcomes;
 use super::kind::{Kind, Kinds};
 use super::text::TextTest;
-use super::value::Value;
+use super::value::{Number, Value};
 use crate::{Expr, Function, Term};
 
 /// The part of its subject that a test looks at.
@@ -78,6 +78,41 @@ impl<'a> Unary<'a> {
             (Function::Bound, [a]) => (a, Test::Bound),
             _ => return None,
         };
+        Self::on(operand, test)
+    }
+
+    /// A test with an outcome in `allowed` whenever `atom` has: its own, or else a weaker one.
+    pub(super) fn claimed_by(atom: &'a Expr, allowed: Outcomes) -> Option<Self> {
+        Self::of(atom).or_else(|| Self::required_by(atom).filter(|_| allowed == Outcomes::TRUE))
+    }
+
+    fn required_by(atom: &'a Expr) -> Option<Self> {
+        let [text, pattern, flags @ ..] = atom.arguments_of(&Function::Regex)? else { return None };
+        let flags = flags.first().map_or(Some(""), |flags| flags.as_term()?.as_string())?;
+        let test = TextTest::required_by_regex(pattern.as_term()?.as_string()?, flags)?;
+        Self::on(text, Test::Text(test, None))
+    }
+
+    /// The same comparison of a whole number, with the next one as its bound: `>= 11` for `> 10`.
+    pub(super) fn shifted(&self) -> Option<Self> {
+        use Function::{Custom, Day, Hours, Minutes, Month, StrLen, Year};
+        let Test::Compare(relation, Value::Number(Number::Integer(bound))) = self.test else {
+            return None;
+        };
+        let is_whole = match self.subject {
+            Expr::Call(Custom(cast), _) => **cast == oxrdf::vocab::xsd::INTEGER,
+            other => matches!(other, Expr::Call(StrLen | Year | Month | Day | Hours | Minutes, _)),
+        };
+        let relation = match relation {
+            Relation::Above(true) => Relation::Above(false),
+            Relation::Below(false) => Relation::Below(true),
+            _ => return None,
+        };
+        let test = Test::Compare(relation, Value::Number(Number::Integer(bound.checked_add(1)?)));
+        (is_whole && self.facet == Facet::Itself).then_some(Self { test, ..*self })
+    }
+
+    fn on(operand: &'a Expr, test: Test<'a>) -> Option<Self> {
         let (facet, subject) = match operand {
             Expr::Call(Function::Str, inner) => (Facet::Str, inner.first()?),
             Expr::Call(Function::Lang, inner) => (Facet::Lang, inner.first()?),

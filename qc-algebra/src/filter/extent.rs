@@ -209,8 +209,8 @@ impl Facts<'_> {
         let mut range = Extent::everything(scale);
         let mut extents = Vec::new();
         for (atom, allowed) in self.some_case(budget).ok().flatten().unwrap_or_default() {
-            let Some(unary) = Unary::of(atom).filter(|unary| unary.subject.as_var() == Some(var))
-            else {
+            let unary = Unary::claimed_by(atom, allowed);
+            let Some(unary) = unary.filter(|unary| unary.subject.as_var() == Some(var)) else {
                 continue;
             };
             let holds = allowed == Outcomes::TRUE;

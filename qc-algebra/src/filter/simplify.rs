@@ -2,8 +2,9 @@
 
 use super::evaluate::Evaluator;
 use super::value::Value;
-use super::{Kinds, Outcomes};
-use crate::{Expr, Function, Var};
+use super::{Kinds, Outcomes, text};
+use crate::{Expr, Function, Term, Var};
+use oxrdf::{Literal, NamedNode};
 
 /// A condition that is true on exactly the solutions where `condition` is.
 ///
@@ -33,6 +34,37 @@ impl Simplifier<'_> {
                 if !list.is_empty() && is_repeatable(needle, list) =>
             {
                 connect(!wanted, list.iter().map(|item| self.equal(wanted, needle, item)))
+            }
+            (Function::In, [needle]) if self.is_within(needle, Kinds::TERM) => {
+                Expr::boolean(!wanted)
+            }
+            (Function::Equal, [test, truth] | [truth, test])
+                if truth.as_boolean().is_some() && is_boolean(test) =>
+            {
+                self.when(wanted == (truth.as_boolean() == Some(true)), test)
+            }
+            (Function::If, [test, then, otherwise]) => {
+                match [then, otherwise].map(Expr::as_boolean) {
+                    [Some(then), Some(otherwise)] if then != otherwise => {
+                        self.when(wanted == then, test)
+                    }
+                    _ => atom(wanted, expr.clone()),
+                }
+            }
+            (Function::Coalesce, [test, fallback]) if fallback.as_boolean() == Some(!wanted) => {
+                self.when(wanted, test)
+            }
+            (Function::Regex, [text, pattern, flags @ ..]) if is_repeatable(text, &[]) => {
+                let with = |option: String| {
+                    let pattern = Term::from(Literal::from(option)).into();
+                    Expr::Call(Function::Regex, [&[text.clone(), pattern], flags].concat())
+                };
+                match regex_options(pattern, flags) {
+                    Some(options) => {
+                        connect(!wanted, options.into_iter().map(|one| atom(wanted, with(one))))
+                    }
+                    None => atom(wanted, expr.clone()),
+                }
             }
             (Function::Equal, [a, b]) => self.equal(wanted, a, b),
             (Function::SameTerm, [a, b]) => self.same_term(wanted, exact(a), exact(b)),
@@ -69,8 +101,32 @@ impl Simplifier<'_> {
         if a == b && self.is_within(&a, Kinds::TERM) {
             return Expr::boolean(wanted);
         }
+        // Of the terms that can be a subject, only one IRI has a given text.
+        for (own, other) in [(&a, &b), (&b, &a)] {
+            if let Some([node]) = own.arguments_of(&Function::Str)
+                && self.is_within(node, if wanted { Kinds::RESOURCE } else { Kinds::IRI })
+                && let Some(Ok(iri)) = other.as_term().and_then(Term::as_string).map(NamedNode::new)
+            {
+                return atom(wanted, Expr::same_term(node.clone(), Term::from(iri)));
+            }
+        }
         atom(wanted, symmetric(Function::SameTerm, a, b))
     }
+}
+
+/// Whether `expr` is a boolean, unless it is an error.
+fn is_boolean(expr: &Expr) -> bool {
+    use Function as F;
+    let Expr::Call(function, _) = expr else { return matches!(expr, Expr::Exists(_)) };
+    matches!(function, F::And | F::Or | F::Not | F::Equal | F::Less | F::LessOrEqual | F::In)
+        || matches!(function, F::SameTerm | F::Bound | F::LangMatches | F::Regex)
+        || matches!(function, F::Contains | F::StrStarts | F::StrEnds)
+        || matches!(function, F::IsIri | F::IsBlank | F::IsLiteral | F::IsNumeric)
+}
+
+fn regex_options(pattern: &Expr, flags: &[Expr]) -> Option<Vec<String>> {
+    let flags = flags.first().map_or(Some(""), |flags| flags.as_term()?.as_string())?;
+    text::options(pattern.as_term()?.as_string()?, flags)
 }
 
 /// Whether writing `needle` once for each item keeps both the meaning and a modest size.

@@ -231,8 +231,9 @@ impl<'a> Facts<'a> {
             {
                 limits.extend(operands.iter().map(|operand| (operand, Kinds::LITERAL)));
             }
-            if let Some(unary) = Unary::of(atom) {
+            if let Some(unary) = Unary::claimed_by(atom, *allowed) {
                 limits.push((unary.subject, Kinds::ANY));
+                tests.extend(unary.shifted().map(|shifted| (shifted, *allowed)));
                 tests.push((unary, *allowed));
             }
         }

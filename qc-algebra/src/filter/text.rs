@@ -3,6 +3,10 @@
 use super::Outcomes;
 use std::borrow::Cow;
 
+const SPECIAL: &str = "\\|.?*+(){}[]^$";
+/// A regular expression with more options is not split into them.
+const MOST_OPTIONS: usize = 8;
+
 /// A demand that a text hold `needle`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct TextTest<'a> {
@@ -27,11 +31,13 @@ impl<'a> TextTest<'a> {
             let body = pattern.strip_prefix('^');
             test.at_start = body.is_some();
             let mut needle = String::new();
-            let mut rest = body.unwrap_or(pattern).chars();
+            // At an end with no anchor, `.*` may match nothing, and so asks for nothing.
+            let mut rest = body.or(pattern.strip_prefix(".*")).unwrap_or(pattern).chars();
             while let Some(next) = rest.next() {
                 match next {
-                    '\\' => needle.push(rest.next().filter(|c| "\\|.?*+(){}-[]^$".contains(*c))?),
+                    '\\' => needle.push(rest.next().filter(|c| SPECIAL.contains(*c) || *c == '-')?),
                     '$' if rest.as_str().is_empty() => test.at_end = true,
+                    '.' if rest.as_str() == "*" => break,
                     '|' | '.' | '?' | '*' | '+' | '(' | ')' | '{' | '}' | '[' | ']' | '^' | '$' => {
                         return None;
                     }
@@ -43,6 +49,18 @@ impl<'a> TextTest<'a> {
         let has_case = |c: char| c.is_ascii_alphabetic() || !c.is_ascii();
         test.ignores_case = flags.contains('i') && test.needle.chars().any(has_case);
         Some(test)
+    }
+
+    /// A test that each text passes that a regular expression matches: for its literal start.
+    pub(super) fn required_by_regex(pattern: &'a str, flags: &str) -> Option<Self> {
+        let body = pattern.strip_prefix('^').unwrap_or(pattern);
+        let mut end = pattern.len() - body.len() + body.find(|c| SPECIAL.contains(c))?;
+        if pattern[end..].starts_with(['?', '*', '+', '{']) {
+            end = pattern[..end].char_indices().last()?.0;
+        }
+        // `(?i)` and the like are no XPath, but engines heed them.
+        let is_plain = !pattern.contains('|') && !pattern.contains("(?");
+        Self::from_regex(&pattern[..end], flags).filter(|test| is_plain && !test.needle.is_empty())
     }
 
     pub(super) fn is_whole(&self) -> bool {
@@ -92,6 +110,26 @@ impl<'a> TextTest<'a> {
             && ((self.at_start && other.at_start && !a.starts_with(b) && !b.starts_with(a))
                 || (self.at_end && other.at_end && !a.ends_with(b) && !b.ends_with(a)))
     }
+}
+
+/// The literal regular expressions that `a|b` or `^(a|b)c` is a choice of.
+pub(super) fn options(pattern: &str, flags: &str) -> Option<Vec<String>> {
+    (pattern.contains('|') && !pattern.contains('\\') && !flags.contains('q')).then_some(())?;
+    let (before, choice, after) = match pattern.split_once('(') {
+        Some((before, rest)) => {
+            rest.split_once(')').map(|(inner, after)| (before, inner, after))?
+        }
+        None => ("", pattern, ""),
+    };
+    // Pasted together, these would read otherwise than they do apart.
+    let is_grouped = choice.len() < pattern.len();
+    (!is_grouped || !(choice.contains(['.', '*', '^', '$']) || after.starts_with('*')))
+        .then_some(())?;
+    let option = |each| {
+        let whole = format!("{before}{each}{after}");
+        TextTest::from_regex(&whole, flags).is_some().then_some(whole)
+    };
+    (choice.split('|').count() <= MOST_OPTIONS).then(|| choice.split('|').map(option).collect())?
 }
 
 /// The outcomes of `REGEX` on constants.

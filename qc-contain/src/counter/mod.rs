@@ -5,9 +5,11 @@
 
 mod assign;
 mod freeze;
+mod meter;
 mod model;
 mod oracle;
 mod outcome;
+mod reliance;
 mod slices;
 mod strict;
 mod values;
@@ -74,9 +76,8 @@ pub(crate) fn refute(
         finder.against_every_renaming()
     } else {
         let columns = columns_by_name(sub, sup);
-        finder
-            .find(&columns, open)
-            .map(|data| finder.finish(data, &|seen| finder.defeats(seen, &columns)))
+        let found = finder.find(&columns, open);
+        found.map(|found| Some(finder.shrink(found, &|seen| finder.defeats(seen, &columns))))
     };
     match found {
         Some(counterexample) => Verdict::Fails(counterexample),
@@ -117,7 +118,8 @@ impl Finder<'_> {
         (refutes(&self.oracle.as_users_run_it(data)?)? == direction).then_some(direction)
     }
 
-    fn find(&mut self, columns: &[(Var, Var)], mut open: OpenCases) -> Option<Data> {
+    /// A dataset that refutes the relation, and whether from right to left.
+    fn find(&mut self, columns: &[(Var, Var)], mut open: OpenCases) -> Option<(Data, bool)> {
         if self.checker.relation == Relation::Equivalent && open.backward.is_empty() {
             open.backward = self.checker.open_cases(self.sup, self.sub, &reversed(columns));
         }
@@ -136,9 +138,9 @@ impl Finder<'_> {
         {
             let Some(data) = self.modeller.model(&seed.0, seed.1, plan) else { continue };
             if tried.insert(data.clone())
-                && self.confirms(&data, &|seen| self.defeats(seen, columns)).is_some()
+                && let Some(direction) = self.confirms(&data, &|seen| self.defeats(seen, columns))
             {
-                return Some(data);
+                return Some((data, direction));
             }
             if self.oracle.has_given_up() {
                 break;
@@ -148,8 +150,8 @@ impl Finder<'_> {
     }
 
     /// Removes each quad that the refutation can do without.
-    fn finish(&self, mut data: Data, refutes: &Refutes) -> Option<Counterexample> {
-        let mut is_reversed = self.confirms(&data, refutes)?;
+    fn shrink(&self, found: (Data, bool), refutes: &Refutes) -> Counterexample {
+        let (mut data, mut is_reversed) = found;
         for at in (0..data.quads.len()).rev() {
             if data.quads.len() > SHRINKABLE {
                 break;
@@ -160,7 +162,7 @@ impl Finder<'_> {
                 (data, is_reversed) = (smaller, direction);
             }
         }
-        Some(Counterexample { quads: data.to_rdf(self.checker.schema()), is_reversed })
+        Counterexample { quads: data.to_rdf(self.checker.schema()), is_reversed }
     }
 
     /// A renaming that none of the observations defeats.
@@ -181,15 +183,14 @@ impl Finder<'_> {
         while let Some(columns) = self.survivor(&evidence.iter().collect::<Vec<_>>()).ok()? {
             (evidence.len() < RENAMINGS).then_some(())?;
             let forward = self.checker.open_cases(self.sub, self.sup, &columns);
-            let data = self.find(&columns, OpenCases { forward, backward: Vec::new() })?;
+            let (data, _) = self.find(&columns, OpenCases { forward, backward: Vec::new() })?;
             evidence.push(self.oracle.by_the_standard(&data)?);
             all.quads.extend(data.quads.iter().cloned());
             let defeats_all =
                 |seen: &Observation| matches!(self.survivor(&[seen]), Ok(None)).then_some(false);
-            if let Some(single) =
-                self.finish(data, &defeats_all).or_else(|| self.finish(all.clone(), &defeats_all))
-            {
-                return Some(Some(single));
+            let confirmed = |data: &Data| Some((data.clone(), self.confirms(data, &defeats_all)?));
+            if let Some(single) = confirmed(&data).or_else(|| confirmed(&all)) {
+                return Some(Some(self.shrink(single, &defeats_all)));
             }
             self.modeller.use_new_names();
         }

@@ -31,6 +31,8 @@ pub(super) struct Plan {
     /// Whether copies stay in one group, and whether they also agree on what is aggregated.
     keeps_keys: bool,
     keeps_operands: bool,
+    /// Whether the copies fail a condition, so that only a wider query counts them.
+    strays: bool,
     /// Rows of the right query that fill its slice: how many, and a mark that sorts their terms
     /// before or after the others.
     rivals: Option<(usize, char)>,
@@ -147,6 +149,7 @@ impl<'a> Modeller<'a> {
             literals,
             keeps_keys,
             keeps_operands,
+            strays: false,
             rivals: None,
             is_random: true,
         }
@@ -282,7 +285,10 @@ impl<'a> Modeller<'a> {
                             != Some(false)
                     })
                 };
-                let value = values::variations(&before, copy).into_iter().find(still_fits);
+                let tests = facts.conditions.iter().map(Node::Expr);
+                let strays = if plan.strays { values::candidates(tests) } else { Vec::new() };
+                let value = (strays.into_iter().find(|value| !still_fits(value)))
+                    .or_else(|| values::variations(&before, copy).into_iter().find(still_fits));
                 copied.bind(*var, &value.unwrap_or(before));
             }
             data.quads.extend(facts.quads.iter().map(|quad| copied.apply_to_quad(quad)));
@@ -459,7 +465,7 @@ fn group_plans(grouping: &Grouping) -> Vec<Plan> {
         literals: 8,
         ..Plan::default()
     };
-    let mut plans = vec![group(1, false), group(1, true)];
+    let mut plans = vec![group(1, false), group(1, true), Plan { strays: true, ..group(1, false) }];
     for condition in &grouping.having {
         Node::Expr(condition).walk(&mut |node| {
             if let Node::Constant(constant) = node

@@ -1,33 +1,24 @@
 //! Evaluates both queries on a candidate, and answers only where no engine could differ.
 
 use super::freeze::Data;
-use super::outcome::{Observation, Outcome, Row, are_ordered};
-use super::strict::{COMPARISONS, Strict, TICK, WATCH};
+use super::meter::{self, Meter, is_respelled, lock};
+use super::outcome::{Observation, Outcome, Row};
+use super::reliance::Reliance;
+use super::strict::Strict;
 use crate::evaluate::run;
 use crate::form::{Table, TableKind};
 use crate::{Answer, EvaluationError, Prepared};
-use ahash::AHashMap;
-use oxrdf::{Dataset, GraphName, Literal, NamedNode, Term};
-use qc_algebra::filter::{Evaluation, evaluate};
-use qc_algebra::{Duplicates, Expr, Form, Function, Node, OrderKey, Path, Pattern, Query, Select};
+use oxrdf::{Dataset, GraphName, NamedNode, Term};
+use qc_algebra::{Form, Node, OrderKey, Pattern, Query, Select};
 use qc_rdfs::Schema;
-use spareval::{ExpressionTerm, QueryEvaluationError, QueryEvaluator};
+use spareval::{QueryEvaluationError, QueryEvaluator};
 use std::cell::{Cell, RefCell};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// The rows that one evaluation may produce on its way, and as many again for each ten quads.
 const ROWS: usize = 4_000;
 /// The rows and quads that all evaluations for one question may handle.
 const TOTAL_WORK: usize = 3_000_000;
-
-/// What the supplied functions have seen during one evaluation.
-#[derive(Default)]
-struct Meter {
-    rows_left: usize,
-    is_in_doubt: bool,
-    /// The values that each aggregate with a choice was given.
-    watched: AHashMap<Term, Vec<Term>>,
-}
 
 pub(super) struct Oracle<'a> {
     sides: [&'a Prepared; 2],
@@ -38,77 +29,7 @@ pub(super) struct Oracle<'a> {
     unknown_function: RefCell<Option<String>>,
     /// Whether a dataset can refute the relation although the left query has no result on it.
     is_mutual: bool,
-    reads_spelling: bool,
-    counts_negated_paths: bool,
-    is_unreliable: bool,
-}
-
-type Supplied = Box<dyn Fn(&mut Meter, &[Term]) -> Option<Term> + Send + Sync>;
-
-fn lock(meter: &Mutex<Meter>) -> MutexGuard<'_, Meter> {
-    meter.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn strict_evaluator(meter: &Arc<Mutex<Meter>>) -> QueryEvaluator {
-    let mut evaluator = QueryEvaluator::new().without_optimizations();
-    let mut supply = |name: &str, function: Supplied| {
-        let meter = Arc::clone(meter);
-        let call = move |arguments: &[Term]| function(&mut lock(&meter), arguments);
-        evaluator = std::mem::take(&mut evaluator)
-            .with_custom_function(NamedNode::new_unchecked(name), call);
-    };
-    supply(
-        TICK,
-        Box::new(|meter, _| {
-            meter.is_in_doubt |= meter.rows_left == 0;
-            meter.rows_left = meter.rows_left.saturating_sub(1);
-            Some(Literal::from(!meter.is_in_doubt).into())
-        }),
-    );
-    supply(
-        WATCH,
-        Box::new(|meter, arguments| {
-            let [watcher, needs_order, value] = arguments else { return None };
-            let is_enough = |other: &Term| {
-                *needs_order == Literal::from(true).into() && are_ordered(value, other)
-            };
-            let seen = meter.watched.entry(watcher.clone()).or_default();
-            if !seen.contains(value) {
-                meter.is_in_doubt |= !seen.iter().all(is_enough);
-                seen.push(value.clone());
-            }
-            Some(value.clone())
-        }),
-    );
-    for (name, function) in COMPARISONS {
-        supply(
-            name,
-            Box::new(move |meter, arguments| {
-                let constants: Option<Vec<Expr>> = arguments
-                    .iter()
-                    .map(|a| Some(qc_algebra::Term::from_rdf(a.clone())?.into()))
-                    .collect();
-                let is_same = arguments.first() == arguments.last();
-                match constants.map(|constants| evaluate(&Expr::Call(function.clone(), constants)))
-                {
-                    None if function == Function::Equal => Some(Literal::from(is_same).into()),
-                    None if !is_same => None,
-                    Some(Evaluation::Term(result)) => result.to_rdf(),
-                    Some(Evaluation::Error) => None,
-                    _ => {
-                        meter.is_in_doubt = true;
-                        None
-                    }
-                }
-            }),
-        );
-    }
-    evaluator
-}
-
-/// Whether spareval, which works on values, would spell `term` otherwise.
-fn is_respelled(term: &Term) -> bool {
-    term.is_literal() && Term::from(ExpressionTerm::from(term.clone())) != *term
+    reliance: Reliance,
 }
 
 impl<'a> Oracle<'a> {
@@ -118,46 +39,8 @@ impl<'a> Oracle<'a> {
         schema: Option<&'a Schema>,
         is_mutual: bool,
     ) -> Self {
-        use Function::{Arithmetic, Coalesce, Datatype, If, Negate, Plus, Str};
-        let any = |test: &dyn Fn(Node) -> bool| {
-            [sub, sup].iter().any(|side| Node::Select(&side.query().select).any(test))
-        };
-        let reads_spelling = any(&|node| {
-            matches!(
-                node,
-                Node::Expr(Expr::Call(Str | Datatype | Negate | Plus | If | Coalesce, _))
-            )
-        });
-        let counts = any(
-            &|node| matches!(node, Node::Select(select) if select.is_sliced() || select.aggregates().next().is_some()),
-        );
-        let is_negated = |path: &Path| {
-            let mut pending = vec![path];
-            std::iter::from_fn(|| pending.pop().inspect(|next| pending.extend(next.children())))
-                .any(|part| matches!(part, Path::Negated(_)))
-        };
-        let counts_negated_paths = counts
-            && any(
-                &|node| matches!(node, Node::Pattern(Pattern::Path(_, path, _)) if is_negated(path)),
-            );
-        let is_unreliable = any(&|node| {
-            match node {
-            Node::Constant(constant) => reads_spelling && constant.to_rdf().is_some_and(|term| is_respelled(&term)),
-            // Arithmetic beyond 64 bits is an error here, and is not in the standard.
-            Node::Expr(Expr::Call(Arithmetic(_), operands)) => operands.iter().filter_map(|o| o.as_term()?.text()).any(|text| text.len() > 15),
-            Node::Select(select) => counts && select.duplicates == Duplicates::Reduced,
-
-            // Engines differ on what the outer solution means to these.
-            Node::Expr(Expr::Exists(inner)) => Node::Pattern(inner).any(|node| match node {
-                Node::Pattern(Pattern::Sequence(_, steps)) => steps.iter().any(|step| matches!(step, qc_algebra::Step::Minus(_) | qc_algebra::Step::Bind(..))),
-                node => matches!(node, Node::Select(select) if select.is_sliced() || select.grouping.is_some()),
-            }),
-            Node::Pattern(Pattern::Graph(_, inner)) => Node::Pattern(inner).any(|node| matches!(node, Node::Select(select) if select.is_sliced())),
-            _ => false,
-        }
-        });
         let meter = Arc::default();
-        let strict = strict_evaluator(&meter);
+        let strict = meter::evaluator(&meter);
         Self {
             sides: [sub, sup],
             schema,
@@ -166,9 +49,7 @@ impl<'a> Oracle<'a> {
             work: Cell::new(0),
             unknown_function: RefCell::default(),
             is_mutual,
-            reads_spelling,
-            counts_negated_paths,
-            is_unreliable,
+            reliance: Reliance::of([sub, sup]),
         }
     }
 
@@ -177,13 +58,13 @@ impl<'a> Oracle<'a> {
     }
 
     pub(super) fn has_given_up(&self) -> bool {
-        self.is_unreliable
+        self.reliance.is_unreliable
             || self.work.get() > TOTAL_WORK
             || self.unknown_function.borrow().is_some()
     }
 
     pub(super) fn by_the_standard(&self, data: &Data) -> Option<Observation> {
-        self.observe(data, true).filter(|_| !self.is_unreliable)
+        self.observe(data, true).filter(|_| !self.reliance.is_unreliable)
     }
 
     pub(super) fn as_users_run_it(&self, data: &Data) -> Option<Observation> {
@@ -193,7 +74,7 @@ impl<'a> Oracle<'a> {
     fn observe(&self, data: &Data, is_strict: bool) -> Option<Observation> {
         let quads = data.to_rdf(self.schema);
         if self.work.get() > TOTAL_WORK
-            || (self.reads_spelling && quads.iter().any(|quad| is_respelled(&quad.object)))
+            || (self.reliance.reads_spelling && quads.iter().any(|quad| is_respelled(&quad.object)))
         {
             return None;
         }
@@ -205,7 +86,7 @@ impl<'a> Oracle<'a> {
                 .or_insert_with(|| quad.predicate.clone())
                 != quad.predicate
         };
-        if self.counts_negated_paths && quads.iter().any(is_parallel) {
+        if self.reliance.counts_negated_paths && quads.iter().any(is_parallel) {
             return None;
         }
         let dataset = Dataset::from_iter(quads);
@@ -364,7 +245,7 @@ impl<'a> Oracle<'a> {
         let unused = root.variables().last().map_or(0, |last| last.0 + 1);
         Strict { graphs: &graphs, unused }.select(&mut query.select);
         let allowance = ROWS + dataset.len() * 12;
-        *lock(&self.meter) = Meter { rows_left: allowance, ..Meter::default() };
+        *lock(&self.meter) = Meter::with_rows(allowance);
         let result = run(&self.strict, &query, merged.as_ref().unwrap_or(dataset));
         let meter = lock(&self.meter);
         self.work.set(

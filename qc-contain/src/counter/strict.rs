@@ -4,25 +4,12 @@
 //! spareval differs from the standard on `GRAPH ?g` around anything but triples, on the
 //! duplicates of `|` in a path, and on a path of no edges from a term that is not in the graph.
 
-use oxrdf::NamedNode;
+use super::meter::{Comparison, Supplied};
 use qc_algebra::{
-    AggregateFunction, Duplicates, Expr, Function, Path, Pattern, Quad, Select, Step, Term, Values,
-    Var,
+    AggregateFunction, Duplicates, Expr, Function, Operator, Path, Pattern, Quad, Select, Step,
+    Term, Values, Var,
 };
 use std::sync::Arc;
-
-/// Functions that the oracle supplies. No query can name them, since an IRI has no spaces.
-pub(super) const TICK: &str = "qc tick";
-pub(super) const WATCH: &str = "qc watch";
-pub(super) const COMPARISONS: [(&str, Function); 3] = [
-    ("qc equal", Function::Equal),
-    ("qc less", Function::Less),
-    ("qc at most", Function::LessOrEqual),
-];
-
-fn custom(name: &str, arguments: impl IntoIterator<Item = Expr>) -> Expr {
-    Expr::call(Function::Custom(Arc::new(NamedNode::new_unchecked(name))), arguments)
-}
 
 pub(super) struct Strict<'a> {
     /// The named graphs that the query can see.
@@ -34,10 +21,18 @@ pub(super) struct Strict<'a> {
 fn metered(operands: impl IntoIterator<Item = Pattern>) -> Pattern {
     let mut operands = operands.into_iter();
     let first = operands.next().unwrap_or_default();
-    let steps: Vec<Step> = operands
-        .flat_map(|operand| [Step::Join(operand), Step::Filter(custom(TICK, []))])
-        .collect();
-    if steps.is_empty() { first } else { Pattern::Sequence(Box::new(first), steps) }
+    let steps: Vec<Step> =
+        operands.flat_map(|operand| [Step::Join(stoppable(operand)), tick()]).collect();
+    if steps.is_empty() { first } else { Pattern::Sequence(Box::new(stoppable(first)), steps) }
+}
+
+fn tick() -> Step {
+    Step::Filter(Supplied::Tick.call([]))
+}
+
+/// An operand of a join, which has no more rows to pair up once the evaluation is in doubt.
+fn stoppable(operand: Pattern) -> Pattern {
+    Pattern::Sequence(Box::new(operand), vec![Step::Filter(Supplied::IsAlive.call([]))])
 }
 
 /// The quads in an order in which each shares a variable with an earlier one, where it can.
@@ -60,20 +55,26 @@ impl Strict<'_> {
 
     pub(super) fn select(&mut self, select: &mut Select) {
         select.pattern = self.pattern(std::mem::take(&mut select.pattern));
+        let having = select.grouping.as_mut().map(|grouping| std::mem::take(&mut grouping.having));
         select.expressions_mut().for_each(|expr| *expr = self.expr(expr));
+        if let Some((grouping, having)) = select.grouping.as_mut().zip(having) {
+            grouping.having = having.iter().map(|each| self.condition(each, true)).collect();
+        }
         for (_, aggregate) in
             select.grouping.iter_mut().flat_map(|grouping| &mut grouping.aggregates)
         {
-            let needs_order = match aggregate.function {
-                AggregateFunction::Min | AggregateFunction::Max => true,
-                AggregateFunction::Sample | AggregateFunction::GroupConcat(_) => false,
-                _ => continue,
-            };
+            use AggregateFunction::{Avg, GroupConcat, Max, Min, Sample, Sum};
             let watcher = Expr::Term(oxrdf::Literal::from(i64::from(self.fresh().0)).into());
-            aggregate.argument = aggregate
-                .argument
-                .take()
-                .map(|value| custom(WATCH, [watcher, Expr::boolean(needs_order), value]));
+            let watched = |needs_order, value| {
+                Supplied::Watch.call([watcher, Expr::boolean(needs_order), value])
+            };
+            aggregate.argument = aggregate.argument.take().map(|value| match aggregate.function {
+                Min | Max => watched(true, value),
+                Sample => watched(false, value),
+                GroupConcat(_) => watched(false, Supplied::Concatenated.call([value])),
+                Sum | Avg => Supplied::Operand.call([value]),
+                _ => value,
+            });
         }
     }
 
@@ -90,11 +91,8 @@ impl Strict<'_> {
                 Pattern::Union(operands.into_iter().map(|operand| self.pattern(operand)).collect())
             }
             Pattern::Sequence(first, steps) => {
-                let steps = steps
-                    .into_iter()
-                    .flat_map(|step| [self.step(step), Step::Filter(custom(TICK, []))])
-                    .collect();
-                Pattern::Sequence(Box::new(self.pattern(*first)), steps)
+                let steps = steps.into_iter().flat_map(|step| [self.step(step), tick()]).collect();
+                Pattern::Sequence(Box::new(stoppable(self.pattern(*first))), steps)
             }
             Pattern::Graph(name, inner) => {
                 let inner = self.pattern(*inner);
@@ -126,9 +124,16 @@ impl Strict<'_> {
     }
 
     fn step(&mut self, mut step: Step) -> Step {
-        step.expressions_mut().iter_mut().for_each(|expr| *expr = self.expr(expr));
-        if let Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) = &mut step {
-            *operand = self.pattern(std::mem::take(operand));
+        let is_value = matches!(step, Step::Bind(..));
+        for expr in step.expressions_mut() {
+            *expr = if is_value { self.expr(expr) } else { self.condition(expr, true) };
+        }
+        match &mut step {
+            Step::Join(operand) => *operand = stoppable(self.pattern(std::mem::take(operand))),
+            Step::Optional(operand, _) | Step::Minus(operand) => {
+                *operand = self.pattern(std::mem::take(operand));
+            }
+            _ => {}
         }
         step
     }
@@ -178,26 +183,71 @@ impl Strict<'_> {
         }
     }
 
-    fn expr(&mut self, expr: &Expr) -> Expr {
+    /// `expr` where its truth value is read. With `is_test`, false and an error are alike there.
+    fn condition(&mut self, expr: &Expr, is_test: bool) -> Expr {
+        let compare = if is_test { Supplied::Test } else { Supplied::Compare };
         let Expr::Call(function, arguments) = expr else {
-            return match expr {
-                Expr::Exists(pattern) => Expr::Exists(Box::new(self.pattern((**pattern).clone()))),
-                other => other.clone(),
-            };
+            return Supplied::Truth.call([self.expr(expr)]);
         };
-        let arguments: Vec<Expr> = arguments.iter().map(|argument| self.expr(argument)).collect();
-        match (COMPARISONS.iter().find(|(_, known)| known == function), arguments.split_first()) {
-            (Some((name, _)), _) => custom(name, arguments),
-            (None, Some((needle, list)))
-                if *function == Function::In && (needle.as_term().is_some() || list.is_empty()) =>
-            {
-                Expr::any(
-                    list.iter()
-                        .map(|item| custom(COMPARISONS[0].0, [needle.clone(), item.clone()])),
-                )
+        let comparison = Comparison::ALL.into_iter().find(|each| each.function() == *function);
+        match (function, comparison, arguments.split_first()) {
+            (_, Some(how), _) => compare(how).call(arguments.iter().map(|each| self.expr(each))),
+            (Function::And | Function::Or | Function::Not, ..) => {
+                let is_test = is_test && *function != Function::Not;
+                Expr::call(function.clone(), arguments.iter().map(|a| self.condition(a, is_test)))
             }
-            _ => Expr::Call(function.clone(), arguments),
+            (Function::In, _, Some((needle, list)))
+                if needle.as_term().is_some() || list.is_empty() =>
+            {
+                let equal = compare(Comparison::Equal);
+                Expr::any(list.iter().map(|item| equal.call([needle.clone(), self.expr(item)])))
+            }
+            (Function::In, ..) => Expr::call(Function::In, arguments.iter().map(|a| self.expr(a))),
+            _ => Supplied::Truth.call([self.expr(expr)]),
         }
+    }
+
+    fn expr(&mut self, expr: &Expr) -> Expr {
+        use Function as F;
+        let (function, arguments) = match expr {
+            Expr::Call(function, arguments) => (function, arguments),
+            Expr::Exists(pattern) => {
+                return Expr::Exists(Box::new(self.pattern((**pattern).clone())));
+            }
+            other => return other.clone(),
+        };
+        let roles: &[Supplied] = match function {
+            F::And | F::Or | F::Not | F::In | F::Equal | F::Less | F::LessOrEqual => {
+                return self.condition(expr, false);
+            }
+            F::Arithmetic(operators) => return self.arithmetic(operators, arguments),
+            F::StrDt => return Supplied::StrDt.call(arguments.iter().map(|a| self.expr(a))),
+            F::If => &[Supplied::Truth],
+            F::Abs | F::Ceil | F::Floor | F::Round | F::Negate | F::Plus => &[Supplied::Operand],
+            F::Regex => &[Supplied::Searched, Supplied::Regex],
+            F::Replace => &[Supplied::Searched, Supplied::Regex, Supplied::Replacement],
+            F::Custom(_) if !function.is_extension() => &[Supplied::Cast],
+            _ => &[],
+        };
+        let checked = arguments.iter().enumerate().map(|(at, argument)| match roles.get(at) {
+            Some(role) => role.call([self.expr(argument)]),
+            None => self.expr(argument),
+        });
+        Expr::call(function.clone(), checked)
+    }
+
+    /// One operation at a time, so that each intermediate result is checked too.
+    fn arithmetic(&mut self, operators: &[Operator], operands: &[Expr]) -> Expr {
+        let mut operands = operands.iter().map(|operand| self.expr(operand));
+        let first = operands.next().unwrap_or_else(Expr::error);
+        operators.iter().zip(operands).fold(first, |left, (operator, right)| {
+            let roles = match operator {
+                Operator::Divide => [Supplied::Dividend, Supplied::Divisor],
+                _ => [Supplied::Operand; 2],
+            };
+            let function = Function::Arithmetic(Arc::new(vec![*operator]));
+            Expr::call(function, [roles[0].call([left]), roles[1].call([right])])
+        })
     }
 }
 

@@ -34,6 +34,7 @@ struct Mentions {
     needles: [Vec<String>; 3],
     languages: Vec<String>,
     reads_dates: bool,
+    reads_lines: bool,
 }
 
 impl Mentions {
@@ -57,6 +58,7 @@ impl Mentions {
                     1
                 };
                 self.needles[place].extend(regex_samples(&pattern));
+                self.reads_lines |= text(2, arguments).is_some_and(|f| f.contains(['m', 's']));
             }
             Function::Year | Function::Month | Function::Day | Function::Hours => {
                 self.reads_dates = true
@@ -233,6 +235,7 @@ fn near_texts(seen: &Mentions) -> Vec<Term> {
             stem.to_lowercase(),
             shorter.to_owned(),
         ]));
+        texts.extend(seen.reads_lines.then(|| format!("x\n{stem}\nx")));
     }
     let tags = seen
         .languages
@@ -258,6 +261,9 @@ fn near_texts(seen: &Mentions) -> Vec<Term> {
                 .map(Term::from),
         );
     }
+    // Only STR reads the text of these.
+    let other = NamedNodeRef::new_unchecked("urn:qc:type");
+    values.extend(stems.iter().take(4).map(|stem| typed(stem, other)));
     values
 }
 

@@ -7,6 +7,7 @@
 mod branch;
 mod expression;
 mod path;
+mod plainer;
 mod select;
 mod translate;
 

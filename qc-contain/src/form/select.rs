@@ -4,6 +4,7 @@
 use super::translate::{Branches, Translator};
 use super::{Atom, Branch};
 use qc_algebra::oxrdf::NamedNode;
+use qc_algebra::oxrdf::vocab::xsd;
 use qc_algebra::{
     Aggregate, AggregateFunction, Duplicates, Expr, Function, Grouping, Node, Pattern, Select,
     Step, Var,
@@ -193,11 +194,15 @@ impl Translator<'_> {
                 .for_each(|counting| counting.counted.extend(&grouping.keys));
         }
         let shared = Arc::new(select.clone());
-        for (at, (name, _)) in grouping.aggregates.iter().enumerate() {
+        for (at, (name, aggregate)) in grouping.aggregates.iter().enumerate() {
             let function = self.table(&shared, TableKind::Aggregate(at));
             self.budget.spend(groups.len() * (grouping.keys.len() + 4))?;
             for group in &mut groups {
-                let value = self.applied(&function, group, &grouping.keys);
+                let mut value = self.applied(&function, group, &grouping.keys);
+                if aggregate.function == AggregateFunction::Count {
+                    // The cast changes nothing, but tells the solver that there is no 1.5.
+                    value = Expr::call(Function::Custom(Arc::new(xsd::INTEGER.into())), [value]);
+                }
                 self.defer(group, *name, value);
             }
         }

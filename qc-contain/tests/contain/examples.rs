@@ -104,6 +104,120 @@ fn texts_and_languages() {
 }
 
 #[test]
+fn regular_expressions_beyond_literals() {
+    expect_filters(
+        r#"
+        holds: CONTAINS(?y, "ab") || STRSTARTS(?y, "c") | REGEX(?y, "ab|^c")
+        holds: REGEX(?y, "^(ab|c)d") | STRSTARTS(?y, "ab") || CONTAINS(?y, "cd")
+        holds: !REGEX(?y, "ab|c", "i") | !CONTAINS(?y, "C")
+        holds: CONTAINS(?y, "ab") | REGEX(?y, ".*ab.*")
+        holds: REGEX(?y, "^abc?[0-9]+") | STRSTARTS(?y, "ab")
+        fails: REGEX(?y, "^abc?[0-9]+") | STRSTARTS(?y, "abc")
+        fails: REGEX(?y, "^ab[0-9]|c") | STRSTARTS(?y, "ab")
+        fails: REGEX(?y, "a(b|c)*") | CONTAINS(?y, "ab") || CONTAINS(?y, "ac")
+        fails: STRSTARTS(?y, "ab") | REGEX(?y, "^ab[0-9]")
+        fails: REGEX(?y, "^ab", "m") | STRSTARTS(?y, "ab")
+        fails: STR(?y) = "abc" | CONTAINS(?y, "b")
+        "#,
+    );
+}
+
+#[test]
+fn other_spellings_of_a_condition() {
+    expect_filters(
+        r#"
+        holds: isIRI(?y) = false | !isIRI(?y)
+        holds: ?y > 2 | (?y > 1) = true && IF(?y > 0, true, false) && COALESCE(?y > 1, false)
+        holds: IF(?y > 1, false, true) | !(?y > 1)
+        holds: true | ?y NOT IN ()
+        holds: STR(?x) = "urn:a" | ?x = :a
+        holds: STRLEN(?y) > 10 | STRLEN(?y) >= 11
+        holds: xsd:integer(?y) < 3 | xsd:integer(?y) <= 2
+        fails: xsd:decimal(?y) < 3 | xsd:decimal(?y) <= 2
+        fails: STR(?y) = "urn:a" | ?y = :a
+        fails: !COALESCE(?y > 1, false) | !(?y > 1)
+        fails: ?y | ?y = true
+        "#,
+    );
+}
+
+#[test]
+fn a_test_on_the_keys_keeps_or_drops_whole_groups() {
+    let counts =
+        |pattern| format!("SELECT ?x (COUNT(*) AS ?n) {{ ?x :p ?y {pattern} }} GROUP BY ?x");
+    let lines = [
+        ("holds", "FILTER(?x != :a)", ""),
+        ("holds", "; a :A FILTER(?x != :a && ?y > 1)", "FILTER(?y > 1)"),
+        ("fails", "", "; a :A"),
+        ("fails", "FILTER(?y != :a)", ""),
+        ("fails", "; a ?class", ""),
+    ];
+    let line = |(verdict, sub, sup)| format!("{verdict}: {} | {}\n", counts(sub), counts(sup));
+    expect(&Checker::new(), &lines.map(line).concat());
+    expect(
+        &Checker::new().with_relation(Relation::Equivalent),
+        "holds: { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 1) | { ?x :p ?y } GROUP BY ?x HAVING(COUNT(DISTINCT ?y) >= 2)
+        holds: SELECT (COUNT(DISTINCT ?x) AS ?n) { ?x :p ?y } | SELECT (COUNT(*) AS ?n) { SELECT DISTINCT ?x { ?x :p ?y } }
+        fails: SELECT (COUNT(DISTINCT ?x) AS ?n) { ?x :p ?y } | SELECT (COUNT(*) AS ?n) { ?x :p ?y }",
+    );
+}
+
+/// Each of these holds by the standard, and spareval says otherwise.
+#[test]
+fn a_fault_of_the_evaluator_is_no_counterexample() {
+    let on_constants = [
+        ("0", "?y / 0.5 = 0"),
+        ("9223372036854775807", "?y + 1 > 0"),
+        ("999999999", "?y * ?y * ?y > 0"),
+        ("0.0000000001", "?y * ?y >= 0"),
+        ("'a'@en", "?y"),
+        ("'a'@en", "IF(?y, 1, 0) = 1"),
+        ("'x'^^xsd:integer", "!?y"),
+        ("' 1 '", "xsd:integer(?y) = 1"),
+        ("'ab'", "REPLACE(?y, '(a)', '$1x') = 'axb'"),
+        ("'aa'", r"REGEX(?y, '(a)\\1')"),
+        ("'a'", r"REGEX(?y, '\\p{IsBasicLatin}')"),
+        ("'+'", r"REGEX(?y, '\\w')"),
+    ]
+    .map(|(value, test)| {
+        (format!("{{ ?x :p {value} }}"), format!("{{ ?x :p ?y FILTER({test}) }}"))
+    });
+    let others = [
+        (
+            "SELECT (MIN(?v) AS ?y) { ?x :p ?v FILTER(?v >= 1.0) } GROUP BY ?x",
+            "SELECT ?y { ?x :p ?y }",
+        ),
+        (
+            "SELECT (GROUP_CONCAT(?y) AS ?x) { :a :p ?y }",
+            "SELECT (GROUP_CONCAT(STR(?y)) AS ?x) { :a :p ?y }",
+        ),
+        ("{ BIND(STRDT('01', xsd:integer) AS ?x) }", "{ VALUES ?x { 01 } }"),
+        ("{ BIND(1.5 + 0.5 AS ?x) }", "{ VALUES ?x { 2.0 } }"),
+    ];
+    for (sub, sup) in on_constants.iter().map(|(a, b)| (&**a, &**b)).chain(others) {
+        let verdict = Checker::new().check(&query(sub), &query(sup)).unwrap();
+        assert_ne!(verdict.name(), "fails", "{sub} | {sup}");
+    }
+}
+
+#[test]
+fn a_refutation_that_uses_up_the_search_still_shows_its_data() {
+    let test = "?x ?r ?z . ?y (:p?)? ?y FILTER(?z IN (0, 'b'@en-gb, :b))";
+    let sub = format!(
+        "SELECT ?y {{ :a a 'ab' FILTER EXISTS {{ {test} ?y :q ?z . ?x :p :a . ?z :q ?y }} }}"
+    );
+    let sup = format!("SELECT ?y {{ ?y a 'ab' FILTER EXISTS {{ {test} }} }}");
+    let verdict = Checker::new().check(&query(&sub), &query(&sup)).unwrap();
+    assert!(matches!(verdict, Verdict::Fails(Some(_))), "{verdict:?}");
+}
+
+#[test]
+fn a_cross_product_on_a_large_candidate_is_abandoned() {
+    let line = "unknown: { ?x :p ?y } OFFSET 1000 | { ?x :p ?y . ?a :p ?b . ?c :p ?d } OFFSET 1000";
+    expect(&Checker::new(), line);
+}
+
+#[test]
 fn optionals_and_negation() {
     expect(
         &Checker::new(),
@@ -271,6 +385,9 @@ fn residuals() {
         SELECT ?x (COUNT(*) AS ?n) { ?x :p ?y } GROUP BY ?x ORDER BY DESC(?n) LIMIT 1 | SELECT ?x (COUNT(?v) AS ?n) { ?x :p ?v } GROUP BY ?x | any
         { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 2) | SELECT ?x (COUNT(*) AS ?n) { ?x :p ?y } GROUP BY ?x | any
         { ?x :p ?y ; :q ?z } LIMIT 3 | SELECT ?a { ?a :q ?b ; :p ?c } LIMIT 3 | RENAME (?a AS ?x)
+        SELECT ?x ?o { ?x :p ?y } | SELECT * { ?s :p ?o } | PROJECT ?s; RENAME (?s AS ?x); PROJECT ?x ?o
+        { ?x :p ?y } | SELECT * { ?y :p ?x } | PROJECT ?y; RENAME (?y AS ?x); PROJECT ?x
+        SELECT (COUNT(DISTINCT *) AS ?n) { SELECT ?x { ?x :p ?y } } | SELECT * { ?x :p ?y } | PROJECT ?x; GROUP (COUNT(DISTINCT *) AS ?_1); BIND(?_1 AS ?n); PROJECT ?n
         { ?x :p ?y FILTER(?y > 5) } | { ?x :p ?y } | none
         { ?x :p ?y } ORDER BY ?y | { ?x :p ?y } | none
         { { SELECT ?x { ?x :p ?y } ORDER BY ?y } } LIMIT 5 | SELECT * { ?x :p ?y } | none

@@ -169,7 +169,7 @@ impl Grammar {
         match rng.u8(..12) {
             0..3 => pick(rng, &NODES),
             3 => pick(rng, &AWKWARD),
-            4..8 => pick(rng, &["1", "2", "3", "1.5", "0"]),
+            4..8 => pick(rng, &["1", "2", "3", "1.5", "0", "\"urn:a\""]),
             _ => LITERALS[rng.usize(..LITERALS.len())],
         }
     }
@@ -186,7 +186,17 @@ impl Grammar {
                     self.parts(rng, 2, |rng| self.condition(rng, depth - 1)).join(connective)
                 )
             }
-            5 => format!("!({})", self.condition(rng, depth - 1)),
+            5 => {
+                let wrappers = [
+                    "!(#)",
+                    "!(#)",
+                    "((#) = false)",
+                    "IF(#, true, false)",
+                    "COALESCE(#, false)",
+                    "(true != (#))",
+                ];
+                self.one_of(rng, &wrappers).replace('#', &self.condition(rng, depth - 1))
+            }
             6..14 => format!("({value} {comparison} {})", self.constant(rng)),
             14 | 15 => format!("({value} {comparison} {})", self.value(rng)),
             16 => format!("{}sameTerm({value}, {})", self.one_of(rng, &["", "!"]), self.value(rng)),
@@ -206,7 +216,13 @@ impl Grammar {
                 )
             }
             22 => {
-                let pattern = self.one_of(rng, &["a", "^a", "ab", "^ab$", "b$", "A", "a.", "ab?"]);
+                let pattern = self.one_of(
+                    rng,
+                    &[
+                        "a", "^a", "ab", "^ab$", "a|b", "b$", "A", ".*b.*", "a.", "ab?", "^a(b|c)",
+                        "^ab+", "^(a|b)$", "ab*c",
+                    ],
+                );
                 format!(
                     "{}REGEX({value}, \"{pattern}\"{})",
                     self.one_of(rng, &["", "", "!"]),
@@ -330,8 +346,16 @@ impl Grammar {
                         "COUNT(?z)",
                     ],
                 );
-                let having =
-                    self.one_of(rng, &["", "", "HAVING(COUNT(*) > 1)", "HAVING(COUNT(*) > 2)"]);
+                let having = self.one_of(
+                    rng,
+                    &[
+                        "",
+                        "",
+                        "HAVING(COUNT(*) > 1)",
+                        "HAVING(COUNT(*) >= 2)",
+                        "HAVING(COUNT(*) > 2)",
+                    ],
+                );
                 let by = if keys.is_empty() { "" } else { "GROUP BY" };
                 format!(
                     "SELECT {keys} ({aggregate} AS ?w) {dataset} {pattern} {by} {keys} {having}"

@@ -1,0 +1,231 @@
+//! The functions that the strict evaluation is given. They count its rows, and raise a doubt when a
+//! value comes up that spareval treats otherwise than the standard, or that engines differ on.
+
+use super::outcome::are_ordered;
+use ahash::AHashMap;
+use oxrdf::vocab::xsd;
+use oxrdf::{Literal, NamedNode, Term};
+use qc_algebra::filter::{Evaluation, Kinds, evaluate, simplify};
+use qc_algebra::{Expr, Function};
+use spareval::{ExpressionTerm, QueryEvaluator};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// With more digits, a product can pass the 64 bits or the 18 places that spareval has.
+const MOST_DIGITS: usize = 9;
+
+/// What the supplied functions have seen during one evaluation.
+#[derive(Default)]
+pub(super) struct Meter {
+    pub(super) rows_left: usize,
+    pub(super) is_in_doubt: bool,
+    /// The values that each aggregate with a choice was given.
+    watched: AHashMap<Term, Vec<Term>>,
+    /// spareval takes zero over a fraction for an error.
+    has_zero_dividend: bool,
+    has_fraction_divisor: bool,
+    /// XPath's `\w` and Rust's differ on punctuation and symbols.
+    has_word_class: bool,
+    has_symbol: bool,
+}
+
+/// A supplied function. Those from `Truth` on return their one argument.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Supplied {
+    /// Pays for a row. False once there is doubt, which ends the evaluation soon.
+    Tick,
+    /// The same, for nothing.
+    IsAlive,
+    /// Of an aggregate's number, whether an order of the values is enough, and a value.
+    Watch,
+    Compare(Comparison),
+    /// A comparison of which it only matters whether it is true.
+    Test(Comparison),
+    StrDt,
+    Truth,
+    Operand,
+    Dividend,
+    Divisor,
+    Cast,
+    Concatenated,
+    Searched,
+    Regex,
+    Replacement,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Comparison {
+    Equal,
+    Less,
+    LessOrEqual,
+}
+
+impl Comparison {
+    pub(super) const ALL: [Self; 3] = [Self::Equal, Self::Less, Self::LessOrEqual];
+
+    pub(super) fn function(self) -> Function {
+        match self {
+            Self::Equal => Function::Equal,
+            Self::Less => Function::Less,
+            Self::LessOrEqual => Function::LessOrEqual,
+        }
+    }
+}
+
+impl Supplied {
+    fn all() -> impl Iterator<Item = Self> {
+        use Supplied::*;
+        let comparisons = Comparison::ALL.into_iter().flat_map(|each| [Compare(each), Test(each)]);
+        [Tick, IsAlive, Watch, StrDt, Truth, Operand, Dividend, Divisor, Cast, Concatenated]
+            .into_iter()
+            .chain([Searched, Regex, Replacement])
+            .chain(comparisons)
+    }
+
+    /// No query can name it, since an IRI has no spaces.
+    fn name(self) -> NamedNode {
+        NamedNode::new_unchecked(format!("qc {self:?}"))
+    }
+
+    pub(super) fn call(self, arguments: impl IntoIterator<Item = Expr>) -> Expr {
+        Expr::call(Function::Custom(Arc::new(self.name())), arguments)
+    }
+}
+
+pub(super) fn lock(meter: &Mutex<Meter>) -> MutexGuard<'_, Meter> {
+    meter.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(super) fn evaluator(meter: &Arc<Mutex<Meter>>) -> QueryEvaluator {
+    Supplied::all().fold(QueryEvaluator::new().without_optimizations(), |evaluator, function| {
+        let meter = Arc::clone(meter);
+        let call = move |arguments: &[Term]| lock(&meter).apply(function, arguments);
+        evaluator.with_custom_function(function.name(), call)
+    })
+}
+
+/// Whether spareval, which works on values, would spell `term` otherwise.
+pub(super) fn is_respelled(term: &Term) -> bool {
+    term.is_literal() && Term::from(ExpressionTerm::from(term.clone())) != *term
+}
+
+impl Meter {
+    pub(super) fn with_rows(rows_left: usize) -> Self {
+        Self { rows_left, ..Self::default() }
+    }
+
+    fn apply(&mut self, function: Supplied, arguments: &[Term]) -> Option<Term> {
+        match (function, arguments) {
+            (Supplied::Tick, _) => {
+                self.is_in_doubt |= self.rows_left == 0;
+                self.rows_left = self.rows_left.saturating_sub(1);
+                Some(Literal::from(!self.is_in_doubt).into())
+            }
+            (Supplied::IsAlive, _) => Some(Literal::from(!self.is_in_doubt).into()),
+            (Supplied::Watch, [watcher, needs_order, value]) => {
+                let is_enough = |other: &Term| {
+                    *needs_order == Literal::from(true).into() && are_ordered(value, other)
+                };
+                let seen = self.watched.entry(watcher.clone()).or_default();
+                if !seen.contains(value) {
+                    self.is_in_doubt |= !seen.iter().all(is_enough);
+                    seen.push(value.clone());
+                }
+                Some(value.clone())
+            }
+            (Supplied::Compare(how), [a, b]) => self.compare(how, a, b, false),
+            (Supplied::Test(how), [a, b]) => self.compare(how, a, b, true),
+            (Supplied::StrDt, [Term::Literal(text), Term::NamedNode(datatype)]) => {
+                (text.datatype() == xsd::STRING).then_some(())?;
+                let made = Literal::new_typed_literal(text.value(), datatype.clone()).into();
+                self.is_in_doubt |=
+                    is_respelled(&made) || *datatype == oxrdf::vocab::rdf::LANG_STRING;
+                Some(made)
+            }
+            (_, [value]) => {
+                self.is_in_doubt |= match value {
+                    Term::Literal(literal) => self.doubts(function, literal),
+                    _ => function == Supplied::Concatenated,
+                };
+                Some(value.clone())
+            }
+            _ => None,
+        }
+    }
+
+    fn compare(&mut self, how: Comparison, a: &Term, b: &Term, is_test: bool) -> Option<Term> {
+        let constant = |term: &Term| qc_algebra::Term::from_rdf(term.clone()).map(Expr::from);
+        let call = constant(a).zip(constant(b)).map(|(a, b)| Expr::call(how.function(), [a, b]));
+        let decided = match &call {
+            None if how == Comparison::Equal => Some(a == b),
+            None if a != b => return None,
+            None => None,
+            Some(call) => match evaluate(call) {
+                Evaluation::Term(result) => return result.to_rdf(),
+                Evaluation::Error => return None,
+                // False on some engines and an error on others, like `"a" = 1`.
+                _ if is_test => simplify(call, &|_| Kinds::TERM).as_boolean(),
+                _ => None,
+            },
+        };
+        self.is_in_doubt |= decided.is_none();
+        Some(Literal::from(decided?).into())
+    }
+
+    /// Whether `literal`, in this role, may get a result that is not the standard's.
+    fn doubts(&mut self, role: Supplied, literal: &Literal) -> bool {
+        let (text, datatype) = (literal.value(), literal.datatype());
+        let is_string = datatype == xsd::STRING || literal.language().is_some();
+        let is_float = matches!(datatype, xsd::FLOAT | xsd::DOUBLE);
+        let digits = text.bytes().filter(u8::is_ascii_digit).count();
+        match role {
+            // spareval has an error where the standard has a truth value: for a string with a
+            // language, and for an ill-typed or very large number.
+            Supplied::Truth => match ExpressionTerm::from(Term::from(literal.clone())) {
+                ExpressionTerm::LangStringLiteral { .. } => true,
+                ExpressionTerm::OtherTypedLiteral { .. } => {
+                    datatype.as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
+                }
+                _ => false,
+            },
+            Supplied::Operand | Supplied::Dividend | Supplied::Divisor => {
+                let is_exact = !is_float && !is_string && text.parse::<f64>().is_ok();
+                self.has_zero_dividend |= role == Supplied::Dividend && is_exact && text == "0";
+                self.has_fraction_divisor |=
+                    role == Supplied::Divisor && is_exact && text.contains('.');
+                (is_exact && digits > MOST_DIGITS)
+                    || (self.has_zero_dividend && self.has_fraction_divisor)
+            }
+            Supplied::Cast => {
+                let is_large = text.parse::<f64>().is_ok_and(|n| digits > 18 || n.abs() > 1e18);
+                is_large || text.trim() != text
+            }
+            Supplied::Concatenated => datatype != xsd::STRING,
+            Supplied::Searched => {
+                self.has_symbol |= !text.bytes().all(|b| b.is_ascii_alphanumeric() || b == b' ');
+                text.contains('\r') || (self.has_word_class && self.has_symbol)
+            }
+            Supplied::Regex => {
+                self.has_word_class |= escapes(text).any(|escaped| "wW".contains(escaped));
+                escapes(text).any(|escaped| escaped.is_ascii_digit() || "iIcC".contains(escaped))
+                    || ["{Is", "-[", "[[", "&&", "~~", "--"].iter().any(|odd| text.contains(odd))
+                    || (self.has_word_class && self.has_symbol)
+            }
+            // Rust reads `$1x` as the name of a group, and has no escapes.
+            Supplied::Replacement => {
+                let is_plain_reference = |after: &str| {
+                    let mut rest = after.chars();
+                    rest.next().is_some_and(|first| first.is_ascii_digit())
+                        && !rest.next().is_some_and(|next| next.is_alphanumeric() || next == '_')
+                };
+                text.contains('\\') || !text.split('$').skip(1).all(is_plain_reference)
+            }
+            _ => false,
+        }
+    }
+}
+
+/// The characters that a backslash escapes.
+fn escapes(pattern: &str) -> impl Iterator<Item = char> {
+    let mut rest = pattern.chars();
+    std::iter::from_fn(move || rest.find(|next| *next == '\\').and_then(|_| rest.next()))
+}

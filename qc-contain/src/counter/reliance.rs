@@ -1,0 +1,105 @@
+//! What two queries use that spareval cannot be relied on for, whatever the data.
+
+use super::meter::is_respelled;
+use crate::Prepared;
+use qc_algebra::oxrdf::vocab::xsd;
+use qc_algebra::{AggregateFunction, Duplicates, Expr, Function, Node, Path, Pattern, Step, Term};
+
+pub(super) struct Reliance {
+    /// Whether a result may show how a number of the data is spelled.
+    pub(super) reads_spelling: bool,
+    pub(super) counts_negated_paths: bool,
+    pub(super) is_unreliable: bool,
+}
+
+impl Reliance {
+    pub(super) fn of(sides: [&Prepared; 2]) -> Self {
+        let roots = sides.map(|side| Node::Select(&side.query().select));
+        let any = |test: fn(Node) -> bool| roots.iter().any(|root| root.any(test));
+        let reads_spelling = any(reads_spelling);
+        let counts = any(
+            |node| matches!(node, Node::Select(select) if select.is_sliced() || select.aggregates().next().is_some()),
+        );
+        let is_reduced =
+            any(|node| matches!(node, Node::Select(s) if s.duplicates == Duplicates::Reduced));
+        let has_negated_path = any(
+            |node| matches!(node, Node::Pattern(Pattern::Path(_, path, _)) if is_negated(path)),
+        );
+        let respells = reads_spelling || any(computes_a_number);
+        Self {
+            reads_spelling,
+            counts_negated_paths: counts && has_negated_path,
+            is_unreliable: (counts && is_reduced)
+                || any(is_disputed)
+                || any(is_long_chain)
+                || (respells && roots.into_iter().any(needs_a_spelling)),
+        }
+    }
+}
+
+fn reads_spelling(node: Node) -> bool {
+    use AggregateFunction::{GroupConcat, Max, Min, Sample};
+    use Function::{Coalesce, Custom, Datatype, If, Negate, Plus, Str};
+    match node {
+        Node::Expr(Expr::Call(Str | Datatype | Negate | Plus | If | Coalesce, _)) => true,
+        Node::Expr(Expr::Call(Custom(cast), _)) => **cast == xsd::STRING,
+        Node::Select(select) => select
+            .aggregates()
+            .any(|(_, each)| matches!(each.function, Min | Max | Sample | GroupConcat(_))),
+        _ => false,
+    }
+}
+
+fn computes_a_number(node: Node) -> bool {
+    use AggregateFunction::{Avg, Sum};
+    use Function::{Abs, Arithmetic, Ceil, Custom, Floor, Round, Seconds};
+    match node {
+        Node::Expr(Expr::Call(function, _)) => {
+            matches!(function, Arithmetic(_) | Abs | Ceil | Floor | Round | Seconds | Custom(_))
+        }
+        Node::Select(select) => {
+            select.aggregates().any(|(_, each)| matches!(each.function, Sum | Avg))
+        }
+        _ => false,
+    }
+}
+
+/// Whether a constant that spareval would respell stands where more than its value counts.
+fn needs_a_spelling(root: Node) -> bool {
+    use Function::{Arithmetic, Equal, In, Less, LessOrEqual};
+    let is_odd = |constant: &&Term| constant.to_rdf().is_some_and(|term| is_respelled(&term));
+    let mut balance = 0;
+    root.walk(&mut |node| match node {
+        Node::Constant(constant) => balance += isize::from(is_odd(&constant)),
+        Node::Expr(Expr::Call(Equal | In | Less | LessOrEqual | Arithmetic(_), operands)) => {
+            operands.iter().filter_map(Expr::as_term).filter(is_odd).for_each(|_| balance -= 1);
+        }
+        _ => {}
+    });
+    balance > 0
+}
+
+fn is_negated(path: &Path) -> bool {
+    matches!(path, Path::Negated(_)) || path.children().iter().any(is_negated)
+}
+
+/// Engines differ on what the outer solution, or the active graph, means to these.
+fn is_disputed(node: Node) -> bool {
+    match node {
+        Node::Expr(Expr::Exists(inner)) => Node::Pattern(inner).any(|node| match node {
+            Node::Pattern(Pattern::Sequence(_, steps)) => {
+                steps.iter().any(|step| matches!(step, Step::Minus(_) | Step::Bind(..)))
+            }
+            Node::Select(select) => select.is_sliced() || select.grouping.is_some(),
+            _ => false,
+        }),
+        Node::Pattern(Pattern::Graph(_, inner)) => Node::Pattern(inner)
+            .any(|node| matches!(node, Node::Select(select) if select.is_sliced())),
+        _ => false,
+    }
+}
+
+/// The strict evaluation nests a chain of arithmetic, which takes stack.
+fn is_long_chain(node: Node) -> bool {
+    matches!(node, Node::Expr(Expr::Call(Function::Arithmetic(_), operands)) if operands.len() > 32)
+}
