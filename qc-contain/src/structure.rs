@@ -4,7 +4,7 @@
 use crate::renaming::Columns;
 use crate::verdict::Proof;
 use ahash::AHashMap;
-use qc_algebra::{Expr, Form, Node, Pattern, Query, Step, Term, Var};
+use qc_algebra::{Expr, Form, Node, Pattern, Query, Select, Step, Term, Var};
 use smallvec::SmallVec;
 
 /// A query with its variables numbered as they occur, and its outermost filters set aside.
@@ -30,7 +30,7 @@ impl Canonical {
         query.select.pattern = first.then(steps);
         let mut numbers = AHashMap::new();
         query.rename(&mut |var| renumber(&mut numbers, var));
-        query.select.columns.sort_unstable();
+        sort_columns(&mut query.select);
         for filter in &mut filters {
             // Variables that only this filter has are numbered after the query's own.
             let mut own = AHashMap::new();
@@ -40,8 +40,35 @@ impl Canonical {
                     .copied()
                     .unwrap_or_else(|| Var::at(numbers.len() + renumber(&mut own, var).index()))
             });
+            sort_columns_under(filter);
         }
         Self { query, numbers, filters }
+    }
+}
+
+/// `SELECT *` lists its columns by name, so their order changes with the names.
+fn sort_columns(select: &mut Select) {
+    select.columns.sort_unstable();
+    select.expressions_mut().for_each(sort_columns_under);
+    sort_columns_in(&mut select.pattern);
+}
+
+fn sort_columns_in(pattern: &mut Pattern) {
+    match pattern {
+        Pattern::Select(select) => return sort_columns(select),
+        Pattern::Sequence(_, steps) => {
+            steps.iter_mut().flat_map(Step::expressions_mut).for_each(sort_columns_under);
+        }
+        _ => {}
+    }
+    pattern.children_mut().into_iter().for_each(sort_columns_in);
+}
+
+fn sort_columns_under(expr: &mut Expr) {
+    match expr {
+        Expr::Exists(pattern) => sort_columns_in(pattern),
+        Expr::Call(_, arguments) => arguments.iter_mut().for_each(sort_columns_under),
+        _ => {}
     }
 }
 

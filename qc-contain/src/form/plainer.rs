@@ -32,6 +32,10 @@ impl Table {
 
 /// Drops the filters and quads that read only `keys`. They keep or drop whole groups.
 fn without_tests_on(keys: &[Var], pattern: Pattern) -> Pattern {
+    // With no keys there is a group even if no row passes.
+    if keys.is_empty() {
+        return pattern;
+    }
     let (mut first, mut steps) = pattern.into_sequence();
     let is_on_keys = |condition: &Expr| {
         let node = Node::Expr(condition);

@@ -158,6 +158,7 @@ fn a_test_on_the_keys_keeps_or_drops_whole_groups() {
         &Checker::new().with_relation(Relation::Equivalent),
         "holds: { ?x :p ?y } GROUP BY ?x HAVING(COUNT(*) > 1) | { ?x :p ?y } GROUP BY ?x HAVING(COUNT(DISTINCT ?y) >= 2)
         holds: SELECT (COUNT(DISTINCT ?x) AS ?n) { ?x :p ?y } | SELECT (COUNT(*) AS ?n) { SELECT DISTINCT ?x { ?x :p ?y } }
+        fails: SELECT (COUNT(*) AS ?n) { ?x :p ?y . :a :q :b } | SELECT (COUNT(*) AS ?n) { ?x :p ?y }
         fails: SELECT (COUNT(DISTINCT ?x) AS ?n) { ?x :p ?y } | SELECT (COUNT(*) AS ?n) { ?x :p ?y }",
     );
 }
@@ -311,6 +312,14 @@ fn renaming_is_one_to_one_and_the_same_for_all_branches() {
         fails: SELECT * { { ?a :p ?b } UNION { ?b :p ?a } } | SELECT * { ?a :p ?b }
         ",
     );
+}
+
+#[test]
+fn the_order_of_a_subquerys_columns_plays_no_part() {
+    let text = "SELECT ?x ?z (COUNT(?y) AS ?w) { ?y (!:p)+ ?y VALUES (?y ?z) { (1 :a) (UNDEF 'b') }
+        { SELECT * { ?v :q ?v . ?x :p ?w } } } GROUP BY ?x ?z";
+    let renamed = query(&text.replace("?x", "?t"));
+    assert!(Checker::new().residual(&query(text), &renamed).unwrap().unwrap().is_identity());
 }
 
 #[test]
