@@ -58,6 +58,21 @@ fn agreed(catalog: &Catalog, query: &str, lookup: Lookup) -> usize {
 }
 
 #[test]
+fn the_index_sees_the_triples_that_a_double_negation_forces() {
+    let mut catalog = Catalog::new();
+    catalog.put("loop", &format!("{PROLOGUE}SELECT ?y {{ ?y :p ?y }}")).unwrap();
+    for negation in [
+        "MINUS { ?x :q ?y OPTIONAL { ?y :p ?w . ?y :p ?y } }",
+        "FILTER NOT EXISTS { ?x :q ?y FILTER NOT EXISTS { ?y :p ?y } }",
+    ] {
+        let query = format!("{PROLOGUE}SELECT ?y {{ ?z :q ?y . ?y :q ?w {negation} }}");
+        for matching in &MATCHINGS[..2] {
+            assert_eq!(agreed(&catalog, &query, Lookup::new().with_matching(*matching)), 1);
+        }
+    }
+}
+
+#[test]
 fn the_index_equals_the_scan_on_all_of_sparql() {
     let mut matches = [0; 3];
     for seed in 0..rounds(5) {

@@ -150,7 +150,12 @@ impl Prover<'_> {
                 guesses: 0,
                 is_nested: false,
             };
-            return Ok(self.prove(&facts, task)?.is_none().then_some(facts));
+            // A negation within a negation can force further quads, which a proof may then use.
+            let may_force = facts.negations.iter().any(|outer| !outer.negations.is_empty());
+            self.open = may_force.then(Vec::new);
+            let is_open = self.prove(&facts, task)?.is_none();
+            let last = self.open.take().and_then(|mut open| open.pop());
+            return Ok(is_open.then(|| last.map_or(facts, |case| case.facts)));
         };
         for case in cases {
             if let Some(open) = deeper(|| self.open_case(case))? {
