@@ -2,7 +2,7 @@
 
 use super::Outcomes;
 use super::kind::{Kind, Kinds};
-use super::text::TextTest;
+use super::text::{TextTest, constant_regex};
 use super::value::{Number, Value};
 use crate::{Expr, Function, Term};
 
@@ -65,8 +65,8 @@ impl<'a> Unary<'a> {
                 (text, Test::Text(TextTest::new(needle, ends.0, ends.1), language))
             }
             (Function::Regex, [text, pattern, flags @ ..]) => {
-                let flags = flags.first().map_or(Some(""), string)?;
-                (text, Test::Text(TextTest::from_regex(string(pattern)?, flags)?, None))
+                let (pattern, flags) = constant_regex(pattern, flags)?;
+                (text, Test::Text(TextTest::from_regex(pattern, flags)?, None))
             }
             (Function::LangMatches, [tag @ Expr::Call(Function::Lang, _), range]) => {
                 (tag, Test::Language(string(range).filter(|range| !range.is_empty())?))
@@ -83,13 +83,13 @@ impl<'a> Unary<'a> {
 
     /// A test with an outcome in `allowed` whenever `atom` has: its own, or else a weaker one.
     pub(super) fn claimed_by(atom: &'a Expr, allowed: Outcomes) -> Option<Self> {
-        Self::of(atom).or_else(|| Self::required_by(atom).filter(|_| allowed == Outcomes::TRUE))
+        Self::of(atom).or_else(|| (allowed == Outcomes::TRUE).then(|| Self::required_by(atom))?)
     }
 
     fn required_by(atom: &'a Expr) -> Option<Self> {
         let [text, pattern, flags @ ..] = atom.arguments_of(&Function::Regex)? else { return None };
-        let flags = flags.first().map_or(Some(""), |flags| flags.as_term()?.as_string())?;
-        let test = TextTest::required_by_regex(pattern.as_term()?.as_string()?, flags)?;
+        let (pattern, flags) = constant_regex(pattern, flags)?;
+        let test = TextTest::required_by_regex(pattern, flags)?;
         Self::on(text, Test::Text(test, None))
     }
 

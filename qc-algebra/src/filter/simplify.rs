@@ -125,8 +125,8 @@ fn is_boolean(expr: &Expr) -> bool {
 }
 
 fn regex_options(pattern: &Expr, flags: &[Expr]) -> Option<Vec<String>> {
-    let flags = flags.first().map_or(Some(""), |flags| flags.as_term()?.as_string())?;
-    text::options(pattern.as_term()?.as_string()?, flags)
+    let (pattern, flags) = text::constant_regex(pattern, flags)?;
+    text::options(pattern, flags)
 }
 
 /// Whether writing `needle` once for each item keeps both the meaning and a modest size.

@@ -1,6 +1,7 @@
 //! Tests on text: `CONTAINS`, `STRSTARTS`, `STRENDS`, literal regular expressions, language ranges.
 
 use super::Outcomes;
+use crate::Expr;
 use std::borrow::Cow;
 
 const SPECIAL: &str = "\\|.?*+(){}[]^$";
@@ -38,9 +39,7 @@ impl<'a> TextTest<'a> {
                     '\\' => needle.push(rest.next().filter(|c| SPECIAL.contains(*c) || *c == '-')?),
                     '$' if rest.as_str().is_empty() => test.at_end = true,
                     '.' if rest.as_str() == "*" => break,
-                    '|' | '.' | '?' | '*' | '+' | '(' | ')' | '{' | '}' | '[' | ']' | '^' | '$' => {
-                        return None;
-                    }
+                    special if SPECIAL.contains(special) => return None,
                     plain => needle.push(plain),
                 }
             }
@@ -110,6 +109,15 @@ impl<'a> TextTest<'a> {
             && ((self.at_start && other.at_start && !a.starts_with(b) && !b.starts_with(a))
                 || (self.at_end && other.at_end && !a.ends_with(b) && !b.ends_with(a)))
     }
+}
+
+/// The pattern and the flags of a `REGEX`, if both are plain strings.
+pub(super) fn constant_regex<'a>(
+    pattern: &'a Expr,
+    flags: &'a [Expr],
+) -> Option<(&'a str, &'a str)> {
+    let string = |expr: &'a Expr| expr.as_term()?.as_string();
+    Some((string(pattern)?, flags.first().map_or(Some(""), string)?))
 }
 
 /// The literal regular expressions that `a|b` or `^(a|b)c` is a choice of.
