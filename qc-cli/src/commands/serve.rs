@@ -243,7 +243,7 @@ fn load(store: &Embedded, path: &Path) -> anyhow::Result<()> {
         Some(name) => store.load(name, flate2::bufread::MultiGzDecoder::new(file))?,
         None => store.load(&name, file)?,
     }
-    tracing::info!(file = ?path, "loaded");
+    tracing::info!(file = %path.display(), "loaded");
     Ok(())
 }
 

@@ -3,7 +3,7 @@
 
 use super::analyzer::Analysis;
 use super::report::{Bin, Demographics, OperatorRow, Structures};
-use qc_algebra::{Node, Pattern, Quad, Query, Step, Term};
+use qc_algebra::{Node, Pattern, Quad, Query, Step, Term, Variables, Writer};
 use qc_graph::{Interned, Shape};
 use qc_mvindex::Witness;
 
@@ -101,7 +101,9 @@ fn branches(pattern: &Pattern) -> Vec<Vec<Quad>> {
     let operands = match pattern {
         Pattern::Quads(quads) => return vec![quads.clone()],
         Pattern::Path(subject, path, object) => {
-            let label = Term::iri(format!("{path:?}"));
+            // Equal paths get equal labels, whatever their ends.
+            let alone = Pattern::Path(Term::iri(""), path.clone(), Term::iri(""));
+            let label = Term::iri(Writer::new(&Variables::default()).pattern(&alone));
             return vec![vec![Quad::triple(subject.clone(), label, object.clone())]];
         }
         Pattern::Union(operands) => {

@@ -17,7 +17,9 @@ pub struct Encoding(&'static encoding_rs::Encoding);
 
 /// A label that names no supported encoding.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("unknown encoding {0:?}; some known ones are utf-8, utf-16le, windows-1252 and shift_jis")]
+#[error(
+    "unknown encoding \"{0}\"; some known ones are utf-8, utf-16le, windows-1252 and shift_jis"
+)]
 pub struct UnknownEncoding(String);
 
 impl FromStr for Encoding {

@@ -86,7 +86,7 @@ pub enum Cause {
     )]
     JsonDocument,
     /// A table has no header that names a query column.
-    #[error("found no header with a `query` column; the table starts with {first_line:?}")]
+    #[error("found no header with a `query` column; the table starts with \"{}\"", first_line.replace('\t', "\\t"))]
     #[non_exhaustive]
     NoQueryColumn {
         /// The start of the first line that is not blank.

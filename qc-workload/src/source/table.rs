@@ -103,10 +103,10 @@ impl Table {
         // An unquoted delimiter cuts a query short, and what is left may still parse.
         if self.row.cells().skip(self.header.width).any(|cell| !cell.is_empty()) {
             return Err(Cause::Malformed(format!(
-                "the row has {} cells and the header {}; quote the cells that contain {:?}",
+                "the row has {} cells and the header {}; quote the cells that contain '{}'",
                 self.row.cells().count(),
                 self.header.width,
-                char::from(self.header.delimiter),
+                self.header.delimiter.escape_ascii(),
             )));
         }
         match self.cell(self.header.query) {
