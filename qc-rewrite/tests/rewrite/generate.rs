@@ -3,7 +3,25 @@
 use fastrand::Rng;
 
 const NODES: [&str; 3] = [":a", ":b", ":p"];
-const LITERALS: [&str; 3] = ["1", "01", "'t'"];
+/// Each case takes one row: terms that a careless comparison takes for each other, or cannot read.
+const LITERALS: [[&str; 3]; 8] = [
+    ["1", "01", "'t'"],
+    ["1", "+1", "'1'^^xsd:int"],
+    ["1.0", "1.00", "1e0"],
+    ["1200", "'1200'^^xsd:byte", "'t'^^xsd:integer"],
+    ["9223372036854775807", "9223372036854775808", "99999999999999999999999999999999999999999"],
+    ["true", "'1'^^xsd:boolean", "'TRUE'^^xsd:boolean"],
+    ["'t'", "'t'@en", "'t'^^:type"],
+    ["'NaN'^^xsd:double", "0e0", "-0e0"],
+];
+const SLICES: [&str; 6] = [
+    "LIMIT 0",
+    "LIMIT 2",
+    "OFFSET 1",
+    "OFFSET 1 LIMIT 2",
+    "OFFSET 1 LIMIT 9223372036854775807",
+    "OFFSET 2147483647",
+];
 const BASE: [&str; 2] = [":p", ":q"];
 const PUBLISHED: [&str; 3] = [":p", ":u", ":v"];
 /// Views and queries share their names, so that any capture shows.
@@ -15,12 +33,26 @@ pub(crate) struct Generator {
     /// Whether to write a path as the pattern that the standard defines it by. The reference
     /// needs that, since spareval counts the solutions of `|` and `!` in its own way.
     pub(crate) spells_out_paths: bool,
+    /// Whether a query has something that no rewriting can express.
+    pub(crate) must_be_refused: bool,
+    /// A view may have paths of any length, and no slice.
+    is_in_view: bool,
+    literals: [&'static str; 3],
     fresh: usize,
 }
 
 impl Generator {
     pub(crate) fn new(seed: u64) -> Self {
-        Self { rng: Rng::with_seed(seed), spells_out_paths: false, fresh: 0 }
+        let mut rng = Rng::with_seed(seed);
+        let literals = LITERALS[rng.usize(..LITERALS.len())];
+        Self {
+            rng,
+            spells_out_paths: false,
+            must_be_refused: false,
+            is_in_view: false,
+            literals,
+            fresh: 0,
+        }
     }
 
     fn pick(&mut self, choices: &[&'static str]) -> &'static str {
@@ -32,18 +64,23 @@ impl Generator {
     }
 
     pub(crate) fn data(&mut self) -> String {
+        let [x, y, z] = self.literals;
         let mut triple = || {
             let subject = self.pick(&[":a", ":b", ":p", "_:n"]);
-            let object = self.pick(&[":a", ":b", ":p", ":u", "_:n", "1", "01", "'t'"]);
+            let object = self.pick(&[":a", ":b", ":p", ":u", "_:n", x, y, z]);
             format!("{subject} {} {object} .", self.pick(&BASE))
         };
         (0..12).map(|_| triple()).collect::<Vec<_>>().join(" ")
     }
 
+    fn literal(&mut self) -> &'static str {
+        self.literals[self.rng.usize(..3)]
+    }
+
     fn node(&mut self, variables: &[&'static str]) -> &'static str {
         match self.rng.u8(..24) {
             0..=2 => self.pick(&NODES),
-            3 => self.pick(&LITERALS),
+            3 | 4 => self.literal(),
             _ => self.pick(variables),
         }
     }
@@ -68,9 +105,13 @@ impl Generator {
         }
     }
 
-    fn path(&mut self, predicates: &[&'static str]) -> String {
+    fn path(&mut self, predicates: &[&'static str], is_in_exists: bool) -> String {
         let (s, o) = (self.pick(&["?x", "?y", ":a"]), self.pick(&["?y", "?z"]));
         let (p, q) = (self.pick(predicates), self.pick(predicates));
+        if self.rng.u8(..if self.is_in_view { 2 } else { 12 }) == 0 {
+            self.must_be_refused |= !self.is_in_view;
+            return format!("{s} {p}{} {o} .", self.pick(&["*", "+", "?"]));
+        }
         let (path, spelled_out) = match self.rng.u8(..3) {
             0 => (format!("{p}|^{q}"), format!("{{ {s} {p} {o} }} UNION {{ {o} {q} {s} }}")),
             1 => (
@@ -83,7 +124,22 @@ impl Generator {
                 (format!("!{p}"), format!("{{ SELECT DISTINCT {ends} {{ {edge} }} }}"))
             }
         };
-        if self.spells_out_paths { spelled_out } else { format!("{s} {path} {o} .") }
+        if self.spells_out_paths && !is_in_exists {
+            spelled_out
+        } else {
+            format!("{s} {path} {o} .")
+        }
+    }
+
+    /// An order in which only equal rows tie, so that the slice leaves the engine no choice.
+    fn order_and_slice(&mut self, columns: &[&str]) -> String {
+        let mut text = "ORDER BY".to_owned();
+        for var in columns {
+            let spelling = format!("CONCAT(STR({var}), ' ', COALESCE(STR(DATATYPE({var})), ''))");
+            let direction = self.pick(&["ASC", "DESC"]);
+            text += &format!(" {direction}(COALESCE({spelling}, STR(BOUND({var}))))");
+        }
+        if self.is_in_view { text } else { format!("{text} {}", self.pick(&SLICES)) }
     }
 
     /// Under EXISTS, engines disagree on the operators from MINUS on, so they stay out of it.
@@ -93,7 +149,7 @@ impl Generator {
         }
         let left_depth = self.rng.u8(..depth);
         let left = self.pattern(left_depth, predicates, is_in_exists);
-        let kind = self.rng.u8(..if is_in_exists { 7 } else { 13 });
+        let kind = self.rng.u8(..if is_in_exists { 9 } else { 19 });
         let right = self.pattern(depth - 1, predicates, is_in_exists || (3..=5).contains(&kind));
         let (a, b) = (self.pick(&VARIABLES[..2]), self.pick(&VARIABLES[2..]));
         self.fresh += 1;
@@ -105,19 +161,37 @@ impl Generator {
             3 => format!("{left} FILTER EXISTS {{ {right} }}"),
             4 | 5 => format!("{left} FILTER NOT EXISTS {{ {right} }}"),
             6 => format!("{{ {right} FILTER({}) }}", self.condition()),
-            7 => format!("{left} MINUS {{ {right} }}"),
-            8 => format!("{left} {{ SELECT {a} {b} {{ {right} }} }}"),
-            9 => format!(
+            7 | 8 => format!("{left} {}", self.path(predicates, is_in_exists)),
+            9 => format!("{left} MINUS {{ {right} }}"),
+            10 => format!("{left} {{ SELECT {a} {b} {{ {right} }} }}"),
+            11 => format!("{left} {{ SELECT DISTINCT {a} {b} {{ {right} }} }}"),
+            12 => format!(
                 "{{ SELECT {a} ({fresh} AS {b}) {{ SELECT {a} (COUNT(*) AS {fresh}) {{ {right} }} GROUP BY {a} }} }}"
             ),
-            10 => format!("{{ SELECT {a} {{ {right} }} }} BIND(COALESCE({a}, 1) AS {fresh})"),
-            11 => format!("{left} VALUES {a} {{ :a 1 UNDEF }}"),
-            _ => format!("{left} {}", self.path(predicates)),
+            13 => format!(
+                "{left} {{ SELECT {a} {{ {right} }} GROUP BY {a} HAVING (COUNT({}) {}) }}",
+                self.pick(&["*", "DISTINCT ?z", "?w"]),
+                self.pick(&["= 1", "> 1", "< 9223372036854775807"]),
+            ),
+            14 => format!(
+                "{left} {{ SELECT {} {a} {b} {{ {right} }} {} }}",
+                self.pick(&["", "DISTINCT"]),
+                self.order_and_slice(&[a, b]),
+            ),
+            15 => format!("{{ SELECT {a} {{ {right} }} }} BIND(COALESCE({a}, 1) AS {fresh})"),
+            16 => format!("{left} VALUES {a} {{ :a {} UNDEF }}", self.literal()),
+            17 => format!("{{ SELECT DISTINCT {a} {{ VALUES {a} {{ :a UNDEF }} }} }} {left}"),
+            _ => format!(
+                "VALUES ({a} {b}) {{ (UNDEF {}) (:a UNDEF) (:a UNDEF) (UNDEF UNDEF) }} {left}",
+                self.literal(),
+            ),
         }
     }
 
     fn view(&mut self, depth: u8) -> String {
+        self.is_in_view = true;
         let body = self.pattern(depth, &BASE, false);
+        self.is_in_view = false;
         let mut used: Vec<_> = VARIABLES.into_iter().filter(|name| body.contains(name)).collect();
         if used.is_empty() || self.rng.u8(..8) == 0 {
             used = VARIABLES.into();
@@ -139,13 +213,25 @@ impl Generator {
             0 => self.triples(3, &PUBLISHED),
             _ => self.pattern(depth, &PUBLISHED, false),
         };
-        match self.rng.u8(..10) {
+        if self.rng.u8(..30) == 0 {
+            self.must_be_refused = true;
+            let head = self.pick(&[
+                "DESCRIBE ?x",
+                "DESCRIBE :a FROM :g",
+                "ASK FROM :g",
+                "SELECT ?x FROM NAMED :g",
+            ]);
+            return format!("{head} {{ {body} }}");
+        }
+        match self.rng.u8(..13) {
             0 => format!("ASK {{ {body} }}"),
             1 => format!("CONSTRUCT {{ ?x :r ?y . ?z :r ?x }} {{ {body} }}"),
             2 => format!("SELECT DISTINCT ?x ?y {{ {body} }}"),
             3 => format!("SELECT ?x (COUNT(?y) AS ?n) {{ {body} }} GROUP BY ?x"),
             4 => format!("SELECT (COUNT(*) AS ?n) {{ {body} }}"),
             5 | 6 => format!("SELECT ?x ?z {{ {body} }}"),
+            7 => format!("SELECT ?x ?y {{ {body} }} {}", self.order_and_slice(&["?z", "?x", "?y"])),
+            8 => format!("SELECT DISTINCT ?x {{ {body} }} {}", self.order_and_slice(&["?x"])),
             _ => format!("SELECT ?x ?y ?z ?w {{ {body} }}"),
         }
     }

@@ -1,7 +1,8 @@
 //! Set `QC_REWRITE_CASES` to run more cases than CI does.
 
 use crate::generate::Generator;
-use crate::support::{data, lines, materialize, parse, rewritings, rows, views};
+use crate::support::{STRATEGIES, data, lines, materialize, parse, rewritings, rows, using, views};
+use qc_rewrite::RewriteError;
 
 fn check(view_depth: u8, query_depth: u8) {
     let cases = std::env::var("QC_REWRITE_CASES").map_or(150, |count| count.parse().unwrap());
@@ -14,6 +15,13 @@ fn check(view_depth: u8, query_depth: u8) {
         let (query, reference) = (generator.query(query_depth), reference.query(query_depth));
         let case = Case(format!("seed {seed}\n{turtle}\n{}\n{query}", definitions.join("\n")));
 
+        if generator.must_be_refused {
+            for strategy in STRATEGIES {
+                let outcome = views(&definitions).rewrite(&parse(&query), &using(strategy));
+                assert!(matches!(outcome, Err(RewriteError::Unsupported(_))), "{strategy}");
+            }
+            continue;
+        }
         let base = data(&turtle);
         let published = materialize(&definitions, &base);
         let expected = lines(qc_contain::evaluate(&parse(&reference), &published).unwrap());

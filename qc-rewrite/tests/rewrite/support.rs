@@ -4,16 +4,18 @@ use qc_algebra::{Parser, Prefixes, Query, Term};
 use qc_contain::Answer;
 use qc_rewrite::{Options, Pruner, Rewriting, Strategy, View, ViewError, Views};
 
+const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+
 pub(crate) const STRATEGIES: [Strategy; 4] =
     [Strategy::Basic, Strategy::Optimized, Strategy::Nested, Strategy::Auto];
 
 pub(crate) fn parse(text: &str) -> Query {
-    let parser = Parser::new().with_prefix("", "urn:x:").unwrap();
+    let parser = Parser::new().with_prefix("", "urn:x:").unwrap().with_prefix("xsd", XSD).unwrap();
     parser.parse(text).unwrap_or_else(|error| panic!("{error}\n{text}"))
 }
 
 pub(crate) fn data(trig: &str) -> Dataset {
-    let text = format!("@prefix : <urn:x:> . {trig}");
+    let text = format!("@prefix : <urn:x:> . @prefix xsd: <{XSD}> . {trig}");
     RdfParser::from_format(RdfFormat::TriG).for_slice(&text).map(Result::unwrap).collect()
 }
 
