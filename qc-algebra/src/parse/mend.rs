@@ -7,6 +7,7 @@ use super::keyword::Keyword;
 use super::lexer::{Kind, Lexer, Token};
 use super::{Parser, limits};
 use ahash::AHashSet;
+use oxrdf::vocab::xsd;
 use smallvec::SmallVec;
 use std::borrow::Cow;
 use std::ops::Range;
@@ -178,7 +179,7 @@ impl<'a> Pass<'a> {
             Kind::Var => self.variable(token),
             Kind::Keyword(keyword) => self.keyword(keyword, token)?,
             Kind::Punctuation(byte) => self.punctuation(byte, token)?,
-            Kind::Atom => {}
+            Kind::Atom => self.atom(token),
         }
         if matches!(token.kind, Kind::Var | Kind::Atom) {
             self.open_negation = None;
@@ -194,6 +195,23 @@ impl<'a> Pass<'a> {
     fn end_selection(&mut self) {
         if let Some(columns) = self.frame.columns {
             self.cost.selection(self.frame.group, columns);
+        }
+    }
+
+    /// The longest token wins, so `:p +1` has a signed number. spargebra reads the path `:p+`.
+    fn atom(&mut self, token: Token<'a>) {
+        let sign = self.recent[0];
+        if sign.kind == Kind::Punctuation(b'+')
+            && sign.end() == token.start
+            && self.frame.context == Context::Terms
+            && token.text.starts_with(|first: char| first.is_ascii_digit() || first == '.')
+        {
+            let datatype = match token.text {
+                number if number.contains(['e', 'E']) => xsd::DOUBLE,
+                number if number.contains('.') => xsd::DECIMAL,
+                _ => xsd::INTEGER,
+            };
+            self.edit(sign.start..token.end(), format!(" '+{}'^^{datatype}", token.text));
         }
     }
 

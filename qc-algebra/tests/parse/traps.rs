@@ -37,6 +37,20 @@ fn prefixed_names_may_hold_many_dots() {
 }
 
 #[test]
+fn a_plus_that_touches_a_number_is_its_sign() {
+    for (number, datatype) in [("+1", "integer"), ("+.5", "decimal"), ("+1.e+2", "double")] {
+        let typed = format!("'{number}'^^<http://www.w3.org/2001/XMLSchema#{datatype}>");
+        for pattern in ["?s :p #", "?s a #.", "?s (:p|:q) #, #", "[ :p+ # ]", "VALUES ?x { # # }"] {
+            let [bare, typed] = [number, &typed].map(|term| pattern.replace('#', term));
+            assert_same(&format!("ASK {{ {bare} }}"), &format!("ASK {{ {typed} }}"));
+        }
+    }
+    assert_same("ASK { ?s :p+1 }", "ASK { ?s :p +1 }");
+    assert_same("ASK { FILTER(?x +1) }", "ASK { FILTER(?x + 1) }");
+    assert!(assert_round_trip("ASK { ?s :p+ 1 }").contains("+ 1"));
+}
+
+#[test]
 fn keywords_ignore_case_but_strings_iris_and_comments_are_left_alone() {
     assert_same("ASK { ?s ?p TRUE FILTER(False) }", "ASK { ?s ?p true FILTER(false) }");
     let written = parse("ASK { <urn:TRUE> :TRUE 'TRUE :a.b.c' # it's ((( \n }").to_string();
