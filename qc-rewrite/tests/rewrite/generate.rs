@@ -27,14 +27,17 @@ const PUBLISHED: [&str; 3] = [":p", ":u", ":v"];
 /// Views and queries share their names, so that any capture shows.
 const VARIABLES: [&str; 4] = ["?x", "?y", "?z", "?w"];
 
+/// Whether a generated query has a dataset, DESCRIBE or a path of any length.
+pub(crate) fn must_be_refused(query: &str) -> bool {
+    ["FROM", "DESCRIBE", "* ?", "+ ?", "? ?"].iter().any(|sign| query.contains(sign))
+}
+
 #[derive(Clone)]
 pub(crate) struct Generator {
     rng: Rng,
     /// Whether to write a path as the pattern that the standard defines it by. The reference
     /// needs that, since spareval counts the solutions of `|` and `!` in its own way.
     pub(crate) spells_out_paths: bool,
-    /// Whether a query has something that no rewriting can express.
-    pub(crate) must_be_refused: bool,
     /// A view may have paths of any length, and no slice.
     is_in_view: bool,
     literals: [&'static str; 3],
@@ -45,14 +48,7 @@ impl Generator {
     pub(crate) fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let literals = LITERALS[rng.usize(..LITERALS.len())];
-        Self {
-            rng,
-            spells_out_paths: false,
-            must_be_refused: false,
-            is_in_view: false,
-            literals,
-            fresh: 0,
-        }
+        Self { rng, spells_out_paths: false, is_in_view: false, literals, fresh: 0 }
     }
 
     fn pick(&mut self, choices: &[&'static str]) -> &'static str {
@@ -70,7 +66,7 @@ impl Generator {
             let object = self.pick(&[":a", ":b", ":p", ":u", "_:n", x, y, z]);
             format!("{subject} {} {object} .", self.pick(&BASE))
         };
-        (0..12).map(|_| triple()).collect::<Vec<_>>().join(" ")
+        (0..16).map(|_| triple()).collect::<Vec<_>>().join(" ")
     }
 
     fn literal(&mut self) -> &'static str {
@@ -80,7 +76,7 @@ impl Generator {
     fn node(&mut self, variables: &[&'static str]) -> &'static str {
         match self.rng.u8(..24) {
             0..=2 => self.pick(&NODES),
-            3 | 4 => self.literal(),
+            3 => self.literal(),
             _ => self.pick(variables),
         }
     }
@@ -109,7 +105,6 @@ impl Generator {
         let (s, o) = (self.pick(&["?x", "?y", ":a"]), self.pick(&["?y", "?z"]));
         let (p, q) = (self.pick(predicates), self.pick(predicates));
         if self.rng.u8(..if self.is_in_view { 2 } else { 12 }) == 0 {
-            self.must_be_refused |= !self.is_in_view;
             return format!("{s} {p}{} {o} .", self.pick(&["*", "+", "?"]));
         }
         let (path, spelled_out) = match self.rng.u8(..3) {
@@ -205,7 +200,7 @@ impl Generator {
             let depth = g.rng.u8(..=depth);
             g.view(depth)
         };
-        (0..self.rng.usize(2..=4)).map(|_| view(self)).collect()
+        (0..self.rng.usize(3..=4)).map(|_| view(self)).collect()
     }
 
     pub(crate) fn query(&mut self, depth: u8) -> String {
@@ -214,7 +209,6 @@ impl Generator {
             _ => self.pattern(depth, &PUBLISHED, false),
         };
         if self.rng.u8(..30) == 0 {
-            self.must_be_refused = true;
             let head = self.pick(&[
                 "DESCRIBE ?x",
                 "DESCRIBE :a FROM :g",

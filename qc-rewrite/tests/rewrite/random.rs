@@ -1,6 +1,6 @@
 //! Set `QC_REWRITE_CASES` to run more cases than CI does.
 
-use crate::generate::Generator;
+use crate::generate::{Generator, must_be_refused};
 use crate::support::{STRATEGIES, data, lines, materialize, parse, rewritings, rows, using, views};
 use qc_rewrite::RewriteError;
 
@@ -15,7 +15,7 @@ fn check(view_depth: u8, query_depth: u8) {
         let (query, reference) = (generator.query(query_depth), reference.query(query_depth));
         let case = Case(format!("seed {seed}\n{turtle}\n{}\n{query}", definitions.join("\n")));
 
-        if generator.must_be_refused {
+        if must_be_refused(&query) {
             for strategy in STRATEGIES {
                 let outcome = views(&definitions).rewrite(&parse(&query), &using(strategy));
                 assert!(matches!(outcome, Err(RewriteError::Unsupported(_))), "{strategy}");
