@@ -23,6 +23,8 @@ pub enum Path {
     OneOrMore(Box<Path>),
 }
 
+type Hops<'a, N> = Vec<(N, &'a Path, N)>;
+
 impl Path {
     /// The operands.
     pub fn children(&self) -> &[Self] {
@@ -44,6 +46,32 @@ impl Path {
             Self::Alternative(parts) => parts.iter().any(Self::is_nullable),
             _ => self.children().iter().all(Self::is_nullable),
         }
+    }
+
+    /// Takes `^`, `/` or `|` apart between two nodes, [as the standard defines them][spec]: into a
+    /// union of joins of shorter paths, each with its ends. `fresh` names the nodes on the way.
+    ///
+    /// [spec]: https://www.w3.org/TR/sparql11-query/#PropertyPathPatterns
+    #[doc(hidden)]
+    pub fn unfold<N: Clone>(
+        &self,
+        from: N,
+        to: N,
+        mut fresh: impl FnMut() -> N,
+    ) -> Option<Vec<Hops<'_, N>>> {
+        Some(match self {
+            Self::Inverse(inner) => vec![vec![(to, inner, from)]],
+            Self::Alternative(parts) => {
+                parts.iter().map(|part| vec![(from.clone(), part, to.clone())]).collect()
+            }
+            Self::Sequence(parts) => {
+                let middles = parts.iter().skip(1).map(|_| fresh());
+                let stops: Vec<N> = [from].into_iter().chain(middles).chain([to]).collect();
+                let hop = |(at, part): (usize, _)| (stops[at].clone(), part, stops[at + 1].clone());
+                vec![parts.iter().enumerate().map(hop).collect()]
+            }
+            _ => return None,
+        })
     }
 
     /// Calls `visit` with each predicate that the path names.

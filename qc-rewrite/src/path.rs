@@ -1,6 +1,4 @@
-//! Paths of fixed length as [the patterns that define them][spec].
-//!
-//! [spec]: https://www.w3.org/TR/sparql11-query/#PropertyPathPatterns
+//! Paths of fixed length as the patterns that define them.
 
 use crate::Unsupported;
 use crate::render::distinct;
@@ -13,23 +11,18 @@ pub(crate) fn unfold(
     to: &Term,
     variables: &mut Variables,
 ) -> Result<Pattern, Unsupported> {
+    if let Some(cases) = path.unfold(from.clone(), to.clone(), || variables.add_anonymous().into())
+    {
+        let joins = cases.iter().map(|hops| {
+            let each = hops.iter().map(|(from, part, to)| unfold(from, part, to, variables));
+            each.collect::<Result<Vec<_>, _>>().map(Pattern::join)
+        });
+        return joins.collect::<Result<Vec<_>, _>>().map(Pattern::union);
+    }
     let edge =
         |predicate: Term| Pattern::Quads(vec![Quad::triple(from.clone(), predicate, to.clone())]);
     Ok(match path {
         Path::Link(iri) => edge(Term::Iri(iri.clone())),
-        Path::Inverse(inner) => unfold(to, inner, from, variables)?,
-        Path::Alternative(parts) => {
-            let each = parts.iter().map(|part| unfold(from, part, to, variables));
-            Pattern::union(each.collect::<Result<Vec<_>, _>>()?)
-        }
-        Path::Sequence(parts) => {
-            let mut nodes = vec![from.clone()];
-            nodes.extend((1..parts.len()).map(|_| Term::from(variables.add_anonymous())));
-            nodes.push(to.clone());
-            let hops = parts.iter().zip(nodes.windows(2));
-            let each = hops.map(|(part, ends)| unfold(&ends[0], part, &ends[1], variables));
-            Pattern::join(each.collect::<Result<Vec<_>, _>>()?)
-        }
         // Two nodes are connected once, however many other predicates link them.
         Path::Negated(iris) => {
             let predicate = Term::from(variables.add_anonymous());

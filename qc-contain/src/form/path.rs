@@ -74,6 +74,24 @@ pub(crate) fn unfold(
     budget: &mut Budget,
 ) -> Result<Vec<Branch>, Exhausted> {
     budget.spend(branches.len())?;
+    let [from, to] = [subject, object].map(|(term, is_constant)| (term.clone(), is_constant));
+    if let Some(cases) = path.unfold(from, to, || (fresh().into(), false)) {
+        let mut unfolded = Vec::new();
+        for hops in &cases {
+            let mut joined = if cases.len() == 1 {
+                std::mem::take(&mut branches)
+            } else {
+                budget.spend(branches.iter().map(Branch::size).sum())?;
+                branches.clone()
+            };
+            for (from, part, to) in hops {
+                let hop = ((&from.0, from.1), *part, (&to.0, to.1));
+                joined = unfold(joined, hop, graphs, fresh, budget)?;
+            }
+            unfolded.extend(joined);
+        }
+        return Ok(unfolded);
+    }
     let triple = |predicate: Term| Quad::triple(subject.0.clone(), predicate, object.0.clone());
     match path {
         Path::Link(iri) => {
@@ -87,34 +105,6 @@ pub(crate) fn unfold(
                 branch.conditions.extend(iris.iter().map(differs));
                 branch.add_triple(triple(predicate.into()), graphs, fresh)
             });
-        }
-        Path::Inverse(inner) => {
-            return unfold(branches, (object, inner, subject), graphs, fresh, budget);
-        }
-        Path::Sequence(parts) => {
-            let middles: Vec<Term> = parts.iter().skip(1).map(|_| fresh().into()).collect();
-            let stops: Vec<End> = [subject]
-                .into_iter()
-                .chain(middles.iter().map(|m| (m, false)))
-                .chain([object])
-                .collect();
-            for (part, ends) in parts.iter().zip(stops.windows(2)) {
-                branches = unfold(branches, (ends[0], part, ends[1]), graphs, fresh, budget)?;
-            }
-        }
-        Path::Alternative(parts) => {
-            let mut cases = Vec::new();
-            for part in parts {
-                budget.spend(branches.iter().map(Branch::size).sum())?;
-                cases.extend(unfold(
-                    branches.clone(),
-                    (subject, part, object),
-                    graphs,
-                    fresh,
-                    budget,
-                )?);
-            }
-            return Ok(cases);
         }
         repeated => {
             let atom = PathAtom {
