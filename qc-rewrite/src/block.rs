@@ -1,7 +1,8 @@
 //! Triple patterns that are rewritten together, and the candidates for each.
 
 use crate::Views;
-use crate::branch::{Branch, call, triple_terms};
+use crate::branch::{Branch, call};
+use crate::parts::triple_terms;
 use ahash::AHashMap;
 use qc_algebra::{Quad, Term, Var, Variables};
 use std::collections::BTreeMap;

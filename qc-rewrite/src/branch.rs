@@ -1,6 +1,7 @@
 //! One conjunctive query of a rewriting.
 
 use crate::Views;
+use crate::parts::term_weight;
 use oxrdf::Literal;
 use qc_algebra::{Budget, Exhausted, Quad, Term, Var};
 use qc_graph::{Mapping, homomorphism};
@@ -27,16 +28,6 @@ pub(crate) fn call(rule: usize, triple: &Quad) -> Quad {
 /// The rule of an atom that is a [`call`].
 pub(crate) fn called_rule(atom: &Quad) -> Option<usize> {
     atom.graph.as_ref()?.text()?.parse().ok()
-}
-
-pub(crate) fn triple_terms(triple: &Quad) -> [&Term; 3] {
-    [&triple.subject, &triple.predicate, &triple.object]
-}
-
-/// What a long constant adds to a size in triple patterns, since each copy is written out.
-pub(crate) fn term_weight(term: &Term) -> usize {
-    let tag = term.as_literal().map(|l| l.language().unwrap_or(l.datatype().as_str()));
-    (term.text().map_or(0, str::len) + tag.map_or(0, str::len)) / 256
 }
 
 impl Branch {

@@ -6,10 +6,31 @@ use crate::block::Block;
 use crate::grow::Grower;
 use crate::pruner::Probe;
 use crate::render::Place;
-use crate::{Options, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, path};
+use crate::{
+    Base, Options, Pruner, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, path,
+};
 use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Variables};
 
-pub(crate) fn rewrite(
+impl Views {
+    /// A query over the base data with the same result as `query` over the views, on any data.
+    pub fn rewrite(&self, query: &Query, options: &Options) -> Result<Rewriting, RewriteError> {
+        rewrite(self, query, options, None)
+    }
+}
+
+impl Pruner<'_> {
+    /// As [`Views::rewrite`], for `base` as it is now; see [`Rewriting::pruned`].
+    pub fn rewrite(
+        &mut self,
+        query: &Query,
+        options: &Options,
+        base: &dyn Base,
+    ) -> Result<Rewriting, RewriteError> {
+        rewrite(self.views, query, options, Some(Probe { pruner: self, base, asks: 0, pruned: 0 }))
+    }
+}
+
+fn rewrite(
     views: &Views,
     query: &Query,
     options: &Options,

@@ -32,6 +32,7 @@ mod expand;
 mod grow;
 mod options;
 mod parameter;
+mod parts;
 mod path;
 mod pruner;
 mod render;

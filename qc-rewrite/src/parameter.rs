@@ -1,27 +1,17 @@
 //! Puts a term in place of a view's variable, in the algebra.
 
-use crate::View;
-use crate::render::single_value;
+use crate::parts::single_value;
 use oxrdf::Literal;
 use qc_algebra::{Expr, Function, Pattern, Quad, Select, Step, Term, Values, Var, Variables};
 
 /// The view assigns the parameter itself.
 pub(crate) struct Assigned;
 
-/// Binds every variable called `name`, those hidden in subqueries too. Returns whether there is one.
-pub(crate) fn bind(view: &mut View, name: &str, value: &Term) -> Result<bool, Assigned> {
-    let variables = &mut view.variables;
-    let named: Vec<Var> = variables.iter().filter(|v| variables.name(*v) == Some(name)).collect();
-    let mut binder = Binder { named: &named, value, variables };
-    view.template.iter_mut().flat_map(Quad::terms_mut).for_each(|term| binder.term(term));
-    binder.pattern(&mut view.body)?;
-    Ok(!named.is_empty())
-}
-
-struct Binder<'a> {
-    named: &'a [Var],
-    value: &'a Term,
-    variables: &'a mut Variables,
+/// Binds the variables `named` to `value`.
+pub(crate) struct Binder<'a> {
+    pub(crate) named: &'a [Var],
+    pub(crate) value: &'a Term,
+    pub(crate) variables: &'a mut Variables,
 }
 
 impl Binder<'_> {
@@ -33,13 +23,13 @@ impl Binder<'_> {
         pattern.in_scope().iter().any(|var| self.named.contains(var))
     }
 
-    fn term(&self, term: &mut Term) {
+    pub(crate) fn term(&self, term: &mut Term) {
         if self.is_parameter(term.as_var()) {
             *term = self.value.clone();
         }
     }
 
-    fn pattern(&mut self, pattern: &mut Pattern) -> Result<(), Assigned> {
+    pub(crate) fn pattern(&mut self, pattern: &mut Pattern) -> Result<(), Assigned> {
         let mut is_possible = true;
         match pattern {
             Pattern::Quads(quads) => {

@@ -1,7 +1,7 @@
 //! Paths of fixed length as the patterns that define them.
 
 use crate::Unsupported;
-use crate::render::distinct;
+use crate::parts::distinct;
 use qc_algebra::{Expr, Function, Path, Pattern, Quad, Term, Var, Variables};
 
 /// A pattern with no path and the same solutions, which also binds the nodes on the way.

@@ -1,9 +1,10 @@
 //! Drops the branches that the data leaves empty. Synopses pick them, and only an ASK decides.
 
 use crate::block::Block;
-use crate::branch::{Branch, triple_terms};
+use crate::branch::Branch;
+use crate::parts::triple_terms;
 use crate::synopsis::{Synopsis, hash};
-use crate::{Base, Options, RewriteError, Rewriting, Views, expand};
+use crate::{Base, RewriteError, Views};
 use ahash::AHashMap;
 use oxrdf::{Literal, TripleRef};
 use qc_algebra::{
@@ -24,7 +25,7 @@ type Key = (usize, usize);
 /// kept, so a synopsis that is out of date costs time and never a row.
 #[derive(Clone, Debug)]
 pub struct Pruner<'v> {
-    views: &'v Views,
+    pub(crate) views: &'v Views,
     k: usize,
     threshold: f64,
     /// `None` where the data gave no whole answer.
@@ -47,22 +48,6 @@ impl<'v> Pruner<'v> {
     #[must_use]
     pub fn with_threshold(self, threshold: f64) -> Self {
         Self { threshold, ..self }
-    }
-
-    /// As [`Views::rewrite`], for `base` as it is now; see [`Rewriting::pruned`].
-    pub fn rewrite(
-        &mut self,
-        query: &Query,
-        options: &Options,
-        base: &dyn Base,
-    ) -> Result<Rewriting, RewriteError> {
-        let views = self.views;
-        expand::rewrite(
-            views,
-            query,
-            options,
-            Some(Probe { pruner: self, base, asks: 0, pruned: 0 }),
-        )
     }
 
     /// Adds to the synopses what the views derive from `triple`, which `base` has just gained.
@@ -132,8 +117,8 @@ impl<'v> Pruner<'v> {
 
 /// The pruning of one rewriting.
 pub(crate) struct Probe<'p, 'v> {
-    pruner: &'p mut Pruner<'v>,
-    base: &'p dyn Base,
+    pub(crate) pruner: &'p mut Pruner<'v>,
+    pub(crate) base: &'p dyn Base,
     pub(crate) asks: usize,
     pub(crate) pruned: usize,
 }

@@ -2,10 +2,11 @@
 
 use crate::block::{Block, Role};
 use crate::branch::{Branch, called_rule};
+use crate::parts::{distinct, single_value};
 use crate::views::Rule;
 use oxrdf::vocab::xsd;
 use qc_algebra::filter::{Evaluation, evaluate};
-use qc_algebra::{Duplicates, Expr, Function, Pattern, Quad, Select, Step, Term, Values, Var};
+use qc_algebra::{Expr, Function, Pattern, Quad, Select, Step, Term, Var};
 use std::collections::BTreeMap;
 
 /// Where a block stands in the query.
@@ -15,22 +16,6 @@ pub(crate) enum Place {
     Select,
     /// Directly under EXISTS, where duplicates do not matter.
     Exists,
-}
-
-/// `VALUES ?var { value }`. Unlike BIND, it checks a variable that EXISTS has bound already.
-pub(crate) fn single_value(var: Var, value: Term) -> Pattern {
-    Pattern::Values(Values { columns: vec![var], rows: vec![vec![Some(value)]] })
-}
-
-/// The solutions of `pattern` for `columns`, each once.
-pub(crate) fn distinct(pattern: Pattern, columns: Vec<Var>) -> Pattern {
-    if columns.is_empty() {
-        // SPARQL cannot select no column.
-        return Pattern::default().filtered([Expr::Exists(Box::new(pattern))]);
-    }
-    let mut select = Select::new(pattern, columns);
-    select.duplicates = Duplicates::Distinct;
-    Pattern::Select(Box::new(select))
 }
 
 impl Block<'_> {

@@ -1,4 +1,5 @@
-use crate::{Unsupported, ViewError, admit, parameter};
+use crate::parameter::{Assigned, Binder};
+use crate::{Unsupported, ViewError, admit};
 use qc_algebra::{Form, Pattern, Quad, Query, Term, Variables};
 
 /// A CONSTRUCT query whose graph is published in place of the data.
@@ -46,13 +47,19 @@ impl View {
         }
     }
 
-    /// Returns whether the view has the parameter.
+    /// Binds every variable called `name`, those hidden in subqueries too. Returns whether there is one.
     pub(crate) fn bind(&mut self, name: &str, value: &Term) -> Result<bool, ViewError> {
         if !value.is_constant() {
             return Err(ViewError::VariableParameter(name.to_owned()));
         }
-        parameter::bind(self, name, value).map_err(|parameter::Assigned| {
-            ViewError::AssignedParameter { view: self.name.clone(), parameter: name.to_owned() }
-        })
+        let variables = &mut self.variables;
+        let named: Vec<_> = variables.iter().filter(|v| variables.name(*v) == Some(name)).collect();
+        let mut binder = Binder { named: &named, value, variables };
+        self.template.iter_mut().flat_map(Quad::terms_mut).for_each(|term| binder.term(term));
+        binder.pattern(&mut self.body).map_err(|Assigned| ViewError::AssignedParameter {
+            view: self.name.clone(),
+            parameter: name.to_owned(),
+        })?;
+        Ok(!named.is_empty())
     }
 }

@@ -1,9 +1,9 @@
 //! Views taken apart into rules, and the index on their templates.
 
-use crate::branch::{term_weight, triple_terms};
-use crate::{Options, RewriteError, Rewriting, View, ViewError, expand};
+use crate::parts::{term_weight, triple_terms};
+use crate::{View, ViewError};
 use ahash::{AHashMap, AHashSet};
-use qc_algebra::{Expr, Node, Pattern, Quad, Query, Step, Term, Var};
+use qc_algebra::{Expr, Node, Pattern, Quad, Step, Term, Var};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -95,11 +95,6 @@ impl Views {
     /// Whether there is no view, so that queries see an empty graph.
     pub fn is_empty(&self) -> bool {
         self.count == 0
-    }
-
-    /// A query over the base data with the same result as `query` over the views, on any data.
-    pub fn rewrite(&self, query: &Query, options: &Options) -> Result<Rewriting, RewriteError> {
-        expand::rewrite(self, query, options, None)
     }
 
     /// Renumbers a view's variables by name, so that a union of many views needs few of them.

@@ -53,36 +53,42 @@ struct Sample {
     views: Vec<usize>,
 }
 
-pub(super) fn advise(analysis: &Analysis, most: usize) -> Vec<Advice> {
-    let least = (analysis.counts.parsed / LEAST_SHARE).max(2);
-    let shapes = analysis.shapes.par_iter().take(most.saturating_mul(SHAPES_PER_VIEW));
-    let texts: Vec<String> = shapes.filter_map(|shape| view_for(analysis, shape)).collect();
-    let samples = samples(analysis, &texts);
-    let chosen = choose(&samples, texts.len(), most, least);
-    let mut answers = vec![0; chosen.len()];
-    let mut ranks = vec![None; analysis.queries.len()];
-    for (query, rank) in prove(analysis, &texts, &samples, &chosen) {
-        answers[rank] += analysis.queries[query].records;
-        ranks[query] = Some(rank);
-    }
-    let mut tallies = vec![BTreeMap::new(); chosen.len()];
-    for (query, parameters, records) in analysis.parameters() {
-        if let Some(rank) = ranks[query] {
-            *tallies[rank].entry(parameters).or_insert(0) += records;
+impl Analysis {
+    /// At most `most` views that together answer many records, the one with the most first.
+    ///
+    /// Each answer is proven. No view is as broad as the whole dataset.
+    pub fn advise(&self, most: usize) -> Vec<Advice> {
+        let least = (self.counts.parsed / LEAST_SHARE).max(2);
+        let shapes = self.shapes.par_iter().take(most.saturating_mul(SHAPES_PER_VIEW));
+        let texts: Vec<String> = shapes.filter_map(|shape| view_for(self, shape)).collect();
+        let samples = samples(self, &texts);
+        let chosen = choose(&samples, texts.len(), most, least);
+        let mut answers = vec![0; chosen.len()];
+        let mut ranks = vec![None; self.queries.len()];
+        for (query, rank) in prove(self, &texts, &samples, &chosen) {
+            answers[rank] += self.queries[query].records;
+            ranks[query] = Some(rank);
         }
+        let mut tallies = vec![BTreeMap::new(); chosen.len()];
+        for (query, parameters, records) in self.parameters() {
+            if let Some(rank) = ranks[query] {
+                *tallies[rank].entry(parameters).or_insert(0) += records;
+            }
+        }
+        let advised = |((view, answers), tally): ((&usize, u64), BTreeMap<&str, u64>)| {
+            let (parameters, records) = tally.into_iter().min_by_key(|(_, n)| Reverse(*n))?;
+            (answers >= least).then(|| Advice {
+                query: texts[*view].clone(),
+                answers,
+                parameters: parameters.to_owned(),
+                answers_with_parameters: records,
+            })
+        };
+        let mut advice: Vec<_> =
+            chosen.iter().zip(answers).zip(tallies).filter_map(advised).collect();
+        advice.sort_by_key(|view| Reverse(view.answers));
+        advice
     }
-    let advised = |((view, answers), tally): ((&usize, u64), BTreeMap<&str, u64>)| {
-        let (parameters, records) = tally.into_iter().min_by_key(|(_, n)| Reverse(*n))?;
-        (answers >= least).then(|| Advice {
-            query: texts[*view].clone(),
-            answers,
-            parameters: parameters.to_owned(),
-            answers_with_parameters: records,
-        })
-    };
-    let mut advice: Vec<_> = chosen.iter().zip(answers).zip(tallies).filter_map(advised).collect();
-    advice.sort_by_key(|view| Reverse(view.answers));
-    advice
 }
 
 /// The one with the most records among `queries`, of which there must be some.
@@ -95,7 +101,9 @@ fn commonest(analysis: &Analysis, queries: &[usize]) -> usize {
 fn view_for(analysis: &Analysis, shape: &ShapeGroup) -> Option<String> {
     let query = |at: &usize| analysis.queries[*at].prepared.query();
     let commonest = &commonest(analysis, &shape.members);
-    analysis.queries[*commonest].profile.has_few_optionals.then_some(())?;
+    if !analysis.queries[*commonest].profile.has_few_optionals {
+        return None;
+    }
     let view = generalize(query(commonest), shape.members.iter().map(query))
         .or_else(|| generalize(query(commonest), std::iter::empty()))?;
     Some(analysis.write(&view, *commonest))

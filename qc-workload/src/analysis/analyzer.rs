@@ -1,8 +1,7 @@
 //! Takes records in order, and keeps what is distinct about them.
 
 use super::profile::Profile;
-use super::report::{Example, Report};
-use super::{Advice, advice, summary};
+use super::report::Example;
 use crate::source::{Record, SourceError};
 use ahash::{AHashMap, RandomState};
 use hashbrown::HashTable;
@@ -199,18 +198,6 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// Compares the queries with each other and sums up the log. Each call does that work anew.
-    pub fn report(&self) -> Report {
-        summary::summarize(self)
-    }
-
-    /// At most `most` views that together answer many records, the one with the most first.
-    ///
-    /// Each answer is proven. No view is as broad as the whole dataset.
-    pub fn advise(&self, most: usize) -> Vec<Advice> {
-        advice::advise(self, most)
-    }
-
     /// For each parsed text, its query's position, some parameters and the records that have them.
     pub(super) fn parameters(&self) -> impl Iterator<Item = (usize, &str, u64)> {
         self.texts.iter().filter_map(|t| Some((t.query?, &*t.parameters.0, t.parameters.1)))

@@ -15,7 +15,9 @@ pub(super) fn generalize<'a>(
     first: &'a Query,
     others: impl Iterator<Item = &'a Query>,
 ) -> Option<Query> {
-    (Node::Select(&first.select).size() <= LARGEST).then_some(())?;
+    if Node::Select(&first.select).size() > LARGEST {
+        return None;
+    }
     let own = constants(first);
     let mut differs = vec![false; own.len()];
     for other in others {

@@ -10,30 +10,33 @@ use std::cmp::Reverse;
 const LISTED: usize = 10;
 const LISTED_UNDER: usize = 4;
 
-pub(super) fn summarize(analysis: &Analysis) -> Report {
-    let (relations, demographics) =
-        rayon::join(|| Relations::among(&analysis.queries), || demographics(analysis));
-    let counts = analysis.counts;
-    let firsts = || (0..analysis.queries.len()).filter(|at| relations.class_of[*at] == *at);
-    let classes = firsts().count() as u64;
-    // A cache that forgets nothing can miss only the first record of each class.
-    let misses = firsts().filter(|at| !relations.is_covered[*at]).count() as u64;
-    let common = |shape| common_shape(analysis, &relations, shape);
-    Report {
-        records: counts.parsed + counts.unparsed,
-        unparsed: counts.unparsed,
-        distinct_texts: counts.texts,
-        equivalence_classes: classes,
-        distinct_shapes: analysis.shapes.len() as u64,
-        is_exhaustive: relations.is_exhaustive,
-        hits: Hits {
-            text: counts.parsed - counts.parsed_texts,
-            equivalence: counts.parsed - classes,
-            containment: counts.parsed - misses,
-        },
-        demographics,
-        shapes: analysis.shapes.iter().take(LISTED).map(common).collect(),
-        containers: containers(analysis, &relations),
+impl Analysis {
+    /// Compares the queries with each other and sums up the log. Each call does that work anew.
+    pub fn report(&self) -> Report {
+        let (relations, demographics) =
+            rayon::join(|| Relations::among(&self.queries), || demographics(self));
+        let counts = self.counts;
+        let firsts = || (0..self.queries.len()).filter(|at| relations.class_of[*at] == *at);
+        let classes = firsts().count() as u64;
+        // A cache that forgets nothing can miss only the first record of each class.
+        let misses = firsts().filter(|at| !relations.is_covered[*at]).count() as u64;
+        let common = |shape| common_shape(self, &relations, shape);
+        Report {
+            records: counts.parsed + counts.unparsed,
+            unparsed: counts.unparsed,
+            distinct_texts: counts.texts,
+            equivalence_classes: classes,
+            distinct_shapes: self.shapes.len() as u64,
+            is_exhaustive: relations.is_exhaustive,
+            hits: Hits {
+                text: counts.parsed - counts.parsed_texts,
+                equivalence: counts.parsed - classes,
+                containment: counts.parsed - misses,
+            },
+            demographics,
+            shapes: self.shapes.iter().take(LISTED).map(common).collect(),
+            containers: containers(self, &relations),
+        }
     }
 }
 
