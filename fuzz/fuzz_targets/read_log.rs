@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use qc_workload::source::{MAX_RECORD_BYTES, Source, SourceOptions};
+use qc_source::{MAX_RECORD_BYTES, Source, SourceOptions};
 use std::io::Cursor;
 
 const NAMES: [&str; 6] = ["-", "a.log", "a.csv", "a.tsv", "a.jsonl", "a.rq"];

@@ -4,7 +4,7 @@ use crate::output::{self, SyntaxError};
 use anyhow::{Context, bail};
 use sparql_qc::algebra::Prefixes;
 use sparql_qc::rdfs::Schema;
-use sparql_qc::workload::source::{self, Encoding, Source, SourceOptions};
+use sparql_qc::source::{self, Encoding, Source, SourceOptions};
 use sparql_qc::{Parser, Query};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

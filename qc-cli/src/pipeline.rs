@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 use serde_json::Value;
 use sparql_qc::algebra::ParseError;
-use sparql_qc::workload::source::{self, Record, SourceError};
+use sparql_qc::source::{self, Record, SourceError};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};

@@ -5,9 +5,7 @@ use crate::format::Wanted;
 use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderName, Method, StatusCode, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-
-/// The names under which clients and engines choose a format.
-const FORMAT_PARAMETERS: [&str; 3] = ["format", "output", "results"];
+use qc_source::FORMAT_PARAMETERS;
 
 const CREDENTIALS: [HeaderName; 2] = [header::AUTHORIZATION, header::COOKIE];
 

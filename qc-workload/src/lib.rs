@@ -1,17 +1,19 @@
-//! SPARQL workloads: the queries in files, folders, tables and access logs, and their
-//! [analysis].
+//! The [analysis] of a SPARQL workload, whose records [`qc_source`] reads.
 //!
 //! ```
-//! use qc_workload::source::{Source, SourceOptions};
+//! use qc_source::{Source, SourceOptions};
+//! use qc_workload::analysis::Analyzer;
 //!
-//! let log = r#"::1 - - [04/Aug/2012:04:00:00 +0200] "GET /sparql?query=ASK+%7B%7D HTTP/1.1" 200 4"#;
-//! let mut source = Source::from_reader("access.log", log.as_bytes(), &SourceOptions::default())?;
+//! let log = "id,query\na,ASK { ?s ?p ?o }\nb,ASK { ?x ?y ?z }\n";
+//! let source = Source::from_reader("log.csv", log.as_bytes(), &SourceOptions::default())?;
 //!
-//! let record = source.next().unwrap()?;
-//! assert_eq!(record.id, "access.log:1");
-//! assert_eq!(record.query, "ASK {}");
-//! # Ok::<(), qc_workload::source::SourceError>(())
+//! let mut analyzer = Analyzer::default();
+//! analyzer.add(source.collect::<Result<Vec<_>, _>>()?);
+//! assert_eq!(analyzer.finish().report().equivalence_classes, 1);
+//! # Ok::<(), qc_source::SourceError>(())
 //! ```
 
 pub mod analysis;
-pub mod source;
+
+#[doc(hidden)]
+pub use qc_source as source;

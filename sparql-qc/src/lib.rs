@@ -32,6 +32,8 @@ pub use qc_rdfs as rdfs;
 pub use qc_rewrite as rewrite;
 #[cfg(feature = "server")]
 pub use qc_server as server;
+#[cfg(feature = "source")]
+pub use qc_source as source;
 #[cfg(feature = "workload")]
 pub use qc_workload as workload;
 

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use qc_algebra::Query;
 use qc_contain::{Checker, Relation};
 use qc_rdfs::Schema;
-use qc_workload::source::{self, Source, SourceOptions};
+use qc_source::{Source, SourceOptions};
 use std::path::Path;
 
 /// The logs of real queries, by name.
@@ -37,7 +37,7 @@ pub(crate) fn json_lines<T: serde::de::DeserializeOwned>(path: &Path) -> Result<
         let (number, text) = line?;
         serde_json::from_str(&text).with_context(|| format!("{}:{number}", path.display()))
     };
-    source::lines(path, &SourceOptions::default())?.map(parse).collect()
+    qc_source::lines(path, &SourceOptions::default())?.map(parse).collect()
 }
 
 /// Two queries and the right verdict.

@@ -5,7 +5,7 @@ use anyhow::Context;
 use serde_json::json;
 use sparql_qc::Catalog;
 use sparql_qc::catalog::{FORMAT_VERSION, IndexFile, View, is_index_file};
-use sparql_qc::workload::source::Record;
+use sparql_qc::source::Record;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 

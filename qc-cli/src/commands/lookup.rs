@@ -10,7 +10,7 @@ use clap::ValueEnum;
 use report::{Evidence, Found, Report};
 use sparql_qc::algebra::Prefixes;
 use sparql_qc::catalog::{Engine, Match, is_index_file};
-use sparql_qc::workload::source::Record;
+use sparql_qc::source::Record;
 use sparql_qc::{Catalog, Lookup, Matching, Prepared, isomorph};
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -5,7 +5,7 @@ use anyhow::{Context, ensure};
 use bytesize::ByteSize;
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
 use sparql_qc::server::{Embedded, Endpoint, Options, PinnedView, Remote, Server};
-use sparql_qc::workload::source::Record;
+use sparql_qc::source::Record;
 use std::io::BufReader;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};

@@ -31,7 +31,7 @@ pub struct Advice {
     /// The records whose exact result is proven to follow from the view's. A record counts for
     /// one view only.
     pub answers: u64,
-    /// The commonest [parameters](crate::source::Record::parameters) of those records. A pinned view
+    /// The commonest [parameters](qc_source::Record::parameters) of those records. A pinned view
     /// serves only the requests with the parameters that it is given.
     pub parameters: String,
     /// At least this many of the records have those parameters.

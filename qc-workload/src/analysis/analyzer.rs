@@ -2,11 +2,11 @@
 
 use super::profile::Profile;
 use super::report::Example;
-use crate::source::{Record, SourceError};
 use ahash::{AHashMap, RandomState};
 use hashbrown::HashTable;
 use qc_algebra::{ParseError, Parser, Prefixes, Query, Writer};
 use qc_contain::Prepared;
+use qc_source::{Record, SourceError};
 use rayon::prelude::*;
 use std::fmt;
 use std::sync::Arc;
@@ -66,7 +66,8 @@ impl Analyzer {
     ///
     /// Returns those that do not parse, in order. A text that has failed before is only counted.
     pub fn add(&mut self, records: impl IntoIterator<Item = Record>) -> Vec<Unparsed> {
-        let is_new = |Record { id, query, parameters }| Some((id, self.count(query, parameters)?));
+        let is_new =
+            |Record { id, query, parameters, .. }| Some((id, self.count(query, parameters)?));
         let new: Vec<(String, usize)> = records.into_iter().filter_map(is_new).collect();
         let parse = |(_, text): &(String, usize)| {
             let query = self.parser.parse(&self.texts[*text].text)?;

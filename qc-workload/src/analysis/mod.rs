@@ -7,7 +7,7 @@
 //!
 //! ```
 //! use qc_workload::analysis::Analyzer;
-//! use qc_workload::source::Record;
+//! use qc_source::Record;
 //!
 //! let log = [
 //!     "SELECT ?age { <urn:ann> <urn:age> ?age }",

@@ -6,8 +6,8 @@
 use super::timing::{plain_parse, seconds};
 use anyhow::{Result, ensure};
 use fastrand::Rng;
+use qc_source::{Record, Source, SourceError, SourceOptions};
 use qc_workload::analysis::{Analysis, Analyzer, Report, Share};
-use qc_workload::source::{Record, Source, SourceError, SourceOptions};
 use std::collections::BTreeSet;
 use std::hint::black_box;
 use std::io::Cursor;

@@ -8,7 +8,7 @@ use sparql_qc::Query;
 use sparql_qc::algebra::oxrdf::Dataset;
 use sparql_qc::contain::Answer;
 use sparql_qc::rewrite::{self, Base};
-use sparql_qc::workload::source;
+use sparql_qc::source;
 use std::path::Path;
 
 pub(super) enum Target {

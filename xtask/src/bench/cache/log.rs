@@ -6,7 +6,7 @@ use super::shop::skewed;
 use crate::bench::{Options, Report};
 use fastrand::Rng;
 use qc_algebra::{Node, Pattern, Quad, Query, Term};
-use qc_workload::source::{self, SourceOptions};
+use qc_source::SourceOptions;
 use std::collections::BTreeSet;
 use std::path::Path;
 
@@ -36,7 +36,7 @@ fn views() -> Vec<String> {
 /// The query string of each request, with all its parameters.
 fn real_log(path: &Path, most: usize) -> anyhow::Result<Vec<String>> {
     let mut forms = Vec::new();
-    for line in source::lines(path, &SourceOptions::default())?.take(most) {
+    for line in qc_source::lines(path, &SourceOptions::default())?.take(most) {
         let (_, line) = line?;
         let Some((_, request)) = line.split_once('?') else { continue };
         let request = request.split(' ').next().unwrap_or_default().trim_end_matches('"');

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// How far a [`Source`](super::Source) has come. Clones share their counters.
+/// How far a [`Source`](crate::Source) has come. Clones share their counters.
 #[derive(Clone, Debug)]
 pub struct Progress(Arc<Counters>);
 
@@ -16,7 +16,7 @@ struct Counters {
 }
 
 impl Progress {
-    pub(super) fn new(total: Option<u64>) -> Self {
+    pub(crate) fn new(total: Option<u64>) -> Self {
         Self(Arc::new(Counters { total, ..Counters::default() }))
     }
 
@@ -35,11 +35,11 @@ impl Progress {
         self.0.skipped.load(Relaxed)
     }
 
-    pub(super) fn skip(&self) {
+    pub(crate) fn skip(&self) {
         self.0.skipped.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn count<R: Read>(&self, reader: R) -> impl Read + use<R> {
+    pub(crate) fn count<R: Read>(&self, reader: R) -> impl Read + use<R> {
         Counted { reader, progress: self.clone() }
     }
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use qc_workload::source::{lines, read_text};
+use qc_source::{lines, read_text};
 
 use super::*;
 

@@ -2,15 +2,15 @@
 
 use std::io::{self, Read};
 
-use super::Cause;
-use super::input::{self, Bytes};
+use crate::Cause;
+use crate::input::{self, Bytes};
 
-pub(super) fn is_compression_extension(extension: &str) -> bool {
+pub(crate) fn is_compression_extension(extension: &str) -> bool {
     matches!(extension, "gz" | "gzip" | "zst" | "zstd" | "bz2")
 }
 
 /// Reads all members of a compressed input, or a plain one as it is.
-pub(super) fn decompress(name: &str, bytes: Bytes) -> Result<Bytes, Cause> {
+pub(crate) fn decompress(name: &str, bytes: Bytes) -> Result<Bytes, Cause> {
     let (head, bytes) = input::peek(bytes)?;
     Ok(match head[..] {
         [0x1f, 0x8b, ..] => labelled("gzip", flate2::read::MultiGzDecoder::new(bytes)),

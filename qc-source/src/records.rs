@@ -5,12 +5,13 @@ use std::io::Read;
 use std::iter::FusedIterator;
 use std::path::Path;
 
-use super::folder::Folder;
-use super::input::{self, Bytes};
-use super::sniff::{self, Format, Named};
-use super::table::Table;
-use super::text::Text;
-use super::{
+use crate::entry::Entry;
+use crate::folder::Folder;
+use crate::input::{self, Bytes};
+use crate::sniff::{self, Format, Named};
+use crate::table::Table;
+use crate::text::Text;
+use crate::{
     Cause, MAX_RECORD_BYTES, Progress, SourceError, SourceOptions, access_log, json_lines,
 };
 
@@ -54,20 +55,6 @@ enum Reader {
     Table(Table),
     Folder(Folder),
     Ended,
-}
-
-/// A record as a format's reader finds it, before it has been given an id by position.
-pub(super) struct Entry {
-    pub(super) line: Option<u64>,
-    pub(super) id: Option<String>,
-    pub(super) query: Result<String, Cause>,
-    pub(super) parameters: String,
-}
-
-impl Entry {
-    pub(super) fn new(line: Option<u64>, id: Option<String>, query: Result<String, Cause>) -> Self {
-        Self { line, id, query, parameters: String::new() }
-    }
 }
 
 impl Source {

@@ -4,8 +4,8 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::path::Path;
 
-use super::text::{Line, Text};
-use super::{Cause, MAX_TEXT_BYTES, Progress, SourceError, SourceOptions, input};
+use crate::text::{Line, Text};
+use crate::{Cause, MAX_TEXT_BYTES, Progress, SourceError, SourceOptions, input};
 
 /// Reads a file, or standard input for `-`, decompressed and decoded, with LF line ends.
 ///

@@ -2,8 +2,8 @@
 
 use qc_algebra::{Parser, Query};
 use qc_contain::{Checker, Prepared, Relation};
+use qc_source::{Record, Source, SourceOptions};
 use qc_workload::analysis::{Analysis, Analyzer, Bin, Report, Share};
-use qc_workload::source::{Record, Source, SourceOptions};
 
 fn parser() -> Parser {
     Parser::new().with_prefix("", "urn:x:").unwrap()

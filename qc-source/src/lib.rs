@@ -5,7 +5,7 @@
 //! Nothing here parses SPARQL.
 //!
 //! ```
-//! use qc_workload::source::{Source, SourceOptions};
+//! use qc_source::{Source, SourceOptions};
 //!
 //! let table = "id;query\nq1;ASK {}\nq2;\n";
 //! for item in Source::from_reader("table", table.as_bytes(), &SourceOptions::default())? {
@@ -15,16 +15,18 @@
 //!         Err(error) => assert_eq!(error.to_string(), "q2: the query is empty"),
 //!     }
 //! }
-//! # Ok::<(), qc_workload::source::SourceError>(())
+//! # Ok::<(), qc_source::SourceError>(())
 //! ```
 
 mod access_log;
 mod compression;
 mod encoding;
+mod entry;
 mod error;
 mod folder;
 mod input;
 mod json_lines;
+mod options;
 mod percent;
 mod plain;
 mod progress;
@@ -34,31 +36,11 @@ mod sniff;
 mod table;
 mod text;
 
+#[doc(hidden)]
+pub use access_log::FORMAT_PARAMETERS;
 pub use encoding::{Encoding, UnknownEncoding};
 pub use error::{Cause, SourceError};
+pub use options::{MAX_RECORD_BYTES, MAX_TEXT_BYTES, SourceOptions};
 pub use plain::{Lines, lines, read_text};
 pub use progress::Progress;
 pub use records::{Record, Source};
-
-/// The size of the largest line, row or query file that is read, in bytes of UTF-8.
-pub const MAX_RECORD_BYTES: usize = 16 << 20;
-
-/// The size of the largest text that [`read_text`] returns, in bytes.
-pub const MAX_TEXT_BYTES: usize = 256 << 20;
-
-/// How to read an input.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct SourceOptions {
-    /// The encoding of text that has no byte-order mark; UTF-8 if absent.
-    pub encoding: Option<Encoding>,
-}
-
-impl SourceOptions {
-    /// Sets [`encoding`](Self::encoding).
-    #[must_use]
-    pub fn with_encoding(mut self, encoding: impl Into<Option<Encoding>>) -> Self {
-        self.encoding = encoding.into();
-        self
-    }
-}

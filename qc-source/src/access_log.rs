@@ -8,12 +8,15 @@ use std::io;
 
 use memchr::{memchr, memchr_iter};
 
-use super::records::Entry;
-use super::text::{Line, Text};
-use super::{Cause, Encoding, Progress, percent};
+use crate::entry::Entry;
+use crate::text::{Line, Text};
+use crate::{Cause, Encoding, Progress, percent};
+
+/// The parameters of a request under which clients and engines choose a result format.
+pub const FORMAT_PARAMETERS: [&str; 3] = ["format", "output", "results"];
 
 /// The next line that has a query. Those without one are counted in `progress`.
-pub(super) fn next(
+pub(crate) fn next(
     text: &mut Text,
     fallback: Option<Encoding>,
     progress: &Progress,
@@ -44,11 +47,13 @@ fn entry(line: &[u8], fallback: Option<Encoding>) -> Option<Entry> {
 
 /// The parameters that may change the rows, in one spelling and one order.
 fn other_parameters(mut form: &[u8]) -> String {
-    const IGNORED: [&[u8]; 4] = [b"query=", b"format=", b"output=", b"results="];
     let mut pairs = Vec::new();
     while !form.is_empty() {
         let (pair, rest) = form.split_at(memchr(b'&', form).map_or(form.len(), |at| at + 1));
-        if !IGNORED.iter().any(|name| pair.starts_with(name)) {
+        let is_named = |name: &&str| {
+            pair.strip_prefix(name.as_bytes()).is_some_and(|rest| rest.starts_with(b"="))
+        };
+        if !FORMAT_PARAMETERS.iter().chain(&["query"]).any(is_named) {
             pairs.extend(form_urlencoded::parse(pair));
         }
         form = rest;
@@ -58,7 +63,7 @@ fn other_parameters(mut form: &[u8]) -> String {
 }
 
 /// Whether the line has the Common Log Format's time and request, or a request with a query.
-pub(super) fn is_log_line(line: &[u8]) -> bool {
+pub(crate) fn is_log_line(line: &[u8]) -> bool {
     match quoted_request(line) {
         Some(_) if memchr::memmem::find(line, b"] \"").is_some() => true,
         _ => entry(line, None).is_some(),
@@ -151,7 +156,7 @@ fn unescape(value: &[u8]) -> Cow<'_, [u8]> {
             [b'\\', b'"' | b'\\', ..] => (&rest[1..2], 2),
             [b'\\', b't', ..] => (b"\t", 2),
             // As percent escapes, these bytes are decoded with the rest of the query.
-            [b'\\', b'x', high, low, ..] if percent::hex_byte(&rest[2..]).is_some() => {
+            [b'\\', b'x', high, low, ..] if percent::starts_with_hex(&rest[2..]) => {
                 (&[b'%', *high, *low], 4)
             }
             _ => (&rest[..1], 1),

@@ -4,16 +4,16 @@ use std::io::{self, Read};
 
 use memchr::memchr;
 
-use super::input::Bytes;
-use super::{Cause, Encoding, MAX_RECORD_BYTES, SourceOptions, compression, encoding};
+use crate::input::Bytes;
+use crate::{Cause, Encoding, MAX_RECORD_BYTES, SourceOptions, compression, encoding};
 
 const READ_BYTES: usize = 64 << 10;
 
 /// A buffered reader of text. Its bytes are validated record by record, not here.
-pub(super) struct Text {
+pub(crate) struct Text {
     input: Bytes,
     /// The encoding that the input was transcoded from.
-    pub(super) encoding: Encoding,
+    pub(crate) encoding: Encoding,
     /// `buffer[start..end]` is read but not consumed, and holds no CR.
     buffer: Vec<u8>,
     start: usize,
@@ -26,13 +26,13 @@ pub(super) struct Text {
 }
 
 /// A line that is not blank, without its line end.
-pub(super) struct Line<'a> {
-    pub(super) number: u64,
-    pub(super) bytes: Result<&'a [u8], Cause>,
+pub(crate) struct Line<'a> {
+    pub(crate) number: u64,
+    pub(crate) bytes: Result<&'a [u8], Cause>,
 }
 
 impl Text {
-    pub(super) fn new(name: &str, bytes: Bytes, options: &SourceOptions) -> Result<Self, Cause> {
+    pub(crate) fn new(name: &str, bytes: Bytes, options: &SourceOptions) -> Result<Self, Cause> {
         let bytes = compression::decompress(name, bytes)?;
         let (input, encoding) = encoding::to_utf8(bytes, options.encoding)?;
         let buffer = vec![0; READ_BYTES];
@@ -48,21 +48,21 @@ impl Text {
         })
     }
 
-    pub(super) fn line_number(&self) -> u64 {
+    pub(crate) fn line_number(&self) -> u64 {
         self.line
     }
 
-    pub(super) fn buffered(&self) -> &[u8] {
+    pub(crate) fn buffered(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 
-    pub(super) fn consume(&mut self, count: usize) {
+    pub(crate) fn consume(&mut self, count: usize) {
         self.line += memchr::memchr_iter(b'\n', &self.buffered()[..count]).count() as u64;
         self.start += count;
     }
 
     /// Adds at least one byte to the buffer, or returns false at the end of the input.
-    pub(super) fn read_more(&mut self) -> io::Result<bool> {
+    pub(crate) fn read_more(&mut self) -> io::Result<bool> {
         if self.start > 0 {
             self.buffer.copy_within(self.start..self.end, 0);
             self.end -= self.start;
@@ -91,7 +91,7 @@ impl Text {
 
     /// The line that starts `offset` bytes ahead, with its line end, and empty at the end of the
     /// input. A line that runs past `limit` may be cut short there.
-    pub(super) fn peek_line(&mut self, offset: usize, limit: usize) -> io::Result<&[u8]> {
+    pub(crate) fn peek_line(&mut self, offset: usize, limit: usize) -> io::Result<&[u8]> {
         let mut searched = offset;
         let end = loop {
             if let Some(at) = memchr(b'\n', &self.buffered()[searched..]) {
@@ -105,7 +105,7 @@ impl Text {
         Ok(&self.buffered()[offset..end])
     }
 
-    pub(super) fn next_line(&mut self) -> io::Result<Option<Line<'_>>> {
+    pub(crate) fn next_line(&mut self) -> io::Result<Option<Line<'_>>> {
         loop {
             let number = self.line;
             let line = self.peek_line(0, MAX_RECORD_BYTES)?;
@@ -140,7 +140,7 @@ impl Text {
     }
 
     /// All that is left. The outer error is the input's, and the inner one the text's.
-    pub(super) fn read_rest(&mut self, limit: usize) -> io::Result<Result<String, Cause>> {
+    pub(crate) fn read_rest(&mut self, limit: usize) -> io::Result<Result<String, Cause>> {
         while self.buffered().len() <= limit {
             if !self.read_more()? {
                 return Ok(self.encoding.validate(self.buffered().to_vec(), self.line));
@@ -156,7 +156,7 @@ fn without_mark(line: &[u8]) -> &[u8] {
 }
 
 /// Drops a byte-order mark and the white space at both ends.
-pub(super) fn trim(bytes: &[u8]) -> &[u8] {
+pub(crate) fn trim(bytes: &[u8]) -> &[u8] {
     without_mark(bytes).trim_ascii()
 }
 

@@ -17,11 +17,11 @@ struct Details {
 }
 
 impl SourceError {
-    pub(super) fn fatal(name: &str, cause: impl Into<Cause>) -> Self {
+    pub(crate) fn fatal(name: &str, cause: impl Into<Cause>) -> Self {
         Self(Box::new(Details { id: name.into(), line: None, fatal: true, cause: cause.into() }))
     }
 
-    pub(super) fn record(id: String, line: Option<u64>, cause: Cause) -> Self {
+    pub(crate) fn record(id: String, line: Option<u64>, cause: Cause) -> Self {
         Self(Box::new(Details { id, line, fatal: false, cause }))
     }
 

@@ -1,9 +1,9 @@
 //! Finding the format of a text from its first lines and its name.
 
-use super::compression::is_compression_extension;
-use super::table::Header;
-use super::text::{self, Text};
-use super::{Cause, access_log, input};
+use crate::compression::is_compression_extension;
+use crate::table::Header;
+use crate::text::{self, Text};
+use crate::{Cause, access_log, input};
 
 /// How far into a text its format must show.
 const SNIFF_BYTES: usize = 1 << 20;
@@ -11,7 +11,7 @@ const SNIFF_BYTES: usize = 1 << 20;
 /// A longer line is data.
 const MAX_HEADER_BYTES: usize = 64 << 10;
 
-pub(super) enum Format {
+pub(crate) enum Format {
     Empty,
     Query,
     JsonLines,
@@ -21,7 +21,7 @@ pub(super) enum Format {
 
 /// What a file's extension says it is.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Named {
+pub(crate) enum Named {
     Query,
     JsonLines,
     AccessLog,
@@ -33,7 +33,7 @@ pub(super) enum Named {
 
 impl Named {
     /// Looks behind the suffixes of compression and rotation, as in `access.log.2.gz`.
-    pub(super) fn of(name: &str) -> Self {
+    pub(crate) fn of(name: &str) -> Self {
         let is_number = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
         let extension =
             input::extensions(name).find(|e| !is_compression_extension(e) && !is_number(e));
@@ -49,7 +49,7 @@ impl Named {
 }
 
 /// Finds the format, reading no further than it must. Only a table's title and header are consumed.
-pub(super) fn format(text: &mut Text, named: Named) -> Result<Format, Cause> {
+pub(crate) fn format(text: &mut Text, named: Named) -> Result<Format, Cause> {
     let mut offset = 0;
     let mut first_line: Option<Vec<u8>> = None;
     // The header and the offset below it.
@@ -124,7 +124,7 @@ pub(super) fn format(text: &mut Text, named: Named) -> Result<Format, Cause> {
 }
 
 /// Whether the first line that is neither blank nor a comment starts like a query.
-pub(super) fn is_query(text: &mut Text) -> Result<bool, Cause> {
+pub(crate) fn is_query(text: &mut Text) -> Result<bool, Cause> {
     let mut offset = 0;
     while offset < SNIFF_BYTES {
         let raw = text.peek_line(offset, SNIFF_BYTES)?;

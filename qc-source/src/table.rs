@@ -2,10 +2,10 @@
 
 use std::io;
 
-use super::records::Entry;
-use super::rows::Row;
-use super::text::Text;
-use super::{Cause, Encoding, percent};
+use crate::entry::Entry;
+use crate::rows::Row;
+use crate::text::Text;
+use crate::{Cause, Encoding, percent};
 
 /// The names of a query column, best first, as [`column_name`] spells them.
 const QUERY_COLUMNS: [&str; 6] =
@@ -18,18 +18,18 @@ const NO_DELIMITER: u8 = b'\n';
 
 /// What a header says of the rows below it.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Header {
+pub(crate) struct Header {
     delimiter: u8,
     width: usize,
     query: usize,
     id: Option<usize>,
     /// The header names one column only, so it could be a title like "Query".
-    pub(super) is_one_word: bool,
+    pub(crate) is_one_word: bool,
 }
 
 impl Header {
     /// Reads a line as a header, if it names a query column.
-    pub(super) fn parse(line: &[u8]) -> Option<Self> {
+    pub(crate) fn parse(line: &[u8]) -> Option<Self> {
         let present = DELIMITERS.into_iter().filter(|delimiter| line.contains(delimiter));
         present.chain([NO_DELIMITER]).find_map(|delimiter| {
             let names: Vec<_> = Row::split(line, delimiter).cells().map(column_name).collect();
@@ -60,18 +60,18 @@ fn is_query_column(cell: &[u8]) -> bool {
 }
 
 /// The rows below a header.
-pub(super) struct Table {
+pub(crate) struct Table {
     text: Text,
     header: Header,
     row: Row,
 }
 
 impl Table {
-    pub(super) fn new(text: Text, header: Header) -> Self {
+    pub(crate) fn new(text: Text, header: Header) -> Self {
         Self { text, header, row: Row::default() }
     }
 
-    pub(super) fn next(&mut self, fallback: Option<Encoding>) -> io::Result<Option<Entry>> {
+    pub(crate) fn next(&mut self, fallback: Option<Encoding>) -> io::Result<Option<Entry>> {
         loop {
             let line = self.text.line_number();
             if !self.row.read(&mut self.text, self.header.delimiter)? {

@@ -7,12 +7,12 @@ use std::io;
 
 use memchr::{memchr, memchr2};
 
-use super::text::{self, Text};
-use super::{Cause, MAX_RECORD_BYTES};
+use crate::text::{self, Text};
+use crate::{Cause, MAX_RECORD_BYTES};
 
 /// One row, reused from each to the next.
 #[derive(Default)]
-pub(super) struct Row {
+pub(crate) struct Row {
     /// The unquoted cells, end to end.
     bytes: Vec<u8>,
     /// Where each cell ends in `bytes`.
@@ -44,7 +44,7 @@ enum State {
 
 impl Row {
     /// Splits a single line.
-    pub(super) fn split(line: &[u8], delimiter: u8) -> Self {
+    pub(crate) fn split(line: &[u8], delimiter: u8) -> Self {
         let mut row = Self::default();
         row.feed(line, delimiter);
         row.feed(b"\n", delimiter);
@@ -52,7 +52,7 @@ impl Row {
     }
 
     /// Reads the next row, or returns false at the end of the input.
-    pub(super) fn read(&mut self, text: &mut Text, delimiter: u8) -> io::Result<bool> {
+    pub(crate) fn read(&mut self, text: &mut Text, delimiter: u8) -> io::Result<bool> {
         let (mut bytes, mut ends) =
             (std::mem::take(&mut self.bytes), std::mem::take(&mut self.ends));
         bytes.clear();
@@ -72,7 +72,7 @@ impl Row {
     }
 
     /// Why the row or its query in `column` cannot be trusted, if so.
-    pub(super) fn fault(&self, column: usize, last_line: u64) -> Option<Cause> {
+    pub(crate) fn fault(&self, column: usize, last_line: u64) -> Option<Cause> {
         let message = if self.state != State::Complete {
             "a quote is never closed, so the rest of the file is one cell".into()
         } else if self.swallowed_lines {
@@ -88,7 +88,7 @@ impl Row {
     }
 
     /// The cells, trimmed.
-    pub(super) fn cells(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = &[u8]> {
         let starts = std::iter::once(&0).chain(&self.ends);
         starts
             .zip(&self.ends)
@@ -96,7 +96,7 @@ impl Row {
     }
 
     /// False for a last row that the end of the input closed.
-    pub(super) fn has_line_end(&self) -> bool {
+    pub(crate) fn has_line_end(&self) -> bool {
         self.has_line_end
     }
 

@@ -6,8 +6,8 @@ use std::str::FromStr;
 
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::Cause;
-use super::input::{self, Bytes};
+use crate::Cause;
+use crate::input::{self, Bytes};
 
 /// A character encoding, parsed from a [WHATWG label] such as `windows-1252` or `shift_jis`.
 ///
@@ -56,13 +56,13 @@ impl fmt::Display for Encoding {
 
 impl Encoding {
     /// Decodes the bytes behind percent escapes, which are never UTF-16.
-    pub(super) fn decode_escaped(self, bytes: &[u8]) -> Option<String> {
+    pub(crate) fn decode_escaped(self, bytes: &[u8]) -> Option<String> {
         let encoding = self.0.output_encoding();
         encoding.decode_without_bom_handling_and_without_replacement(bytes).map(Into::into)
     }
 
     /// Validates text that [`to_utf8`] made from this encoding and that starts on `first_line`.
-    pub(super) fn validate(self, bytes: Vec<u8>, first_line: u64) -> Result<String, Cause> {
+    pub(crate) fn validate(self, bytes: Vec<u8>, first_line: u64) -> Result<String, Cause> {
         String::from_utf8(bytes).map_err(|error| {
             let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
             Cause::Undecodable {
@@ -77,7 +77,7 @@ impl Encoding {
 /// Finds the input's encoding, drops its byte-order mark and transcodes it.
 ///
 /// Malformed input comes out as invalid UTF-8, so that it spoils only the record it is in.
-pub(super) fn to_utf8(bytes: Bytes, given: Option<Encoding>) -> Result<(Bytes, Encoding), Cause> {
+pub(crate) fn to_utf8(bytes: Bytes, given: Option<Encoding>) -> Result<(Bytes, Encoding), Cause> {
     let (head, mut bytes) = input::peek(bytes)?;
     let (encoding, mark_length) = match head[..] {
         [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] | [1..=0xff, 0, 0, 0] | [0, 0, 0, 1..=0xff] => {

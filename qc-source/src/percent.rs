@@ -1,45 +1,19 @@
 //! URL-encoded queries.
 
-use super::{Cause, Encoding};
+use crate::{Cause, Encoding};
 
-const NOT_HEX: u8 = 0xff;
-
-const HEX_VALUES: [u8; 256] = {
-    let mut values = [NOT_HEX; 256];
-    let mut value = 0;
-    while value < 16 {
-        values[b"0123456789abcdef"[value] as usize] = value as u8;
-        values[b"0123456789ABCDEF"[value] as usize] = value as u8;
-        value += 1;
-    }
-    values
-};
-
-/// The byte that the first two hexadecimal digits spell.
-pub(super) fn hex_byte(digits: &[u8]) -> Option<u8> {
-    let &[high, low] = digits.first_chunk()?;
-    let (high, low) = (HEX_VALUES[usize::from(high)], HEX_VALUES[usize::from(low)]);
-    ((high | low) != NOT_HEX).then_some(high << 4 | low)
+/// Whether `text` starts with the two hexadecimal digits of an escape.
+pub(crate) fn starts_with_hex(text: &[u8]) -> bool {
+    text.first_chunk::<2>().is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
 }
 
-/// Decodes a form value in one pass. A `%` that starts no escape stands for itself, as in browsers.
+/// Decodes a form value. A `%` that starts no escape stands for itself, as in browsers.
 ///
 /// The SPARQL Protocol prescribes UTF-8, so `fallback` serves only the clients that ignore that.
-pub(super) fn decode(encoded: &[u8], fallback: Option<Encoding>) -> Result<String, Cause> {
-    let mut bytes = vec![0; encoded.len()];
-    let (mut read, mut written) = (0, 0);
-    while let Some(&byte) = encoded.get(read) {
-        read += 1;
-        bytes[written] = if byte == b'+' { b' ' } else { byte };
-        if byte == b'%'
-            && let Some(escaped) = hex_byte(&encoded[read..])
-        {
-            bytes[written] = escaped;
-            read += 2;
-        }
-        written += 1;
-    }
-    bytes.truncate(written);
+pub(crate) fn decode(encoded: &[u8], fallback: Option<Encoding>) -> Result<String, Cause> {
+    let spaced: Vec<u8> = encoded.iter().map(|&b| if b == b'+' { b' ' } else { b }).collect();
+    let mut bytes = Vec::with_capacity(spaced.len());
+    bytes.extend(percent_encoding::percent_decode(&spaced));
     String::from_utf8(bytes).or_else(|error| {
         let bytes = error.as_bytes();
         // Unescaped characters are in UTF-8 already, and must not be decoded a second time.
@@ -54,11 +28,11 @@ pub(super) fn decode(encoded: &[u8], fallback: Option<Encoding>) -> Result<Strin
 ///
 /// A plain query may hold `%` and `+` in IRIs, strings, comments and expressions, and must keep
 /// them. So it counts as encoded only if one of them comes before any of those can start.
-pub(super) fn is_encoded(query: &[u8]) -> bool {
+pub(crate) fn is_encoded(query: &[u8]) -> bool {
     let mut in_expression = false;
     for (at, byte) in query.iter().enumerate() {
         match byte {
-            b'%' => return hex_byte(&query[at + 1..]).is_some(),
+            b'%' => return starts_with_hex(&query[at + 1..]),
             b'+' if !in_expression => return true,
             b'(' => in_expression = true,
             // Some clients leave braces as they are.

@@ -8,7 +8,7 @@ use std::error::Error;
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
-use qc_workload::source::{Source, SourceOptions};
+use qc_source::{Source, SourceOptions};
 
 fn main() -> ExitCode {
     print_records().unwrap_or_else(|error| {

@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 
 use walkdir::{DirEntry, WalkDir};
 
-use super::records::Entry;
-use super::sniff::{self, Named};
-use super::text::Text;
-use super::{Cause, MAX_RECORD_BYTES, Progress, SourceOptions};
+use crate::entry::Entry;
+use crate::sniff::{self, Named};
+use crate::text::Text;
+use crate::{Cause, MAX_RECORD_BYTES, Progress, SourceOptions};
 
 /// A depth-first walk, in the byte order of the names within each folder.
-pub(super) struct Folder {
+pub(crate) struct Folder {
     root: PathBuf,
     real_root: PathBuf,
     walk: walkdir::IntoIter,
@@ -22,7 +22,7 @@ pub(super) struct Folder {
 }
 
 impl Folder {
-    pub(super) fn open(root: &Path) -> io::Result<Self> {
+    pub(crate) fn open(root: &Path) -> io::Result<Self> {
         // If the root cannot be listed, that is fatal, and not an error of one record.
         root.read_dir()?;
         Ok(Self {
@@ -37,7 +37,7 @@ impl Folder {
         })
     }
 
-    pub(super) fn next(&mut self, options: &SourceOptions, progress: &Progress) -> Option<Entry> {
+    pub(crate) fn next(&mut self, options: &SourceOptions, progress: &Progress) -> Option<Entry> {
         loop {
             match self.walk.next()? {
                 Ok(folder) if folder.file_type().is_dir() => {

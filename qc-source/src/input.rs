@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-pub(super) type Bytes = Box<dyn Read + Send>;
+pub(crate) type Bytes = Box<dyn Read + Send>;
 
 /// Opens a file, or standard input for `-`, and gives its size if it has one.
-pub(super) fn open(path: &Path) -> io::Result<(Bytes, Option<u64>)> {
+pub(crate) fn open(path: &Path) -> io::Result<(Bytes, Option<u64>)> {
     if path.as_os_str() == "-" {
         return Ok((Box::new(io::stdin()), None));
     }
@@ -19,7 +19,7 @@ pub(super) fn open(path: &Path) -> io::Result<(Bytes, Option<u64>)> {
 /// Returns the first bytes, and a reader that still starts with them.
 ///
 /// Four bytes tell every signature apart, and a pipe is not kept waiting for more.
-pub(super) fn peek(mut bytes: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
+pub(crate) fn peek(mut bytes: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
     const SIGNATURE_BYTES: usize = 4;
     let mut head = Vec::with_capacity(SIGNATURE_BYTES);
     bytes.by_ref().take(SIGNATURE_BYTES as u64).read_to_end(&mut head)?;
@@ -30,13 +30,13 @@ pub(super) fn peek(mut bytes: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
 }
 
 /// The extensions of a file name in lower case, the last one first.
-pub(super) fn extensions(name: &str) -> impl Iterator<Item = String> {
+pub(crate) fn extensions(name: &str) -> impl Iterator<Item = String> {
     let file_name = name.rsplit(std::path::is_separator).next().unwrap_or(name);
     let dotted = file_name.split_once('.').map(|(_, extensions)| extensions);
     dotted.into_iter().flat_map(|text| text.rsplit('.')).map(str::to_ascii_lowercase)
 }
 
 /// The id of the record that starts on `line`. It is built for every record, so it avoids `fmt`.
-pub(super) fn line_id(name: &str, line: u64) -> String {
+pub(crate) fn line_id(name: &str, line: u64) -> String {
     [name, ":", itoa::Buffer::new().format(line)].concat()
 }

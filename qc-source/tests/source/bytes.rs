@@ -1,6 +1,6 @@
 //! Compression, encodings, line ends and size limits.
 
-use qc_workload::source::{Encoding, MAX_RECORD_BYTES};
+use qc_source::{Encoding, MAX_RECORD_BYTES};
 
 use super::*;
 

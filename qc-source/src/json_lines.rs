@@ -5,9 +5,9 @@ use std::io;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::records::Entry;
-use super::text::{Line, Text};
-use super::{Cause, Encoding};
+use crate::entry::Entry;
+use crate::text::{Line, Text};
+use crate::{Cause, Encoding};
 
 /// Raw values keep a number's spelling, and let a line with a bad query be reported by its id.
 #[derive(Deserialize)]
@@ -18,7 +18,7 @@ struct Fields<'a> {
     query: Option<&'a RawValue>,
 }
 
-pub(super) fn next(text: &mut Text) -> io::Result<Option<Entry>> {
+pub(crate) fn next(text: &mut Text) -> io::Result<Option<Entry>> {
     let encoding = text.encoding;
     Ok(text.next_line()?.map(|Line { number, bytes }| match bytes {
         Ok(bytes) => entry(bytes, number, encoding),

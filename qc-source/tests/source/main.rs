@@ -1,3 +1,5 @@
+//! Tests of the public interface.
+
 mod bytes;
 mod files;
 mod formats;
@@ -5,7 +7,7 @@ mod random;
 
 use std::io::{self, Cursor, Read, Write};
 
-use qc_workload::source::{Source, SourceError, SourceOptions};
+use qc_source::{Source, SourceError, SourceOptions};
 
 /// Each item as `ID = QUERY`, `error ID: CAUSE` or `fatal NAME: CAUSE`.
 fn describe(source: Result<Source, SourceError>) -> Vec<String> {

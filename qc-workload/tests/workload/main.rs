@@ -1,4 +1,0 @@
-//! Tests of the public interface.
-
-mod analysis;
-mod source;
