@@ -69,9 +69,8 @@ impl Probe<'_> {
     /// The extents on `scale` that a term of the quads lies in; for `None`, those of all constants.
     pub fn extents(&self, term: Option<&Term>, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
         match term {
-            Some(Term::Var(var)) => Facts::new(&self.case.conditions, &|var| self.case.kinds(var))
-                .extents(*var, scale, budget),
-            Some(constant) => Extent::of_constant(constant, scale),
+            Some(term) => Facts::new(&self.case.conditions, &|var| self.case.kinds(var))
+                .extents_of(term, scale, budget),
             None => {
                 let mut found: Vec<Extent> =
                     self.case.terms().filter_map(Term::text).map(mention).collect();

@@ -2,7 +2,7 @@
 
 use super::Outcomes;
 use super::kind::{Kind, Kinds};
-use super::text::{TextTest, constant_regex};
+use super::text::{TextTest, constant_regex, is_basic_range};
 use super::value::{Number, Value};
 use crate::{Expr, Function, Term};
 
@@ -69,7 +69,7 @@ impl<'a> Unary<'a> {
                 (text, Test::Text(TextTest::from_regex(pattern, flags)?, None))
             }
             (Function::LangMatches, [tag @ Expr::Call(Function::Lang, _), range]) => {
-                (tag, Test::Language(string(range).filter(|range| !range.is_empty())?))
+                (tag, Test::Language(string(range).filter(|range| is_basic_range(range))?))
             }
             (Function::IsIri, [a]) => (a, Test::Is(Kinds::IRI)),
             (Function::IsBlank, [a]) => (a, Test::Is(Kinds::of(&[Kind::Blank]))),
@@ -117,6 +117,8 @@ impl<'a> Unary<'a> {
             Expr::Call(Function::Str, inner) => (Facet::Str, inner.first()?),
             Expr::Call(Function::Lang, inner) => (Facet::Lang, inner.first()?),
             Expr::Call(Function::Datatype, inner) => (Facet::Datatype, inner.first()?),
+            // Where two values are known and their order is not, bounds would not settle it.
+            itself if known(itself).is_some() => return None,
             itself => (Facet::Itself, itself),
         };
         Some(Self { subject, facet, test })
@@ -154,6 +156,16 @@ pub(super) fn demands<'a>(expr: &'a Expr, report: &mut impl FnMut(&'a Expr, Kind
         report(argument, kinds);
         demands(argument, report);
     }
+}
+
+/// Whether `expr` is a boolean, unless it is an error.
+pub(super) fn is_boolean(expr: &Expr) -> bool {
+    use Function as F;
+    let Expr::Call(function, _) = expr else { return matches!(expr, Expr::Exists(_)) };
+    matches!(function, F::And | F::Or | F::Not | F::Equal | F::Less | F::LessOrEqual | F::In)
+        || matches!(function, F::SameTerm | F::Bound | F::LangMatches | F::Regex)
+        || matches!(function, F::Contains | F::StrStarts | F::StrEnds)
+        || matches!(function, F::IsIri | F::IsBlank | F::IsLiteral | F::IsNumeric)
 }
 
 /// What a call can give, errors included.

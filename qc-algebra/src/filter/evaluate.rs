@@ -2,7 +2,7 @@
 
 use super::Outcomes;
 use super::text::{self, TextTest};
-use super::value::{Number, Value};
+use super::value::{Number, Value, is_numeric};
 use crate::{Expr, Function, Term};
 use oxrdf::{Literal, NamedNode, vocab::xsd};
 use oxsdatatypes::Integer;
@@ -100,15 +100,46 @@ fn compare(a: &Evaluation, operator: &Function, b: &Evaluation) -> Outcomes {
     }
 }
 
-impl Evaluator<'_> {
+impl<'a> Evaluator<'a> {
+    /// The term of a constant, or of the pinned subexpression.
+    fn term(self, expr: &'a Expr) -> Option<&'a Term> {
+        let pinned = self.pinned.filter(|(pinned, _)| *pinned == expr);
+        pinned.map(|(_, term)| term).or(expr.as_constant())
+    }
+
+    /// What `expr` gives but for its case, if it is `LANG` of a string with a tag. An engine may
+    /// keep the case as written, or give `en-us` or `en-US`.
+    fn tag(self, expr: &'a Expr) -> Option<&'a str> {
+        let Expr::Call(function, operand) = expr else { return None };
+        match function {
+            Function::Str => self.tag(operand.first()?),
+            Function::Lang => self.term(operand.first()?)?.as_literal()?.language(),
+            _ => None,
+        }
+    }
+
+    /// Whether a [tag](Self::tag) equals a string or another tag, where its case cannot matter. A
+    /// bare language such as `en` is taken to be in lower case, as both of its normal forms are.
+    fn equals_tag(self, a: &'a Expr, b: &'a Expr) -> Option<Outcomes> {
+        let (tag, other) = self.tag(a).map(|tag| (tag, b)).or_else(|| Some((self.tag(b)?, a)))?;
+        let text = self.tag(other).or_else(|| self.term(other)?.as_string())?;
+        let is_sure = !text.eq_ignore_ascii_case(tag) || (text == tag && !tag.contains('-'));
+        is_sure.then(|| Outcomes::of(text == tag))
+    }
+
     /// The outcomes of `expr` as a condition.
-    pub(super) fn outcomes(self, expr: &Expr) -> Outcomes {
+    pub(super) fn outcomes(self, expr: &'a Expr) -> Outcomes {
         self.condition(expr).unwrap_or_else(|| self.value(expr).effective_boolean())
     }
 
     /// The outcomes of a call that gives a boolean.
-    fn condition(self, expr: &Expr) -> Option<Outcomes> {
+    fn condition(self, expr: &'a Expr) -> Option<Outcomes> {
         let Expr::Call(function, arguments) = expr else { return None };
+        if let (Function::Equal | Function::SameTerm, [a, b]) = (function, arguments.as_slice())
+            && let Some(outcomes) = self.equals_tag(a, b)
+        {
+            return Some(outcomes);
+        }
         let each = arguments.iter().map(|argument| self.outcomes(argument));
         Some(match (function, arguments.as_slice()) {
             (Function::Or, _) => disjunction(each),
@@ -120,10 +151,11 @@ impl Evaluator<'_> {
             // Engines differ on whether an empty list hides an error.
             (Function::In, [_]) => Outcomes::NOT_TRUE,
             (Function::In, [needle, list @ ..]) => {
-                let needle = self.value(needle);
-                disjunction(
-                    list.iter().map(|item| compare(&needle, &Function::Equal, &self.value(item))),
-                )
+                let value = self.value(needle);
+                disjunction(list.iter().map(|item| {
+                    self.equals_tag(needle, item)
+                        .unwrap_or_else(|| compare(&value, &Function::Equal, &self.value(item)))
+                }))
             }
             (Function::Bound, [operand]) => match self.value(operand) {
                 Evaluation::Unknown => Outcomes::EITHER,
@@ -133,13 +165,11 @@ impl Evaluator<'_> {
         })
     }
 
-    pub(super) fn value(self, expr: &Expr) -> Evaluation {
-        if let Some((_, term)) = self.pinned.filter(|(pinned, _)| *pinned == expr) {
+    pub(super) fn value(self, expr: &'a Expr) -> Evaluation {
+        if let Some(term) = self.term(expr) {
             return Evaluation::Term(term.clone());
         }
-        let Expr::Call(function, arguments) = expr else {
-            return expr.as_constant().cloned().map_or(Evaluation::Unknown, Evaluation::Term);
-        };
+        let Expr::Call(function, arguments) = expr else { return Evaluation::Unknown };
         if let Some(outcomes) = self.condition(expr) {
             return boolean(outcomes);
         }
@@ -156,8 +186,13 @@ impl Evaluator<'_> {
             }
             _ if !function.is_strict() => Evaluation::Unknown,
             _ => {
-                let values: smallvec::SmallVec<[_; 3]> =
-                    arguments.iter().map(|a| self.value(a)).collect();
+                use Function::{LCase, LangMatches, StrLen, UCase};
+                let ignores_case = matches!(function, LangMatches | LCase | UCase | StrLen);
+                let value = |argument| match self.tag(argument) {
+                    Some(tag) if ignores_case => Evaluation::string(tag, None),
+                    _ => self.value(argument),
+                };
+                let values: smallvec::SmallVec<[_; 3]> = arguments.iter().map(value).collect();
                 if values.contains(&Evaluation::Error) {
                     Evaluation::Error
                 } else if values.contains(&Evaluation::Unknown) {
@@ -204,23 +239,27 @@ fn apply(function: &Function, arguments: &[Evaluation]) -> Result<Evaluation, Ev
         (Function::IsLiteral, []) => truth(literal.is_some()),
         (Function::IsBlank, []) => truth(false),
         (Function::IsNumeric, []) => match value {
-            Value::Opaque(literal) if is_xsd(literal) => Unknown,
+            Value::Opaque(literal) => truth(is_numeric(literal).ok_or(Unknown)?),
             value => truth(matches!(value, Value::Number(_))),
         },
         (Function::Str, []) if is_canonical(first) => {
             Evaluation::string(term.text().ok_or(Unknown)?, None)
         }
-        (Function::Lang, []) => {
-            Evaluation::string(literal.ok_or(Error)?.language().unwrap_or(""), None)
+        (Function::Lang, []) if literal.ok_or(Error)?.language().is_none() => {
+            Evaluation::string("", None)
         }
         (Function::Datatype, []) => match (literal.ok_or(Error)?.datatype(), value) {
             // Some engines forget the types derived from xsd:integer.
-            (datatype, Value::Number(Number::Integer(_))) if datatype != xsd::INTEGER => Unknown,
+            (datatype, Value::Number(Number::Integer(_)))
+                if datatype != xsd::INTEGER || matches!(first, Evaluation::Value(_)) =>
+            {
+                Unknown
+            }
             (_, Value::Opaque(literal)) if is_xsd(literal) => Unknown,
             (datatype, _) => Evaluation::Term(NamedNode::from(datatype).into()),
         },
         (Function::LangMatches, [range]) => match (first.text()?, range.text()?) {
-            ((tag, None), (range, None)) if !range.is_empty() => {
+            ((tag, None), (range, None)) if text::is_basic_range(range) => {
                 truth(text::language_matches(tag, range))
             }
             _ => Unknown,
@@ -254,11 +293,15 @@ fn apply(function: &Function, arguments: &[Evaluation]) -> Result<Evaluation, Ev
             let language = parts[0].1.filter(|_| parts.iter().all(|part| part.1 == parts[0].1));
             Evaluation::string(parts.iter().map(|part| part.0).collect::<String>(), language)
         }
-        (Function::Plus, []) => Evaluation::number(number(first)?),
-        (Function::Negate, []) => Evaluation::number(number(first)?.negated().ok_or(Unknown)?),
+        // `+1` and `-0` may be read as literals with those spellings.
+        (Function::Plus, []) => Evaluation::Value(number(first)?.to_term()),
+        (Function::Negate, []) => match number(first)? {
+            n if n.double() == 0.0 => Evaluation::Value(n.negated().ok_or(Unknown)?.to_term()),
+            n => spelled_like(first, n.negated().ok_or(Unknown)?),
+        },
         (Function::Abs, []) => match number(first)? {
-            n if n.double() < 0.0 => Evaluation::number(n.negated().ok_or(Unknown)?),
-            n => Evaluation::number(n),
+            n if n.double() < 0.0 => spelled_like(first, n.negated().ok_or(Unknown)?),
+            n => spelled_like(first, n),
         },
         (Function::Arithmetic(operators), rest) => {
             let step = |left: Number, (operator, right)| {
@@ -272,21 +315,29 @@ fn apply(function: &Function, arguments: &[Evaluation]) -> Result<Evaluation, Ev
             (_, Value::DateTime(time)) => integer(time.day().into()),
             _ => Unknown,
         },
-        (Function::Custom(datatype), []) => cast(value, datatype).ok_or(Unknown)?,
+        (Function::Custom(datatype), []) => cast(first, datatype).ok_or(Unknown)?,
         _ => Unknown,
     })
 }
 
 /// The casts that queries use to spell a constant, such as `xsd:dateTime("...")`.
-fn cast(value: Value, datatype: &NamedNode) -> Option<Evaluation> {
-    match (value, datatype.as_ref()) {
+fn cast(operand: &Evaluation, datatype: &NamedNode) -> Option<Evaluation> {
+    match (operand.value()?, datatype.as_ref()) {
         (Value::String(text), xsd::STRING) => Some(Evaluation::string(text, None)),
         (Value::String(text), _) => {
             let term = Term::from(Literal::new_typed_literal(text, datatype.clone()));
             Value::of(&term)?.kind().map(|_| Evaluation::Value(term.clone()))
         }
-        (Value::Number(n @ Number::Integer(_)), xsd::INTEGER) => Some(Evaluation::number(n)),
+        (Value::Number(n @ Number::Integer(_)), xsd::INTEGER) => Some(spelled_like(operand, n)),
         _ => None,
+    }
+}
+
+/// The result of a function of one number, which an engine may spell and type as its operand was.
+fn spelled_like(operand: &Evaluation, result: Number) -> Evaluation {
+    match operand.value() {
+        Some(Value::Number(n)) if *operand == Evaluation::number(n) => Evaluation::number(result),
+        _ => Evaluation::Value(result.to_term()),
     }
 }
 

@@ -2,9 +2,11 @@
 //!
 //! The promise is one-sided. If [`Facts::implies`] proves a condition, then one of the condition's
 //! [required](Extent::required_by) extents holds one of the facts' [known](Facts::extents) ones.
+//! Both are read off the [`Domain`]s that such a proof finds its conflict in. Where a proof could
+//! rest on anything else, the known extent is one that all others hold.
 
 use super::atom::{Facet, Relation, Test, Unary};
-use super::text::TextTest;
+use super::domain::Domain;
 use super::value::Value;
 use super::{Facts, Outcomes};
 use crate::{Budget, Expr, Function, Term, Var};
@@ -24,6 +26,9 @@ pub enum Scale {
 }
 
 /// A closed interval of byte strings, which sort as the values that they stand for.
+///
+/// One extent holds another if its `low` is no greater and its `high` no less. That goes for ends
+/// that cross too, as those of `!(?x < 7) && !(?x > 3)` do, which NaN passes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Extent {
     /// What is measured.
@@ -44,9 +49,44 @@ fn number_key(number: f64) -> Vec<u8> {
     (if bits >> 63 == 0 { bits | 1 << 63 } else { !bits }).to_be_bytes().to_vec()
 }
 
+/// The seconds from the year 2000, within a range where a double is exact to a second.
+fn instant(time: DateTime) -> f64 {
+    const FAR: f64 = 1e15;
+    // Only values more than fourteen hours apart compare across a missing timezone, so reading it
+    // as UTC keeps every order that holds.
+    let zone = if time.timezone_offset().is_some() { "Z" } else { "" };
+    let epoch = format!("2000-01-01T00:00:00{zone}").parse::<DateTime>().ok();
+    match epoch.and_then(|epoch| time.checked_sub(epoch)) {
+        Some(since) => f64::from(Double::from(since.as_seconds())).clamp(-FAR, FAR),
+        None => FAR.copysign(time.year() as f64),
+    }
+}
+
+/// What a claim says of the value or the text of its subject.
+fn learn<'a>(domain: &mut Domain<'a>, unary: &Unary<'a>, holds: bool) {
+    match (unary.facet, &unary.test) {
+        (Facet::Lang | Facet::Datatype, _) => {}
+        (_, Test::Same(constant)) if holds => pin(domain, constant),
+        (_, test) => domain.learn(test, holds, true),
+    }
+}
+
+/// The prover evaluates tests on a constant, which gives what its text and its value would.
+fn pin<'a>(domain: &mut Domain<'a>, constant: &'a Term) {
+    let value = Value::of(constant).filter(|value| !matches!(value, Value::String(_)));
+    for value in constant.text().map(Value::String).into_iter().chain(value) {
+        domain.equal(value, true);
+    }
+}
+
 impl Extent {
     fn everything(scale: Scale) -> Self {
         Self { scale, low: Vec::new(), high: TOP.to_vec() }
+    }
+
+    /// The extent that every other holds.
+    fn nothing(scale: Scale) -> Self {
+        Self { scale, low: TOP.to_vec(), high: Vec::new() }
     }
 
     fn point(scale: Scale, key: &[u8]) -> Self {
@@ -57,63 +97,57 @@ impl Extent {
         Self { scale, low: prefix.to_vec(), high: [prefix, &TOP].concat() }
     }
 
-    /// The extent of one value. With `slack`, it covers what rounding can add.
-    fn of_value(value: Value, slack: bool) -> Option<Self> {
-        let around = |scale, middle: f64, radius: f64| {
-            let radius = if slack { radius } else { 0.0 };
-            Some(Self {
-                scale,
-                low: number_key(middle - radius),
-                high: number_key(middle + radius),
-            })
+    /// The extent of one value. If it `is_required`, it covers what rounding can add.
+    fn of_value(value: Value, scale: Scale, is_required: bool) -> Option<Self> {
+        let (middle, radius) = match (scale, value) {
+            (Scale::Text, Value::String(text)) => return Some(Self::point(scale, text.as_bytes())),
+            (Scale::Number, Value::Number(n)) => (n.double(), n.double().abs() * 1e-6 + 1e-36),
+            (Scale::Time, Value::DateTime(time)) => (instant(time), 1.0),
+            (Scale::Time, Value::Date(date)) => (instant(date.try_into().ok()?), 1.0),
+            _ => return None,
         };
-        let instant = |time: DateTime| {
-            // Only values more than fourteen hours apart compare across a missing timezone, so
-            // reading it as UTC keeps every order that holds.
-            let epoch = if time.timezone_offset().is_some() {
-                "2000-01-01T00:00:00Z"
-            } else {
-                "2000-01-01T00:00:00"
-            };
-            let seconds = time.checked_sub(epoch.parse::<DateTime>().ok()?)?.as_seconds();
-            around(Scale::Time, Double::from(seconds).into(), 1.0)
-        };
-        match value {
-            Value::String(text) => Some(Self::point(Scale::Text, text.as_bytes())),
-            Value::Number(n) => around(Scale::Number, n.double(), n.double().abs() * 1e-6 + 1e-36),
-            Value::DateTime(time) => instant(time),
-            Value::Date(date) => instant(date.try_into().ok()?),
-            _ => None,
-        }
+        let radius = if is_required { radius } else { 0.0 };
+        Some(Self { scale, low: number_key(middle - radius), high: number_key(middle + radius) })
     }
 
-    fn of_text(test: &TextTest) -> Option<Self> {
-        let needle = test.needle.as_bytes();
-        (test.at_start && !test.ignores_case).then(|| match test.at_end {
-            true => Self::point(Scale::Text, needle),
-            false => Self::starting_with(Scale::Text, needle),
-        })
-    }
-
-    /// The interval that an atom with this outcome confines its subject to.
-    fn of_claim(unary: &Unary, holds: bool, slack: bool) -> Option<Self> {
-        if !matches!(unary.facet, Facet::Itself | Facet::Str) {
-            return None;
+    /// The interval between the bounds of `domain`, and within its prefixes.
+    fn of_domain(domain: &Domain, scale: Scale, is_required: bool) -> Self {
+        let mut range = Self::everything(scale);
+        let extent = |value| Self::of_value(value, scale, is_required);
+        for bound in domain.lower.iter().filter_map(|bound| extent(bound.value)) {
+            range.low = range.low.max(bound.low);
         }
-        match unary.test {
-            Test::Same(term) if holds => Some(Self::point(Scale::Text, term.text()?.as_bytes())),
-            Test::Compare(Relation::Equal, value) if holds => Self::of_value(value, slack),
-            Test::Compare(relation @ (Relation::Above(_) | Relation::Below(_)), value) => {
-                let bound = Self::of_value(value, slack)?;
-                let open = Self::everything(bound.scale);
-                Some(match matches!(relation, Relation::Above(_)) == holds {
-                    true => Self { low: bound.low, ..open },
-                    false => Self { high: bound.high, ..open },
-                })
+        for bound in domain.upper.iter().filter_map(|bound| extent(bound.value)) {
+            range.high = range.high.min(bound.high);
+        }
+        // A prefix in any case requires no interval, but implies the prefixes that have no letter.
+        for test in &domain.passed {
+            if scale == Scale::Text && test.at_start && !(is_required && test.ignores_case) {
+                let extent = if test.at_end { Self::point } else { Self::starting_with };
+                range.narrow(extent(scale, test.needle.as_bytes()));
             }
-            Test::Text(ref test, _) if holds => Self::of_text(test),
-            _ => None,
         }
+        range
+    }
+
+    /// The extents on `scale` that a value in `domain` is known to lie in.
+    fn known(domain: &Domain, scale: Scale) -> Vec<Self> {
+        match scale {
+            Scale::Suffix => domain.passed.iter().flat_map(|test| suffixes(&test.needle)).collect(),
+            _ => vec![Self::of_domain(domain, scale, false)],
+        }
+    }
+
+    /// An extent that holds a known one of each domain that implies `domain`.
+    fn required(domain: &Domain) -> Option<Self> {
+        let ranges = [Scale::Text, Scale::Number, Scale::Time]
+            .into_iter()
+            .map(|scale| Self::of_domain(domain, scale, true));
+        let needles = domain.passed.iter().map(|test| {
+            let needle = test.needle.as_bytes().to_ascii_lowercase();
+            Self::starting_with(Scale::Suffix, &needle[..needle.len().min(SUFFIX_BYTES)])
+        });
+        ranges.chain(needles).find(|extent| extent.sharpness() > 0)
     }
 
     fn narrow(&mut self, other: Self) {
@@ -147,14 +181,9 @@ impl Extent {
 
     /// The extents on `scale` that a constant lies in.
     pub fn of_constant(constant: &Term, scale: Scale) -> Vec<Self> {
-        let text = constant.text().unwrap_or_default();
-        let of_value =
-            || Self::of_value(Value::of(constant)?, false).filter(|extent| extent.scale == scale);
-        match scale {
-            Scale::Text => vec![Self::point(scale, text.as_bytes())],
-            Scale::Suffix => suffixes(text).collect(),
-            Scale::Number | Scale::Time => of_value().into_iter().collect(),
-        }
+        let mut domain = Domain::default();
+        pin(&mut domain, constant);
+        Self::known(&domain, scale)
     }
 }
 
@@ -168,26 +197,10 @@ fn required_by_one(condition: &Expr) -> Option<(Var, Vec<Extent>)> {
     let of_atom = |literal: &Expr| {
         let negated = literal.arguments_of(&Function::Not).and_then(<[_]>::first);
         let unary = Unary::of(negated.unwrap_or(literal))?;
-        let extent =
-            Extent::of_claim(&unary, negated.is_none(), true).or_else(|| match &unary.test {
-                Test::Text(test, _)
-                    if negated.is_none()
-                        && !test.needle.is_empty()
-                        && unary.facet != Facet::Lang =>
-                {
-                    let needle = test.needle.as_bytes().to_ascii_lowercase();
-                    Some(Extent::starting_with(
-                        Scale::Suffix,
-                        &needle[..needle.len().min(SUFFIX_BYTES)],
-                    ))
-                }
-                _ => None,
-            });
-        unary
-            .subject
-            .as_var()
-            .zip(extent)
-            .map(|found| (found, negated.is_none() && is_equality(&unary)))
+        let (var, holds, mut domain) =
+            (unary.subject.as_var()?, negated.is_none(), Domain::default());
+        learn(&mut domain, &unary, holds);
+        Some(((var, Extent::required(&domain)?), holds && is_equality(&unary)))
     };
     let Some(options) = condition.arguments_of(&Function::Or) else {
         return of_atom(condition).map(|((var, extent), _)| (var, vec![extent]));
@@ -206,34 +219,28 @@ fn is_equality(unary: &Unary) -> bool {
 impl Facts<'_> {
     /// The extents on `scale` that `var` lies in, for one way that the facts can be true.
     pub fn extents(&self, var: Var, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
-        let mut range = Extent::everything(scale);
-        let mut extents = Vec::new();
-        for (atom, allowed) in self.some_case(budget).ok().flatten().unwrap_or_default() {
+        // A contradiction implies every condition, and a case that was not finished may.
+        let Some(claims) = self.whole_case(budget) else { return vec![Extent::nothing(scale)] };
+        let mut domain = Domain::default();
+        for (atom, allowed) in claims {
             let unary = Unary::claimed_by(atom, allowed);
-            let Some(unary) = unary.filter(|unary| unary.subject.as_var() == Some(var)) else {
-                continue;
-            };
-            let holds = allowed == Outcomes::TRUE;
-            match (&unary.test, scale) {
-                _ if !holds => {}
-                (Test::Same(constant), _) => extents.extend(Extent::of_constant(constant, scale)),
-                (Test::Text(test, _), Scale::Suffix) => extents.extend(suffixes(&test.needle)),
-                (Test::Compare(Relation::Equal, Value::String(text)), Scale::Suffix) => {
-                    extents.extend(suffixes(text))
-                }
-                _ => {}
-            }
-            if let Some(extent) =
-                Extent::of_claim(&unary, holds, false).filter(|extent| extent.scale == scale)
-            {
-                range.narrow(extent);
+            if let Some(unary) = unary.filter(|unary| unary.subject.as_var() == Some(var)) {
+                learn(&mut domain, &unary, allowed == Outcomes::TRUE);
             }
         }
-        // Rounding can leave room between bounds that cross.
-        if range.low > range.high {
-            std::mem::swap(&mut range.low, &mut range.high);
+        Extent::known(&domain, scale)
+    }
+
+    /// As [`Facts::extents`], for a variable or a constant.
+    #[doc(hidden)]
+    pub fn extents_of(&self, term: &Term, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
+        match term.as_var() {
+            Some(var) => self.extents(var, scale, budget),
+            // The facts may state what evaluation leaves open, as `STR(01) = "1"` does.
+            None if self.mention(term) || self.whole_case(budget).is_none() => {
+                vec![Extent::nothing(scale)]
+            }
+            None => Extent::of_constant(term, scale),
         }
-        extents.push(range);
-        extents
     }
 }

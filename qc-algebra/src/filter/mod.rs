@@ -19,6 +19,7 @@
 //! ```
 
 mod atom;
+mod domain;
 mod evaluate;
 mod extent;
 mod kind;
@@ -72,3 +73,6 @@ impl Outcomes {
         Self(self.0 & 4 | (self.0 & 1) << 1 | (self.0 & 2) >> 1)
     }
 }
+
+#[cfg(test)]
+mod tests;

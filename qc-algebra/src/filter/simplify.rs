@@ -1,5 +1,6 @@
 //! Conditions in negation normal form, with constants evaluated and equalities in one spelling.
 
+use super::atom::is_boolean;
 use super::evaluate::Evaluator;
 use super::value::Value;
 use super::{Kinds, Outcomes, text};
@@ -112,16 +113,6 @@ impl Simplifier<'_> {
         }
         atom(wanted, symmetric(Function::SameTerm, a, b))
     }
-}
-
-/// Whether `expr` is a boolean, unless it is an error.
-fn is_boolean(expr: &Expr) -> bool {
-    use Function as F;
-    let Expr::Call(function, _) = expr else { return matches!(expr, Expr::Exists(_)) };
-    matches!(function, F::And | F::Or | F::Not | F::Equal | F::Less | F::LessOrEqual | F::In)
-        || matches!(function, F::SameTerm | F::Bound | F::LangMatches | F::Regex)
-        || matches!(function, F::Contains | F::StrStarts | F::StrEnds)
-        || matches!(function, F::IsIri | F::IsBlank | F::IsLiteral | F::IsNumeric)
 }
 
 fn regex_options(pattern: &Expr, flags: &[Expr]) -> Option<Vec<String>> {

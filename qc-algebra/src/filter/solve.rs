@@ -4,7 +4,7 @@
 use super::atom::{self, Unary};
 use super::evaluate::Evaluator;
 use super::{Kinds, Outcomes, pairs, unary};
-use crate::{Budget, Exhausted, Expr, Function, Node, Var};
+use crate::{Budget, Exhausted, Expr, Function, Node, Term, Var};
 use ahash::AHashSet;
 use smallvec::SmallVec;
 
@@ -96,16 +96,23 @@ impl<'a> Facts<'a> {
             Outcomes::TRUE => atom.clone(),
             _ => atom.clone().negated(),
         };
-        Some(self.some_case(budget).ok()??.into_iter().map(spell).collect())
+        Some(self.some_case(budget).ok()??.atoms.into_iter().map(spell).collect())
     }
 
-    pub(super) fn some_case(
-        &self,
-        budget: &mut Budget,
-    ) -> Result<Option<SmallVec<[Claim<'a>; 8]>>, Exhausted> {
+    /// The claims of one case that is not refuted, if one is found that needs no further split.
+    pub(super) fn whole_case(&self, budget: &mut Budget) -> Option<SmallVec<[Claim<'a>; 8]>> {
+        let case = self.some_case(budget).ok()??;
+        case.choices.is_empty().then_some(case.atoms)
+    }
+
+    fn some_case(&self, budget: &mut Budget) -> Result<Option<Case<'a>>, Exhausted> {
         let mut case = Case::default();
         self.conditions.iter().for_each(|fact| case.claim(fact, Outcomes::TRUE));
-        Ok(self.open_case(case, 0, budget)?.map(|case| case.atoms))
+        self.open_case(case, 0, budget)
+    }
+
+    pub(super) fn mention(&self, term: &Term) -> bool {
+        self.conditions.iter().any(|fact| fact.contains(&mut |expr| expr.as_term() == Some(term)))
     }
 
     /// Whether a fact is the goal, or a disjunction of some of the goal's operands.
@@ -260,12 +267,14 @@ impl<'a> Facts<'a> {
     }
 }
 
-/// Where `sameTerm` pins an expression to a constant, the other claims can be evaluated.
+/// Where `sameTerm` pins an expression to a constant, the other claims can be evaluated. A pinned
+/// test is left out: it would prove that test with no [`Unary`] for an index to read.
 fn pins_are_feasible(claims: &[Claim], budget: &mut Budget) -> Result<bool, Exhausted> {
     for (atom, allowed) in claims {
         if let (Outcomes::TRUE, Some([expr, constant])) =
             (*allowed, atom.arguments_of(&Function::SameTerm))
             && let Some(constant) = constant.as_constant()
+            && !atom::is_boolean(expr)
         {
             budget.spend(claims.len())?;
             let evaluator = Evaluator { pinned: Some((expr, constant)) };

@@ -152,10 +152,21 @@ pub(super) fn regex(text: &str, pattern: &str, flags: &str) -> Outcomes {
         && pattern.len() <= 200
         && matches!(flags, "" | "i")
         && !["(?", "-[", "[[", "&&", "~~", "--", "{", "}"].iter().any(|odd| pattern.contains(odd))
+        && !["**", "*+", "+*", "++", "?*", "?+", "[]", "[^]"]
+            .iter()
+            .any(|odd| pattern.contains(odd))
+        && pattern.matches('[').count() == pattern.matches(']').count()
         && pattern.split('\\').skip(1).all(|escaped| escaped.starts_with(['d', '.']));
     let compiled = is_common
         .then(|| regex_lite::RegexBuilder::new(pattern).case_insensitive(flags == "i").build());
     compiled.and_then(Result::ok).map_or(Outcomes::ANY, |regex| Outcomes::of(regex.is_match(text)))
+}
+
+/// Whether `range` is one of RFC 4647's basic ranges. Engines differ on others, such as `en-*`.
+pub(super) fn is_basic_range(range: &str) -> bool {
+    let is_subtag =
+        |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_alphanumeric());
+    range == "*" || range.split('-').all(is_subtag)
 }
 
 /// Basic filtering of RFC 4647.

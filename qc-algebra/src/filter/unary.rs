@@ -5,11 +5,11 @@
 
 use super::Outcomes;
 use super::atom::{Facet, Relation, Test, Unary};
+use super::domain::Domain;
 use super::kind::{Kind, Kinds};
 use super::text::{TextTest, language_matches};
 use super::value::Value;
-use crate::{Function, Term};
-use std::cmp::Ordering;
+use crate::Term;
 
 pub(super) type Demand<'a, 'b> = (&'b Unary<'a>, Outcomes);
 
@@ -17,31 +17,14 @@ pub(super) fn is_feasible(kinds: Kinds, demands: &[Demand]) -> bool {
     kinds.iter().any(|kind| Profile::of(kind, demands).is_some_and(|profile| profile.is_feasible()))
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Bound<'a> {
-    pub(super) value: Value<'a>,
-    strict: bool,
-    /// Whether a comparison came out true or false. A date with no timezone can leave one
-    /// undecided, and two undecided comparisons never conflict.
-    firm: bool,
-}
-
-/// What is known of one ordered value or one text.
-#[derive(Default)]
-pub(super) struct Domain<'a> {
-    pub(super) lower: Vec<Bound<'a>>,
-    pub(super) upper: Vec<Bound<'a>>,
-    excluded: Vec<Value<'a>>,
-    pub(super) passed: Vec<TextTest<'a>>,
-    failed: Vec<TextTest<'a>>,
-}
-
 /// What is known of a subject of one kind.
 #[derive(Default)]
-pub(super) struct Profile<'a> {
-    pub(super) value: Domain<'a>,
-    pub(super) text: Domain<'a>,
+struct Profile<'a> {
+    value: Domain<'a>,
+    text: Domain<'a>,
     language: Domain<'a>,
+    /// The language but for its case, as a needle with a tag gives it.
+    tag: Option<&'a str>,
     /// Language ranges, and whether each matches.
     ranges: Vec<(&'a str, bool)>,
     is_boolean: bool,
@@ -49,14 +32,17 @@ pub(super) struct Profile<'a> {
 
 impl<'a> Profile<'a> {
     /// `None` if the kind alone rules out a demand.
-    pub(super) fn of(kind: Kind, demands: &[Demand<'a, '_>]) -> Option<Self> {
+    fn of(kind: Kind, demands: &[Demand<'a, '_>]) -> Option<Self> {
         let mut profile = Self { is_boolean: kind == Kind::Boolean, ..Self::default() };
         let language = demands.iter().find_map(|(unary, allowed)| match unary.test {
             Test::Text(_, language) if !allowed.meets(Outcomes::ERROR) => language,
             _ => None,
         });
         if kind == Kind::Tagged {
-            language.into_iter().for_each(|tag| profile.language.equal(Value::String(tag), true));
+            let in_any_case =
+                |tag| TextTest { ignores_case: true, ..TextTest::new(tag, true, true) };
+            profile.tag = language;
+            profile.language.passed.extend(language.map(in_any_case));
             profile.language.equal(Value::String(""), false);
         } else {
             profile.language.equal(Value::String(""), true);
@@ -90,27 +76,8 @@ impl<'a> Profile<'a> {
             _ => &mut self.value,
         };
         match unary.test {
-            Test::Same(term) => {
-                if let Some(text) = term.as_string() {
-                    domain.equal(Value::String(text), holds);
-                }
-            }
-            // `!= "a"@en` says nothing about the text alone.
-            Test::Compare(_, Value::Tagged(..) | Value::Iri(_)) => {}
-            Test::Compare(Relation::Equal, _) if holds && !firm => {}
-            Test::Compare(Relation::Equal, value) => domain.equal(value, holds),
-            Test::Compare(
-                relation @ (Relation::Above(strict) | Relation::Below(strict)),
-                value,
-            ) => {
-                let is_lower = matches!(relation, Relation::Above(_)) == holds;
-                let side = if is_lower { &mut domain.lower } else { &mut domain.upper };
-                side.push(Bound { value, strict: strict == holds, firm });
-            }
-            Test::Text(ref test, _) if holds => domain.passed.push(test.clone()),
-            Test::Text(ref test, _) => domain.failed.push(test.clone()),
             Test::Language(range) => self.ranges.push((range, holds)),
-            Test::Is(_) | Test::Bound => {}
+            _ => domain.learn(&unary.test, holds, firm),
         }
     }
 
@@ -122,7 +89,7 @@ impl<'a> Profile<'a> {
     }
 
     fn ranges_are_feasible(&self) -> bool {
-        if let Some(tag) = self.language.exact_text() {
+        if let Some(tag) = self.language.exact_text().or(self.tag) {
             return self.ranges.iter().all(|(range, holds)| language_matches(tag, range) == *holds);
         }
         // The tag is not empty here, so `*` matches it.
@@ -139,84 +106,6 @@ impl<'a> Profile<'a> {
                 })
             })
     }
-}
-
-impl<'a> Domain<'a> {
-    fn equal(&mut self, value: Value<'a>, holds: bool) {
-        if !holds {
-            return self.excluded.push(value);
-        }
-        let bound = Bound { value, strict: false, firm: true };
-        self.lower.push(bound);
-        self.upper.push(bound);
-        if let Value::String(text) = value {
-            self.passed.push(TextTest::new(text, true, true));
-        }
-    }
-
-    fn exact_text(&self) -> Option<&str> {
-        self.passed
-            .iter()
-            .find(|test| test.is_whole() && !test.ignores_case)
-            .map(|test| &*test.needle)
-    }
-
-    /// Whether the bounds and exclusions allow a value of a totally ordered kind.
-    fn admits(&self, value: Value) -> bool {
-        let is_past = |a: &Value, b: &Value, strict: bool| match a.order(b) {
-            Some(Ordering::Less) => false,
-            Some(Ordering::Equal) => !strict,
-            _ => true,
-        };
-        self.lower.iter().all(|bound| is_past(&value, &bound.value, bound.strict))
-            && self.upper.iter().all(|bound| is_past(&bound.value, &value, bound.strict))
-            && self
-                .excluded
-                .iter()
-                .all(|other| value.compare(&Function::Equal, other) != Outcomes::TRUE)
-    }
-
-    fn is_feasible(&self) -> bool {
-        if let Some(text) = self.exact_text() {
-            return self.admits(Value::String(text))
-                && self.passed.iter().all(|test| test.on(text).meets(Outcomes::TRUE))
-                && self.failed.iter().all(|test| test.on(text).meets(Outcomes::FALSE));
-        }
-        let is_pinned_to = |value: &Value| {
-            let point = Bound { value: *value, strict: true, firm: false };
-            self.lower.iter().any(|lower| conflict(lower, &point))
-                && self.upper.iter().any(|upper| conflict(&point, upper))
-                && self.lower.iter().chain(&self.upper).all(|bound| bound.firm)
-        };
-        let prefixes = self.passed.iter().filter(|test| test.at_start && !test.ignores_case);
-        let least = prefixes.map(|test| Bound {
-            value: Value::String(&test.needle),
-            strict: false,
-            firm: true,
-        });
-        !least
-            .chain(self.lower.iter().copied())
-            .any(|low| self.upper.iter().any(|high| conflict(&low, high)))
-            && !self.excluded.iter().any(is_pinned_to)
-            && !self.failed.iter().any(|test| test.needle.is_empty() && !test.is_whole())
-            && self.passed.iter().all(|test| {
-                !self.failed.iter().any(|failed| test.entails(failed))
-                    && !self.passed.iter().any(|other| test.excludes(other))
-            })
-    }
-}
-
-/// Whether no value lies above `lower` and below `upper`.
-fn conflict(lower: &Bound, upper: &Bound) -> bool {
-    if let (Value::Number(low), Value::Number(high)) = (lower.value, upper.value) {
-        return low.leaves_no_room(lower.strict, high, upper.strict);
-    }
-    (lower.firm || upper.firm)
-        && match lower.value.order(&upper.value) {
-            Some(Ordering::Greater) => true,
-            Some(Ordering::Equal) => lower.strict || upper.strict,
-            _ => false,
-        }
 }
 
 fn facet_kind(kind: Kind, facet: Facet) -> Kind {

@@ -6,6 +6,7 @@ use crate::{Function, Operator, Term};
 use oxrdf::{Literal, NamedNodeRef, vocab::xsd};
 use oxsdatatypes::{Date, DateTime, Decimal, Double, Float, Integer};
 use std::cmp::Ordering;
+use std::ops::RangeInclusive;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Value<'a> {
@@ -16,7 +17,8 @@ pub(super) enum Value<'a> {
     Boolean(bool),
     DateTime(DateTime),
     Date(Date),
-    /// A literal that is ill-typed, out of range, not finite, or of another datatype.
+    /// A literal of unknown value: ill-typed, too large or too fine to hold, not finite, or of
+    /// another datatype.
     Opaque(&'a Literal),
 }
 
@@ -29,21 +31,45 @@ pub(super) enum Number {
     Double(f64),
 }
 
-pub(super) fn integer_range(datatype: NamedNodeRef) -> Option<(i64, i64)> {
+/// The values of an integer datatype. The ends of `i128` stand for no bound.
+pub(super) fn integer_range(datatype: NamedNodeRef) -> Option<RangeInclusive<i128>> {
+    let signed = |bits: u32| -(1 << (bits - 1))..=(1 << (bits - 1)) - 1;
+    let unsigned = |bits: u32| 0..=(1 << bits) - 1;
     Some(match datatype {
-        xsd::INTEGER | xsd::LONG => (i64::MIN, i64::MAX),
-        xsd::INT => (i32::MIN.into(), i32::MAX.into()),
-        xsd::SHORT => (i16::MIN.into(), i16::MAX.into()),
-        xsd::BYTE => (i8::MIN.into(), i8::MAX.into()),
-        xsd::NON_NEGATIVE_INTEGER | xsd::UNSIGNED_LONG => (0, i64::MAX),
-        xsd::POSITIVE_INTEGER => (1, i64::MAX),
-        xsd::NON_POSITIVE_INTEGER => (i64::MIN, 0),
-        xsd::NEGATIVE_INTEGER => (i64::MIN, -1),
-        xsd::UNSIGNED_INT => (0, u32::MAX.into()),
-        xsd::UNSIGNED_SHORT => (0, u16::MAX.into()),
-        xsd::UNSIGNED_BYTE => (0, u8::MAX.into()),
+        xsd::INTEGER => i128::MIN..=i128::MAX,
+        xsd::LONG => signed(64),
+        xsd::INT => signed(32),
+        xsd::SHORT => signed(16),
+        xsd::BYTE => signed(8),
+        xsd::NON_NEGATIVE_INTEGER => 0..=i128::MAX,
+        xsd::POSITIVE_INTEGER => 1..=i128::MAX,
+        xsd::NON_POSITIVE_INTEGER => i128::MIN..=0,
+        xsd::NEGATIVE_INTEGER => i128::MIN..=-1,
+        xsd::UNSIGNED_LONG => unsigned(64),
+        xsd::UNSIGNED_INT => unsigned(32),
+        xsd::UNSIGNED_SHORT => unsigned(16),
+        xsd::UNSIGNED_BYTE => unsigned(8),
         _ => return None,
     })
+}
+
+/// What `isNumeric` gives for an [opaque](Value::Opaque) literal: `"1200"^^xsd:byte` is ill-typed,
+/// and an integer of fifty digits is not. Engines differ on spaces around a number.
+pub(super) fn is_numeric(literal: &Literal) -> Option<bool> {
+    let text = literal.value();
+    let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let are_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+    match literal.datatype() {
+        _ if text.trim() != text => None,
+        xsd::FLOAT | xsd::DOUBLE => matches!(text, "NaN" | "INF" | "-INF").then_some(true),
+        xsd::DECIMAL => Some(are_digits(&digits.replacen('.', "", 1))),
+        other => {
+            let huge = if text.starts_with('-') { i128::MIN } else { i128::MAX };
+            let is_within =
+                |range: RangeInclusive<_>| range.contains(&text.parse().unwrap_or(huge));
+            Some(are_digits(digits) && integer_range(other).is_some_and(is_within))
+        }
+    }
 }
 
 impl<'a> Value<'a> {
@@ -64,6 +90,10 @@ impl<'a> Value<'a> {
         Some(match literal.datatype() {
             xsd::STRING => Self::String(text),
             xsd::BOOLEAN => Self::Boolean(text.parse::<oxsdatatypes::Boolean>().ok()?.into()),
+            // XML Schema 1.0 has no year 0, and 1.1 has.
+            xsd::DATE_TIME | xsd::DATE if text.trim_start_matches('-').starts_with("0000") => {
+                return None;
+            }
             xsd::DATE_TIME => Self::DateTime(text.parse().ok()?),
             xsd::DATE => Self::Date(text.parse().ok()?),
             xsd::DECIMAL => Self::Number(Number::Decimal(text.parse().ok()?)),
@@ -74,8 +104,8 @@ impl<'a> Value<'a> {
                 Self::Number(Number::Double(text.parse().ok().filter(|n: &f64| n.is_finite())?))
             }
             other => {
-                let (least, most) = integer_range(other)?;
-                let integer: i64 = text.parse().ok().filter(|n| (least..=most).contains(n))?;
+                let range = integer_range(other)?;
+                let integer: i64 = text.parse().ok().filter(|n| range.contains(&i128::from(*n)))?;
                 Self::Number(Number::Integer(integer.into()))
             }
         })
@@ -191,8 +221,12 @@ impl Number {
     }
 
     fn order(self, other: Self) -> Option<Ordering> {
+        // Engines round a long decimal to different neighbours.
+        let is_long = |n: Self| matches!(n, Self::Decimal(n) if n.to_string().len() > 15);
+        let is_close = || (self.double() - other.double()).abs() <= self.double().abs() * 1e-6;
         match self.coarseness().max(other.coarseness()) {
             0 => self.exact()?.partial_cmp(&other.exact()?),
+            _ if is_close() && (is_long(self) || is_long(other)) => None,
             1 => self.float().partial_cmp(&other.float()),
             _ => self.double().partial_cmp(&other.double()),
         }

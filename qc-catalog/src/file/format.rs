@@ -18,7 +18,7 @@ pub const FORMAT_VERSION: u32 = 1;
 
 /// Changes whenever the same views would be indexed differently. A file with another revision is
 /// rebuilt from its texts, so this needs no migration. A test fails when a change forgets it.
-const REVISION: u32 = 1;
+const REVISION: u32 = 2;
 
 const SCALES: [Scale; 4] = [Scale::Number, Scale::Time, Scale::Text, Scale::Suffix];
 

@@ -118,6 +118,122 @@ fn the_index_equals_the_scan_on_many_filters_over_one_pattern() {
     assert!(matches > 1000, "{matches}");
 }
 
+/// Constants on which the prover and an index could part ways.
+#[rustfmt::skip]
+const ODD: [&str; 44] = [
+    "1", "01", "+1", "-0", "2", "7", "1.0", "1e0", "'1'^^xsd:float", "'1'^^xsd:int",
+    "'1200'^^xsd:byte", "'x'^^xsd:integer", "'NaN'^^xsd:double", "'INF'^^xsd:double",
+    "100000000", "100000001", "9223372036854775807", "99999999999999999999", "1.7976931e308",
+    "0.123456789012345678", "0.123456789012345678e0", "'1'", "'01'", "'1a'", "''", "'a'", "'A'",
+    "'urn:a'", ":a", ":b", "'a'@en", "'1'@en-US", "true", "'1'^^xsd:boolean", "'1'^^:type",
+    "'2020-01-01'^^xsd:date", "'2020-01-01+14:00'^^xsd:date", "'5000000000000-01-01'^^xsd:date",
+    "'2020-01-01T00:00:00'^^xsd:dateTime", "'2020-01-01T05:00:00Z'^^xsd:dateTime",
+    "'2019-12-31T24:00:00Z'^^xsd:dateTime", "'-5391559469900-01-01T00:00:00Z'^^xsd:dateTime",
+    "'99999999999999999999-01-01'^^xsd:date", "'1aaaaaaaaaaaaaaaaaaaaaaaaaaaé'",
+];
+
+/// A test of `?y` or `?z` against one of a few constants.
+fn odd_test(rng: &mut Rng, constants: &[&str]) -> String {
+    let mut pick = |options: &[&str]| options[rng.usize(..options.len())].to_owned();
+    #[rustfmt::skip]
+    let test = pick(&[
+        "# = $", "# = $", "# < $", "# > $", "# <= $", "# >= $", "!(# < $)", "!(# > $)", "# != $",
+        "sameTerm(#, $)", "# IN ($, $)", "STR(#) = ~", "STR(#) >= ~", "STRSTARTS(#, ~)",
+        "STRSTARTS(STR(#), ~)", "CONTAINS(STR(#), ~)", "STRENDS(#, $)", "REGEX(STR(#), ^, 'i')",
+        "REGEX(#, ^)", "isLiteral(#)", "sameTerm(CONTAINS(STR(#), ~), true)", "LANG(#) = 'en'",
+    ]);
+    let var = pick(&["?y", "?y", "?y", "?y", "?y", "?z"]);
+    let fill = |c: char| match c {
+        '#' => var.clone(),
+        '$' => pick(constants),
+        '~' => pick(&["'1'", "'1'", "'01'", "'a'", "'1a'", "'urn:a'", "''"]),
+        '^' => pick(&["'^1'", "'^1a'", "'^1$'", "'^1A+'", "'a'", "'^(1|a)'"]),
+        other => other.into(),
+    };
+    test.chars().map(fill).collect()
+}
+
+#[test]
+fn the_index_equals_the_scan_on_odd_literals_contradictions_and_ranges() {
+    let mut matches = [0; 3];
+    for seed in 0..rounds(4) {
+        let rng = &mut Rng::with_seed(seed);
+        let start = rng.usize(..ODD.len());
+        let mut constants: Vec<&str> = ODD.iter().cycle().skip(start).take(4).copied().collect();
+        constants.push(ODD[rng.usize(..ODD.len())]);
+        let schema =
+            ["", "", ":p s:range :a .", ":p s:range xsd:integer . :q s:subPropertyOf :p ."];
+        let schema = format!(
+            "{PROLOGUE}PREFIX s: <http://www.w3.org/2000/01/rdf-schema#> {}",
+            schema[rng.usize(..schema.len())]
+        );
+        let checker = Checker::new().with_schema(Schema::parse_any(&schema, None).unwrap());
+        let text = |rng: &mut Rng, tests: u8| {
+            let constant = constants[rng.usize(..constants.len())];
+            let pattern = match rng.u8(..24) {
+                0 => format!("?x :p ?y, {constant}"),
+                1 => format!("?x :p ?y VALUES ?y {{ {constant} }}"),
+                2 => format!("?x :p ?y . ?z :q* {constant}"),
+                3 => format!("?x :p ?y ; :q+ {constant}"),
+                4 => "?x :p ?y, ?z".into(),
+                5 => "?x :p ?y . ?y :q ?z".into(),
+                6 => "?x :q ?y ; :p ?z".into(),
+                7 => "?x :p ?y . ?y a :a".into(),
+                8 => "?x :p ?y OPTIONAL { ?x :p ?z }".into(),
+                9 => "?x :p ?y BIND(STR(?y) AS ?z)".into(),
+                _ => "?x :p ?y".into(),
+            };
+            let filter = |_| match rng.u8(..8) {
+                0 => format!(
+                    "FILTER({} || {})",
+                    odd_test(rng, &constants),
+                    odd_test(rng, &constants)
+                ),
+                _ => format!("FILTER({})", odd_test(rng, &constants)),
+            };
+            let filters: String = (0..tests).map(filter).collect();
+            format!("{PROLOGUE}SELECT ?x {{ {pattern} {filters} }}")
+        };
+        let mut catalog = Catalog::new();
+        for key in 0..100_u8 {
+            catalog
+                .put(&key.to_string(), &text(rng, [1, 1, 2, 1, 0][usize::from(key % 5)]))
+                .unwrap();
+        }
+        for round in 0..40_u8 {
+            let at = [0, 0, 0, 1, 2][usize::from(round % 5)];
+            let lookup = Lookup::new().with_checker(checker.clone()).with_matching(MATCHINGS[at]);
+            matches[at] += agreed(&catalog, &text(rng, round % 4), lookup);
+        }
+    }
+    assert!(matches.iter().all(|count| *count > 20), "{matches:?}");
+}
+
+#[test]
+fn the_index_finds_each_filter_that_the_prover_can_show() {
+    for (view, query) in [
+        ("STR(?v) = '#'", "sameTerm(?v, 01) && STR(?v) = '1'"),
+        ("STRSTARTS(STR(?v), '#')", "sameTerm(?v, 01) && STRSTARTS(STR(?v), '1')"),
+        ("CONTAINS(STR(?v), '#')", "sameTerm(?v, 0.5) && STR(?v) = '1'"),
+        ("?v = #", "sameTerm(?v, '1200'^^xsd:byte) && ?v = 1"),
+        ("?v < #.5 && ?v > 0", "sameTerm(?v, 99999999999999999999) && ?v < 1 && ?v > 0"),
+        ("STRSTARTS(?v, '#')", "REGEX(?v, '^1a', 'i')"),
+        ("!(?v < 1#)", "!(?v < 11) && !(?v > 3)"),
+        (
+            "?v > '202#-01-01T05:00:00Z'^^xsd:dateTime",
+            "sameTerm(?v, '2021-01-01T00:00:00'^^xsd:dateTime) && ?v > '2021-01-01T05:00:00Z'^^xsd:dateTime",
+        ),
+    ] {
+        let text = |filter: &str| format!("{PROLOGUE}ASK {{ ?s :p ?v FILTER({filter}) }}");
+        let mut catalog = Catalog::new();
+        for n in (1..=8).map(|n| n.to_string()) {
+            catalog.put(&n, &text(&view.replace('#', &n))).unwrap();
+        }
+        agreed(&catalog, &text(query), Lookup::new());
+        assert!(keys(&catalog, &text(query), &Lookup::new()).contains(&"1".into()), "{query}");
+    }
+}
+
 /// Each branch of a union of conjunctive queries, with its variables frozen.
 fn frozen_branches(query: &Query) -> Vec<oxrdf::Dataset> {
     fn branches(pattern: &Pattern) -> Vec<Vec<Quad>> {

@@ -61,9 +61,10 @@ fn a_file_of_the_first_release_opens_whole() {
 #[test]
 fn a_change_in_how_views_are_indexed_changes_the_revision() {
     let now = to_bytes(&sample());
-    assert!(
-        now == VERSION_1 || now[REVISION] != VERSION_1[REVISION],
-        "raise REVISION in file/format.rs"
+    assert_eq!(
+        (now[REVISION.start], crc32fast::hash(&now[..now.len() - 4])),
+        (2, 0xfeaf_07ef),
+        "raise REVISION in file/format.rs, and note it here with the new checksum"
     );
 }
 
