@@ -9,7 +9,7 @@ use crate::corpus::spread;
 use anyhow::{Result, ensure};
 use inverted::InvertedIndex;
 use qc_algebra::{Budget, Parser, Quad, Query, Term};
-use qc_catalog::{Catalog, Lookup, View};
+use qc_catalog::{Catalog, Engine, Lookup, Match, View};
 use qc_contain::{Checker, Probes};
 use qc_graph::{Interned, Shape};
 use qc_mvindex::{MvIndex, Witness};
@@ -19,6 +19,9 @@ use std::sync::Arc;
 
 /// How many queries of each workload are looked up.
 const SAMPLE: usize = 10_000;
+/// How many of those are timed from text to matches, and how many are checked against the scan.
+const TIMED: usize = 2_000;
+const SCANNED: usize = 20;
 
 pub(super) fn count_matches(index: &MvIndex, query: &Witness) -> usize {
     let mut count = 0;
@@ -104,7 +107,30 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
     cuts(&samples, &index, report);
     with_schema(options, &samples, &index, report)?;
     let catalog = inserts(&workloads, report)?;
-    samples.iter().try_for_each(|sample| whole_lookups(sample, &catalog, report))
+    samples.iter().try_for_each(|sample| whole_lookups(sample, &catalog, report))?;
+    // Last, since a scan keeps every view parsed, which would speed up the lookups above.
+    samples.iter().try_for_each(|sample| check_matches(sample, &catalog))
+}
+
+/// Each query finds its own text, and the first few find just what the scan does.
+fn check_matches(sample: &Sample, catalog: &Catalog) -> Result<()> {
+    for (at, text) in sample.texts.iter().take(TIMED).enumerate() {
+        let query = prepare(text)?;
+        let find = |engine| catalog.lookup(&query, &Lookup::new().with_engine(engine)).matches;
+        let found = find(Engine::Mv);
+        ensure!(
+            found.iter().any(|view| view.text() == *text) || !query.query().is_deterministic(),
+            "{}: this query does not find itself: {text}",
+            sample.name
+        );
+        ensure!(
+            at >= SCANNED
+                || found.iter().map(Match::key).eq(find(Engine::Scan).iter().map(Match::key)),
+            "{}: the scan finds other matches for this query: {text}",
+            sample.name
+        );
+    }
+    Ok(())
 }
 
 fn prepared_lookups(
@@ -254,12 +280,11 @@ fn inserts(workloads: &[Workload], report: &mut Report) -> Result<Catalog> {
 }
 
 fn whole_lookups(sample: &Sample, catalog: &Catalog, report: &mut Report) -> Result<()> {
-    let (lookup, texts) = (Lookup::new(), &sample.texts[..sample.texts.len().min(2_000)]);
+    let (lookup, texts) = (Lookup::new(), &sample.texts[..sample.texts.len().min(TIMED)]);
     let count = |text: &&String| {
         prepare(text).map_or(0, |query| catalog.lookup(&query, &lookup).matches.len())
     };
     let counts: Vec<usize> = texts.iter().map(count).collect();
-    ensure!(!counts.contains(&0), "{}: a query does not find itself", sample.name);
     let (parse, mean) = (mean_micros(texts, |text| plain_parse(text)), mean_micros(texts, count));
     let each = each_micros(texts, count);
     report.target(
