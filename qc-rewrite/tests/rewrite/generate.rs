@@ -9,11 +9,13 @@ const LITERALS: [[&str; 3]; 8] = [
     ["1", "+1", "'1'^^xsd:int"],
     ["1.0", "1.00", "1e0"],
     ["1200", "'1200'^^xsd:byte", "'t'^^xsd:integer"],
-    ["9223372036854775807", "9223372036854775808", "99999999999999999999999999999999999999999"],
     ["true", "'1'^^xsd:boolean", "'TRUE'^^xsd:boolean"],
+    ["9223372036854775807", "9223372036854775808", "99999999999999999999999999999999999999999"],
     ["'t'", "'t'@en", "'t'^^:type"],
     ["'NaN'^^xsd:double", "0e0", "-0e0"],
 ];
+/// In the rows before this one, the evaluator's STR gives two of the terms one spelling.
+const FIRST_ORDERED: usize = 5;
 const SLICES: [&str; 6] = [
     "LIMIT 0",
     "LIMIT 2",
@@ -126,7 +128,7 @@ impl Generator {
         }
     }
 
-    /// An order in which only equal rows tie, so that the slice leaves the engine no choice.
+    /// An order and a slice that leave the engine no choice of rows.
     fn order_and_slice(&mut self, columns: &[&str]) -> String {
         let mut text = "ORDER BY".to_owned();
         for var in columns {
@@ -134,7 +136,12 @@ impl Generator {
             let direction = self.pick(&["ASC", "DESC"]);
             text += &format!(" {direction}(COALESCE({spelling}, STR(BOUND({var}))))");
         }
-        if self.is_in_view { text } else { format!("{text} {}", self.pick(&SLICES)) }
+        let slice = match LITERALS[FIRST_ORDERED..].contains(&self.literals) {
+            _ if self.is_in_view => "",
+            true => self.pick(&SLICES),
+            false => "LIMIT 9223372036854775807",
+        };
+        format!("{text} {slice}")
     }
 
     /// Under EXISTS, engines disagree on the operators from MINUS on, so they stay out of it.
