@@ -1,8 +1,7 @@
 //! The options and the reading that all commands share.
 
 use crate::output::{self, SyntaxError};
-use anyhow::{Context, bail};
-use sparql_qc::algebra::Prefixes;
+use anyhow::Context;
 use sparql_qc::rdfs::Schema;
 use sparql_qc::source::{self, Encoding, Source, SourceOptions};
 use sparql_qc::{Parser, Query};
@@ -49,10 +48,7 @@ impl InputArguments {
                 .map_err(|error| anyhow::anyhow!("--base: {}", error.message()))?;
         }
         if let Some(path) = &self.prefixes {
-            let text = source::read_text(path, &options)?;
-            for (prefix, namespace) in
-                declarations(&text).with_context(|| path.display().to_string())?
-            {
+            for (prefix, namespace) in source::read_prefixes(path, &options)? {
                 let failed = |error: sparql_qc::algebra::ParseError| {
                     anyhow::anyhow!("{}: {}", path.display(), error.message())
                 };
@@ -61,39 +57,6 @@ impl InputArguments {
         }
         Ok(Input { parser: Arc::new(parser), options, is_strict: self.strict })
     }
-}
-
-/// The declarations of a prefix file.
-fn declarations(text: &str) -> anyhow::Result<Vec<(String, String)>> {
-    if text.trim_start().starts_with('{') {
-        let json: serde_json::Value = serde_json::from_str(text)?;
-        let map: std::collections::BTreeMap<String, String> =
-            serde_json::from_value(json.get("@context").unwrap_or(&json).clone())?;
-        return Ok(map.into_iter().collect());
-    }
-    let mut found = Vec::new();
-    for (number, line) in (1..).zip(text.lines()) {
-        let mut rest = line.trim();
-        while !rest.is_empty() && !rest.starts_with('#') {
-            let declaration = rest.split_once('>').and_then(|(before, after)| {
-                let (head, namespace) = before.split_once('<')?;
-                let (keyword, prefix) = head
-                    .trim_end()
-                    .strip_suffix(':')?
-                    .split_at_checked("prefix".len() + usize::from(head.starts_with('@')))?;
-                keyword
-                    .trim_start_matches('@')
-                    .eq_ignore_ascii_case("prefix")
-                    .then(|| (prefix.trim(), namespace, after))
-            });
-            let Some((prefix, namespace, after)) = declaration else {
-                bail!("line {number}: expected `PREFIX name: <IRI>`")
-            };
-            found.push((prefix.to_owned(), namespace.to_owned()));
-            rest = after.trim_start().trim_start_matches('.').trim_start();
-        }
-    }
-    Ok(found)
 }
 
 /// An argument that names no file and reads like a query is that query.
@@ -149,17 +112,6 @@ impl Input {
             ));
         }
         Ok(schema)
-    }
-
-    /// The prefixes to show terms with: the usual ones, the predefined ones, and those in `texts`.
-    pub(crate) fn prefixes_of(&self, texts: &[&str]) -> Prefixes {
-        let mut prefixes = Prefixes::standard();
-        self.parser
-            .prefixes()
-            .iter()
-            .for_each(|(prefix, namespace)| prefixes.insert(prefix, namespace));
-        texts.iter().for_each(|text| prefixes.read_from_query(text));
-        prefixes
     }
 }
 

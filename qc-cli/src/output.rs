@@ -6,7 +6,7 @@ use sparql_qc::algebra::{ParseError, Prefixes, Query, Term, Writer};
 use sparql_qc::graph::Mapping;
 use std::borrow::Cow;
 use std::fmt::{self, Display};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
 pub(crate) const BOLD: Style = Style::new().bold();
@@ -23,6 +23,11 @@ pub(crate) fn print(text: &str) -> anyhow::Result<()> {
 /// Writes text that has no colours, such as JSON, byte for byte.
 pub(crate) fn print_plain(text: &str) -> anyhow::Result<()> {
     Ok(io::stdout().lock().write_all(text.as_bytes())?)
+}
+
+/// Writes a query as it is, but with its control characters spelled out on a terminal.
+pub(crate) fn print_query(text: &str) -> anyhow::Result<()> {
+    print_plain(&(if io::stdout().is_terminal() { visible(text) } else { text.into() } + "\n"))
 }
 
 /// As [`print_plain`], without copying long texts or making a system call for each short one.

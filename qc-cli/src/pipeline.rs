@@ -1,54 +1,17 @@
-//! Runs a command over many records on all cores, in input order, with a progress bar.
+//! What a command over many records shows on the way: a progress bar, and the faults.
 
 use crate::input::Input;
 use crate::output::{self, SyntaxError};
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use rayon::prelude::*;
 use serde_json::Value;
-use sparql_qc::algebra::ParseError;
+use sparql_qc::Query;
 use sparql_qc::source::{self, Record, SourceError};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-const BATCH: usize = 512;
 /// Work that ends sooner shows no bar.
 const QUIET: Duration = Duration::from_millis(300);
-
-/// Maps `items` in parallel, and hands the results to `sink` in order, a batch at a time.
-fn map_in_order<T: Send + 'static, U: Send>(
-    items: impl Iterator<Item = T> + Send + 'static,
-    may_wait: bool,
-    work: impl Fn(T) -> U + Sync,
-    mut sink: impl FnMut(Vec<U>) -> anyhow::Result<()> + Send,
-) -> anyhow::Result<()> {
-    let map = |batch: Vec<T>| batch.into_par_iter().map(&work).collect::<Vec<U>>();
-    if may_wait {
-        // Whoever writes to the pipe may be waiting for an answer, so take only what has come.
-        let (sender, receiver) = mpsc::sync_channel(BATCH);
-        std::thread::spawn(move || items.into_iter().try_for_each(|item| sender.send(item)));
-        return receiver.iter().try_for_each(|first| {
-            sink(map([first].into_iter().chain(receiver.try_iter().take(BATCH)).collect()))
-        });
-    }
-    // Reading the next batch and sinking the last overlap with the work on this one.
-    let mut items = items.fuse();
-    rayon::scope(|_| {
-        let (mut read, mut mapped) = (Vec::new(), Vec::new());
-        loop {
-            let (sunk, (next, done)) = rayon::join(
-                || sink(mapped),
-                || rayon::join(|| items.by_ref().take(BATCH).collect::<Vec<T>>(), || map(read)),
-            );
-            sunk?;
-            if next.is_empty() && done.is_empty() {
-                return Ok(());
-            }
-            (read, mapped) = (next, done);
-        }
-    })
-}
 
 /// Shows how far a source has been read, on a terminal.
 struct Progress {
@@ -93,10 +56,6 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    pub(crate) fn syntax(record: Record, cause: ParseError) -> Self {
-        Self::Syntax(SyntaxError { name: record.id, text: record.query, cause })
-    }
-
     pub(crate) fn id(&self) -> &str {
         match self {
             Self::Read(error) => error.id(),
@@ -138,25 +97,21 @@ pub(crate) fn for_each_record<U: Send>(
     sources: &[PathBuf],
     sink_reports_faults: bool,
     work: impl Fn(Record) -> Result<U, Fault> + Sync,
-    mut sink: impl FnMut(&mut dyn Iterator<Item = Result<U, &Fault>>) -> anyhow::Result<()> + Send,
+    mut sink: impl FnMut(Vec<Result<U, Fault>>) -> anyhow::Result<()> + Send,
 ) -> anyhow::Result<Tally> {
     let mut tally = Tally::default();
     for path in sources {
         let source = input.source(path)?;
         let mut progress = Progress::new(path, source.progress());
         let work = |record: Result<Record, SourceError>| work(record.map_err(Fault::Read)?);
-        map_in_order(source, path == Path::new("-"), work, |mut batch| {
+        source.map_in_order(work, |mut batch| {
             progress.advance(batch.len(), || {
                 let ends_it = |fault: &Fault| {
                     input.is_strict || matches!(fault, Fault::Read(error) if error.is_fatal())
                 };
                 let end = batch.iter().position(|result| result.as_ref().is_err_and(ends_it));
                 let fatal = end.and_then(|at| batch.drain(at..).next()?.err());
-                let (mut faults, mut results) = (Vec::new(), Vec::with_capacity(batch.len()));
-                for result in batch {
-                    results.push(result.map_err(|fault| faults.push(fault)));
-                }
-                for fault in &faults {
+                for fault in batch.iter().filter_map(|result| result.as_ref().err()) {
                     tally.faults += 1;
                     match fault {
                         _ if sink_reports_faults => {}
@@ -166,11 +121,8 @@ pub(crate) fn for_each_record<U: Send>(
                         _ => output::warn(format_args!("{}: {}", fault.id(), fault.cause())),
                     }
                 }
-                tally.used += results.len() - faults.len();
-                let mut faults = faults.iter();
-                sink(&mut results.into_iter().filter_map(|result| {
-                    result.map_or_else(|()| faults.next().map(Err), |used| Some(Ok(used)))
-                }))?;
+                tally.used += batch.iter().flatten().count();
+                sink(batch)?;
                 fatal.map_or(Ok(()), |fault| Err(fault.into_error()))
             })
         })?;
@@ -186,6 +138,21 @@ pub(crate) fn for_each_record<U: Send>(
         bail!("no query could be read");
     }
     Ok(tally)
+}
+
+/// As [`for_each_record`], with each record parsed.
+pub(crate) fn for_each_query<U: Send>(
+    input: &Input,
+    sources: &[PathBuf],
+    sink_reports_faults: bool,
+    work: impl Fn(Record, Query) -> U + Sync,
+    sink: impl FnMut(Vec<Result<U, Fault>>) -> anyhow::Result<()> + Send,
+) -> anyhow::Result<Tally> {
+    let work = |record: Record| {
+        let query = input.parse(&record.id, &record.query).map_err(Fault::Syntax)?;
+        Ok(work(record, query))
+    };
+    for_each_record(input, sources, sink_reports_faults, work, sink)
 }
 
 /// Answers each line of a JSON Lines file with one line. `answer` gets the line's id and fields.
@@ -224,7 +191,7 @@ pub(crate) fn for_each_json_line(
             other => Ok(other.unwrap_or_else(|reason| failure(&id, &reason))),
         }
     };
-    map_in_order(lines, path == Path::new("-"), work, |batch| {
+    lines.map_in_order(work, |batch| {
         progress.advance(batch.len(), || {
             batch.into_iter().try_for_each(|line| output::print_plain(&line?))
         })

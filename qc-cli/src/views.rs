@@ -1,10 +1,9 @@
 //! Reading the views of `qc rewrite` and `qc serve`, and their parameters.
 
 use crate::input::Input;
-use anyhow::{Context, bail};
-use sparql_qc::Parser;
-use sparql_qc::algebra::{Pattern, Prefixes, Term};
-use sparql_qc::rewrite::{View, Views};
+use crate::output::SyntaxError;
+use sparql_qc::algebra::Prefixes;
+use sparql_qc::rewrite::{ViewError, Views};
 use sparql_qc::server::ViewGate;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -49,59 +48,19 @@ impl std::str::FromStr for Parameter {
 }
 
 /// The views in `source`, and the prefixes that they agree on.
-///
-/// One view that cannot be used fails them all: without it, answers would be wrong.
 pub(crate) fn load(
     input: &Input,
     source: &Path,
     parameters: &[Parameter],
 ) -> anyhow::Result<(Views, Prefixes)> {
-    let (mut views, mut declared) = (Vec::new(), Vec::new());
-    for record in input.source(source)? {
-        let record = record?;
-        views.push(View::new(&record.id, input.parse(&record.id, &record.query)?)?);
-        declared.push(input.prefixes_of(&[&record.query]));
-    }
-    if views.is_empty() {
-        bail!("{}: no view found", source.display());
-    }
-    let prefixes = agreed(&declared);
-    let mut parser = Parser::clone(&input.parser);
-    for (prefix, namespace) in prefixes.iter() {
-        parser = parser.with_prefix(prefix, namespace)?;
-    }
-    let mut values = Vec::new();
-    for Parameter { name, term } in parameters {
-        let value = constant(&parser, term).with_context(|| {
-            format!(
-                "--param {name}: `{term}` is not one RDF term; write <IRI>, prefix:name, a number \
-                 or \"text\", as in --param '{name}=\"text\"'"
-            )
-        })?;
-        values.push((name.as_str(), value));
-    }
-    Ok((Views::new(views, &values)?, prefixes))
-}
-
-/// The prefixes that have one meaning.
-fn agreed(declared: &[Prefixes]) -> Prefixes {
-    let mut meanings = std::collections::BTreeMap::new();
-    for (prefix, namespace) in declared.iter().flat_map(Prefixes::iter) {
-        let meaning = meanings.entry(prefix).or_insert(Some(namespace));
-        meaning.take_if(|known| *known != namespace);
-    }
-    let mut prefixes = Prefixes::new();
-    for (prefix, meaning) in meanings {
-        meaning.into_iter().for_each(|namespace| prefixes.insert(prefix, namespace));
-    }
-    prefixes
-}
-
-/// Reads a term as SPARQL writes it. Only the term leaves this function, never its text.
-fn constant(parser: &Parser, text: &str) -> Option<Term> {
-    let query = parser.parse(&format!("ASK {{}} VALUES ?value {{ {text}\n}}")).ok()?;
-    match &query.select.pattern {
-        Pattern::Values(values) if values.rows.len() == 1 => values.rows[0].first()?.clone(),
-        _ => None,
-    }
+    let records = input.source(source)?.collect::<Result<Vec<_>, _>>()?;
+    let definitions = records.iter().map(|record| (&*record.id, &*record.query));
+    let parameters = parameters.iter().map(|parameter| (&*parameter.name, &*parameter.term));
+    Views::parse(&input.parser, definitions, parameters).map_err(|error| match error {
+        ViewError::Syntax { view, text, cause } => SyntaxError { name: view, text, cause }.into(),
+        ViewError::NotATerm { ref parameter, .. } => {
+            anyhow::anyhow!("{error}, as in --param '{parameter}=\"text\"'")
+        }
+        other => other.into(),
+    })
 }

@@ -1,7 +1,7 @@
 //! The data under the views.
 
 use oxrdf::Dataset;
-use qc_algebra::{Node, Pattern, Query, Select, Step};
+use qc_algebra::{Form, Node, Pattern, Query, Select, Step};
 use qc_contain::{Answer, EvaluationError, Rows};
 use spareval::QueryEvaluator;
 
@@ -17,9 +17,21 @@ pub trait Base {
 
     /// Evaluates a SELECT query.
     fn select(&self, query: &Query) -> Result<Rows, BaseError>;
+
+    /// Evaluates a query of any form, such as a rewriting. By default, only those two forms.
+    fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
+        match query.form {
+            Form::Ask => self.ask(query).map(Answer::Boolean),
+            _ => self.select(query).map(Answer::Rows),
+        }
+    }
 }
 
 impl Base for Dataset {
+    fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
+        Ok(evaluate(query, self)?)
+    }
+
     fn ask(&self, query: &Query) -> Result<bool, BaseError> {
         match evaluate(query, self)? {
             Answer::Boolean(answer) => Ok(answer),

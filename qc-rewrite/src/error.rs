@@ -37,6 +37,26 @@ pub enum Unsupported {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ViewError {
+    /// The definition does not parse.
+    #[error("view {view}: {cause}")]
+    Syntax {
+        /// The view's name.
+        view: String,
+        /// Its text.
+        text: String,
+        /// Where that goes wrong, and how.
+        cause: qc_algebra::ParseError,
+    },
+    /// The text of a parameter's value is not a term.
+    #[error(
+        "the parameter ?{parameter}: `{text}` is not one RDF term; write <IRI>, prefix:name, a number or \"text\""
+    )]
+    NotATerm {
+        /// The parameter's name.
+        parameter: String,
+        /// What was given for it.
+        text: String,
+    },
     /// The definition has another query form.
     #[error("view {view}: a view is a CONSTRUCT query, and this is {form}")]
     NotConstruct {

@@ -1,49 +1,39 @@
-//! A SPARQL endpoint as the base data.
+//! A SPARQL endpoint as the base data under views.
 
-use sparql_qc::Query;
-use sparql_qc::algebra::oxrdf::{Term, TermRef, Triple};
-use sparql_qc::cache::{self, Backend, Reply, Shape, Table};
-use sparql_qc::contain::{Answer, Rows};
-use sparql_qc::rewrite::{Base, BaseError};
-use sparql_qc::server::{Endpoint, Remote};
+use crate::Endpoint;
+use oxrdf::{Term, TermRef, Triple};
+use qc_algebra::Query;
+use qc_cache::{Backend, Reply, Shape, Table};
+use qc_rewrite::{Answer, Base, BaseError, Rows};
 use tokio::runtime::Runtime;
 
-pub(super) struct Client {
+/// An endpoint as the [`Base`] under views. Its calls block, so it is not for async code.
+#[derive(Debug)]
+pub struct EndpointBase {
     endpoint: Endpoint,
     runtime: Runtime,
 }
 
-impl Client {
-    pub(super) fn new(url: &str) -> anyhow::Result<Self> {
+impl EndpointBase {
+    /// Starts a runtime on which to wait for `endpoint`.
+    pub fn new(endpoint: impl Into<Endpoint>) -> std::io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        Ok(Self { endpoint: Remote::new(url)?.into(), runtime })
+        Ok(Self { endpoint: endpoint.into(), runtime })
     }
 
     /// A response that shows any sign of being cut is an error.
-    fn fetch(&self, text: &str, shape: Shape) -> Result<cache::Answer, BaseError> {
+    fn fetch(&self, text: &str, shape: Shape) -> Result<qc_cache::Answer, BaseError> {
         match self.runtime.block_on(self.endpoint.query(text, shape)) {
             Reply::Answer(fetched) => Ok(fetched.answer),
             Reply::Unusable(_) if shape == Shape::Boolean => {
                 let answer = self.fetch(text, Shape::Solutions)?;
                 let value = answer.table().and_then(tabular_boolean);
-                Ok(cache::Answer::Boolean(value.ok_or("the endpoint's answer is not a Boolean")?))
+                Ok(qc_cache::Answer::Boolean(
+                    value.ok_or("the endpoint's answer is not a Boolean")?,
+                ))
             }
             Reply::Unusable(cause) | Reply::Unavailable(cause) => Err(cause.to_string().into()),
         }
-    }
-
-    pub(super) fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
-        Ok(match self.fetch(&query.to_string(), Shape::of(query))? {
-            cache::Answer::Boolean(value) => Answer::Boolean(value),
-            cache::Answer::Solutions(table) => Answer::Rows(Rows {
-                columns: table.variables().to_vec(),
-                rows: rows(&table).collect(),
-            }),
-            cache::Answer::Graph(table) => {
-                let triples = rows(&table).map(triple).collect::<Option<_>>();
-                Answer::Graph(triples.ok_or("the endpoint's graph is not RDF")?)
-            }
-        })
     }
 }
 
@@ -62,7 +52,21 @@ fn triple(row: Vec<Option<Term>>) -> Option<Triple> {
     Triple::from_terms(subject?, predicate?, object?).ok()
 }
 
-impl Base for Client {
+impl Base for EndpointBase {
+    fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
+        Ok(match self.fetch(&query.to_string(), Shape::of(query))? {
+            qc_cache::Answer::Boolean(value) => Answer::Boolean(value),
+            qc_cache::Answer::Solutions(table) => Answer::Rows(Rows {
+                columns: table.variables().to_vec(),
+                rows: rows(&table).collect(),
+            }),
+            qc_cache::Answer::Graph(table) => {
+                let triples = rows(&table).map(triple).collect::<Option<_>>();
+                Answer::Graph(triples.ok_or("the endpoint's graph is not RDF")?)
+            }
+        })
+    }
+
     fn ask(&self, query: &Query) -> Result<bool, BaseError> {
         match self.answer(query)? {
             Answer::Boolean(value) => Ok(value),

@@ -21,6 +21,7 @@
 //! # }
 //! ```
 
+mod base;
 mod body;
 mod endpoint;
 mod fetch;
@@ -39,6 +40,7 @@ mod update;
 mod views;
 mod write;
 
+pub use base::EndpointBase;
 pub use endpoint::{Embedded, Endpoint, EndpointError, Remote};
 pub use fetch::Unused;
 pub use gate::{Decision, Gate};

@@ -1,4 +1,4 @@
-//! Reading queries from files, folders, JSON Lines, access logs and tables.
+//! Reading queries from files, folders, JSON Lines, access logs and tables, and [RDF](RdfFile).
 //!
 //! Every input is decompressed, decoded to UTF-8 and given LF line ends in one place. [`Source`]
 //! then finds its format and yields its queries; [`read_text`] and [`lines`] yield the text itself.
@@ -27,9 +27,12 @@ mod folder;
 mod input;
 mod json_lines;
 mod options;
+mod parallel;
 mod percent;
 mod plain;
+mod prefixes;
 mod progress;
+mod rdf;
 mod records;
 mod rows;
 mod sniff;
@@ -42,5 +45,7 @@ pub use encoding::{Encoding, UnknownEncoding};
 pub use error::{Cause, SourceError};
 pub use options::{MAX_RECORD_BYTES, MAX_TEXT_BYTES, SourceOptions};
 pub use plain::{Lines, lines, read_text};
+pub use prefixes::read_prefixes;
 pub use progress::Progress;
+pub use rdf::RdfFile;
 pub use records::{Record, Source};

@@ -75,6 +75,14 @@ impl Parser {
         &self.prefixes
     }
 
+    /// The prefixes to show terms with: the usual ones, the predefined ones, and those in `texts`.
+    pub fn prefixes_with(&self, texts: &[&str]) -> Prefixes {
+        let mut prefixes = Prefixes::standard();
+        self.prefixes.iter().for_each(|(prefix, namespace)| prefixes.insert(prefix, namespace));
+        texts.iter().for_each(|text| prefixes.read_from_query(text));
+        prefixes
+    }
+
     /// Parses one query.
     pub fn parse(&self, text: &str) -> Result<Query, ParseError> {
         match self.parse_decoded(text) {

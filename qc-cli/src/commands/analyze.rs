@@ -124,7 +124,7 @@ fn read(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Analysis> {
         for item in batch {
             match item {
                 Ok(record) => records.push(record),
-                Err(Fault::Read(error)) => analyzer.add_unreadable(error),
+                Err(Fault::Read(error)) => analyzer.add_unreadable(&error),
                 Err(Fault::Syntax(_)) => {}
             }
         }

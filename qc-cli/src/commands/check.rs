@@ -190,7 +190,7 @@ impl Arguments {
         }
         let sub = input.query(&self.sub.unwrap_or_default(), "SUB")?;
         let sup = input.query(&self.sup.unwrap_or_default(), "SUPER")?;
-        let prefixes = input.prefixes_of(&[&sup.text, &sub.text]);
+        let prefixes = input.parser.prefixes_with(&[&sup.text, &sub.text]);
         let pair = [sub.query.into(), sup.query.into()];
         let verdict = checker.check(&pair[0], &pair[1])?;
         let printed = match self.json {

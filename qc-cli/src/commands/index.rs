@@ -1,11 +1,11 @@
 use crate::input::{Input, InputArguments};
 use crate::output::{self, counted, json_line, visible};
-use crate::pipeline::{Fault, for_each_record};
+use crate::pipeline::for_each_query;
 use anyhow::Context;
 use serde_json::json;
-use sparql_qc::Catalog;
 use sparql_qc::catalog::{FORMAT_VERSION, IndexFile, View, is_index_file};
 use sparql_qc::source::Record;
+use sparql_qc::{Catalog, Query};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -77,15 +77,14 @@ pub(crate) fn add_sources(
     input: &Input,
     sources: &[PathBuf],
 ) -> anyhow::Result<[usize; 3]> {
-    let work = |record: Record| match input.parser.parse(&record.query) {
-        Ok(query) => Ok(View::prepared(record.id, &query.into(), record.query, &input.parser)),
-        Err(cause) => Err(Fault::syntax(record, cause)),
+    let work = |record: Record, query: Query| {
+        View::prepared(record.id, &query.into(), record.query, &input.parser)
     };
     let mut replaced = 0;
-    let tally = for_each_record(input, sources, false, work, |batch| {
-        batch.flatten().try_for_each(|view| {
-            catalog.insert(view).map(|was_there| replaced += usize::from(was_there))
-        })?;
+    let tally = for_each_query(input, sources, false, work, |batch| {
+        for view in batch.into_iter().flatten() {
+            replaced += usize::from(catalog.insert(view)?);
+        }
         Ok(())
     })?;
     Ok([tally.used - replaced, replaced, tally.faults])

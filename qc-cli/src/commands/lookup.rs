@@ -4,14 +4,14 @@ use super::check::Reasoning;
 use super::index::add_sources;
 use crate::input::{Input, InputArguments};
 use crate::output::{self, Pairs, json_line};
-use crate::pipeline::{Fault, for_each_record};
+use crate::pipeline::{Fault, for_each_query};
 use anyhow::Context;
 use clap::ValueEnum;
 use report::{Evidence, Found, Report};
 use sparql_qc::algebra::Prefixes;
 use sparql_qc::catalog::{Engine, Match, is_index_file};
 use sparql_qc::source::Record;
-use sparql_qc::{Catalog, Lookup, Matching, Prepared, isomorph};
+use sparql_qc::{Catalog, Lookup, Matching, Prepared, Query, isomorph};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -80,13 +80,12 @@ impl Arguments {
                 EngineName::Scan => Engine::Scan,
             });
         let catalog = self.catalog(&input)?;
-        let work = |record: Record| match input.parser.parse(&record.query) {
-            Ok(query) => Ok(self.report(&input, &catalog, &lookup, &record, &query.into())),
-            Err(cause) => Err(Fault::syntax(record, cause)),
-        };
-        for_each_record(&input, &self.sources, self.json, work, |batch| {
+        let work =
+            |record, query: Query| self.report(&input, &catalog, &lookup, &record, &query.into());
+        for_each_query(&input, &self.sources, self.json, work, |batch| {
+            let batch = batch.into_iter();
             if self.json {
-                let line = |fault: &Fault| failure(fault.id(), fault.cause());
+                let line = |fault: Fault| failure(fault.id(), fault.cause());
                 return output::print_each(batch.map(|result| result.unwrap_or_else(line)));
             }
             batch.flatten().try_for_each(|text| output::print(&String::from_utf8_lossy(&text)))
@@ -121,7 +120,7 @@ impl Arguments {
         record: &Record,
         query: &Prepared,
     ) -> Vec<u8> {
-        let prefixes = (!self.json).then(|| input.prefixes_of(&[&record.query]));
+        let prefixes = (!self.json).then(|| input.parser.prefixes_with(&[&record.query]));
         let describe = |same: &[Match<'a>]| {
             let mappings = same[0].view().and_then(|view| {
                 let all = lookup.proof(query, &view)?.mappings;

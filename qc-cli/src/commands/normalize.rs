@@ -1,12 +1,11 @@
 use crate::input::InputArguments;
-use crate::output::{self, json_line, visible};
+use crate::output::{self, json_line};
 use crate::pipeline::{for_each_json_line, text_field};
 use serde_json::{Value, json};
 use sparql_qc::Query;
 use sparql_qc::algebra::{Prefixes, Writer};
 use sparql_qc::contain::{Operator, Tree};
 use sparql_qc::graph::Reified;
-use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -81,12 +80,11 @@ impl Arguments {
             return Ok(ExitCode::SUCCESS);
         }
         let given = input.query(&self.query.unwrap_or_default(), "QUERY")?;
-        let text = self.format.render(&given.query, &input.prefixes_of(&[&given.text]));
-        output::print_plain(&match self.json {
-            true => json_line(&json!({ "query": text })),
-            false if std::io::stdout().is_terminal() => visible(&text).into_owned() + "\n",
-            false => text + "\n",
-        })?;
+        let text = self.format.render(&given.query, &input.parser.prefixes_with(&[&given.text]));
+        match self.json {
+            true => output::print_plain(&json_line(&json!({ "query": text })))?,
+            false => output::print_query(&text)?,
+        }
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -1,15 +1,14 @@
-mod base;
-mod endpoint;
 mod results;
 
-use crate::input::InputArguments;
-use crate::output::{self, DIM, counted, json_line, visible};
+use crate::input::{Input, InputArguments};
+use crate::output::{self, DIM, counted, json_line};
 use crate::views::{self, Parameter};
 use anyhow::Context;
-use base::Target;
 use sparql_qc::algebra::Prefixes;
-use sparql_qc::rewrite::{self, Options, Pruner, RewriteError, Rewriting};
-use std::io::IsTerminal;
+use sparql_qc::algebra::oxrdf::Dataset;
+use sparql_qc::rewrite::{self, Base, Options, Pruner, RewriteError, Rewriting};
+use sparql_qc::server::{EndpointBase, Remote};
+use sparql_qc::source::RdfFile;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -82,21 +81,18 @@ impl Arguments {
         let given = input.query(&self.query, "QUERY")?;
         let (views, mut prefixes) = views::load(&input, &self.views, &self.parameters)?;
         prefixes.read_from_query(&given.text);
-        let target = match (&self.data, &self.endpoint) {
-            (Some(path), _) => Some(Target::file(path, &input)?),
-            (_, Some(url)) => Some(Target::endpoint(url)?),
-            _ => None,
-        };
+        let target = self.base(&input)?;
         let rewriting = match &target {
-            Some(target) => {
-                Pruner::new(&views).rewrite(&given.query, &self.options(), target.base())
-            }
+            Some(target) => Pruner::new(&views).rewrite(&given.query, &self.options(), &**target),
             None => views.rewrite(&given.query, &self.options()),
         };
         let rewriting = rewriting.map_err(|error| self.explain(error))?;
         let text = text_of(&rewriting, &prefixes).map_err(|error| self.explain(error))?;
         let answer = target.filter(|_| self.run).map(|target| target.answer(&rewriting.query));
-        let answer = answer.transpose().context("cannot evaluate the rewriting")?;
+        let answer = answer
+            .transpose()
+            .map_err(anyhow::Error::from_boxed)
+            .context("cannot evaluate the rewriting")?;
 
         if rewriting.pruned > 0 && !self.run {
             output::warn(PRUNED);
@@ -114,10 +110,7 @@ impl Arguments {
         }
         match &answer {
             Some(answer) => output::print(&results::for_people(answer, &prefixes))?,
-            None if std::io::stdout().is_terminal() => {
-                output::print_plain(&(visible(&text) + "\n"))?
-            }
-            None => output::print_plain(&(text + "\n"))?,
+            None => output::print_query(&text)?,
         }
         output::note(format_args!(
             "{DIM}{}: {}, {}{DIM:#}",
@@ -126,6 +119,19 @@ impl Arguments {
             counted(rewriting.asks, "ASK", "ASKs"),
         ));
         Ok(ExitCode::SUCCESS)
+    }
+
+    fn base(&self, input: &Input) -> anyhow::Result<Option<Box<dyn Base>>> {
+        if let Some(url) = &self.endpoint {
+            return Ok(Some(Box::new(EndpointBase::new(Remote::new(url).context("--endpoint")?)?)));
+        }
+        let Some(path) = &self.data else { return Ok(None) };
+        let file = RdfFile::open(path, &input.options)?.with_base(input.parser.base())?;
+        let data: Dataset = file.quads().collect::<Result<_, _>>()?;
+        if data.is_empty() {
+            output::warn(format_args!("{}: no triple found", path.display()));
+        }
+        Ok(Some(Box::new(data)))
     }
 
     fn options(&self) -> Options {

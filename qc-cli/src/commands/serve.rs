@@ -1,14 +1,13 @@
 use crate::input::{Input, InputArguments};
 use crate::output;
-use crate::pipeline::{Fault, for_each_record};
+use crate::pipeline::for_each_query;
 use anyhow::{Context, ensure};
 use bytesize::ByteSize;
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
 use sparql_qc::server::{Embedded, Endpoint, Options, PinnedView, Remote, Server};
-use sparql_qc::source::Record;
-use std::io::BufReader;
+use sparql_qc::source::RdfFile;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 use tokio::net::TcpListener;
@@ -22,7 +21,7 @@ use tracing::level_filters::LevelFilter;
 
 The endpoint is /sparql. Each response has a Cache-Status header; see also /health and /metrics.")]
 pub(crate) struct Arguments {
-    /// Serve these RDF files, plain or gzipped, from memory
+    /// Serve these RDF files, plain or compressed, from memory
     #[arg(long, value_name = "FILE", num_args = 1.., required_unless_present = "upstream", conflicts_with = "upstream")]
     data: Vec<PathBuf>,
     /// The SPARQL endpoint to stand in front of
@@ -155,12 +154,12 @@ impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let log = tracing_subscriber::fmt().with_max_level(self.log).with_target(false);
         log.with_writer(std::io::stderr).init();
-        // `--threads` has sized that pool.
         // One live byte keeps a whole huge page resident, which takes a full cache past --memory.
         #[cfg(target_os = "linux")]
         if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
             crate::output::warn(format_args!("huge pages stay on, and may waste memory: {error}"));
         }
+        // `--threads` has sized rayon's pool.
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(rayon::current_num_threads())
             .thread_stack_size(8 << 20)
@@ -200,7 +199,8 @@ impl Arguments {
         let Some(url) = &self.upstream else {
             let store = Embedded::new()?.with_parser(input.parser.clone());
             for path in &self.data {
-                load(&store, path).with_context(|| path.display().to_string())?;
+                store.add(RdfFile::open(path, &input.options)?)?;
+                tracing::info!(file = %path.display(), "loaded");
             }
             return Ok(store.into());
         };
@@ -237,31 +237,23 @@ impl Arguments {
     }
 }
 
-fn load(store: &Embedded, path: &Path) -> anyhow::Result<()> {
-    let (name, file) = (path.to_string_lossy(), BufReader::new(std::fs::File::open(path)?));
-    match name.to_lowercase().strip_suffix(".gz") {
-        Some(name) => store.load(name, flate2::bufread::MultiGzDecoder::new(file))?,
-        None => store.load(&name, file)?,
-    }
-    tracing::info!(file = %path.display(), "loaded");
-    Ok(())
-}
-
 fn pinned_views(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Vec<PinnedView>> {
     if sources.is_empty() {
         return Ok(Vec::new());
     }
-    let parse = |record: Record| match input.parser.parse(&record.query) {
-        Ok(_) => Ok(record),
-        Err(cause) => Err(Fault::syntax(record, cause)),
-    };
     let mut views = Vec::new();
-    for_each_record(input, sources, false, parse, |batch| {
-        batch.flatten().try_for_each(|record| {
-            views.push(PinnedView::new(&record.id, &record.query).context(record.id)?);
-            Ok(())
-        })
-    })?;
+    for_each_query(
+        input,
+        sources,
+        false,
+        |record, _| record,
+        |batch| {
+            batch.into_iter().flatten().try_for_each(|record| {
+                views.push(PinnedView::new(&record.id, &record.query).context(record.id)?);
+                Ok(())
+            })
+        },
+    )?;
     Ok(views)
 }
 

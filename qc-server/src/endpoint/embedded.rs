@@ -7,15 +7,15 @@ use crate::json::SolutionsWriter;
 use crate::{Operation, Refusal, update};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use encoding_rs_io::DecodeReaderBytesBuilder;
 use oxigraph::sparql::{
     CancellationToken, DefaultServiceHandler, QueryResults, QuerySolutionIter, SparqlEvaluator,
 };
 use oxigraph::store::Store;
 use oxrdf::{NamedNode, Term};
-use oxrdfio::{RdfFormat, RdfParser, RdfSerializer};
+use oxrdfio::RdfSerializer;
 use qc_algebra::{Dataset, Node, Parser, Pattern, Query};
 use qc_cache::Shape;
+use qc_source::{RdfFile, SourceOptions};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use spargebra::GraphUpdateOperation;
 use spargebra::algebra::{GraphPattern, QueryDataset};
@@ -83,21 +83,23 @@ impl Embedded {
         Self { parser, ..self }
     }
 
-    /// Adds the data in `reader`, in the syntax that the file `name` ends in. It is UTF-8, or
-    /// UTF-16 with a byte-order mark.
-    pub fn load(&self, name: &str, reader: impl Read) -> Result<(), EndpointError> {
-        let name = name.to_ascii_lowercase();
-        let format = match name.rsplit('.').next() {
-            Some("owl") => Some(RdfFormat::RdfXml),
-            extension => extension.and_then(RdfFormat::from_extension),
-        };
-        let mut parser = RdfParser::from_format(format.ok_or(EndpointError::UnknownSyntax)?);
-        if let Some(base) = self.parser.base() {
-            parser = parser.with_base_iri(base).map_err(data_error)?;
+    /// Adds all the data in `file`, or none of it.
+    pub fn add(&self, file: RdfFile) -> Result<(), EndpointError> {
+        let file = file.with_base(self.parser.base()).map_err(data_error)?;
+        let mut transaction = self.store.start_transaction().map_err(data_error)?;
+        for quad in file.with_new_blank_nodes().quads() {
+            transaction.insert(&quad.map_err(data_error)?);
         }
-        let reader =
-            DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(reader);
-        self.store.load_from_reader(parser.rename_blank_nodes(), reader).map_err(data_error)
+        transaction.commit().map_err(data_error)
+    }
+
+    /// As [`add`](Self::add), for the data in `reader`, in the syntax that `name` ends in.
+    pub fn load(&self, name: &str, mut reader: impl Read) -> Result<(), EndpointError> {
+        RdfFile::format_of(name).ok_or(EndpointError::UnknownSyntax)?;
+        let mut bytes = Vec::new();
+        reader.read_to_end(&mut bytes).map_err(data_error)?;
+        let file = RdfFile::from_reader(name, io::Cursor::new(bytes), &SourceOptions::default());
+        self.add(file.map_err(data_error)?)
     }
 
     pub(super) async fn send(

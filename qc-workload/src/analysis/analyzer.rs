@@ -4,7 +4,7 @@ use super::profile::Profile;
 use super::report::Example;
 use ahash::{AHashMap, RandomState};
 use hashbrown::HashTable;
-use qc_algebra::{ParseError, Parser, Prefixes, Query, Writer};
+use qc_algebra::{ParseError, Parser, Query, Writer};
 use qc_contain::Prepared;
 use qc_source::{Record, SourceError};
 use rayon::prelude::*;
@@ -206,9 +206,7 @@ impl Analysis {
 
     /// Writes `query` with the prefixes that the logged query at `like` was written with.
     pub(super) fn write(&self, query: &Query, like: usize) -> String {
-        let mut prefixes = Prefixes::standard();
-        self.parser.prefixes().iter().for_each(|(prefix, iri)| prefixes.insert(prefix, iri));
-        prefixes.read_from_query(&self.texts[self.queries[like].text].text);
+        let prefixes = self.parser.prefixes_with(&[&self.texts[self.queries[like].text].text]);
         Writer::for_query(query).with_prefixes(&prefixes).query(query)
     }
 

@@ -1,0 +1,41 @@
+//! Work on many records on all cores, in input order.
+
+use std::sync::mpsc;
+
+use rayon::prelude::*;
+
+const BATCH: usize = 512;
+
+/// Maps `items` in parallel, and hands the results to `sink` in order, a batch at a time.
+pub(crate) fn map_in_order<T: Send + 'static, U: Send, E: Send>(
+    items: impl Iterator<Item = T> + Send + 'static,
+    may_wait: bool,
+    work: impl Fn(T) -> U + Sync,
+    mut sink: impl FnMut(Vec<U>) -> Result<(), E> + Send,
+) -> Result<(), E> {
+    let map = |batch: Vec<T>| batch.into_par_iter().map(&work).collect::<Vec<U>>();
+    if may_wait {
+        // Whoever writes to the pipe may be waiting for an answer, so take only what has come.
+        let (sender, receiver) = mpsc::sync_channel(BATCH);
+        std::thread::spawn(move || items.into_iter().try_for_each(|item| sender.send(item)));
+        return receiver.iter().try_for_each(|first| {
+            sink(map([first].into_iter().chain(receiver.try_iter().take(BATCH)).collect()))
+        });
+    }
+    // Reading the next batch and sinking the last overlap with the work on this one.
+    let mut items = items.fuse();
+    rayon::scope(|_| {
+        let (mut read, mut mapped) = (Vec::new(), Vec::new());
+        loop {
+            let (sunk, (next, done)) = rayon::join(
+                || sink(mapped),
+                || rayon::join(|| items.by_ref().take(BATCH).collect::<Vec<T>>(), || map(read)),
+            );
+            sunk?;
+            if next.is_empty() && done.is_empty() {
+                return Ok(());
+            }
+            (read, mapped) = (next, done);
+        }
+    })
+}
