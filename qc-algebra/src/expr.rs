@@ -1,4 +1,4 @@
-use crate::{Pattern, Term, Var};
+use crate::{Path, Pattern, Term, Var};
 use oxrdf::{Literal, NamedNode, vocab::xsd};
 use std::sync::Arc;
 
@@ -25,6 +25,17 @@ pub enum Operator {
     Multiply,
     /// `/`
     Divide,
+}
+
+/// A function that no query can name. All that is known of it is that it is deterministic.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Opaque {
+    /// What the slice or the aggregate with this number gives for a row.
+    Table(usize),
+    /// How many rows a path gives for two ends.
+    PathCount(Arc<Path>),
 }
 
 /// Declares [`Function`], with the built-in functions that spargebra has under the same name.
@@ -66,6 +77,8 @@ macro_rules! functions {
             Iri(Option<Arc<NamedNode>>),
             /// A cast or an extension function.
             Custom(Arc<NamedNode>),
+            #[doc(hidden)]
+            Opaque(Opaque),
             $(#[doc = concat!("`", $keyword, "`")] $variant,)*
         }
 
@@ -135,7 +148,8 @@ impl Function {
     /// Whether an error in any argument is an error of the call.
     pub(crate) fn is_strict(&self) -> bool {
         use Function::{And, Bound, Coalesce, If, In, Or};
-        !matches!(self, And | Or | In | Bound | If | Coalesce) && !self.is_extension()
+        !matches!(self, And | Or | In | Bound | If | Coalesce | Self::Opaque(_))
+            && !self.is_extension()
     }
 }
 

@@ -28,6 +28,8 @@ mod visit;
 mod write;
 
 pub use budget::{Budget, Exhausted};
+#[doc(hidden)]
+pub use expr::Opaque;
 pub use expr::{Expr, Function, Operator};
 pub use parse::{ParseError, ParseErrorKind, Parser, limits};
 pub use path::Path;

@@ -34,7 +34,7 @@ pub struct Checker {
     pub(crate) relation: Relation,
     pub(crate) renames: bool,
     schema: Option<Arc<Schema>>,
-    steps: u64,
+    pub(crate) steps: u64,
     evidence: Evidence,
 }
 
@@ -168,7 +168,10 @@ impl Checker {
         sup: &Prepared,
         open: Option<&mut OpenCases>,
     ) -> Result<Option<Proof>, Exhausted> {
-        if sub.query().form.keyword() != sup.query().form.keyword() {
+        if sub.query().form.keyword() != sup.query().form.keyword()
+            || !sub.describes_like(sup)
+            || (self.relation == Relation::Equivalent && !sup.describes_like(sub))
+        {
             return Ok(None);
         }
         let by_reasoning = self.reason(&mut self.session(&mut self.budget()), sub, sup, open);
@@ -264,7 +267,7 @@ impl Checker {
     ) -> Result<Option<Proof>, Exhausted> {
         let (own, other) = (&sub.query().select, &sup.query().select);
         let end = |select: &qc_algebra::Select| {
-            select.limit.map_or(usize::MAX, |limit| select.offset.saturating_add(limit))
+            select.limit.map_or(u128::MAX, |limit| select.offset as u128 + limit as u128)
         };
         let is_within = match self.relation {
             Relation::Equivalent => (own.offset, own.limit) == (other.offset, other.limit),

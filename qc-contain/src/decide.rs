@@ -1,8 +1,8 @@
 //! Proofs about whole forms: every branch of one against the branches of another.
 
-use crate::form::{Branch, Form, Table, table_function, table_number};
+use crate::form::{Branch, Form, Table};
 use crate::prove::{OpenCase, Proved, Prover, Task};
-use qc_algebra::{Budget, Exhausted, Expr, Query, Term, Var};
+use qc_algebra::{Budget, Exhausted, Expr, Function, Opaque, Query, Term, Var};
 use qc_graph::Mapping;
 use qc_rdfs::Schema;
 use std::borrow::Cow;
@@ -161,11 +161,13 @@ impl Session<'_> {
 /// `expr`, with each table swapped for its partner. One with none gets a number nobody has.
 fn retarget(expr: &Expr, partners: &[Option<(usize, Vec<usize>)>], unmatched: usize) -> Expr {
     expr.replaced(&mut |inner| {
-        let Expr::Call(function, arguments) = inner else { return None };
-        let number = table_number(function)?;
+        let Expr::Call(Function::Opaque(Opaque::Table(number)), arguments) = inner else {
+            return None;
+        };
+        let table_function = |number| Function::Opaque(Opaque::Table(number));
         let arguments: Vec<Expr> =
             arguments.iter().map(|argument| retarget(argument, partners, unmatched)).collect();
-        Some(match &partners[number] {
+        Some(match &partners[*number] {
             None => Expr::Call(table_function(unmatched + number), arguments),
             Some((partner, order)) => {
                 let reordered =

@@ -2,7 +2,7 @@
 
 use oxrdf::{Dataset, Term, Triple, Variable};
 use qc_algebra::{Node, Query};
-use spareval::{QueryEvaluationError, QueryEvaluator, QueryResults};
+use spareval::{QueryEvaluationError, QueryEvaluator, QueryResults, QueryableDataset};
 
 /// A table of solutions.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -48,16 +48,16 @@ pub fn evaluate(query: &Query, dataset: &Dataset) -> Result<Answer, EvaluationEr
     run(&QueryEvaluator::new().without_optimizations(), query, dataset)
 }
 
-pub(crate) fn run(
+pub(crate) fn run<'a>(
     evaluator: &QueryEvaluator,
     query: &Query,
-    dataset: &Dataset,
+    dataset: impl QueryableDataset<'a> + Clone,
 ) -> Result<Answer, EvaluationError> {
     // spareval recurses along chains of joins and optionals.
     let stack = (256 << 10) + Node::Select(&query.select).size() * (8 << 10);
     stacker::maybe_grow(stack, stack + (1 << 20), || {
-        let answer =
-            query.evaluate_with(|query| evaluator.prepare(&query).execute(dataset)?.try_into());
+        let answer = query
+            .evaluate_with(|query| evaluator.prepare(&query).execute(dataset.clone())?.try_into());
         answer.unwrap_or(Err(EvaluationError::Panicked))
     })
 }

@@ -1,5 +1,6 @@
 use crate::form::{Form, Setting, solutions};
 use qc_algebra::{Expr, Function, Pattern, Query, Select, Step, Term, Var};
+use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 /// A query, and the normal forms that questions about it have needed so far.
@@ -102,6 +103,30 @@ impl Prepared {
             }
         };
         Pattern::Union(output)
+    }
+
+    /// Whether FROM and FROM NAMED name the same graphs in both.
+    pub(crate) fn reads_the_graphs_of(&self, other: &Self) -> bool {
+        fn graphs(side: &Prepared) -> Option<[BTreeSet<&str>; 2]> {
+            let dataset = side.query.dataset.as_ref()?;
+            let lists = [&dataset.default, &dataset.named];
+            Some(lists.map(|list| list.iter().map(|iri| iri.as_str()).collect()))
+        }
+        graphs(self) == graphs(other)
+    }
+
+    /// For DESCRIBE, whether fewer resources in [`Prepared::result`] than `other` has there mean
+    /// fewer triples. A description is drawn from the query's dataset. And some engines describe a
+    /// listed IRI even if the pattern has no solution, so `other` must then list it too.
+    pub(crate) fn describes_like(&self, other: &Self) -> bool {
+        use qc_algebra::Form::Describe;
+        let (Describe(own), Describe(listed)) = (&self.query.form, &other.query.form) else {
+            return true;
+        };
+        let always_has_a_row = self.query.select == Select::default();
+        let mut iris = own.iter().filter(|term| term.is_constant());
+        self.reads_the_graphs_of(other)
+            && (always_has_a_row || iris.all(|iri| listed.contains(iri)))
     }
 
     /// Whether the template makes new blank nodes, which [`Prepared::result`] leaves out.

@@ -6,8 +6,12 @@
 use crate::decide::{Comparison, Request, Session, Side};
 use crate::deeper;
 use crate::form::{Branch, Form, Setting, Table, TableKind};
+use crate::prove::NO_COLUMN;
 use crate::renaming::{self, Columns, by_occurrence, reversed};
-use qc_algebra::{Exhausted, Node, Pattern, Query, Term, Var};
+use crate::structure::same_structure;
+use qc_algebra::{
+    AggregateFunction, Exhausted, Node, Pattern, Query, Select, Term, Var, Variables,
+};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A pattern of some query, and how it is evaluated.
@@ -163,12 +167,20 @@ impl Session<'_> {
         };
         let fixed: Columns =
             left.operands.iter().copied().zip(right.operands.iter().copied()).collect();
-        let found = self.same_rows(
-            &Rows { query: own.0, pattern: &left.pattern, setting: rows(own.0, &left) },
-            &Rows { query: other.0, pattern: &right.pattern, setting: rows(other.0, &right) },
-            Pairing { fixed: &fixed, left: &left.columns, right: &right.columns },
-            left.counts_duplicates,
-        )?;
+        let sides = [
+            Rows { query: own.0, pattern: &left.pattern, setting: rows(own.0, &left) },
+            Rows { query: other.0, pattern: &right.pattern, setting: rows(other.0, &right) },
+        ];
+        let pairing = Pairing { fixed: &fixed, left: &left.columns, right: &right.columns };
+        let reads_order = own.1.aggregate().is_none_or(|aggregate| {
+            matches!(
+                aggregate.function,
+                AggregateFunction::Sample | AggregateFunction::GroupConcat(_)
+            )
+        });
+        let found = self
+            .same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?
+            .filter(|pairs| !reads_order || arrive_alike(&sides, pairs));
         let position = |pairs: &Columns, name: &Var| {
             let partner = pairs.iter().find(|pair| pair.0 == *name)?.1;
             right.columns.iter().position(|column| *column == partner)
@@ -192,22 +204,41 @@ impl Session<'_> {
         let mut fixed: Columns =
             left.operands.iter().copied().zip(right.operands.iter().copied()).collect();
         fixed.extend(pairing.fixed);
-        let found = self.same_rows(
-            &Rows {
-                query: own,
-                pattern: &left.pattern,
-                setting: Setting { names: left.names, ..Setting::of(own) },
-            },
-            &Rows {
-                query: other,
-                pattern: &right.pattern,
-                setting: Setting { names: right.names, ..Setting::of(other) },
-            },
-            Pairing { fixed: &fixed, ..pairing },
-            left.counts_duplicates,
-        )?;
+        let sides = [(own, &left), (other, &right)].map(|(query, table)| Rows {
+            query,
+            pattern: &table.pattern,
+            setting: Setting { names: table.names, ..Setting::of(query) },
+        });
+        let pairing = Pairing { fixed: &fixed, ..pairing };
+        let found = self
+            .same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?
+            .filter(|pairs| arrive_alike(&sides, pairs));
         Ok(found.map(|mut pairs| pairs.split_off(left.operands.len())))
     }
+}
+
+/// Whether a subquery has an ORDER BY. The standard forgets that order outside the subquery, but
+/// engines keep it, and clients page and concatenate by it.
+pub(crate) fn sorts_inside(pattern: &Pattern) -> bool {
+    Node::Pattern(pattern)
+        .any(|node| matches!(node, Node::Select(inner) if !inner.order.is_empty()))
+}
+
+/// Whether equal rows also come in the same order, as far as subqueries give them one. How far
+/// that order survives is up to the engine, so it counts as the same only in the same pattern.
+fn arrive_alike(sides: &[Rows; 2], pairs: &[(Var, Var)]) -> bool {
+    if !sides.iter().any(|side| sorts_inside(side.pattern)) {
+        return true;
+    }
+    let [own, other] = sides.each_ref().map(|side| {
+        let select = Select::new(side.pattern.clone(), Vec::new());
+        Query::new(qc_algebra::Form::Ask, select, Variables::default())
+    });
+    let Some(proof) = same_structure(&own, &other, false) else { return false };
+    pairs.iter().filter(|(own, _)| *own != NO_COLUMN).all(|(own, other)| {
+        let mut images = proof.mappings.iter().filter_map(|mapping| mapping.get(*other));
+        images.all(|image| image.as_var() == Some(*own))
+    })
 }
 
 fn same_modifiers(a: &qc_algebra::Select, b: &qc_algebra::Select) -> bool {

@@ -16,6 +16,8 @@ pub struct Schema {
     super_properties: Relation,
     domains: Relation,
     ranges: Relation,
+    /// The properties with a range that no literal is in.
+    to_resources: AHashSet<NamedNode>,
     ignored: BTreeMap<String, usize>,
 }
 
@@ -50,6 +52,41 @@ fn is_other_axiom(triple: &Triple) -> Option<String> {
     name.map(|name| format!("owl:{name}"))
 }
 
+/// Whether `class` holds literals by its very definition.
+fn is_built_in_datatype(class: &oxrdf::Term) -> bool {
+    let oxrdf::Term::NamedNode(class) = class else { return false };
+    let names: [(&str, &[&str]); 4] = [
+        ("http://www.w3.org/2000/01/rdf-schema#", &["Literal", "Resource"]),
+        (
+            "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
+            &["langString", "dirLangString", "PlainLiteral", "XMLLiteral", "HTML", "JSON"],
+        ),
+        (OWL, &["real", "rational"]),
+        ("http://www.opengis.net/ont/geosparql#", &["wktLiteral", "gmlLiteral"]),
+    ];
+    class.as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
+        || names.iter().any(|(namespace, locals)| {
+            class.as_str().strip_prefix(namespace).is_some_and(|local| locals.contains(&local))
+        })
+}
+
+/// The classes that may hold literals: the datatypes, and those above or below one. Everything is
+/// below `rdfs:Resource`, so that says nothing.
+fn literal_classes<'a>(
+    declared: &'a [oxrdf::Term],
+    classes: &'a Edges,
+    ranges: &'a Edges,
+) -> AHashSet<&'a oxrdf::Term> {
+    let mentioned =
+        classes.0.iter().chain(&ranges.0).flat_map(|(key, values)| values.iter().chain([key]));
+    let mut datatypes: AHashSet<_> =
+        mentioned.filter(|class| is_built_in_datatype(class)).chain(declared).collect();
+    let mut found = classes.reach(datatypes.iter().copied());
+    datatypes.retain(|class| class.as_ref() != rdfs::RESOURCE.into());
+    found.extend(classes.0.keys().filter(|class| !classes.reach([*class]).is_disjoint(&datatypes)));
+    found
+}
+
 /// The direct edges of one axiom. Blank nodes take part in chains, and in no result.
 #[derive(Default)]
 struct Edges(AHashMap<oxrdf::Term, Vec<oxrdf::Term>>);
@@ -81,7 +118,11 @@ impl Schema {
         let mut schema = Self::default();
         let axioms = [rdfs::SUB_CLASS_OF, rdfs::SUB_PROPERTY_OF, rdfs::DOMAIN, rdfs::RANGE];
         let mut edges: [Edges; 4] = Default::default();
+        let mut datatypes = Vec::new();
         for triple in triples {
+            if triple.predicate == rdf::TYPE && triple.object.as_ref() == rdfs::DATATYPE.into() {
+                datatypes.push(triple.subject.clone().into());
+            }
             let axiom = axioms.iter().position(|axiom| triple.predicate == *axiom);
             let ignored = match axiom {
                 Some(_) if triple.object.is_named_node() => None,
@@ -110,8 +151,15 @@ impl Schema {
         for class in classes.0.keys() {
             record(&mut schema.super_classes, class, classes.reach(classes.from(class)));
         }
+        let literal_classes = literal_classes(&datatypes, classes, ranges);
         for property in properties.0.keys().chain(domains.0.keys()).chain(ranges.0.keys()) {
             let all = properties.reach([property]);
+            let mut stated = all.iter().flat_map(|p| ranges.from(p));
+            if let oxrdf::Term::NamedNode(iri) = property
+                && stated.any(|class| class.is_named_node() && !literal_classes.contains(class))
+            {
+                schema.to_resources.insert(iri.clone());
+            }
             record(
                 &mut schema.domains,
                 property,
@@ -153,10 +201,21 @@ impl Schema {
         self.ranges.contains_key(property)
     }
 
+    /// Whether a dataset with `quad` can count. It cannot if a literal stands where a range asks
+    /// for a member of a class.
+    pub fn admits(&self, quad: &Quad) -> bool {
+        quad.object.as_literal().is_none() || !self.needs_a_resource(quad)
+    }
+
+    fn needs_a_resource(&self, quad: &Quad) -> bool {
+        matches!(&quad.predicate, Term::Iri(property) if self.to_resources.contains(&**property))
+    }
+
     /// Adds to `quads` all that they entail, each in the graph of the quad that it follows from.
     ///
-    /// A literal cannot be a subject, so a range types an object only if that is known not to be
-    /// one: it is an IRI, it stands in another position too, or `is_resource` says so.
+    /// A range that is a class makes its object a resource of that class. A datatype types an
+    /// object only if that is known to be no literal, which cannot be a subject: it is an IRI, it
+    /// stands in another position too, or `is_resource` says so.
     pub fn extend(&self, quads: &mut Vec<Quad>, is_resource: impl Fn(&Term) -> bool) {
         if self.is_empty() {
             return;
@@ -164,7 +223,9 @@ impl Schema {
         let not_objects = quads
             .iter()
             .flat_map(|quad| [Some(&quad.subject), Some(&quad.predicate), quad.graph.as_ref()]);
-        let resources: AHashSet<Term> = not_objects.flatten().cloned().collect();
+        let in_a_class = quads.iter().filter(|quad| self.needs_a_resource(quad));
+        let resources: AHashSet<Term> =
+            not_objects.flatten().chain(in_a_class.map(|quad| &quad.object)).cloned().collect();
         let can_be_subject = |term: &Term| match term {
             Term::Var(_) => resources.contains(term) || is_resource(term),
             constant => constant.as_literal().is_none(),
@@ -238,10 +299,29 @@ mod tests {
     }
 
     #[test]
-    fn a_range_types_no_possible_literal() {
-        let axioms = ":p rdfs:range :B .";
-        assert_eq!(entailed(axioms, "?x :p ?y, 1"), [""; 0]);
-        assert_eq!(entailed(axioms, "?x :p ?y, :a . ?y :q ?z"), ["?y <urn:B>", "<urn:a> <urn:B>"]);
+    fn a_range_that_is_a_class_types_its_object_and_admits_no_literal() {
+        let axioms =
+            ":q rdfs:subPropertyOf :p . :p rdfs:range :B . :B rdfs:subClassOf rdfs:Resource .";
+        assert!(entailed(axioms, "?x :q ?y").contains(&"?y <urn:B>".to_owned()));
+        let with_literal =
+            Quad::triple(Term::iri("urn:a"), Term::iri("urn:q"), oxrdf::Literal::from(1));
+        assert!(!schema(axioms).admits(&with_literal));
+    }
+
+    #[test]
+    fn a_range_that_may_hold_literals_types_only_resources() {
+        for axioms in [
+            ":p rdfs:range <http://www.w3.org/2001/XMLSchema#integer> .",
+            ":p rdfs:range rdfs:Literal .",
+            ":p rdfs:range rdfs:Resource .",
+            ":p rdfs:range rdf:langString .",
+            ":p rdfs:range :B . :B a rdfs:Datatype .",
+            ":p rdfs:range :B . :B rdfs:subClassOf :C . :C rdfs:subClassOf rdfs:Literal .",
+            ":p rdfs:range :B . rdf:HTML rdfs:subClassOf :B .",
+        ] {
+            assert_eq!(entailed(axioms, "?x :p ?y, 1"), [""; 0], "{axioms}");
+            assert!(entailed(axioms, "?x :p ?y . ?y :q ?z")[0].starts_with("?y "), "{axioms}");
+        }
     }
 
     #[test]

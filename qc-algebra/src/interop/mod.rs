@@ -118,14 +118,23 @@ impl Lowering<'_> {
     fn select(&self, select: &Select) -> GraphPattern {
         let mut inner = self.pattern(&select.pattern);
         if let Some(grouping) = &select.grouping {
-            let aggregates = grouping.aggregates.iter();
-            inner = GraphPattern::Group {
-                inner: Box::new(inner),
-                variables: self.vars(&grouping.keys),
-                aggregates: aggregates
-                    .map(|(var, a)| (self.var(*var), self.aggregate(a)))
-                    .collect(),
-            };
+            let mut aggregates = Vec::new();
+            for (var, aggregate) in &grouping.aggregates {
+                let mut lowered = self.aggregate(aggregate);
+                // COUNT skips an error. spareval skips only an unbound variable.
+                if let AggregateExpression::FunctionCall { expr, .. } = &mut lowered
+                    && aggregate.function == AggregateFunction::Count
+                    && !matches!(expr, Expression::Variable(_))
+                {
+                    let variable =
+                        Variable::new_unchecked(format!("counted_7f3a91c4e85b_{}", var.0));
+                    let expression = std::mem::replace(expr, variable.clone().into());
+                    inner = GraphPattern::Extend { inner: Box::new(inner), variable, expression };
+                }
+                aggregates.push((self.var(*var), lowered));
+            }
+            let variables = self.vars(&grouping.keys);
+            inner = GraphPattern::Group { inner: Box::new(inner), variables, aggregates };
             if let Some(expr) = self.conjunction(&grouping.having) {
                 inner = GraphPattern::Filter { expr, inner: Box::new(inner) };
             }

@@ -80,6 +80,11 @@ impl<'a> Writer<'a> {
         Output::new(self).after(|out| out.aggregate(aggregate))
     }
 
+    /// A property path.
+    pub fn path(&self, path: &crate::Path) -> String {
+        Output::new(self).after(|out| out.path(path))
+    }
+
     /// A term.
     pub fn term(&self, term: &Term) -> String {
         Output::new(self).after(|out| out.term(term))

@@ -12,6 +12,13 @@ pub(super) struct Data {
 }
 
 impl Data {
+    /// Whether the schema lets this dataset count.
+    pub(super) fn obeys(&self, schema: &Schema) -> bool {
+        let mut quads = self.quads.clone();
+        schema.extend(&mut quads, |_| true);
+        quads.iter().all(|quad| schema.admits(quad))
+    }
+
     /// The quads and what the schema adds, less those that RDF does not allow.
     pub(super) fn to_rdf(&self, schema: Option<&Schema>) -> Vec<oxrdf::Quad> {
         let mut quads = self.quads.clone();

@@ -5,7 +5,7 @@ use super::outcome::are_ordered;
 use ahash::AHashMap;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Term};
-use qc_algebra::filter::{Evaluation, Kinds, evaluate, simplify};
+use qc_algebra::filter::{Evaluation, Kinds, evaluate, order, simplify};
 use qc_algebra::{Expr, Function};
 use spareval::{ExpressionTerm, QueryEvaluator};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -13,13 +13,16 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 /// With more digits, a product can pass the 64 bits or the 18 places that spareval has.
 const MOST_DIGITS: usize = 9;
 
+/// A longer text is not built on, since each function could double its length.
+const LONGEST_TEXT: usize = 4096;
+
 /// What the supplied functions have seen during one evaluation.
 #[derive(Default)]
 pub(super) struct Meter {
     pub(super) rows_left: usize,
     pub(super) is_in_doubt: bool,
-    /// The values that each aggregate with a choice was given.
-    watched: AHashMap<Term, Vec<Term>>,
+    /// The values that each aggregate with a choice was given in each group.
+    watched: AHashMap<Vec<Term>, Vec<Option<Term>>>,
     /// spareval takes zero over a fraction for an error.
     has_zero_dividend: bool,
     has_fraction_divisor: bool,
@@ -29,13 +32,16 @@ pub(super) struct Meter {
 }
 
 /// A supplied function. Those from `Truth` on return their one argument.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Supplied {
     /// Pays for a row. False once there is doubt, which ends the evaluation soon.
     Tick,
     /// The same, for nothing.
     IsAlive,
-    /// Of an aggregate's number, whether an order of the values is enough, and a value.
+    /// Raises a doubt.
+    Doubt,
+    /// Of whether an order of the values is enough, a value or [`no_value`], and what names the
+    /// aggregate and the group.
     Watch,
     Compare(Comparison),
     /// A comparison of which it only matters whether it is true.
@@ -45,14 +51,27 @@ pub(super) enum Supplied {
     Operand,
     Dividend,
     Divisor,
+    Rounded,
     Cast,
+    /// Whose text is read.
+    Spelled,
+    /// Whose year, month or other part is read.
+    Instant,
+    /// A position or a length in SUBSTR.
+    Position,
+    /// A language tag, where its case counts.
+    Tag,
+    /// What IRI is given.
+    Reference,
+    /// The result of a function that can lengthen a text.
+    Grown,
     Concatenated,
     Searched,
     Regex,
     Replacement,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Comparison {
     Equal,
     Less,
@@ -75,20 +94,26 @@ impl Supplied {
     fn all() -> impl Iterator<Item = Self> {
         use Supplied::*;
         let comparisons = Comparison::ALL.into_iter().flat_map(|each| [Compare(each), Test(each)]);
-        [Tick, IsAlive, Watch, StrDt, Truth, Operand, Dividend, Divisor, Cast, Concatenated]
+        [Tick, IsAlive, Doubt, Watch, StrDt, Truth, Operand, Dividend, Divisor, Rounded, Cast]
             .into_iter()
-            .chain([Searched, Regex, Replacement])
+            .chain([Spelled, Instant, Position, Tag, Reference, Grown, Concatenated, Searched])
+            .chain([Regex, Replacement])
             .chain(comparisons)
     }
 
-    /// No query can name it, since an IRI has no spaces.
+    /// spareval calls a function by its IRI. No query can name this one, since it has a space.
     fn name(self) -> NamedNode {
-        NamedNode::new_unchecked(format!("qc {self:?}"))
+        NamedNode::new_unchecked(format!("qc {}", Self::all().take_while(|f| *f != self).count()))
     }
 
     pub(super) fn call(self, arguments: impl IntoIterator<Item = Expr>) -> Expr {
         Expr::call(Function::Custom(Arc::new(self.name())), arguments)
     }
+}
+
+/// Stands for an unbound variable or an error, which spareval would not pass to a function.
+pub(super) fn no_value() -> NamedNode {
+    NamedNode::new_unchecked("qc no value")
 }
 
 pub(super) fn lock(meter: &Mutex<Meter>) -> MutexGuard<'_, Meter> {
@@ -108,6 +133,37 @@ pub(super) fn is_respelled(term: &Term) -> bool {
     term.is_literal() && Term::from(ExpressionTerm::from(term.clone())) != *term
 }
 
+/// Whether spareval finds a value in `term` where the standard has none, or may miss one.
+pub(super) fn is_misread(term: &Term) -> bool {
+    let Term::Literal(literal) = term else { return false };
+    let text = literal.value();
+    let is_misspelled =
+        |number: f64| !number.is_finite() && !["INF", "-INF", "NaN"].contains(&text);
+    match ExpressionTerm::from(term.clone()) {
+        // It does not check the range of `xsd:byte` and its kin, nor that a time stamp has a zone.
+        ExpressionTerm::IntegerLiteral(_) => {
+            let constant = literal.clone().into();
+            order(&constant, &constant).is_none()
+        }
+        ExpressionTerm::DateTimeLiteral(_) => literal.datatype() != xsd::DATE_TIME,
+        ExpressionTerm::FloatLiteral(number) => is_misspelled(f32::from(number).into()),
+        ExpressionTerm::DoubleLiteral(number) => is_misspelled(number.into()),
+        // It gives up on many digits and on padding. Engines that have more room do not.
+        ExpressionTerm::OtherTypedLiteral { .. } => {
+            is_xsd(literal)
+                && (text.trim() != text
+                    || text.starts_with(|first: char| {
+                        first.is_ascii_digit() || "+-.P".contains(first)
+                    }))
+        }
+        _ => false,
+    }
+}
+
+fn is_xsd(literal: &Literal) -> bool {
+    literal.datatype().as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
+}
+
 impl Meter {
     pub(super) fn with_rows(rows_left: usize) -> Self {
         Self { rows_left, ..Self::default() }
@@ -121,24 +177,37 @@ impl Meter {
                 Some(Literal::from(!self.is_in_doubt).into())
             }
             (Supplied::IsAlive, _) => Some(Literal::from(!self.is_in_doubt).into()),
-            (Supplied::Watch, [watcher, needs_order, value]) => {
-                let is_enough = |other: &Term| {
-                    *needs_order == Literal::from(true).into() && are_ordered(value, other)
+            (Supplied::Doubt, _) => {
+                self.is_in_doubt = true;
+                None
+            }
+            (Supplied::Watch, [needs_order, value, group @ ..]) => {
+                // Engines differ on whether an error in one row is an error of the aggregate.
+                let value = Some(value.clone()).filter(|value| *value != no_value().into());
+                let is_enough = |other: &Option<Term>| {
+                    *needs_order == Literal::from(true).into()
+                        && value
+                            .as_ref()
+                            .zip(other.as_ref())
+                            .is_some_and(|(a, b)| are_ordered(a, b))
                 };
-                let seen = self.watched.entry(watcher.clone()).or_default();
-                if !seen.contains(value) {
-                    self.is_in_doubt |= !seen.iter().all(is_enough);
-                    seen.push(value.clone());
+                let seen = self.watched.entry(group.to_vec()).or_default();
+                if !self.is_in_doubt && !seen.contains(&value) {
+                    self.is_in_doubt = !seen.iter().all(is_enough);
+                    seen.push(value);
                 }
-                Some(value.clone())
+                Some(Literal::from(true).into())
             }
             (Supplied::Compare(how), [a, b]) => self.compare(how, a, b, false),
             (Supplied::Test(how), [a, b]) => self.compare(how, a, b, true),
             (Supplied::StrDt, [Term::Literal(text), Term::NamedNode(datatype)]) => {
-                (text.datatype() == xsd::STRING).then_some(())?;
+                if text.datatype() != xsd::STRING {
+                    return None;
+                }
                 let made = Literal::new_typed_literal(text.value(), datatype.clone()).into();
-                self.is_in_doubt |=
-                    is_respelled(&made) || *datatype == oxrdf::vocab::rdf::LANG_STRING;
+                self.is_in_doubt |= is_respelled(&made)
+                    || is_misread(&made)
+                    || *datatype == oxrdf::vocab::rdf::LANG_STRING;
                 Some(made)
             }
             (_, [value]) => {
@@ -146,7 +215,7 @@ impl Meter {
                     Term::Literal(literal) => self.doubts(function, literal),
                     _ => function == Supplied::Concatenated,
                 };
-                Some(value.clone())
+                (!self.is_in_doubt).then(|| value.clone())
             }
             _ => None,
         }
@@ -177,14 +246,17 @@ impl Meter {
         let is_string = datatype == xsd::STRING || literal.language().is_some();
         let is_float = matches!(datatype, xsd::FLOAT | xsd::DOUBLE);
         let digits = text.bytes().filter(u8::is_ascii_digit).count();
+        // spareval computes with dates and durations, which the standard leaves to extensions.
+        let is_temporal = is_xsd(literal)
+            && ["date", "time", "duration", "#g"]
+                .iter()
+                .any(|part| datatype.as_str().to_ascii_lowercase().contains(part));
         match role {
             // spareval has an error where the standard has a truth value: for a string with a
             // language, and for an ill-typed or very large number.
             Supplied::Truth => match ExpressionTerm::from(Term::from(literal.clone())) {
                 ExpressionTerm::LangStringLiteral { .. } => true,
-                ExpressionTerm::OtherTypedLiteral { .. } => {
-                    datatype.as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
-                }
+                ExpressionTerm::OtherTypedLiteral { .. } => is_xsd(literal),
                 _ => false,
             },
             Supplied::Operand | Supplied::Dividend | Supplied::Divisor => {
@@ -192,14 +264,28 @@ impl Meter {
                 self.has_zero_dividend |= role == Supplied::Dividend && is_exact && text == "0";
                 self.has_fraction_divisor |=
                     role == Supplied::Divisor && is_exact && text.contains('.');
-                (is_exact && digits > MOST_DIGITS)
+                is_temporal
+                    || (is_exact && digits > MOST_DIGITS)
                     || (self.has_zero_dividend && self.has_fraction_divisor)
             }
+            // It rounds a negative half away from zero.
+            Supplied::Rounded => text.starts_with('-') || self.doubts(Supplied::Operand, literal),
             Supplied::Cast => {
-                let is_large = text.parse::<f64>().is_ok_and(|n| digits > 18 || n.abs() > 1e18);
-                is_large || text.trim() != text
+                let is_odd = |n: f64| digits > 18 || !n.is_finite() || n.abs() > 1e18;
+                text.parse::<f64>().is_ok_and(is_odd)
+                    || text.trim() != text
+                    || (is_temporal && datatype != xsd::DATE_TIME)
             }
-            Supplied::Concatenated => datatype != xsd::STRING,
+            // Engines spell a computed number as they like.
+            Supplied::Spelled => is_float || (datatype == xsd::DECIMAL && !text.contains('.')),
+            Supplied::Instant => is_temporal && datatype != xsd::DATE_TIME,
+            // XPath rounds a position, where spareval has an error.
+            Supplied::Position => is_float || datatype == xsd::DECIMAL,
+            // Some engines keep the case of a tag, some lower it, and some write `en-US`.
+            Supplied::Tag => !text.bytes().all(|byte| byte.is_ascii_lowercase()),
+            Supplied::Reference => is_string && NamedNode::new(text).is_err(),
+            Supplied::Grown => text.len() > LONGEST_TEXT,
+            Supplied::Concatenated => datatype != xsd::STRING || text.len() > LONGEST_TEXT,
             Supplied::Searched => {
                 self.has_symbol |= !text.bytes().all(|b| b.is_ascii_alphanumeric() || b == b' ');
                 text.contains('\r') || (self.has_word_class && self.has_symbol)

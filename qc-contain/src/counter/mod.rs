@@ -4,11 +4,13 @@
 //! fixed seed. None is believed until both queries have been evaluated on it.
 
 mod assign;
+mod conjunctive;
 mod freeze;
 mod meter;
 mod model;
 mod oracle;
 mod outcome;
+mod rationed;
 mod reliance;
 mod slices;
 mod strict;
@@ -69,8 +71,14 @@ pub(crate) fn refute(
         checker,
         sub,
         sup,
-        oracle: Oracle::new(sub, sup, checker.schema(), checker.relation == Relation::Equivalent),
-        modeller: Modeller::new(sub, sup, checker.schema()),
+        oracle: Oracle::new(
+            sub,
+            sup,
+            checker.schema(),
+            checker.relation == Relation::Equivalent,
+            checker.steps,
+        ),
+        modeller: Modeller::new(sub, sup, checker.schema(), checker.budget()),
     };
     let found = if checker.searches_columns(sub) {
         finder.against_every_renaming()

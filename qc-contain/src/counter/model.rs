@@ -5,7 +5,7 @@ use super::freeze::{Data, Namer, escapes_a_range, is_only_object};
 use super::values;
 use crate::Prepared;
 use crate::form::{Atom, Branch, PathAtom, Stage, unfold};
-use crate::prove::OpenCase;
+use crate::prove::{OpenCase, close};
 use fastrand::Rng;
 use qc_algebra::filter::{Kinds, simplify};
 use qc_algebra::{Budget, Expr, Grouping, Node, Path, Quad, Term, Var};
@@ -50,10 +50,17 @@ pub(super) struct Modeller<'a> {
     rng: Rng,
     /// How many more values may be tried before each candidate gets only a few.
     tries: usize,
+    /// Pays for the quads of all candidates.
+    budget: Budget,
 }
 
 impl<'a> Modeller<'a> {
-    pub(super) fn new(sub: &'a Prepared, sup: &'a Prepared, schema: Option<&'a Schema>) -> Self {
+    pub(super) fn new(
+        sub: &'a Prepared,
+        sup: &'a Prepared,
+        schema: Option<&'a Schema>,
+        budget: Budget,
+    ) -> Self {
         let roots = [sub, sup].map(|side| Node::Select(&side.query().select));
         let mut iris = Vec::new();
         for root in roots {
@@ -74,6 +81,7 @@ impl<'a> Modeller<'a> {
             iris,
             rng: Rng::with_seed(0),
             tries: 6_400,
+            budget,
         }
     }
 
@@ -221,9 +229,14 @@ impl<'a> Modeller<'a> {
         let mut variables: Vec<Var> = facts.quads.iter().flat_map(Quad::variables).collect();
         variables.sort_unstable();
         variables.dedup();
-        (variables.len() * facts.quads.len() < 1 << 22
-            && plan.copies.saturating_mul(facts.quads.len()) <= MOST_QUADS)
-            .then_some(())?;
+        // The number of copies comes from the query's text, so it is checked before any is made.
+        let rows = plan.copies.saturating_add(1);
+        if variables.len() * facts.quads.len() >= 1 << 22
+            || plan.copies.saturating_mul(facts.quads.len().max(1)) > MOST_QUADS
+        {
+            return None;
+        }
+        self.budget.spend(rows * facts.size() / 4).ok()?;
         let demands = Demands { required: facts.conditions.clone(), unwanted };
         let is_tested = |var: &Var| {
             demands
@@ -357,7 +370,9 @@ impl<'a> Modeller<'a> {
             let merge = Mapping::from_iter([(var, term.clone())]);
             unwanted.iter_mut().for_each(|condition| *condition = merge.apply_to_expr(condition));
         };
-        facts.settle(&|_| false, &mut follow).then_some(())?;
+        if !close(&mut facts, self.schema, &mut follow) {
+            return None;
+        }
         let real: Vec<Quad> =
             facts.quads.iter().filter(|quad| quad.predicate != filler).cloned().collect();
         let is_needed = |pad: &Quad| {

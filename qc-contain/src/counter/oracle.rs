@@ -1,8 +1,9 @@
 //! Evaluates both queries on a candidate, and answers only where no engine could differ.
 
 use super::freeze::Data;
-use super::meter::{self, Meter, is_respelled, lock};
+use super::meter::{self, Meter, lock};
 use super::outcome::{Observation, Outcome, Row};
+use super::rationed::Rationed;
 use super::reliance::Reliance;
 use super::strict::Strict;
 use crate::evaluate::run;
@@ -17,15 +18,17 @@ use std::sync::{Arc, Mutex};
 
 /// The rows that one evaluation may produce on its way, and as many again for each ten quads.
 const ROWS: usize = 4_000;
-/// The rows and quads that all evaluations for one question may handle.
-const TOTAL_WORK: usize = 3_000_000;
+/// The quads that one evaluation may read, and as many again for each 2,000 in the dataset.
+const READS: usize = 200_000;
 
 pub(super) struct Oracle<'a> {
     sides: [&'a Prepared; 2],
     schema: Option<&'a Schema>,
     meter: Arc<Mutex<Meter>>,
     strict: QueryEvaluator,
+    /// The rows and quads that all evaluations have handled, and how many they may.
     work: Cell<usize>,
+    most_work: usize,
     unknown_function: RefCell<Option<String>>,
     /// Whether a dataset can refute the relation although the left query has no result on it.
     is_mutual: bool,
@@ -38,6 +41,7 @@ impl<'a> Oracle<'a> {
         sup: &'a Prepared,
         schema: Option<&'a Schema>,
         is_mutual: bool,
+        steps: u64,
     ) -> Self {
         let meter = Arc::default();
         let strict = meter::evaluator(&meter);
@@ -47,6 +51,7 @@ impl<'a> Oracle<'a> {
             meter,
             strict,
             work: Cell::new(0),
+            most_work: usize::try_from(steps.saturating_add(steps / 2)).unwrap_or(usize::MAX),
             unknown_function: RefCell::default(),
             is_mutual,
             reliance: Reliance::of([sub, sup]),
@@ -59,7 +64,7 @@ impl<'a> Oracle<'a> {
 
     pub(super) fn has_given_up(&self) -> bool {
         self.reliance.is_unreliable
-            || self.work.get() > TOTAL_WORK
+            || self.work.get() > self.most_work
             || self.unknown_function.borrow().is_some()
     }
 
@@ -73,8 +78,9 @@ impl<'a> Oracle<'a> {
 
     fn observe(&self, data: &Data, is_strict: bool) -> Option<Observation> {
         let quads = data.to_rdf(self.schema);
-        if self.work.get() > TOTAL_WORK
-            || (self.reliance.reads_spelling && quads.iter().any(|quad| is_respelled(&quad.object)))
+        if self.work.get() > self.most_work
+            || self.schema.is_some_and(|schema| !data.obeys(schema))
+            || !quads.iter().all(|quad| self.reliance.can_trust(&quad.object))
         {
             return None;
         }
@@ -172,7 +178,7 @@ impl<'a> Oracle<'a> {
         let result = if is_strict {
             self.strictly(query, dataset)?
         } else {
-            run(&QueryEvaluator::new(), &query, dataset)
+            self.run(&QueryEvaluator::new(), &query, dataset)?
         };
         match result {
             Ok(Answer::Rows(rows)) => Some(rows.rows),
@@ -184,6 +190,20 @@ impl<'a> Oracle<'a> {
             }
             _ => None,
         }
+    }
+
+    /// `None` if the evaluation reads too much.
+    fn run(
+        &self,
+        evaluator: &QueryEvaluator,
+        query: &Query,
+        dataset: &Dataset,
+    ) -> Option<Result<Answer, EvaluationError>> {
+        let allowance = READS + dataset.len() * 100;
+        let left = Cell::new(allowance);
+        let result = run(evaluator, query, Rationed { dataset, left: &left });
+        self.work.set(self.work.get() + (allowance - left.get()) / 4);
+        (left.get() > 0).then_some(result)
     }
 
     fn strictly(
@@ -241,12 +261,12 @@ impl<'a> Oracle<'a> {
         // With no optimiser, each join compares all pairs of rows.
         let pairs =
             size.saturating_mul(dataset.len() + 1).saturating_mul(dataset.len() / 400 + 1) / 8;
-        (pairs < TOTAL_WORK / 2).then_some(())?;
+        (pairs < self.most_work / 2).then_some(())?;
         let unused = root.variables().last().map_or(0, |last| last.0 + 1);
-        Strict { graphs: &graphs, unused }.select(&mut query.select);
+        Strict { graphs: &graphs, unused, is_in_exists: false }.select(&mut query.select);
         let allowance = ROWS + dataset.len() * 12;
         *lock(&self.meter) = Meter::with_rows(allowance);
-        let result = run(&self.strict, &query, merged.as_ref().unwrap_or(dataset));
+        let result = self.run(&self.strict, &query, merged.as_ref().unwrap_or(dataset))?;
         let meter = lock(&self.meter);
         self.work.set(
             self.work.get()

@@ -1,13 +1,15 @@
 //! What two queries use that spareval cannot be relied on for, whatever the data.
 
-use super::meter::is_respelled;
+use super::meter::{is_misread, is_respelled};
 use crate::Prepared;
 use qc_algebra::oxrdf::vocab::xsd;
 use qc_algebra::{AggregateFunction, Duplicates, Expr, Function, Node, Path, Pattern, Step, Term};
 
 pub(super) struct Reliance {
-    /// Whether a result may show how a number of the data is spelled.
-    pub(super) reads_spelling: bool,
+    /// Whether a result may depend on how a number of the data is spelled.
+    reads_spelling: bool,
+    /// Whether a result may depend on the value of a literal.
+    reads_values: bool,
     pub(super) counts_negated_paths: bool,
     pub(super) is_unreliable: bool,
 }
@@ -16,7 +18,11 @@ impl Reliance {
     pub(super) fn of(sides: [&Prepared; 2]) -> Self {
         let roots = sides.map(|side| Node::Select(&side.query().select));
         let any = |test: fn(Node) -> bool| roots.iter().any(|root| root.any(test));
-        let reads_spelling = any(reads_spelling);
+        let reads_spelling = any(reads_spelling) || any(computes_a_number);
+        let reads_values = any(|node| matches!(node, Node::Expr(Expr::Term(_))));
+        let has_misread_constant = any(
+            |node| matches!(node, Node::Constant(term) if term.to_rdf().is_some_and(|t| is_misread(&t))),
+        );
         let counts = any(
             |node| matches!(node, Node::Select(select) if select.is_sliced() || select.aggregates().next().is_some()),
         );
@@ -25,15 +31,21 @@ impl Reliance {
         let has_negated_path = any(
             |node| matches!(node, Node::Pattern(Pattern::Path(_, path, _)) if is_negated(path)),
         );
-        let respells = reads_spelling || any(computes_a_number);
         Self {
             reads_spelling,
+            reads_values,
             counts_negated_paths: counts && has_negated_path,
             is_unreliable: (counts && is_reduced)
                 || any(is_disputed)
                 || any(is_long_chain)
-                || (respells && roots.into_iter().any(needs_a_spelling)),
+                || (reads_values && has_misread_constant)
+                || (reads_spelling && roots.into_iter().any(needs_a_spelling)),
         }
+    }
+
+    /// Whether the queries treat this term of the data as the standard does.
+    pub(super) fn can_trust(&self, term: &oxrdf::Term) -> bool {
+        !(self.reads_spelling && is_respelled(term) || self.reads_values && is_misread(term))
     }
 }
 
@@ -99,7 +111,16 @@ fn is_disputed(node: Node) -> bool {
     }
 }
 
-/// The strict evaluation nests a chain of arithmetic, which takes stack.
+/// The strict evaluation nests a chain of arithmetic, which takes stack. It also repeats the left
+/// side of IN for each item, which multiplies where that holds an IN too.
 fn is_long_chain(node: Node) -> bool {
-    matches!(node, Node::Expr(Expr::Call(Function::Arithmetic(_), operands)) if operands.len() > 32)
+    let is_in = |node: Node| matches!(node, Node::Expr(Expr::Call(Function::In, _)));
+    match node {
+        Node::Expr(Expr::Call(Function::Arithmetic(_), operands)) => operands.len() > 32,
+        Node::Expr(Expr::Call(Function::In, operands)) => operands.first().is_some_and(|needle| {
+            let needle = Node::Expr(needle);
+            needle.any(is_in) || needle.size() * operands.len() > 1 << 20
+        }),
+        _ => false,
+    }
 }

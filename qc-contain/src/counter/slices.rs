@@ -1,9 +1,11 @@
 //! Slices that the search for a counterexample could not settle, whatever it tried.
 
-use super::freeze::Namer;
-use super::oracle::Oracle;
+use super::conjunctive::Indexed;
+use super::freeze::{Data, Namer};
+use super::outcome::Outcome;
 use crate::checker::columns_by_name;
 use crate::{Checker, Counterexample, Prepared, Relation};
+use ahash::AHashSet;
 use qc_algebra::{Duplicates, Form, Quad, Term, Var};
 use qc_graph::Mapping;
 
@@ -34,6 +36,7 @@ pub(super) fn is_left_to_the_engine(checker: &Checker, sub: &Prepared, sup: &Pre
 ///
 /// It is a frozen branch with many twins of one term. Mapping the twins back to that term keeps
 /// the rows of a conjunctive query, so two queries that share no row on the branch share none here.
+/// Both are evaluated on the branch, which is quick to reject, and then on the whole.
 pub(super) fn past_the_offset(
     checker: &Checker,
     sub: &Prepared,
@@ -46,7 +49,9 @@ pub(super) fn past_the_offset(
         && checker.schema().is_none()
         && !checker.searches_columns(sub);
     let (sub, sup) = &applies.then(|| (unsliced(sub), unsliced(sup)))?;
-    (sub.is_conjunctive_union() && sup.is_conjunctive_union()).then_some(())?;
+    if !sub.is_conjunctive_union() || !sup.is_conjunctive_union() {
+        return None;
+    }
 
     let branch = sub.pattern().branches.first()?;
     let holding = |var: Var| branch.quads.iter().filter(move |q| q.variables().any(|v| v == var));
@@ -56,13 +61,29 @@ pub(super) fn past_the_offset(
     };
     let variables = || branch.quads.iter().flat_map(Quad::variables);
     let twinned = variables().filter(makes_rows).min_by_key(|var| holding(*var).count())?;
-    (select.offset.saturating_mul(holding(twinned).count()) <= MOST_QUADS).then_some(())?;
-
+    let mut budget = checker.budget();
+    let quads = select.offset.saturating_mul(holding(twinned).count());
+    if quads > MOST_QUADS {
+        return None;
+    }
+    budget.spend(quads).ok()?;
+    // How many rows `sub` has, if `sup` has none of them.
+    let mut rows_apart = |data: &mut Data| {
+        data.quads.sort();
+        data.quads.dedup();
+        let indexed = Indexed::new(&data.quads);
+        let mut own = indexed.rows(sub, &mut budget).ok()?;
+        if select.duplicates != Duplicates::Keep {
+            own = AHashSet::from_iter(own).into_iter().collect();
+        }
+        let own = Outcome::exactly(sub.columns(), own);
+        let other = Outcome::exactly(sup.columns(), indexed.rows(sup, &mut budget).ok()?);
+        let may_extend = checker.relation == Relation::Subsumed;
+        own.is_apart_from(&other, &columns_by_name(sub, sup), may_extend).then_some(own.count)
+    };
     let namer = Namer::new(sub, sup);
     let mut data = namer.frozen(&branch.quads, sub, None);
-    let [own, other] = Oracle::new(sub, sup, None, false).by_the_standard(&data)?;
-    let may_extend = checker.relation == Relation::Subsumed;
-    own.is_apart_from(&other, &columns_by_name(sub, sup), may_extend).then_some(())?;
+    rows_apart(&mut data)?;
 
     let mut terms = Mapping::new();
     for var in variables().filter(|var| *var != twinned) {
@@ -73,5 +94,6 @@ pub(super) fn past_the_offset(
         terms.bind(twinned, &namer.iri(&format!("twin-{twin}")));
         data.quads.extend(holding(twinned).map(|quad| terms.apply_to_quad(quad)));
     }
-    Some(Counterexample { quads: data.to_rdf(None), is_reversed: false })
+    (rows_apart(&mut data)? > select.offset)
+        .then(|| Counterexample { quads: data.to_rdf(None), is_reversed: false })
 }

@@ -4,10 +4,10 @@
 //! spareval differs from the standard on `GRAPH ?g` around anything but triples, on the
 //! duplicates of `|` in a path, and on a path of no edges from a term that is not in the graph.
 
-use super::meter::{Comparison, Supplied};
+use super::meter::{Comparison, Supplied, no_value};
 use qc_algebra::{
-    AggregateFunction, Duplicates, Expr, Function, Operator, Path, Pattern, Quad, Select, Step,
-    Term, Values, Var,
+    Aggregate, AggregateFunction, Duplicates, Expr, Function, Operator, Path, Pattern, Quad,
+    Select, Step, Term, Values, Var,
 };
 use std::sync::Arc;
 
@@ -15,6 +15,7 @@ pub(super) struct Strict<'a> {
     /// The named graphs that the query can see.
     pub(super) graphs: &'a [Term],
     pub(super) unused: u32,
+    pub(super) is_in_exists: bool,
 }
 
 /// Joins from the left, with each step's rows paid for.
@@ -60,22 +61,42 @@ impl Strict<'_> {
         if let Some((grouping, having)) = select.grouping.as_mut().zip(having) {
             grouping.having = having.iter().map(|each| self.condition(each, true)).collect();
         }
-        for (_, aggregate) in
-            select.grouping.iter_mut().flat_map(|grouping| &mut grouping.aggregates)
-        {
+        let Some(grouping) = &mut select.grouping else { return };
+        let or_no_value =
+            |expr| Expr::call(Function::Coalesce, [expr, Expr::Term(no_value().into())]);
+        let mut watches = Vec::new();
+        for (_, aggregate) in &mut grouping.aggregates {
             use AggregateFunction::{Avg, GroupConcat, Max, Min, Sample, Sum};
-            let watcher = Expr::Term(oxrdf::Literal::from(i64::from(self.fresh().0)).into());
-            let watched = |needs_order, value| {
-                Supplied::Watch.call([watcher, Expr::boolean(needs_order), value])
+            let Some(value) = &mut aggregate.argument else { continue };
+            let needs_order = match aggregate.function {
+                Min | Max => true,
+                Sample => false,
+                GroupConcat(_) => {
+                    *value = Supplied::Concatenated.call([value.clone()]);
+                    false
+                }
+                Sum | Avg => {
+                    *value = Supplied::Operand.call([value.clone()]);
+                    continue;
+                }
+                // COUNT skips an error, where spareval gives up on the group.
+                _ if value.as_term().is_none() => {
+                    *value =
+                        Expr::call(Function::Coalesce, [value.clone(), Supplied::Doubt.call([])]);
+                    continue;
+                }
+                _ => continue,
             };
-            aggregate.argument = aggregate.argument.take().map(|value| match aggregate.function {
-                Min | Max => watched(true, value),
-                Sample => watched(false, value),
-                GroupConcat(_) => watched(false, Supplied::Concatenated.call([value])),
-                Sum | Avg => Supplied::Operand.call([value]),
-                _ => value,
-            });
+            let result = self.fresh();
+            let number = Expr::Term(oxrdf::Literal::from(i64::from(result.0)).into());
+            let keys = grouping.keys.iter().map(|key| or_no_value((*key).into()));
+            let watched = [Expr::boolean(needs_order), or_no_value(value.clone()), number];
+            let argument = Some(Supplied::Watch.call(watched.into_iter().chain(keys)));
+            // SAMPLE and MIN stop reading once they have their result. This COUNT reads every row.
+            let function = AggregateFunction::Count;
+            watches.push((result, Aggregate { function, distinct: false, argument }));
         }
+        grouping.aggregates.extend(watches);
     }
 
     fn pattern(&mut self, pattern: Pattern) -> Pattern {
@@ -179,8 +200,28 @@ impl Strict<'_> {
                 once.duplicates = Duplicates::Distinct;
                 Pattern::Select(Box::new(once))
             }
-            _ => Pattern::Path(subject, path.clone(), object),
+            _ if path.is_nullable() && self.is_in_exists => {
+                let checks = [&subject, &object].map(|end| self.doubt_unless_node(end));
+                let check = Pattern::default().filtered(checks);
+                metered([check, Pattern::Path(subject, path.clone(), object)])
+            }
+            _ => Pattern::Sequence(
+                Box::new(Pattern::Path(subject, path.clone(), object)),
+                vec![tick()],
+            ),
         }
+    }
+
+    /// EXISTS puts constants in place of the outer variables, and a path of no edges matches any
+    /// constant. spareval wants a node of the graph there, as for any variable.
+    fn doubt_unless_node(&mut self, end: &Term) -> Expr {
+        let [link, other] = [self.fresh(), self.fresh()];
+        let triples =
+            [Quad::triple(end.clone(), link, other), Quad::triple(other, link, end.clone())];
+        let is_node = Pattern::union(triples.map(|triple| Pattern::Quads(vec![triple])));
+        let is_unbound = Expr::call(Function::Bound, [end.clone().into()]).negated();
+        let is_safe = Expr::any([is_unbound, Expr::Exists(Box::new(is_node))]);
+        Expr::call(Function::If, [is_safe, Expr::boolean(true), Supplied::Doubt.call([])])
     }
 
     /// `expr` where its truth value is read. With `is_test`, false and an error are alike there.
@@ -196,13 +237,16 @@ impl Strict<'_> {
                 let is_test = is_test && *function != Function::Not;
                 Expr::call(function.clone(), arguments.iter().map(|a| self.condition(a, is_test)))
             }
-            (Function::In, _, Some((needle, list)))
-                if needle.as_term().is_some() || list.is_empty() =>
-            {
-                let equal = compare(Comparison::Equal);
+            (Function::In, _, Some((needle, list))) => {
+                let (equal, needle) = (compare(Comparison::Equal), self.expr(needle));
+                if list.is_empty() {
+                    // Engines differ on whether an empty list hides an error.
+                    let is_defined = Expr::same_term(needle.clone(), needle);
+                    let doubt = Supplied::Doubt.call([]);
+                    return Expr::call(Function::Coalesce, [is_defined.negated(), doubt]);
+                }
                 Expr::any(list.iter().map(|item| equal.call([needle.clone(), self.expr(item)])))
             }
-            (Function::In, ..) => Expr::call(Function::In, arguments.iter().map(|a| self.expr(a))),
             _ => Supplied::Truth.call([self.expr(expr)]),
         }
     }
@@ -212,7 +256,10 @@ impl Strict<'_> {
         let (function, arguments) = match expr {
             Expr::Call(function, arguments) => (function, arguments),
             Expr::Exists(pattern) => {
-                return Expr::Exists(Box::new(self.pattern((**pattern).clone())));
+                let was_in_exists = std::mem::replace(&mut self.is_in_exists, true);
+                let pattern = self.pattern((**pattern).clone());
+                self.is_in_exists = was_in_exists;
+                return Expr::Exists(Box::new(pattern));
             }
             other => return other.clone(),
         };
@@ -223,17 +270,44 @@ impl Strict<'_> {
             F::Arithmetic(operators) => return self.arithmetic(operators, arguments),
             F::StrDt => return Supplied::StrDt.call(arguments.iter().map(|a| self.expr(a))),
             F::If => &[Supplied::Truth],
-            F::Abs | F::Ceil | F::Floor | F::Round | F::Negate | F::Plus => &[Supplied::Operand],
+            F::Abs | F::Ceil | F::Floor | F::Negate | F::Plus => &[Supplied::Operand],
+            F::Round => &[Supplied::Rounded],
+            F::Str => &[Supplied::Spelled],
+            F::Year | F::Month | F::Day | F::Hours | F::Minutes | F::Seconds => {
+                &[Supplied::Instant]
+            }
+            F::Timezone | F::Tz => &[Supplied::Instant],
+            F::Iri(None) => &[Supplied::Reference],
             F::Regex => &[Supplied::Searched, Supplied::Regex],
             F::Replace => &[Supplied::Searched, Supplied::Regex, Supplied::Replacement],
             F::Custom(_) if !function.is_extension() => &[Supplied::Cast],
             _ => &[],
         };
-        let checked = arguments.iter().enumerate().map(|(at, argument)| match roles.get(at) {
-            Some(role) => role.call([self.expr(argument)]),
-            None => self.expr(argument),
-        });
-        Expr::call(function.clone(), checked)
+        let mut checked = Vec::new();
+        for (at, argument) in arguments.iter().enumerate() {
+            let role = match function {
+                F::SubStr if at > 0 => Some(Supplied::Position),
+                F::StrLang if at > 0 => Some(Supplied::Tag),
+                _ => roles.get(at).copied(),
+            };
+            let mut argument = match argument.arguments_of(&F::Lang) {
+                // LANGMATCHES ignores case.
+                Some(tagged) if matches!(function, F::LangMatches | F::LCase | F::UCase) => {
+                    Expr::call(F::Lang, tagged.iter().map(|each| self.expr(each)))
+                }
+                _ => self.expr(argument),
+            };
+            if matches!(function, F::Custom(cast) if **cast == oxrdf::vocab::xsd::STRING) {
+                argument = Supplied::Spelled.call([argument]);
+            }
+            checked.push(role.into_iter().fold(argument, |argument, role| role.call([argument])));
+        }
+        let call = Expr::Call(function.clone(), checked);
+        match function {
+            F::Concat | F::Replace | F::EncodeForUri => Supplied::Grown.call([call]),
+            F::Lang => Supplied::Tag.call([call]),
+            _ => call,
+        }
     }
 
     /// One operation at a time, so that each intermediate result is checked too.

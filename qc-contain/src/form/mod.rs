@@ -13,7 +13,7 @@ mod translate;
 
 pub(crate) use branch::{Atom, Branch, Optional, may_coincide};
 pub(crate) use path::{PathAtom, Stage, unfold};
-pub(crate) use select::{Table, TableKind, TableRows, solutions, table_function, table_number};
+pub(crate) use select::{Table, TableKind, TableRows, solutions};
 
 use qc_algebra::{Dataset, Pattern, Query, Term, Var};
 use std::collections::BTreeSet;

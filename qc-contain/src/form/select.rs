@@ -1,13 +1,13 @@
 //! Subqueries in a branch. A slice or an aggregate depends on all rows at once, so it becomes an
 //! opaque function of its columns. Two such functions are the same once their [`Table`]s are.
 
-use super::translate::{Branches, Translator};
+use super::translate::{Branches, Translator, binding_sites};
 use super::{Atom, Branch};
-use qc_algebra::oxrdf::NamedNode;
+use qc_algebra::oxrdf::Literal;
 use qc_algebra::oxrdf::vocab::xsd;
 use qc_algebra::{
-    Aggregate, AggregateFunction, Duplicates, Expr, Function, Grouping, Node, Pattern, Select,
-    Step, Var,
+    Aggregate, AggregateFunction, Duplicates, Expr, Function, Grouping, Node, Opaque, Pattern,
+    Select, Step, Var,
 };
 use std::sync::Arc;
 
@@ -25,16 +25,6 @@ pub(crate) enum TableKind {
     Slice,
     /// The value of the aggregate at this position, for some keys.
     Aggregate(usize),
-}
-
-/// No query can name these functions, since an IRI has no spaces.
-pub(crate) fn table_function(number: usize) -> Function {
-    Function::Custom(Arc::new(NamedNode::new_unchecked(format!("table {number}"))))
-}
-
-pub(crate) fn table_number(function: &Function) -> Option<usize> {
-    let Function::Custom(name) = function else { return None };
-    name.as_str().strip_prefix("table ")?.parse().ok()
 }
 
 /// A [`Table`] spelled out, for comparing with another.
@@ -145,8 +135,8 @@ impl Translator<'_> {
         };
         self.budget.spend(branches.len() * select.columns.len() * select.columns.len() / 64)?;
         branches.iter_mut().for_each(|branch| branch.project(&is_kept));
-        if let Some(counting) = self.counting().filter(|_| !keeps_copies) {
-            counting.counted.extend(&select.columns);
+        if !keeps_copies {
+            branches = self.tell_apart_by(branches, &select.columns, select)?;
         }
         if is_table {
             branches = self.force(branches, &|_| true)?;
@@ -163,9 +153,39 @@ impl Translator<'_> {
         Ok(branches)
     }
 
+    /// When counting, notes that `select` has one row for each combination of `names`.
+    ///
+    /// Two such rows may differ only in that one leaves a name unbound. A join that binds the name
+    /// makes them equal, and they are still two. So a hidden name records that it was bound here.
+    fn tell_apart_by(&mut self, branches: Vec<Branch>, names: &[Var], select: &Select) -> Branches {
+        let Some(counting) = self.counting() else { return Ok(branches) };
+        counting.counted.extend(names);
+        let own_sites = binding_sites(Node::Select(select));
+        self.budget.spend(own_sites.len() / 8 + names.len() * branches.len() / 8)?;
+        let count = |sites: &[Var], name: &Var| {
+            sites.partition_point(|site| site <= name) - sites.partition_point(|site| site < name)
+        };
+        let mut loose = names.to_vec();
+        loose.retain(|name| {
+            count(&self.binding_sites, name) > count(&own_sites, name)
+                && branches.iter().any(|branch| branch.head.get(*name).is_none())
+        });
+        let mut branches = self.force(branches, &|name| loose.contains(&name))?;
+        for name in loose {
+            let was_bound = self.fresh();
+            if let Some(counting) = self.counting() {
+                counting.counted.insert(was_bound);
+            }
+            for branch in branches.iter_mut().filter(|branch| branch.head.get(name).is_some()) {
+                branch.head.bind(was_bound, &Literal::from(true).into());
+            }
+        }
+        Ok(branches)
+    }
+
     fn table(&mut self, select: &Arc<Select>, kind: TableKind) -> Function {
         self.form.tables.push(Table { select: select.clone(), kind });
-        table_function(self.form.tables.len() - 1)
+        Function::Opaque(Opaque::Table(self.form.tables.len() - 1))
     }
 
     fn applied(&self, function: &Function, branch: &Branch, columns: &[Var]) -> Expr {
@@ -189,9 +209,7 @@ impl Translator<'_> {
                 .iter_mut()
                 .for_each(|group| group.project(&|name| grouping.keys.contains(&name)));
             groups = self.force(groups, &|_| !grouping.aggregates.is_empty())?;
-            self.counting()
-                .into_iter()
-                .for_each(|counting| counting.counted.extend(&grouping.keys));
+            groups = self.tell_apart_by(groups, &grouping.keys, select)?;
         }
         let shared = Arc::new(select.clone());
         for (at, (name, aggregate)) in grouping.aggregates.iter().enumerate() {

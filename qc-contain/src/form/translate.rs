@@ -5,7 +5,8 @@ use crate::deeper;
 use qc_algebra::filter::Facts;
 use qc_algebra::oxrdf::Literal;
 use qc_algebra::{
-    Budget, Dataset, Exhausted, Expr, Function, Node, Path, Pattern, Quad, Step, Term, Values, Var,
+    Budget, Dataset, Exhausted, Expr, Function, Node, Opaque, Path, Pattern, Quad, Step, Term,
+    Values, Var,
 };
 use qc_graph::Mapping;
 use smallvec::SmallVec;
@@ -24,6 +25,8 @@ pub(super) struct Translator<'a> {
     /// The variables of enclosing branches that patterns here can mention.
     pub(super) rigid: Vec<Var>,
     pub(super) is_counting: bool,
+    /// When counting, each name once for each place that binds it.
+    pub(super) binding_sites: Vec<Var>,
     /// Whether each name's own number is taken as a variable yet.
     is_taken: SmallVec<[bool; 24]>,
     pub(super) budget: Budget,
@@ -47,6 +50,7 @@ impl<'a> Translator<'a> {
             outer: Mapping::new(),
             rigid: Vec::new(),
             is_counting,
+            binding_sites: Vec::new(),
             is_taken: smallvec::smallvec![false; setting.names],
             budget: Budget::new(STEPS),
         }
@@ -54,6 +58,9 @@ impl<'a> Translator<'a> {
 
     pub(super) fn finish(mut self, pattern: &Pattern) -> Form {
         let (graphs, is_counting) = (self.graphs.clone(), self.is_counting);
+        if is_counting {
+            self.binding_sites = binding_sites(Node::Pattern(pattern));
+        }
         self.form.branches = self.pattern(pattern).unwrap_or_else(|Exhausted| {
             (self.graphs, self.is_counting, self.outer) = (graphs, is_counting, Mapping::new());
             self.rigid.clear();
@@ -260,9 +267,7 @@ impl<'a> Translator<'a> {
             let [from, to] = [subject, object].map(|end| self.term(&mut branch, end));
             if !matches!(path, Path::ZeroOrOne(_) | Path::ZeroOrMore(_) | Path::OneOrMore(_)) {
                 // Engines differ on how often `|` and `!` repeat a row, so only the same path counts alike.
-                let function = Function::Custom(
-                    qc_algebra::oxrdf::NamedNode::new_unchecked(format!("{path:?}")).into(),
-                );
+                let function = Function::Opaque(Opaque::PathCount(path.clone().into()));
                 let ends = [from.clone(), to.clone()].map(Expr::Term);
                 let multiplicity =
                     Expr::call(function, ends.into_iter().chain(self.graph_arguments()));
@@ -456,6 +461,37 @@ impl<'a> Translator<'a> {
         self.rigid.truncate(rigid);
         result
     }
+}
+
+/// Each name once for each place below `root` that binds it, sorted.
+pub(super) fn binding_sites(root: Node) -> Vec<Var> {
+    let mut sites = Vec::new();
+    root.walk(&mut |node| match node {
+        Node::Pattern(Pattern::Quads(quads)) => {
+            sites.extend(quads.iter().flat_map(Quad::variables))
+        }
+        Node::Pattern(Pattern::Path(subject, _, object)) => {
+            sites.extend([subject, object].into_iter().filter_map(Term::as_var));
+        }
+        Node::Pattern(Pattern::Graph(name, _)) => sites.extend(name.as_var()),
+        Node::Pattern(Pattern::Values(values)) => sites.extend(&values.columns),
+        Node::Pattern(Pattern::Sequence(_, steps)) => {
+            for step in steps {
+                if let Step::Bind(name, _) = step {
+                    sites.push(*name);
+                }
+            }
+        }
+        Node::Select(select) => {
+            for grouping in select.grouping.iter() {
+                sites.extend(grouping.values.iter().flat_map(|values| &values.columns));
+                sites.extend(grouping.bindings.iter().map(|(name, _)| name));
+            }
+        }
+        _ => {}
+    });
+    sites.sort_unstable();
+    sites
 }
 
 fn fresh_in(form: &mut Form) -> Var {

@@ -137,10 +137,9 @@ impl Prover<'_> {
 
     fn open_case(&mut self, mut facts: Branch) -> Result<Option<Branch>, Exhausted> {
         self.budget.spend(facts.size())?;
-        if !facts.settle(&|_| false, &mut |_, _| {}) || self.is_contradictory(&facts)? {
+        if !close(&mut facts, self.schema, &mut |_, _| {}) || self.is_contradictory(&facts)? {
             return Ok(None);
         }
-        close(&mut facts, self.schema);
         let Some(cases) = self.identities(&facts)? else {
             let task = Task {
                 goals: &[],

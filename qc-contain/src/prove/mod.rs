@@ -139,13 +139,9 @@ impl Prover<'_> {
                 .filter(|image| image.as_var() == Some(var))
                 .for_each(|image| *image = term.clone());
         };
-        if !facts.settle(&|_| false, &mut follow) {
+        if !close(&mut facts, self.schema, &mut follow) || self.is_contradictory(&facts)? {
             return Ok(Some(Vec::new()));
         }
-        if self.is_contradictory(&facts)? {
-            return Ok(Some(Vec::new()));
-        }
-        close(&mut facts, self.schema);
         self.prove(&facts, Task { outer: &outer, ..task })
     }
 
@@ -192,15 +188,28 @@ impl Prover<'_> {
     }
 }
 
-/// Adds what the schema entails.
-pub(crate) fn close(facts: &mut Branch, schema: Option<&Schema>) {
-    let is_resource = |term: &Term| {
-        let is_literal = Expr::call(Function::IsLiteral, [term.clone().into()]);
-        !facts.conditions.is_empty()
-            && Facts::new(&facts.conditions, &|_| qc_algebra::filter::Kinds::TERM)
-                .implies(&is_literal.negated(), &mut Budget::new(1_000))
-    };
-    if let Some(schema) = schema {
+/// Settles `facts` and adds what the schema entails. Returns whether there may be a solution.
+///
+/// Each feeds the other: a merge can give a quad a predicate with axioms, and a range can make a
+/// variable a resource, for which `=` is a merge.
+pub(crate) fn close(
+    facts: &mut Branch,
+    schema: Option<&Schema>,
+    merged: &mut impl FnMut(Var, &Term),
+) -> bool {
+    while facts.settle(&|_| false, merged) {
+        let Some(schema) = schema else { return true };
+        let is_resource = |term: &Term| {
+            let is_literal = Expr::call(Function::IsLiteral, [term.clone().into()]);
+            !facts.conditions.is_empty()
+                && Facts::new(&facts.conditions, &|_| qc_algebra::filter::Kinds::TERM)
+                    .implies(&is_literal.negated(), &mut Budget::new(1_000))
+        };
+        let known = facts.quads.len();
         schema.extend(&mut facts.quads, is_resource);
+        if facts.quads.len() == known || facts.conditions.is_empty() {
+            return facts.quads.iter().all(|quad| schema.admits(quad));
+        }
     }
+    false
 }

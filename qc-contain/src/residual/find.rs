@@ -5,9 +5,9 @@ use super::guess::{Guess, Guesser};
 use super::lift::{is_local, lift};
 use crate::decide::{Request, Session, Side};
 use crate::form::{Form, Setting, may_coincide, solutions};
-use crate::prove::NO_COLUMN;
+use crate::prove::{NO_COLUMN, close};
 use crate::renaming::{self, by_occurrence};
-use crate::same_rows::{Pairing, Rows};
+use crate::same_rows::{Pairing, Rows, sorts_inside};
 use crate::structure::same_structure;
 use crate::{Checker, Prepared, Relation};
 use qc_algebra::{
@@ -24,26 +24,16 @@ impl Checker {
     ///
     /// A view with LIMIT or OFFSET, or of another form than SELECT, answers only its own query.
     pub fn residual(&self, query: &Prepared, view: &Prepared) -> Found {
-        let graphs = |side: &Prepared| {
-            let sets = |graphs: &[_]| graphs.iter().cloned().collect::<BTreeSet<_>>();
-            side.query()
-                .dataset
-                .as_ref()
-                .map(|dataset| (sets(&dataset.default), sets(&dataset.named)))
-        };
-        if graphs(query) != graphs(view)
+        if !query.reads_the_graphs_of(view)
             || (self.schema().is_none() && !may_cover(view.query(), query.pattern()))
             || !query.query().is_deterministic()
             || !view.query().is_deterministic()
         {
             return Ok(None);
         }
-        // The standard forgets the order of a subquery. Endpoints keep it, and clients page by it.
-        let is_sorted = |node| matches!(node, Node::Select(inner) if !inner.order.is_empty() && !inner.is_sliced());
-        let sorts_inside = Node::Pattern(&query.query().select.pattern).any(is_sorted);
         if let Some(proof) = same_structure(query.query(), view.query(), false) {
             return Ok(Some(renaming_only(query.query(), view.query(), proof.columns)));
-        } else if sorts_inside {
+        } else if sorts_inside(&query.query().select.pattern) {
             return Ok(None);
         }
         let mut budget = self.budget();
@@ -173,7 +163,9 @@ impl<'a> Finder<'a> {
             [Some(&self.core), (!self.steps.is_empty()).then_some(&self.query.select.pattern)];
         for pattern in patterns.into_iter().flatten() {
             let mut form = Form::of(pattern, &Setting::of(self.query));
-            form.branches.iter_mut().for_each(|branch| crate::prove::close(branch, session.schema));
+            if session.schema.is_some() {
+                form.branches.retain_mut(|branch| close(branch, session.schema, &mut |_, _| {}));
+            }
             let (view, columns) = (self.view.pattern(), &self.view.query().select.columns[..]);
             for guess in (Guesser { view, columns, wanted: &self.wanted, budget: session.budget })
                 .guesses(&form)?

@@ -2,7 +2,7 @@
 
 use crate::form::{Atom, Branch, Form};
 use qc_algebra::filter::{Facts, Kinds, simplify};
-use qc_algebra::{Budget, Exhausted, Expr, Function, Quad, Term, Var};
+use qc_algebra::{Budget, Exhausted, Expr, Function, Quad, Term, Var, Variables, Writer};
 use qc_graph::{Mapping, for_each_homomorphism, homomorphism};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
@@ -36,6 +36,17 @@ struct Flat {
     head: Mapping,
 }
 
+/// The predicate of a quad that stands for an atom. It is a literal, as no real predicate is.
+fn stand_in(text: String) -> Term {
+    qc_algebra::oxrdf::Literal::from(text).into()
+}
+
+/// Whether `mapping` takes a stand-in for the value of a variable predicate.
+fn reads_a_stand_in(pattern: &[Quad], mapping: &Mapping) -> bool {
+    let variables = pattern.iter().filter_map(|quad| quad.predicate.as_var());
+    variables.filter_map(|var| mapping.get(var)).any(|image| image.as_literal().is_some())
+}
+
 impl Flat {
     fn of(branch: &Branch) -> Self {
         let mut flat =
@@ -46,13 +57,13 @@ impl Flat {
                     graph: path.graphs.first().cloned().flatten(),
                     ..Quad::triple(
                         path.subject.clone(),
-                        Term::iri(format!("{:?}", path.path)),
+                        stand_in(Writer::new(&Variables::default()).path(&path.path)),
                         path.object.clone(),
                     )
                 }),
                 Atom::Graph(name) => flat.quads.push(Quad::triple(
                     name.clone(),
-                    Term::iri("is a graph"),
+                    stand_in(String::new()),
                     name.clone(),
                 )),
                 Atom::Bind(value, expr) => flat.bindings.push((value.clone(), expr.clone())),
@@ -115,7 +126,9 @@ impl Guesser<'_> {
             &|_| true,
             self.budget,
             |mapping, _| {
-                found.push(mapping);
+                if !reads_a_stand_in(&pattern, &mapping) {
+                    found.push(mapping);
+                }
                 Ok(if found.len() < 4096 {
                     ControlFlow::Continue(())
                 } else {
@@ -186,7 +199,7 @@ impl Guesser<'_> {
             let Some(mut wider) = homomorphism(&flat.quads, &target, mapping, self.budget)? else {
                 continue;
             };
-            if bind_computed(&flat, query, &mut wider) {
+            if !reads_a_stand_in(&flat.quads, &wider) && bind_computed(&flat, query, &mut wider) {
                 *mapping = wider;
                 flat.head.iter().for_each(|(name, term)| _ = head.bind(name, term));
                 self.take_optionals(alternative, query, mapping, head)?;

@@ -3,7 +3,6 @@
 use crate::grammar::PROLOGUE;
 use qc_algebra::{Prefixes, Query};
 use qc_contain::{CheckError, Checker, Prepared, Reason, Relation, Verdict};
-use qc_rdfs::Schema;
 
 /// A query; one that starts with a brace selects `?x`.
 pub(crate) fn query(text: &str) -> Prepared {
@@ -14,7 +13,7 @@ pub(crate) fn query(text: &str) -> Prepared {
 }
 
 /// Each line is `verdict: sub | super`.
-fn expect(checker: &Checker, lines: &str) {
+pub(crate) fn expect(checker: &Checker, lines: &str) {
     let mut wrong = Vec::new();
     for line in lines.lines().map(str::trim).filter(|line| !line.is_empty()) {
         let (expected, pair) = line.split_once(": ").unwrap();
@@ -320,21 +319,6 @@ fn the_order_of_a_subquerys_columns_plays_no_part() {
         { SELECT * { ?v :q ?v . ?x :p ?w } } } GROUP BY ?x ?z";
     let renamed = query(&text.replace("?x", "?t"));
     assert!(Checker::new().residual(&query(text), &renamed).unwrap().unwrap().is_identity());
-}
-
-#[test]
-fn a_range_says_nothing_of_a_literal() {
-    let schema =
-        Schema::parse_any("<urn:p> <http://www.w3.org/2000/01/rdf-schema#range> <urn:B> .", None)
-            .unwrap();
-    expect(
-        &Checker::new().with_schema(schema),
-        "
-        fails: { ?y :p ?x } | { ?x a :B }
-        holds: { ?y :p ?x FILTER(isIRI(?x)) } | { ?x a :B }
-        holds: { ?y :p ?x . ?x :q ?z } | { ?x a :B }
-        ",
-    );
 }
 
 #[test]

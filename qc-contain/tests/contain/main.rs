@@ -4,6 +4,7 @@
 //! `QC_SEED` moves it to other cases.
 
 mod examples;
+mod faults;
 mod grammar;
 mod papers;
 mod properties;
