@@ -14,6 +14,9 @@ pub struct Query {
     pub dataset: Option<Dataset>,
     /// The names of all variables.
     pub variables: Variables,
+    /// The language tags as they were written, if any had a capital. The terms have them lowered.
+    #[doc(hidden)]
+    pub written_tags: Box<[String]>,
 }
 
 /// The four query forms.
@@ -129,7 +132,7 @@ pub enum Duplicates {
 impl Query {
     /// A query over the endpoint's own dataset.
     pub fn new(form: Form, select: Select, variables: Variables) -> Self {
-        Self { form, select, dataset: None, variables }
+        Self { form, select, dataset: None, variables, written_tags: Box::default() }
     }
 
     /// Parses with no base and no predefined prefixes; see [`Parser`] for those.
@@ -146,7 +149,13 @@ impl Query {
     /// Another query over the same variables and dataset.
     #[must_use]
     pub fn with_select(&self, form: Form, select: Select) -> Self {
-        Self { form, select, dataset: self.dataset.clone(), variables: self.variables.clone() }
+        Self {
+            form,
+            select,
+            dataset: self.dataset.clone(),
+            variables: self.variables.clone(),
+            written_tags: self.written_tags.clone(),
+        }
     }
 }
 

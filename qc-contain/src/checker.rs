@@ -111,6 +111,9 @@ impl Checker {
         if own != other {
             return Err(CheckError::DifferentForms(own, other));
         }
+        if crate::tags::turns_on_case([sub.query(), sup.query()]) {
+            return Ok(Verdict::Unknown(crate::Reason::LanguageCase));
+        }
         let mut open = OpenCases::default();
         let proof = match self.prove_noting(sub, sup, Some(&mut open)) {
             Ok(Some(proof)) => return Ok(Verdict::Holds(proof)),

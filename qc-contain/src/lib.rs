@@ -28,6 +28,7 @@ mod renaming;
 mod residual;
 mod same_rows;
 mod structure;
+mod tags;
 mod tree;
 mod tree_mapping;
 mod verdict;

@@ -85,6 +85,9 @@ pub enum Reason {
     /// The question lies outside the fragments that are decided completely.
     #[error("no proof was found, nor a counterexample that every engine would agree on")]
     Undecided,
+    /// The queries spell a language tag in two ways, or read one that has capitals.
+    #[error("engines differ on the case of a language tag; write each tag in lower case")]
+    LanguageCase,
 }
 
 /// The question makes no sense.

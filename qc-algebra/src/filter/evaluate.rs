@@ -290,6 +290,10 @@ fn apply(function: &Function, arguments: &[Evaluation]) -> Result<Evaluation, Ev
         },
         (Function::Concat, _) => {
             let parts = arguments.iter().map(Evaluation::text).collect::<Result<Vec<_>, _>>()?;
+            // A chain of bindings could double the text at each link.
+            if parts.iter().map(|part| part.0.len()).sum::<usize>() > 4096 {
+                return Err(Unknown);
+            }
             let language = parts[0].1.filter(|_| parts.iter().all(|part| part.1 == parts[0].1));
             Evaluation::string(parts.iter().map(|part| part.0).collect::<String>(), language)
         }

@@ -1,7 +1,7 @@
 //! spargebra's binary trees to the n-ary algebra. Chains are followed in loops.
 
 use super::error::{ParseError, ParseErrorKind};
-use super::mend::STAND_IN;
+use super::mend::{Mended, STAND_IN};
 use crate::{
     Aggregate, AggregateFunction, Dataset, Duplicates, Expr, Form, Function, Grouping, Operator,
     OrderKey, Path, Pattern, Quad, Query, Select, Step, Term, Values, Var, Variables,
@@ -36,7 +36,7 @@ struct Converter<'a> {
     made_up: Option<AHashMap<String, Option<Var>>>,
 }
 
-pub(super) fn query(query: spargebra::Query, text: &str, star: Option<&[&str]>) -> Result<Query> {
+pub(super) fn query(query: spargebra::Query, text: &str, mended: &Mended) -> Result<Query> {
     use spargebra::Query as Parsed;
     let (mut form, template, dataset, pattern, base) = match query {
         Parsed::Select { dataset, pattern, base_iri } => {
@@ -61,7 +61,7 @@ pub(super) fn query(query: spargebra::Query, text: &str, star: Option<&[&str]>) 
     let mut select = converter.select(pattern, false)?;
     match &mut form {
         Form::Select => {
-            star.into_iter().for_each(|order| converter.sort_columns(&mut select, order))
+            mended.star_order.iter().for_each(|order| converter.sort_columns(&mut select, order))
         }
         Form::Ask => select.columns.clear(),
         Form::Describe(resources) => *resources = converter.described(&mut select),
@@ -80,7 +80,13 @@ pub(super) fn query(query: spargebra::Query, text: &str, star: Option<&[&str]>) 
         default: shared(dataset.default),
         named: shared(dataset.named.unwrap_or_default()),
     });
-    Ok(Query { form, select, dataset, variables: converter.variables })
+    Ok(Query {
+        form,
+        select,
+        dataset,
+        variables: converter.variables,
+        written_tags: mended.written_tags(),
+    })
 }
 
 impl Converter<'_> {

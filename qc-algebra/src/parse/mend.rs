@@ -26,11 +26,17 @@ pub(super) struct Mended<'a> {
     pub(super) predefined: Vec<(&'a str, &'a str)>,
     /// For `SELECT *`, the variables as they occur.
     pub(super) star_order: Option<Vec<&'a str>>,
+    tags: SmallVec<[&'a str; 4]>,
     pub(super) depth: usize,
     pub(super) tokens: usize,
 }
 
 impl Mended<'_> {
+    pub(super) fn written_tags(&self) -> Box<[String]> {
+        let has_capital = self.tags.iter().any(|tag| tag.bytes().any(|b| b.is_ascii_uppercase()));
+        self.tags.iter().filter(|_| has_capital).map(|tag| (*tag).to_owned()).collect()
+    }
+
     /// Where an offset of the mended text lies in the original.
     pub(super) fn original_offset(&self, offset: usize) -> usize {
         let (mut original, mut mended) = (0, 0);
@@ -121,6 +127,7 @@ pub(super) fn mend<'a>(text: &'a str, parser: &'a Parser) -> Result<Mended<'a>, 
             edits: Vec::new(),
             predefined: Vec::new(),
             star_order: None,
+            tags: SmallVec::new(),
             depth: 0,
             tokens: 0,
         },
@@ -146,6 +153,7 @@ pub(super) fn mend<'a>(text: &'a str, parser: &'a Parser) -> Result<Mended<'a>, 
     let mut lexer = Lexer::new(text);
     while let Some(token) = lexer.next_token(pass.compares_here())? {
         pass.take(token)?;
+        pass.out.tags.extend(token.text.strip_prefix('@'));
         pass.recent = [token, pass.recent[0], pass.recent[1]];
     }
     pass.finish()

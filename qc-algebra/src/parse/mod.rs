@@ -118,7 +118,7 @@ impl Parser {
         // spargebra builds, walks and drops chains recursively, so its stack follows their length.
         let stack = (96 << 10) + mended.depth * (48 << 10) + mended.tokens * (1 << 10);
         stacker::maybe_grow(stack, stack + (1 << 20), || match inner()?.parse_query(&mended.text) {
-            Ok(parsed) => convert::query(parsed, text, mended.star_order.as_deref()),
+            Ok(parsed) => convert::query(parsed, text, &mended),
             Err(_) => Err(diagnose::explain(text, &mended, self, complaint)),
         })
     }

@@ -352,11 +352,16 @@ impl<'a> Modeller<'a> {
                         condition
                             .replaced(&mut |e| (e.as_term() == Some(&value)).then(|| expr.clone()))
                     };
-                    facts
-                        .conditions
-                        .iter_mut()
-                        .chain(&mut unwanted)
-                        .for_each(|condition| *condition = inline(condition));
+                    // A chain of bindings can double a condition at each link.
+                    for condition in facts.conditions.iter_mut().chain(&mut unwanted) {
+                        let mut uses = 0;
+                        Node::Expr(condition).walk(&mut |node| {
+                            uses +=
+                                usize::from(matches!(node, Node::Var(var) if value == var.into()));
+                        });
+                        budget.spend(uses * Node::Expr(&expr).size()).ok()?;
+                        *condition = inline(condition);
+                    }
                 }
             }
         }

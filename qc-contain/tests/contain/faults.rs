@@ -66,12 +66,9 @@ fn no_cost_follows_the_size_of_a_number() {
     }
     let doubling: String =
         (0..60).map(|at| format!("BIND(CONCAT(?v{at}, ?v{at}) AS ?v{})", at + 1)).collect();
-    never(
-        "holds",
-        &format!(
-            "{{ ?x :p ?v0 FILTER(?v0 > 'a') {doubling} FILTER(?v60 != '') }} | {{ ?x :q ?y }}"
-        ),
-    );
+    for start in ["?x :p ?v0 FILTER(?v0 > 'a')", "?x :p ?y BIND('ab' AS ?v0)"] {
+        never("holds", &format!("{{ {start} {doubling} FILTER(?v60 != '') }} | {{ ?x :q ?y }}"));
+    }
 }
 
 #[test]
@@ -202,4 +199,20 @@ fn a_path_is_no_value_for_a_variable_predicate() {
         let found = residual(&format!("SELECT DISTINCT ?x {query}"), "SELECT * { ?x ?r ?y }");
         assert!(found.as_ref().is_none_or(|steps| !steps.contains(['{', '"'])), "{found:?}");
     }
+}
+
+#[test]
+fn no_verdict_turns_on_the_case_of_a_tag() {
+    expect(
+        &Checker::new(),
+        "
+        unknown: { ?x :p 'a'@en-US } | { ?x :p 'a'@en-us }
+        unknown: { ?x :p 'a'@EN } | { ?x :p ?y FILTER(LANG(?y) = 'en') }
+        unknown: { ?x :p 'a'@EN } | { ?x :p ?y FILTER(LANG(?y) = 'EN') }
+        holds: { ?x :p 'a'@EN, 'b'@en } | { ?x :p 'a'@EN, 'b'@en }
+        holds: { ?x :p 'a'@en-US ; :q ?z } | { ?x :p 'a'@en-US }
+        holds: { ?x :p 'a'@en-US } | { ?x :p ?y FILTER(LANGMATCHES(LANG(?y), 'en')) }
+        fails: { ?x :p 'a'@en-US } | { ?x :q 'a'@en-US }
+    ",
+    );
 }
