@@ -2,9 +2,11 @@
 
 use crate::output::{self, SyntaxError};
 use anyhow::Context;
+use sparql_qc::algebra::ParseError;
 use sparql_qc::rdfs::Schema;
 use sparql_qc::source::{self, Encoding, Source, SourceOptions};
 use sparql_qc::{Parser, Query};
+use std::io::Cursor;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -42,17 +44,15 @@ impl InputArguments {
     pub(crate) fn load(&self) -> anyhow::Result<Input> {
         let options = SourceOptions::default().with_encoding(self.encoding);
         let mut parser = Parser::new();
+        // The place of the fault in an IRI would read as one in a query.
+        let cause = |error: ParseError| anyhow::anyhow!("{}", error.message());
         if let Some(base) = &self.base {
-            parser = parser
-                .with_base(base)
-                .map_err(|error| anyhow::anyhow!("--base: {}", error.message()))?;
+            parser = parser.with_base(base).map_err(cause).context("--base")?;
         }
         if let Some(path) = &self.prefixes {
             for (prefix, namespace) in source::read_prefixes(path, &options)? {
-                let failed = |error: sparql_qc::algebra::ParseError| {
-                    anyhow::anyhow!("{}: {}", path.display(), error.message())
-                };
-                parser = parser.with_prefix(&prefix, &namespace).map_err(failed)?;
+                let declared = parser.with_prefix(&prefix, &namespace).map_err(cause);
+                parser = declared.with_context(|| path.display().to_string())?;
             }
         }
         Ok(Input { parser: Arc::new(parser), options, is_strict: self.strict })
@@ -87,43 +87,33 @@ impl Input {
 
     /// A SOURCE, or the text of a query.
     pub(crate) fn source(&self, argument: &Path) -> anyhow::Result<Source> {
-        Ok(match as_inline(argument) {
-            Some(text) => Source::from_reader(
-                "query.rq",
-                std::io::Cursor::new(text.to_owned()),
-                &SourceOptions::default(),
-            )?,
-            None => Source::open(argument, &self.options)?,
-        })
+        let Some(text) = as_inline(argument) else {
+            return Ok(Source::open(argument, &self.options)?);
+        };
+        Ok(Source::from_reader("query.rq", Cursor::new(text.to_owned()), &Default::default())?)
     }
 
     pub(crate) fn schema(&self, path: &Path) -> anyhow::Result<Schema> {
         let text = source::read_text(path, &self.options)?;
-        let name = path.to_string_lossy().to_lowercase();
-        let extension = name.rsplit('.').find(|part| !["gz", "zst", "bz2"].contains(part));
-        let schema =
-            Schema::parse_any(&text, extension).with_context(|| path.display().to_string())?;
-        if let Some(ignored) = ignored_axioms(&schema) {
-            output::warn(format_args!("{}: {ignored}", path.display()));
-        } else if schema.is_empty() {
-            output::warn(format_args!(
-                "{}: no subClassOf, subPropertyOf, domain or range axiom found",
-                path.display()
+        let name = path.display().to_string();
+        let mut parts = name.rsplit('.').map(str::to_lowercase);
+        let extension = parts.find(|part| !["gz", "zst", "bz2"].contains(&part.as_str()));
+        let schema = Schema::parse_any(&text, extension.as_deref()).context(name.clone())?;
+        if !warn_of_ignored_axioms(&name, &schema) && schema.is_empty() {
+            output::warn(format!(
+                "{name}: no subClassOf, subPropertyOf, domain or range axiom found"
             ));
         }
         Ok(schema)
     }
 }
 
-pub(crate) fn ignored_axioms(schema: &Schema) -> Option<String> {
-    let total: usize = schema.ignored().map(|(_, count)| count).sum();
-    let kinds: Vec<String> =
-        schema.ignored().map(|(kind, count)| format!("{count} × {kind}")).collect();
-    (total > 0).then(|| {
-        format!(
-            "ignored {} beyond RDFS: {}",
-            output::counted(total, "axiom", "axioms"),
-            kinds.join(", ")
-        )
-    })
+/// Returns whether there are any.
+pub(crate) fn warn_of_ignored_axioms(name: impl std::fmt::Display, schema: &Schema) -> bool {
+    let kinds = Vec::from_iter(schema.ignored().map(|(kind, count)| format!("{count} × {kind}")));
+    if !kinds.is_empty() {
+        let total = output::counted(schema.ignored().map(|(_, n)| n).sum(), "axiom", "axioms");
+        output::warn(format!("{name}: ignored {total} beyond RDFS: {}", kinds.join(", ")));
+    }
+    !kinds.is_empty()
 }

@@ -6,7 +6,7 @@ use anyhow::bail;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::Value;
 use sparql_qc::Query;
-use sparql_qc::source::{self, Record, SourceError};
+use sparql_qc::source::{self, Record, SourceError, map_in_order};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -104,7 +104,7 @@ pub(crate) fn for_each_record<U: Send>(
         let source = input.source(path)?;
         let mut progress = Progress::new(path, source.progress());
         let work = |record: Result<Record, SourceError>| work(record.map_err(Fault::Read)?);
-        source.map_in_order(work, |mut batch| {
+        map_in_order(source, path == Path::new("-"), work, |mut batch| {
             progress.advance(batch.len(), || {
                 let ends_it = |fault: &Fault| {
                     input.is_strict || matches!(fault, Fault::Read(error) if error.is_fatal())
@@ -126,12 +126,10 @@ pub(crate) fn for_each_record<U: Send>(
                 fatal.map_or(Ok(()), |fault| Err(fault.into_error()))
             })
         })?;
-        match progress.source.skipped() {
-            0 => {}
-            skipped => output::warn(format_args!(
-                "{}: passed over {skipped} lines or files that hold no query",
-                path.display()
-            )),
+        if let (name, skipped @ 1..) = (path.display(), progress.source.skipped()) {
+            output::warn(format!(
+                "{name}: passed over {skipped} lines or files that hold no query"
+            ));
         }
     }
     if tally.used == 0 {
@@ -167,41 +165,37 @@ pub(crate) fn for_each_json_line(
     let lines = source::lines(path, &input.options)?;
     let mut progress = Progress::new(path, lines.progress());
     let work = |line: Result<(u64, String), SourceError>| -> anyhow::Result<String> {
-        let (id, answered) = match line {
+        let (place, fields) = match line {
             Err(error) if error.is_fatal() => return Err(error.into()),
-            Err(error) => (error.id().into(), Err(error.cause().to_string())),
-            Ok((number, text)) => {
-                let fields = serde_json::from_str::<Value>(&text)
-                    .map_err(|error| format!("the line is not JSON: {error}"));
-                let own = fields
-                    .as_ref()
-                    .ok()
-                    .and_then(|fields| fields.get("id"))
-                    .filter(|id| !id.is_null());
-                let id =
-                    own.cloned().unwrap_or_else(|| format!("{}:{number}", path.display()).into());
-                let answered = fields.and_then(|fields| answer(&id, &fields));
-                (id, answered)
-            }
+            Err(error) => (error.id().to_owned(), Err(error.cause().to_string())),
+            Ok((number, text)) => (format!("{}:{number}", path.display()), parse_line(&text)),
         };
-        match answered {
+        let own = fields.as_ref().ok().and_then(|fields| given(fields, "id"));
+        let id = own.cloned().unwrap_or(place.into());
+        match fields.and_then(|fields| answer(&id, &fields)) {
             Err(reason) if input.is_strict => {
                 bail!("{}: {reason}", id.as_str().map_or_else(|| id.to_string(), str::to_owned))
             }
             other => Ok(other.unwrap_or_else(|reason| failure(&id, &reason))),
         }
     };
-    lines.map_in_order(work, |batch| {
+    map_in_order(lines, path == Path::new("-"), work, |batch| {
         progress.advance(batch.len(), || {
             batch.into_iter().try_for_each(|line| output::print_plain(&line?))
         })
     })
 }
 
+fn parse_line(text: &str) -> Result<Value, String> {
+    serde_json::from_str(text).map_err(|error| format!("the line is not JSON: {error}"))
+}
+
+/// A field that is there and is not null.
+pub(crate) fn given<'a>(fields: &'a Value, name: &str) -> Option<&'a Value> {
+    fields.get(name).filter(|value| !value.is_null())
+}
+
 /// The text in a field that must be there.
 pub(crate) fn text_field<'a>(fields: &'a Value, name: &str) -> Result<&'a str, String> {
-    fields
-        .get(name)
-        .and_then(Value::as_str)
-        .ok_or_else(|| format!("the line has no text in a field \"{name}\""))
+    fields[name].as_str().ok_or_else(|| format!("the line has no text in a field \"{name}\""))
 }

@@ -1,7 +1,7 @@
 //! The data under the views.
 
 use oxrdf::Dataset;
-use qc_algebra::{Form, Node, Pattern, Query, Select, Step};
+use qc_algebra::{Node, Pattern, Query, Select, Step};
 use qc_contain::{Answer, EvaluationError, Rows};
 use spareval::QueryEvaluator;
 
@@ -17,33 +17,28 @@ pub trait Base {
 
     /// Evaluates a SELECT query.
     fn select(&self, query: &Query) -> Result<Rows, BaseError>;
+}
 
-    /// Evaluates a query of any form, such as a rewriting. By default, only those two forms.
-    fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
-        match query.form {
-            Form::Ask => self.ask(query).map(Answer::Boolean),
-            _ => self.select(query).map(Answer::Rows),
-        }
+/// A function that evaluates queries of any form.
+impl<F: Fn(&Query) -> Result<Answer, BaseError>> Base for F {
+    fn ask(&self, query: &Query) -> Result<bool, BaseError> {
+        let Answer::Boolean(value) = self(query)? else { Err("the answer is not a Boolean")? };
+        Ok(value)
+    }
+
+    fn select(&self, query: &Query) -> Result<Rows, BaseError> {
+        let Answer::Rows(rows) = self(query)? else { Err("the answer is not a table")? };
+        Ok(rows)
     }
 }
 
 impl Base for Dataset {
-    fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
-        Ok(evaluate(query, self)?)
-    }
-
     fn ask(&self, query: &Query) -> Result<bool, BaseError> {
-        match evaluate(query, self)? {
-            Answer::Boolean(answer) => Ok(answer),
-            _ => Err("not an ASK query".into()),
-        }
+        (|query: &Query| Ok(evaluate(query, self)?)).ask(query)
     }
 
     fn select(&self, query: &Query) -> Result<Rows, BaseError> {
-        match evaluate(query, self)? {
-            Answer::Rows(rows) => Ok(rows),
-            _ => Err("not a SELECT query".into()),
-        }
+        (|query: &Query| Ok(evaluate(query, self)?)).select(query)
     }
 }
 

@@ -4,36 +4,40 @@ use crate::Endpoint;
 use oxrdf::{Term, TermRef, Triple};
 use qc_algebra::Query;
 use qc_cache::{Backend, Reply, Shape, Table};
-use qc_rewrite::{Answer, Base, BaseError, Rows};
-use tokio::runtime::Runtime;
+use qc_rewrite::{Answer, BaseError, Rows};
 
-/// An endpoint as the [`Base`] under views. Its calls block, so it is not for async code.
-#[derive(Debug)]
-pub struct EndpointBase {
-    endpoint: Endpoint,
-    runtime: Runtime,
-}
-
-impl EndpointBase {
-    /// Starts a runtime on which to wait for `endpoint`.
-    pub fn new(endpoint: impl Into<Endpoint>) -> std::io::Result<Self> {
+impl Endpoint {
+    /// A function that waits for the answer to a query, and so is a [`Base`](qc_rewrite::Base)
+    /// under views. A response that shows any sign of being cut is an error. Not for async code.
+    pub fn blocking(self) -> std::io::Result<impl Fn(&Query) -> Result<Answer, BaseError>> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        Ok(Self { endpoint: endpoint.into(), runtime })
+        Ok(move |query: &Query| runtime.block_on(self.answer(query)))
     }
 
-    /// A response that shows any sign of being cut is an error.
-    fn fetch(&self, text: &str, shape: Shape) -> Result<qc_cache::Answer, BaseError> {
-        match self.runtime.block_on(self.endpoint.query(text, shape)) {
-            Reply::Answer(fetched) => Ok(fetched.answer),
-            Reply::Unusable(_) if shape == Shape::Boolean => {
-                let answer = self.fetch(text, Shape::Solutions)?;
-                let value = answer.table().and_then(tabular_boolean);
-                Ok(qc_cache::Answer::Boolean(
-                    value.ok_or("the endpoint's answer is not a Boolean")?,
-                ))
-            }
-            Reply::Unusable(cause) | Reply::Unavailable(cause) => Err(cause.to_string().into()),
+    async fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
+        let (text, shape) = (query.to_string(), Shape::of(query));
+        let mut reply = self.query(&text, shape).await;
+        if shape == Shape::Boolean && matches!(reply, Reply::Unusable(_)) {
+            reply = self.query(&text, Shape::Solutions).await;
         }
+        let answer = match reply {
+            Reply::Answer(fetched) => fetched.answer,
+            Reply::Unusable(cause) | Reply::Unavailable(cause) => Err(cause.to_string())?,
+        };
+        Ok(match answer {
+            qc_cache::Answer::Boolean(value) => Answer::Boolean(value),
+            qc_cache::Answer::Solutions(table) if shape == Shape::Boolean => {
+                Answer::Boolean(tabular_boolean(&table).ok_or("the answer is not a Boolean")?)
+            }
+            qc_cache::Answer::Solutions(table) => Answer::Rows(Rows {
+                columns: table.variables().to_vec(),
+                rows: rows(&table).collect(),
+            }),
+            qc_cache::Answer::Graph(table) => {
+                let triples = rows(&table).map(triple).collect::<Option<_>>();
+                Answer::Graph(triples.ok_or("the endpoint's graph is not RDF")?)
+            }
+        })
     }
 }
 
@@ -50,34 +54,4 @@ fn rows(table: &Table) -> impl Iterator<Item = Vec<Option<Term>>> {
 fn triple(row: Vec<Option<Term>>) -> Option<Triple> {
     let [subject, predicate, object] = row.try_into().ok()?;
     Triple::from_terms(subject?, predicate?, object?).ok()
-}
-
-impl Base for EndpointBase {
-    fn answer(&self, query: &Query) -> Result<Answer, BaseError> {
-        Ok(match self.fetch(&query.to_string(), Shape::of(query))? {
-            qc_cache::Answer::Boolean(value) => Answer::Boolean(value),
-            qc_cache::Answer::Solutions(table) => Answer::Rows(Rows {
-                columns: table.variables().to_vec(),
-                rows: rows(&table).collect(),
-            }),
-            qc_cache::Answer::Graph(table) => {
-                let triples = rows(&table).map(triple).collect::<Option<_>>();
-                Answer::Graph(triples.ok_or("the endpoint's graph is not RDF")?)
-            }
-        })
-    }
-
-    fn ask(&self, query: &Query) -> Result<bool, BaseError> {
-        match self.answer(query)? {
-            Answer::Boolean(value) => Ok(value),
-            _ => Err("the endpoint's answer is not a Boolean".into()),
-        }
-    }
-
-    fn select(&self, query: &Query) -> Result<Rows, BaseError> {
-        match self.answer(query)? {
-            Answer::Rows(rows) => Ok(rows),
-            _ => Err("the endpoint's answer is not a table".into()),
-        }
-    }
 }

@@ -40,7 +40,6 @@ mod update;
 mod views;
 mod write;
 
-pub use base::EndpointBase;
 pub use endpoint::{Embedded, Endpoint, EndpointError, Remote};
 pub use fetch::Unused;
 pub use gate::{Decision, Gate};

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 
 use crate::Cause;
-use crate::input::{self, Bytes};
+use crate::input::{self, Bytes, Watched};
 
 pub(crate) fn is_compression_extension(extension: &str) -> bool {
     matches!(extension, "gz" | "gzip" | "zst" | "zstd" | "bz2")
@@ -35,24 +35,13 @@ pub(crate) fn decompress(name: &str, bytes: Bytes) -> Result<Bytes, Cause> {
     })
 }
 
-fn labelled(codec: &'static str, decoder: impl Read + Send + 'static) -> Bytes {
-    Box::new(Labelled { codec, decoder })
-}
-
 /// Says in a decoder's errors what they mean for the file.
-struct Labelled<R> {
-    codec: &'static str,
-    decoder: R,
-}
-
-impl<R: Read> Read for Labelled<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.decoder.read(buffer).map_err(|error| {
-            if error.raw_os_error().is_some() {
-                return error;
-            }
-            let message = format!("the {} data is truncated or corrupt ({error})", self.codec);
-            io::Error::new(error.kind(), message)
-        })
-    }
+fn labelled(codec: &'static str, decoder: impl Read + Send + 'static) -> Bytes {
+    Box::new(Watched(decoder, move |read: io::Result<usize>| match read {
+        Err(error) if error.raw_os_error().is_none() => {
+            let message = format!("the {codec} data is truncated or corrupt ({error})");
+            Err(io::Error::new(error.kind(), message))
+        }
+        other => other,
+    }))
 }

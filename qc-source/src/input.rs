@@ -6,6 +6,15 @@ use std::path::Path;
 
 pub(crate) type Bytes = Box<dyn Read + Send>;
 
+/// A reader, and a function that the outcome of each read passes through.
+pub(crate) struct Watched<R, F>(pub(crate) R, pub(crate) F);
+
+impl<R: Read, F: Fn(io::Result<usize>) -> io::Result<usize>> Read for Watched<R, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.1(self.0.read(buffer))
+    }
+}
+
 /// Opens a file, or standard input for `-`, and gives its size if it has one.
 pub(crate) fn open(path: &Path) -> io::Result<(Bytes, Option<u64>)> {
     if path.as_os_str() == "-" {

@@ -44,6 +44,7 @@ pub use access_log::FORMAT_PARAMETERS;
 pub use encoding::{Encoding, UnknownEncoding};
 pub use error::{Cause, SourceError};
 pub use options::{MAX_RECORD_BYTES, MAX_TEXT_BYTES, SourceOptions};
+pub use parallel::map_in_order;
 pub use plain::{Lines, lines, read_text};
 pub use prefixes::read_prefixes;
 pub use progress::Progress;

@@ -6,8 +6,11 @@ use rayon::prelude::*;
 
 const BATCH: usize = 512;
 
-/// Maps `items` in parallel, and hands the results to `sink` in order, a batch at a time.
-pub(crate) fn map_in_order<T: Send + 'static, U: Send, E: Send>(
+/// Maps `items`, such as a [`Source`](crate::Source), on rayon's threads. `sink` gets the results
+/// in order, a batch at a time, until it fails.
+///
+/// If the next item `may_wait` for an answer to the last, as on a pipe, a batch is what has arrived.
+pub fn map_in_order<T: Send + 'static, U: Send, E: Send>(
     items: impl Iterator<Item = T> + Send + 'static,
     may_wait: bool,
     work: impl Fn(T) -> U + Sync,
@@ -15,7 +18,6 @@ pub(crate) fn map_in_order<T: Send + 'static, U: Send, E: Send>(
 ) -> Result<(), E> {
     let map = |batch: Vec<T>| batch.into_par_iter().map(&work).collect::<Vec<U>>();
     if may_wait {
-        // Whoever writes to the pipe may be waiting for an answer, so take only what has come.
         let (sender, receiver) = mpsc::sync_channel(BATCH);
         std::thread::spawn(move || items.into_iter().try_for_each(|item| sender.send(item)));
         return receiver.iter().try_for_each(|first| {

@@ -5,7 +5,7 @@ use std::iter::FusedIterator;
 use std::path::Path;
 
 use crate::text::{Line, Text};
-use crate::{Cause, MAX_TEXT_BYTES, Progress, SourceError, SourceOptions, input, parallel};
+use crate::{Cause, MAX_TEXT_BYTES, Progress, SourceError, SourceOptions, input};
 
 /// Reads a file, or standard input for `-`, decompressed and decoded, with LF line ends.
 ///
@@ -49,16 +49,6 @@ pub struct Lines {
 }
 
 impl Lines {
-    /// As [`Source::map_in_order`](crate::Source::map_in_order).
-    pub fn map_in_order<U: Send, E: Send>(
-        self,
-        work: impl Fn(<Self as Iterator>::Item) -> U + Sync,
-        sink: impl FnMut(Vec<U>) -> Result<(), E> + Send,
-    ) -> Result<(), E> {
-        let may_wait = self.name == "-";
-        parallel::map_in_order(self, may_wait, work, sink)
-    }
-
     /// A handle on how far the file has been read.
     pub fn progress(&self) -> Progress {
         self.progress.clone()

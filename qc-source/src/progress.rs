@@ -4,6 +4,8 @@ use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::input::Watched;
+
 /// How far a [`Source`](crate::Source) has come. Clones share their counters.
 #[derive(Clone, Debug)]
 pub struct Progress(Arc<Counters>);
@@ -40,19 +42,9 @@ impl Progress {
     }
 
     pub(crate) fn count<R: Read>(&self, reader: R) -> impl Read + use<R> {
-        Counted { reader, progress: self.clone() }
-    }
-}
-
-struct Counted<R> {
-    reader: R,
-    progress: Progress,
-}
-
-impl<R: Read> Read for Counted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.reader.read(buffer)?;
-        self.progress.0.read.fetch_add(count as u64, Relaxed);
-        Ok(count)
+        let counters = Arc::clone(&self.0);
+        Watched(reader, move |read: io::Result<usize>| {
+            read.inspect(|count| _ = counters.read.fetch_add(*count as u64, Relaxed))
+        })
     }
 }

@@ -12,7 +12,7 @@ use crate::sniff::{self, Format, Named};
 use crate::table::Table;
 use crate::text::Text;
 use crate::{
-    Cause, MAX_RECORD_BYTES, Progress, SourceError, SourceOptions, access_log, json_lines, parallel,
+    Cause, MAX_RECORD_BYTES, Progress, SourceError, SourceOptions, access_log, json_lines,
 };
 
 /// One query of a source.
@@ -91,17 +91,6 @@ impl Source {
     /// A handle that stays valid when the source moves to another thread or is dropped.
     pub fn progress(&self) -> Progress {
         self.progress.clone()
-    }
-
-    /// Runs `work` on each item on rayon's threads, and hands the results to `sink` in order, a
-    /// batch at a time, until that fails. From standard input, a batch is whatever has arrived.
-    pub fn map_in_order<U: Send, E: Send>(
-        self,
-        work: impl Fn(<Self as Iterator>::Item) -> U + Sync,
-        sink: impl FnMut(Vec<U>) -> Result<(), E> + Send,
-    ) -> Result<(), E> {
-        let may_wait = self.name == "-";
-        parallel::map_in_order(self, may_wait, work, sink)
     }
 
     fn new(name: String, reader: Reader, progress: Progress, options: &SourceOptions) -> Self {

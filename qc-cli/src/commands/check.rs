@@ -1,6 +1,6 @@
-use crate::input::{Input, InputArguments, ignored_axioms};
+use crate::input::{Input, InputArguments, warn_of_ignored_axioms};
 use crate::output::{self, BAD, DIM, GOOD, Pairs, WARN, json_line, visible};
-use crate::pipeline::{for_each_json_line, text_field};
+use crate::pipeline::{for_each_json_line, given, text_field};
 use clap::ValueEnum;
 use serde_json::Value;
 use sparql_qc::algebra::{Budget, Prefixes};
@@ -173,19 +173,11 @@ impl Arguments {
             .with_rename(self.rename);
         if let Some(path) = &self.batch {
             let failure = |id: &Value, reason: &str| {
-                json_line(&Report {
-                    id: Some(id),
-                    verdict: "error",
-                    reason: Some(reason.to_owned()),
-                    ..Report::default()
-                })
+                let reason = Some(reason.to_owned());
+                json_line(&Report { id: Some(id), verdict: "error", reason, ..Report::default() })
             };
-            for_each_json_line(
-                &input,
-                path,
-                |id, fields| answer(&input, checker.clone(), id, fields),
-                failure,
-            )?;
+            let answer = |id: &Value, fields: &Value| answer(&input, checker.clone(), id, fields);
+            for_each_json_line(&input, path, answer, failure)?;
             return Ok(ExitCode::SUCCESS);
         }
         let sub = input.query(&self.sub.unwrap_or_default(), "SUB")?;
@@ -215,28 +207,24 @@ fn answer(
     id: &Value,
     fields: &Value,
 ) -> Result<String, String> {
-    let given = |name| fields.get(name).filter(|value| !value.is_null());
-    if given("relation").is_some() {
+    if given(fields, "relation").is_some() {
         let name = RelationName::from_str(text_field(fields, "relation")?, true);
         checker = checker.with_relation(
             name.or(Err("\"relation\" must be contained, subsumed or equivalent"))?.relation(),
         );
     }
-    if let Some(rename) = given("rename") {
+    if let Some(rename) = given(fields, "rename") {
         checker = checker.with_rename(rename.as_bool().ok_or("\"rename\" must be true or false")?);
     }
-    if given("schema").is_some() {
+    if given(fields, "schema").is_some() {
         let schema = Schema::parse_any(text_field(fields, "schema")?, None)
             .map_err(|error| error.to_string())?;
-        ignored_axioms(&schema)
-            .into_iter()
-            .for_each(|ignored| output::warn(format_args!("{id}: {ignored}")));
+        warn_of_ignored_axioms(id, &schema);
         checker = checker.with_schema(schema);
     }
     let parse = |name| {
-        Ok::<_, String>(Prepared::new(
-            input.parse(name, text_field(fields, name)?).map_err(|error| error.to_string())?,
-        ))
+        let query = input.parse(name, text_field(fields, name)?);
+        query.map(Prepared::new).map_err(|error| error.to_string())
     };
     let pair = [parse("sub")?, parse("super")?];
     let verdict = checker.check(&pair[0], &pair[1]).map_err(|error| error.to_string())?;

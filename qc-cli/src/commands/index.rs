@@ -6,6 +6,7 @@ use serde_json::json;
 use sparql_qc::catalog::{FORMAT_VERSION, IndexFile, View, is_index_file};
 use sparql_qc::source::Record;
 use sparql_qc::{Catalog, Query};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -114,30 +115,22 @@ fn update<T>(
 
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
-        let holds = |views| format!("the index has {}\n", counted(views, "view", "views"));
         let text = match self.action {
             Action::Add { index, sources, json, input } => {
                 let input = input.load()?;
                 let ([added, replaced, skipped], views) =
                     update(&index, |catalog| add_sources(catalog, &input, &sources))?;
-                match json {
-                    true => json_line(
-                        &json!({ "added": added, "replaced": replaced, "skipped": skipped, "views": views }),
-                    ),
-                    false => format!(
-                        "added {added}, replaced {replaced}, skipped {skipped}; {}",
-                        holds(views)
-                    ),
-                }
+                summary(
+                    &[("added", added), ("replaced", replaced), ("skipped", skipped)],
+                    views,
+                    json,
+                )
             }
             Action::Remove { index, keys, prefix, json } => {
                 std::fs::metadata(&index).with_context(|| index.display().to_string())?;
                 let (removed, views) =
                     update(&index, |catalog| Ok(remove(catalog, &keys, prefix.as_deref())))?;
-                match json {
-                    true => json_line(&json!({ "removed": removed, "views": views })),
-                    false => format!("removed {removed}; {}", holds(views)),
-                }
+                summary(&[("removed", removed)], views, json)
             }
             Action::List { index, prefix, json } => {
                 let catalog = open(&index)?;
@@ -151,6 +144,15 @@ impl Arguments {
         };
         output::print_plain(&text).map(|()| ExitCode::SUCCESS)
     }
+}
+
+/// What a change did, and how many views the index has after it.
+fn summary(counts: &[(&str, usize)], views: usize, json: bool) -> String {
+    if json {
+        return json_line(&BTreeMap::from_iter(counts.iter().copied().chain([("views", views)])));
+    }
+    let each = Vec::from_iter(counts.iter().map(|(name, count)| format!("{name} {count}")));
+    format!("{}; the index has {}\n", each.join(", "), counted(views, "view", "views"))
 }
 
 fn remove(catalog: &mut Catalog, keys: &[String], prefix: Option<&str>) -> usize {
@@ -180,7 +182,7 @@ fn stats(index: &Path, json: bool) -> anyhow::Result<String> {
         ("format_version", FORMAT_VERSION.into()),
     ];
     Ok(match json {
-        true => json_line(&std::collections::BTreeMap::from(rows)),
+        true => json_line(&BTreeMap::from(rows)),
         false => rows
             .iter()
             .map(|(name, value)| format!("{:<14} {value:>12}\n", name.replace('_', " ")))

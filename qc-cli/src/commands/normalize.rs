@@ -66,17 +66,13 @@ impl Arguments {
         let input = self.input.load()?;
         if let Some(path) = &self.batch {
             let answer = |id: &Value, fields: &Value| {
-                let query = input
-                    .parser
-                    .parse(text_field(fields, "query")?)
-                    .map_err(|error| error.to_string())?;
-                Ok(json_line(
-                    &json!({ "id": id, "query": self.format.render(&query, &Prefixes::new()) }),
-                ))
+                let text = text_field(fields, "query")?;
+                let query = input.parser.parse(text).map_err(|error| error.to_string())?;
+                let normal = self.format.render(&query, &Prefixes::new());
+                Ok(json_line(&json!({ "id": id, "query": normal })))
             };
-            for_each_json_line(&input, path, answer, |id, reason| {
-                json_line(&json!({ "id": id, "error": reason }))
-            })?;
+            let failure = |id: &_, reason: &_| json_line(&json!({ "id": id, "error": reason }));
+            for_each_json_line(&input, path, answer, failure)?;
             return Ok(ExitCode::SUCCESS);
         }
         let given = input.query(&self.query.unwrap_or_default(), "QUERY")?;

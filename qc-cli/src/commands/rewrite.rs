@@ -4,10 +4,10 @@ use crate::input::{Input, InputArguments};
 use crate::output::{self, DIM, counted, json_line};
 use crate::views::{self, Parameter};
 use anyhow::Context;
-use sparql_qc::algebra::Prefixes;
+use sparql_qc::Query;
 use sparql_qc::algebra::oxrdf::Dataset;
-use sparql_qc::rewrite::{self, Base, Options, Pruner, RewriteError, Rewriting};
-use sparql_qc::server::{EndpointBase, Remote};
+use sparql_qc::rewrite::{self, Answer, BaseError, Options, Pruner, RewriteError};
+use sparql_qc::server::{Endpoint, Remote};
 use sparql_qc::source::RdfFile;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -75,6 +75,8 @@ struct Line {
     results: Option<results::Json>,
 }
 
+type Base = Box<dyn Fn(&Query) -> Result<Answer, BaseError>>;
+
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
@@ -83,12 +85,16 @@ impl Arguments {
         prefixes.read_from_query(&given.text);
         let target = self.base(&input)?;
         let rewriting = match &target {
-            Some(target) => Pruner::new(&views).rewrite(&given.query, &self.options(), &**target),
+            Some(target) => Pruner::new(&views).rewrite(&given.query, &self.options(), target),
             None => views.rewrite(&given.query, &self.options()),
         };
         let rewriting = rewriting.map_err(|error| self.explain(error))?;
-        let text = text_of(&rewriting, &prefixes).map_err(|error| self.explain(error))?;
-        let answer = target.filter(|_| self.run).map(|target| target.answer(&rewriting.query));
+        let mut text = rewriting.to_text(&prefixes).map_err(|error| self.explain(error))?;
+        if rewriting.pruned > 0 {
+            // As a comment, the caveat travels with the query.
+            text = format!("# {PRUNED}\n{text}");
+        }
+        let answer = target.filter(|_| self.run).map(|target| target(&rewriting.query));
         let answer = answer
             .transpose()
             .map_err(anyhow::Error::from_boxed)
@@ -121,9 +127,10 @@ impl Arguments {
         Ok(ExitCode::SUCCESS)
     }
 
-    fn base(&self, input: &Input) -> anyhow::Result<Option<Box<dyn Base>>> {
+    fn base(&self, input: &Input) -> anyhow::Result<Option<Base>> {
         if let Some(url) = &self.endpoint {
-            return Ok(Some(Box::new(EndpointBase::new(Remote::new(url).context("--endpoint")?)?)));
+            let endpoint = Endpoint::from(Remote::new(url).context("--endpoint")?);
+            return Ok(Some(Box::new(endpoint.blocking()?)));
         }
         let Some(path) = &self.data else { return Ok(None) };
         let file = RdfFile::open(path, &input.options)?.with_base(input.parser.base())?;
@@ -131,7 +138,7 @@ impl Arguments {
         if data.is_empty() {
             output::warn(format_args!("{}: no triple found", path.display()));
         }
-        Ok(Some(Box::new(data)))
+        Ok(Some(Box::new(move |query| Ok(rewrite::evaluate(query, &data)?))))
     }
 
     fn options(&self) -> Options {
@@ -144,18 +151,10 @@ impl Arguments {
     }
 
     fn explain(&self, error: RewriteError) -> anyhow::Error {
-        match (&error, self.strategy) {
-            (
-                RewriteError::TooLarge(_) | RewriteError::Unreadable(_),
-                Strategy::Basic | Strategy::Optimized,
-            ) => anyhow::anyhow!("{error}; --strategy nested is linear in size"),
-            _ => error.into(),
+        let is_large = matches!(error, RewriteError::TooLarge(_) | RewriteError::Unreadable(_));
+        if is_large && matches!(self.strategy, Strategy::Basic | Strategy::Optimized) {
+            return anyhow::anyhow!("{error}; --strategy nested is linear in size");
         }
+        error.into()
     }
-}
-
-/// The caveat on pruning is a comment, so that it travels with the query.
-fn text_of(rewriting: &Rewriting, prefixes: &Prefixes) -> Result<String, RewriteError> {
-    let text = rewriting.to_text(prefixes)?;
-    Ok(if rewriting.pruned > 0 { format!("# {PRUNED}\n{text}") } else { text })
 }
