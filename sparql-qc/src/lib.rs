@@ -38,6 +38,6 @@ pub use qc_source as source;
 pub use qc_workload as workload;
 
 /// Runs the examples of the manual.
-#[cfg(all(doctest, feature = "catalog"))]
+#[cfg(all(doctest, feature = "catalog", feature = "source"))]
 #[doc = include_str!("../../docs/library.md")]
 struct Manual;
