@@ -1,6 +1,6 @@
 //! What the cache asks of an endpoint.
 
-use crate::Table;
+use crate::{Profile, Table};
 use qc_algebra::{Form, Query};
 
 /// Evaluates the queries that the cache cannot answer.
@@ -10,6 +10,12 @@ pub trait Backend: Sync {
 
     /// Evaluates `text`, whose result has this `shape`.
     fn query(&self, text: &str, shape: Shape) -> impl Future<Output = Reply<Self::Other>> + Send;
+
+    /// Names the format in which results of this `shape` are asked for. Where an engine
+    /// [spells by format](Profile::spells_by_format), a value is served only in the one it came in.
+    fn format(&self, _shape: Shape) -> &'static str {
+        ""
+    }
 }
 
 /// The kind of result that a query has.
@@ -93,16 +99,23 @@ pub struct Fetched {
     pub answer: Answer,
     /// The engine has no row cap, so even a round number of rows is all of them.
     pub is_uncapped: bool,
-    /// The engine may round floats, count a triple once per graph, or compute in its own way, as
-    /// Virtuoso does. Only operations that do not depend on that are applied to its results.
+    /// How the engine bends the standard.
+    pub profile: Profile,
+    /// Stands for [`Profile::VIRTUOSO`], whatever `profile` is.
+    #[doc(hidden)]
     pub bends_standard: bool,
     /// The engine tells apart terms that are equal here, so the result answers only its own text.
     pub is_lossy: bool,
 }
 
 impl Fetched {
-    /// A result from an engine that follows the standard, and may have a row cap.
+    /// A result from an engine that keeps as close to the standard as Oxigraph, and may have a row cap.
     pub fn new(answer: Answer) -> Self {
-        Self { answer, is_uncapped: false, bends_standard: false, is_lossy: false }
+        let profile = Profile::OXIGRAPH;
+        Self { answer, is_uncapped: false, profile, bends_standard: false, is_lossy: false }
+    }
+
+    pub(crate) fn profile_for(&self, query: &Query) -> Profile {
+        if self.bends_standard { Profile::VIRTUOSO } else { self.profile.for_query(query) }
     }
 }

@@ -6,8 +6,8 @@ use crate::flight::{Flights, Role};
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
 use crate::store::{Entry, Key, Listing, Store};
 use crate::{
-    Answer, Backend, Change, Changing, Fetched, Hit, Options, Outcome, Reply, Shape, Statistics,
-    Status, verify,
+    Answer, Backend, Change, Changing, Fetched, Hit, Options, Outcome, Profile, Reply, Shape,
+    Statistics, Status, verify,
 };
 use qc_algebra::Query;
 use qc_contain::Prepared;
@@ -35,11 +35,12 @@ pub(crate) struct Job {
     pub(crate) reuse: Reuse,
     pub(crate) footprint: Footprint,
     pub(crate) epoch: u64,
+    format: &'static str,
     started: Instant,
 }
 
 impl Job {
-    pub(crate) fn new(cache: &Cache, key: Key, query: Query) -> Self {
+    pub(crate) fn new(cache: &Cache, backend: &impl Backend, key: Key, query: Query) -> Self {
         let reuse = Reuse::of_query(&query, &key.text, &cache.options);
         // There is no telling what a magic predicate reads.
         let footprint = match reuse {
@@ -47,10 +48,11 @@ impl Job {
             _ => Footprint::EVERYTHING,
         };
         let epoch = cache.read().epoch();
-        Self { key, query: query.into(), reuse, footprint, epoch, started: Instant::now() }
+        let format = backend.format(Shape::of(&query));
+        Self { key, query: query.into(), reuse, footprint, epoch, format, started: Instant::now() }
     }
 
-    pub(crate) fn entry(&self, answer: Answer, cost: Duration) -> Entry {
+    pub(crate) fn entry(&self, answer: Answer, profile: Profile, cost: Duration) -> Entry {
         Entry {
             key: self.key.clone(),
             answer,
@@ -60,7 +62,8 @@ impl Job {
             limit: self.query.query().select.limit,
             is_pinned: false,
             is_derived: false,
-            bends_standard: false,
+            profile,
+            format: self.format,
             uses: 0.into(),
         }
     }
@@ -126,20 +129,20 @@ impl Cache {
         text: &str,
     ) -> Outcome<B::Other> {
         let key = Key { scope: scope.into(), text: text.into() };
-        if let Some(hit) = self.exact(&key, self.options.ttl) {
+        if let Some(hit) = self.exact(backend, &key, self.options.ttl) {
             return hit;
         }
         let parsed = blocking(text.len() > 1 << 14, || self.options.parser.parse(text));
-        let job = parsed.ok().map(|query| Job::new(self, key, query));
+        let job = parsed.ok().map(|query| Job::new(self, backend, key, query));
         let Some(job) = job.filter(|job| job.reuse != Reuse::Never) else {
             return Outcome::new(Status::Bypass, Err(None));
         };
-        match self.flights.join(&job.key, job.epoch).await {
+        match self.flights.join(&job.key, job.epoch, job.format).await {
             Role::Follower(Some(answer)) => Outcome::new(Status::Hit(Hit::Exact), Ok(answer)),
             Role::Follower(None) => self.resolve(backend, &job).await,
             Role::Leader(leader) => {
                 // Another leader may have landed since the first look.
-                let outcome = match self.exact(&job.key, self.options.ttl) {
+                let outcome = match self.exact(backend, &job.key, self.options.ttl) {
                     Some(hit) => hit,
                     None => self.resolve(backend, &job).await,
                 };
@@ -149,10 +152,12 @@ impl Cache {
         }
     }
 
-    fn exact<T>(&self, key: &Key, max_age: Duration) -> Option<Outcome<T>> {
+    fn exact<T>(&self, backend: &impl Backend, key: &Key, max_age: Duration) -> Option<Outcome<T>> {
         let store = self.read();
-        let entry = store.get(key)?;
-        let age = Some(entry.born.elapsed()).filter(|age| *age < max_age)?;
+        let suited =
+            store.get(key).filter(|entry| entry.suits(backend.format(entry.answer.shape())));
+        let (entry, age) =
+            suited.map(|entry| (entry, entry.born.elapsed())).find(|(_, age)| *age < max_age)?;
         entry.touch();
         Some(Outcome { status: Status::Hit(Hit::Exact), result: Ok(entry.answer.clone()), age })
     }
@@ -178,9 +183,9 @@ impl Cache {
             (Reply::Answer(fetched), _) => self.store_fetched(job, fetched, started.elapsed()),
             (_, Some(derived)) => self.serve(job, derived, cost),
             (Reply::Unusable(other), None) => Outcome::new(Status::Miss, Err(Some(other))),
-            (Reply::Unavailable(other), None) => {
-                self.stale(job).unwrap_or_else(|| Outcome::new(Status::Miss, Err(Some(other))))
-            }
+            (Reply::Unavailable(other), None) => self
+                .stale(backend, job)
+                .unwrap_or_else(|| Outcome::new(Status::Miss, Err(Some(other)))),
         }
     }
 
@@ -189,7 +194,7 @@ impl Cache {
             return None;
         }
         let plan = guarded(job.key.text.len() > 1 << 14, || {
-            self.planner.plan(&self.read(), &job.key, &job.query, max_age)
+            self.planner.plan(&self.read(), &job.key, &job.query, job.format, max_age)
         })?;
         let sources: Vec<_> = plan.sources().map(|entry| (entry.clone(), entry.bytes())).collect();
         let rows: usize = sources.iter().map(|(entry, _)| entry.answer.len()).sum();
@@ -197,7 +202,10 @@ impl Cache {
         for (entry, _) in sources.iter().filter(|(entry, before)| entry.bytes() != *before) {
             self.write().recharge(&entry.key);
         }
-        progress
+        progress.filter(|progress| match progress {
+            Progress::Done(derived) => derived.suits(job.format),
+            Progress::Needs(_) => true,
+        })
     }
 
     /// Fetches what a cover left over, and finishes the query.
@@ -215,15 +223,20 @@ impl Cache {
         let is_usable = is_faithful(&remainder.query, &text, &fetched)
             && !may_be_capped(&remainder.query, &fetched, &self.options)
             && !self.read().is_changed(&job.footprint, job.epoch);
-        guarded(true, || remainder.finish(is_usable.then_some(&fetched)?))
+        if !is_usable {
+            return None;
+        }
+        let derived = guarded(true, || remainder.finish(&fetched))?;
+        let is_spelled_right = backend.format(Shape::Solutions) == job.format
+            || derived.profile.spells_alike(&derived.answer);
+        (is_spelled_right && derived.suits(job.format)).then_some(derived)
     }
 
     fn serve<T>(&self, job: &Job, derived: Derived, cost: Duration) -> Outcome<T> {
-        let Derived { status, answer, sources } = derived;
+        let Derived { status, answer, profile, sources } = derived;
         sources.iter().for_each(|source| source.touch());
-        let mut entry = job.entry(answer.clone(), cost);
+        let mut entry = job.entry(answer.clone(), profile, cost);
         entry.born = sources.iter().map(|source| source.born).fold(entry.born, Instant::min);
-        entry.bends_standard = sources.iter().any(|source| source.bends_standard);
         entry.is_derived = true;
         let age = entry.born.elapsed();
         match status {
@@ -239,8 +252,7 @@ impl Cache {
         let query = job.query.query();
         let is_basis = is_faithful(query, &job.key.text, &fetched)
             && !may_be_capped(query, &fetched, &self.options);
-        let mut entry = job.entry(fetched.answer.clone(), cost);
-        entry.bends_standard = fetched.bends_standard;
+        let entry = job.entry(fetched.answer.clone(), fetched.profile_for(query), cost);
         self.keep(job, entry, if is_basis { job.reuse } else { Reuse::SameText });
         Outcome::new(Status::Miss, Ok(fetched.answer))
     }
@@ -266,10 +278,10 @@ impl Cache {
         self.write().admit(id, entry, listing, job.epoch)
     }
 
-    fn stale<T>(&self, job: &Job) -> Option<Outcome<T>> {
+    fn stale<T>(&self, backend: &impl Backend, job: &Job) -> Option<Outcome<T>> {
         let grace = Some(self.options.stale_if_error).filter(|grace| !grace.is_zero())?;
         let max_age = self.options.ttl.saturating_add(grace);
-        self.exact(&job.key, max_age).or_else(|| match self.derive(job, max_age)? {
+        self.exact(backend, &job.key, max_age).or_else(|| match self.derive(job, max_age)? {
             Progress::Done(derived) => Some(self.serve(job, derived, Duration::ZERO)),
             Progress::Needs(_) => None,
         })

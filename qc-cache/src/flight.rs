@@ -7,7 +7,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use tokio::sync::watch;
 
 /// With the epoch in it, a query that comes after an update never joins one from before.
-type FlightKey = (Key, u64);
+/// The last part is the format.
+type FlightKey = (Key, u64, &'static str);
 
 #[derive(Debug, Default)]
 pub(crate) struct Flights(Mutex<AHashMap<FlightKey, watch::Receiver<Option<Answer>>>>);
@@ -29,8 +30,8 @@ impl Flights {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(crate) async fn join(&self, key: &Key, epoch: u64) -> Role<'_> {
-        let key = (key.clone(), epoch);
+    pub(crate) async fn join(&self, key: &Key, epoch: u64, format: &'static str) -> Role<'_> {
+        let key = (key.clone(), epoch, format);
         loop {
             let mut receiver = {
                 let mut flights = self.lock();

@@ -46,7 +46,7 @@ impl Cache {
         text: &str,
     ) -> Result<usize, PinError<B::Other>> {
         let key = Key { scope: scope.into(), text: text.into() };
-        let job = Job::new(self, key, self.options().parser.parse(text)?);
+        let job = Job::new(self, backend, key, self.options().parser.parse(text)?);
         if job.reuse == Reuse::Never {
             return Err(PinError::NotCacheable);
         }
@@ -74,8 +74,8 @@ impl Cache {
                 return Err(PinError::Capped(rows));
             }
         }
-        let mut entry = job.entry(fetched.answer, cost);
-        (entry.is_pinned, entry.bends_standard) = (true, fetched.bends_standard);
+        let mut entry = job.entry(fetched.answer.clone(), fetched.profile_for(query), cost);
+        entry.is_pinned = true;
         if self.keep(&job, entry, job.reuse) {
             Ok(rows)
         } else if self.read().is_changed(&job.footprint, job.epoch) {
@@ -88,6 +88,6 @@ impl Cache {
     /// The age of a pinned view, or `None` if it is not loaded.
     pub fn pin_age(&self, scope: &str, text: &str) -> Option<Duration> {
         let key = Key { scope: scope.into(), text: text.into() };
-        self.read().get(&key).filter(|entry| entry.is_pinned).map(|entry| entry.born.elapsed())
+        self.read().get(&key).find(|entry| entry.is_pinned).map(|entry| entry.born.elapsed())
     }
 }

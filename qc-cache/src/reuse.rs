@@ -51,7 +51,8 @@ impl Reuse {
             let own = options.magic_namespaces.iter().map(String::as_str);
             MAGIC_NAMESPACES.iter().copied().chain(own).any(|namespace| iri.starts_with(namespace))
         };
-        let is_opaque = options.is_text_keyed || text.contains("#pragma");
+        let is_opaque =
+            options.is_text_keyed || text.contains("#pragma") || may_have_capital_tag(text);
         let mut reuse = if is_opaque { Self::SameText } else { Self::Proved };
         Node::Select(&query.select).walk(&mut |node| {
             let allowed = match node {
@@ -82,6 +83,16 @@ pub(crate) fn may_type_strings(text: &str) -> bool {
     text.split("^^").skip(1).any(|rest| {
         let is_end = |c: char| c.is_whitespace() || ">),;}".contains(c);
         rest.trim_start().split(is_end).next().is_some_and(|name| name.contains("string"))
+    })
+}
+
+/// Whether the query may write a language tag with a capital. The parser lowers it, and an engine
+/// may tell the two apart.
+fn may_have_capital_tag(text: &str) -> bool {
+    text.match_indices('@').any(|(at, _)| {
+        let mut tag =
+            text[at + 1..].bytes().take_while(|b| b.is_ascii_alphanumeric() || *b == b'-');
+        text[..at].trim_end().ends_with(['"', '\'']) && tag.any(|b| b.is_ascii_uppercase())
     })
 }
 
@@ -117,5 +128,5 @@ pub(crate) fn is_faithful(query: &Query, text: &str, fetched: &Fetched) -> bool 
     has_columns
         && fetched.answer.shape() == Shape::of(query)
         && !fetched.is_lossy
-        && !(fetched.bends_standard && may_type_strings(text))
+        && !(fetched.profile_for(query).types_strings && may_type_strings(text))
 }

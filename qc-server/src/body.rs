@@ -1,8 +1,9 @@
 //! Bodies that are written while they are sent.
 
+use axum::BoxError;
 use axum::body::Body;
 use bytes::Bytes;
-use futures_util::{StreamExt, stream};
+use futures_util::{Stream, StreamExt, stream};
 use std::io::{self, Write};
 use std::time::Duration;
 use tokio::runtime::Handle;
@@ -75,7 +76,7 @@ pub(crate) async fn piped(
             Err(error) => (Err(error), None),
         })
     });
-    Ok(Body::from_stream(stream::iter([Ok(first)]).chain(rest)))
+    Ok(streamed(first, rest))
 }
 
 /// `start`, then `rest`, broken off if that falls silent for longer than `patience`.
@@ -87,5 +88,23 @@ pub(crate) fn relayed(start: Bytes, rest: Body, patience: Duration) -> Body {
             Err(silence) => (Err(axum::Error::new(silence)), None),
         })
     });
-    Body::from_stream(stream::iter([Ok(start)]).chain(rest))
+    streamed(start, rest)
+}
+
+/// Every streamed body is made here. It is fused, since the compression layer polls a body once
+/// more after its end.
+fn streamed<E: Into<BoxError> + Send + 'static>(
+    start: Bytes,
+    rest: impl Stream<Item = Result<Bytes, E>> + Send + 'static,
+) -> Body {
+    Body::from_stream(stream::iter([Ok(start)]).chain(rest).fuse())
+}
+
+/// `bytes`, which are let go if the client stops reading for longer than `patience`.
+pub(crate) async fn held(bytes: Bytes, patience: Duration) -> io::Result<Body> {
+    if bytes.len() <= CHUNK {
+        return Ok(bytes.into());
+    }
+    piped(patience, move |pipe| bytes.chunks(CHUNK).try_for_each(|chunk| pipe.write_all(chunk)))
+        .await
 }

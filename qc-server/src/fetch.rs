@@ -1,15 +1,17 @@
 //! An endpoint as the cache's backend: decides whether a response is a whole result.
 
+use crate::allowance::Allowance;
 use crate::body::relayed;
 use crate::format::{Format, Wanted};
 use crate::{Endpoint, Operation, Refusal, read};
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
 use http_body_util::BodyExt;
-use qc_cache::{Backend, Reply, Shape};
+use qc_cache::{Backend, Fetched, Profile, Reply, Shape};
 use std::fmt;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::OnceLock;
 use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 
@@ -40,41 +42,45 @@ impl From<Refusal> for Unused {
     }
 }
 
-/// The bytes that all bodies being read may take together.
-#[derive(Debug)]
-pub(crate) struct Allowance(AtomicUsize);
-
-struct Lease<'a>(&'a Allowance, usize);
-
-impl Allowance {
-    pub(crate) const fn new(bytes: usize) -> Self {
-        Self(AtomicUsize::new(bytes))
-    }
-}
-
-impl Lease<'_> {
-    fn grow(&mut self, bytes: usize) -> bool {
-        let is_granted =
-            self.0.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok();
-        self.1 += if is_granted { bytes } else { 0 };
-        is_granted
-    }
-}
-
-impl Drop for Lease<'_> {
-    fn drop(&mut self) {
-        self.0.0.fetch_add(self.1, Relaxed);
-    }
-}
-
 /// The calls to an endpoint on behalf of one request.
 pub(crate) struct Fetcher<'a> {
-    pub(crate) endpoint: &'a Endpoint,
+    endpoint: &'a Endpoint,
     /// Gives its parameters and credentials to each call.
-    pub(crate) origin: &'a Operation,
-    pub(crate) allowance: &'a Allowance,
-    pub(crate) deadline: Instant,
-    pub(crate) patience: Duration,
+    origin: &'a Operation,
+    /// The client's formats, if the endpoint's values may depend on them.
+    wanted: Wanted,
+    allowance: Allowance,
+    deadline: Instant,
+    patience: Duration,
+    /// The endpoint's own result for the text of `origin`.
+    verbatim: OnceLock<(Format, Bytes)>,
+}
+
+impl<'a> Fetcher<'a> {
+    pub(crate) fn new(
+        endpoint: &'a Endpoint,
+        origin: &'a Operation,
+        allowance: Allowance,
+        deadline: Instant,
+        patience: Duration,
+    ) -> Self {
+        let (wanted, verbatim) = (Wanted::NOTHING, OnceLock::new());
+        Self { endpoint, origin, wanted, allowance, deadline, patience, verbatim }
+    }
+
+    /// Fetches for a client that wants these formats.
+    pub(crate) fn wanting(self, wanted: Wanted) -> Self {
+        if self.endpoint.profile().spells_by_format { Self { wanted, ..self } } else { self }
+    }
+
+    pub(crate) fn asks_for(&self, shape: Shape) -> Format {
+        Format::to_fetch(self.wanted.format(shape), shape)
+    }
+
+    /// The body that the endpoint sent for the client's own query, if that is in `format`.
+    pub(crate) fn into_verbatim(self, format: Format) -> Option<Bytes> {
+        self.verbatim.into_inner().filter(|(own, _)| *own == format).map(|(_, body)| body)
+    }
 }
 
 impl Backend for Fetcher<'_> {
@@ -84,14 +90,11 @@ impl Backend for Fetcher<'_> {
         let parameters = self.origin.parameters().map(|(name, v)| (name.to_owned(), v.to_owned()));
         let mut operation = Operation::query(text, parameters.collect());
         operation.headers = self.origin.headers.clone();
-        let accept = match shape {
-            Shape::Graph => "application/n-triples, text/turtle;q=0.9, application/rdf+xml;q=0.8",
-            _ => "application/sparql-results+json, application/sparql-results+xml;q=0.8",
-        };
+        let accept = self.asks_for(shape).accept();
         operation.headers.insert(header::ACCEPT, HeaderValue::from_static(accept));
         let fetched = async {
             let response = self.endpoint.send(operation, self.patience).await?;
-            self.examine(response, shape).await
+            self.examine(response, text, shape).await
         };
         let reply = timeout_at(self.deadline, fetched).await.unwrap_or(Err(Refusal::timed_out()));
         reply.unwrap_or_else(|refusal| match refusal.status {
@@ -99,10 +102,19 @@ impl Backend for Fetcher<'_> {
             _ => Reply::Unusable(refusal.into()),
         })
     }
+
+    fn format(&self, shape: Shape) -> &'static str {
+        self.asks_for(shape).content_type()
+    }
 }
 
 impl Fetcher<'_> {
-    async fn examine(&self, response: Response, shape: Shape) -> Result<Reply<Unused>, Refusal> {
+    async fn examine(
+        &self,
+        response: Response,
+        text: &str,
+        shape: Shape,
+    ) -> Result<Reply<Unused>, Refusal> {
         let (head, mut body) = response.into_parts();
         let unused = |reason: &str, body| Unused {
             reason: reason.to_owned(),
@@ -120,36 +132,44 @@ impl Fetcher<'_> {
             Ok(format) => format,
             Err(reason) => return Ok(Reply::Unusable(unused(reason, relay(vec![], body)))),
         };
-        let (mut bytes, mut lease) = (Vec::new(), Lease(self.allowance, 0));
+        let mut bytes = self.allowance.buffer();
         while let Some(frame) = body.frame().await {
             let frame =
                 frame.map_err(|_| Refusal::bad_gateway("the endpoint broke off its response"))?;
             let Some(chunk) = frame.data_ref() else { continue };
-            bytes.extend_from_slice(chunk);
-            if !lease.grow(chunk.len()) {
-                return Ok(Reply::Unusable(unused("the result is too large", relay(bytes, body))));
+            if !bytes.push(chunk) {
+                return Ok(Reply::Unusable(unused(
+                    "the result is too large",
+                    relay(bytes.release(), body),
+                )));
             }
         }
-        let is_small = bytes.len() <= INLINE_BYTES;
-        let parse = move || (read::read(&bytes, format), bytes);
-        let (fetched, bytes) = if is_small {
+        let is_small = bytes.as_ref().len() <= INLINE_BYTES;
+        let parse = move || (read::read(bytes.as_ref(), format), bytes);
+        let (answer, bytes) = if is_small {
             parse()
         } else {
             tokio::task::spawn_blocking(parse).await.map_err(Refusal::bad_gateway)?
         };
-        let Some(mut fetched) = fetched.filter(|fetched| fetched.answer.shape() == shape) else {
+        let Some(mut fetched) = answer.filter(|answer| answer.shape() == shape).map(Fetched::new)
+        else {
             return Ok(Reply::Unusable(unused(
                 "the result is cut or malformed",
-                Body::from(bytes),
+                Body::from(bytes.release()),
             )));
         };
-        let contains = |text: &str| memchr::memmem::find(&bytes, text.as_bytes()).is_some();
-        let server =
-            head.headers.get(header::SERVER).map(HeaderValue::as_bytes).unwrap_or_default();
-        // A proxy may replace the header, but only Virtuoso still writes these members.
-        fetched.bends_standard =
-            server.starts_with(b"Virtuoso") || contains(r#""distinct": false, "ordered": true"#);
-        fetched.is_lossy |= fetched.bends_standard && contains("XMLSchema#string");
+        let bytes = Bytes::from_owner(bytes);
+        self.endpoint.recognise(&head.headers, &bytes);
+        fetched.profile = self.endpoint.profile();
+        let graphs = self.origin.parameters().filter(|(name, _)| *name == "default-graph-uri");
+        fetched.profile.repeats_triples |=
+            fetched.profile.repeats_merged_triples && graphs.count() > 1;
+        fetched.bends_standard = fetched.profile == Profile::VIRTUOSO;
+        fetched.is_lossy = fetched.profile.types_strings
+            && memchr::memmem::find(&bytes, b"XMLSchema#string").is_some();
+        if text == self.origin.text {
+            _ = self.verbatim.set((format, bytes));
+        }
         fetched.is_uncapped = self.endpoint.is_embedded();
         Ok(Reply::Answer(fetched))
     }
@@ -178,13 +198,8 @@ impl Backend for Endpoint {
 
     async fn query(&self, text: &str, shape: Shape) -> Reply<Unused> {
         let patience = crate::Options::default().timeout;
-        let fetcher = Fetcher {
-            endpoint: self,
-            origin: &Operation::query("", Vec::new()),
-            allowance: &Allowance::new(usize::MAX),
-            deadline: Instant::now() + patience,
-            patience,
-        };
+        let (origin, allowance) = (Operation::query("", Vec::new()), Allowance::new(usize::MAX));
+        let fetcher = Fetcher::new(self, &origin, allowance, Instant::now() + patience, patience);
         fetcher.query(text, shape).await
     }
 }

@@ -40,6 +40,42 @@ pub(crate) enum Format {
 }
 
 impl Format {
+    /// The format in which to fetch a result, for a client that wants it in `wanted`: the same if
+    /// it can be read whole. CSV and JSON-LD may lose the kinds of terms, and nothing shows where
+    /// TSV was cut.
+    pub(crate) fn to_fetch(wanted: Option<Self>, shape: Shape) -> Self {
+        match (wanted, shape) {
+            (
+                Some(
+                    format @ (Self::Results(Results::Xml)
+                    | Self::Graph(RdfFormat::Turtle | RdfFormat::RdfXml)),
+                ),
+                _,
+            ) => format,
+            (_, Shape::Graph) => Self::Graph(RdfFormat::NTriples),
+            _ => Self::Results(Results::Json),
+        }
+    }
+
+    /// An `Accept` header for a format of [`Format::to_fetch`], with the others to fall back on.
+    pub(crate) fn accept(self) -> &'static str {
+        match self {
+            Self::Results(Results::Xml) => {
+                "application/sparql-results+xml, application/sparql-results+json;q=0.8"
+            }
+            Self::Results(_) => {
+                "application/sparql-results+json, application/sparql-results+xml;q=0.8"
+            }
+            Self::Graph(RdfFormat::Turtle) => {
+                "text/turtle, application/n-triples;q=0.9, application/rdf+xml;q=0.8"
+            }
+            Self::Graph(RdfFormat::RdfXml) => {
+                "application/rdf+xml, application/n-triples;q=0.9, text/turtle;q=0.8"
+            }
+            Self::Graph(_) => "application/n-triples, text/turtle;q=0.9, application/rdf+xml;q=0.8",
+        }
+    }
+
     pub(crate) fn content_type(self) -> &'static str {
         match self {
             Self::Results(format) => format.media_type(),

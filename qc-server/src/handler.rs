@@ -1,6 +1,6 @@
 //! The `/sparql` route.
 
-use crate::body::relayed;
+use crate::body::{held, relayed};
 use crate::fetch::{Fetcher, format_of};
 use crate::format::Wanted;
 use crate::server::Shared;
@@ -87,7 +87,8 @@ impl Exchange<'_> {
     async fn cached(&mut self, operation: Operation, wanted: Wanted) -> Result<Response, Refusal> {
         let Shared { options, cache, endpoint, allowance, .. } = &**self.shared;
         let (deadline, patience) = (self.deadline, options.timeout);
-        let fetcher = Fetcher { endpoint, origin: &operation, allowance, deadline, patience };
+        let fetcher = Fetcher::new(endpoint, &operation, allowance.clone(), deadline, patience)
+            .wanting(wanted);
         let outcome = cache.query(&fetcher, &operation.scope(), &operation.text).await;
         self.status = outcome.status;
         match outcome.result {
@@ -96,8 +97,18 @@ impl Exchange<'_> {
                     self.status = Status::Bypass;
                     return self.forward(operation).await;
                 };
-                let body =
-                    write::body(answer, format, patience).await.map_err(Refusal::bad_gateway)?;
+                // Only the endpoint knows how it spells these values in a format that is not read here.
+                if fetcher.asks_for(answer.shape()) != format
+                    && !endpoint.profile().spells_alike(&answer)
+                {
+                    self.status = Status::Miss;
+                    return self.forward(operation).await;
+                }
+                let body = match fetcher.into_verbatim(format) {
+                    Some(bytes) if outcome.status == Status::Miss => held(bytes, patience).await,
+                    _ => write::body(answer, format, patience).await,
+                };
+                let body = body.map_err(Refusal::bad_gateway)?;
                 let mut response =
                     ([(header::CONTENT_TYPE, format.content_type())], body).into_response();
                 if outcome.status != Status::Miss {

@@ -21,6 +21,7 @@
 //! # }
 //! ```
 
+mod allowance;
 mod base;
 mod body;
 mod endpoint;

@@ -1,6 +1,7 @@
 //! Keeps the pinned views loaded.
 
-use crate::fetch::{Allowance, Fetcher};
+use crate::allowance::Allowance;
+use crate::fetch::Fetcher;
 use crate::server::Shared;
 use crate::{Operation, Refusal, request};
 use std::sync::Arc;
@@ -48,13 +49,9 @@ impl PinnedView {
         // A result in JSON is several times the size of its table.
         let allowance = Allowance::new(shared.options.cache.memory.saturating_mul(8));
         let started = Instant::now();
-        let fetcher = Fetcher {
-            endpoint: &shared.endpoint,
-            origin: &self.operation,
-            allowance: &allowance,
-            deadline: crate::handler::after(patience),
-            patience,
-        };
+        let deadline = crate::handler::after(patience);
+        let fetcher =
+            Fetcher::new(&shared.endpoint, &self.operation, allowance, deadline, patience);
         let pinned =
             shared.cache.pin(&fetcher, &self.operation.scope(), &self.operation.text).await;
         let rows = pinned

@@ -1,6 +1,6 @@
 //! The routes, the connections and the shutdown.
 
-use crate::fetch::Allowance;
+use crate::allowance::Allowance;
 use crate::metrics::Metrics;
 use crate::{Endpoint, Gate, Options, PinFailure, PinnedView, Refusal, handler};
 use axum::Router;

@@ -5,12 +5,13 @@
 //! parts has exactly the query's rows, even where parts overlap, provided that a variable that a
 //! part projects away occurs nowhere else.
 
+use super::columns::Columns;
 use super::remainder::Remainder;
 use super::scan::Scan;
 use super::{Candidate, Derived, MOST_PROOFS, Planner, Progress, finish, join, portable};
 use crate::store::Entry;
 use crate::table::{Kinds, Table};
-use crate::{Answer, Hit, Status};
+use crate::{Answer, Hit, Profile, Status};
 use qc_algebra::{Budget, Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Step, Var};
 use qc_contain::Residual;
 use qc_graph::{Mapping, for_each_homomorphism};
@@ -138,6 +139,8 @@ pub(crate) struct Cover {
     parts: Vec<Part>,
     /// The triple patterns that no part has.
     pub(super) uncovered: QuadSet,
+    /// That of every part.
+    pub(super) profile: Profile,
     pub(super) most_cells: usize,
 }
 
@@ -178,7 +181,6 @@ fn offers<'a>(query: &Conjunction, candidate: &'a Candidate<'a>, found: &mut Vec
             && set != query.all()
             && keeps_copies
             && query.needed_of(set).is_subset(&columns)
-            && (!entry.bends_standard || set.count_ones() as usize == quads.len())
         {
             // A constant is taken to leave an eighth of the rows.
             let rows = entry.answer.len() >> (3 * constants);
@@ -215,9 +217,15 @@ impl Cover {
         let (mut covered, mut used, mut hidden) = (0, BTreeSet::new(), BTreeSet::new());
         for _ in 0..MOST_PROOFS {
             open.retain(|offer| {
-                let vars = query.vars_in(offer.set);
+                let (entry, vars) = (offer.candidate.0, query.vars_in(offer.set));
+                // A triple that matches twice would be counted in each part that has it.
+                let may_repeat = || {
+                    entry.profile.repeats_triples
+                        && entry.answer.table().is_some_and(Table::has_repeats)
+                };
                 offer.set & !covered != 0
-                    && !(offer.candidate.0.bends_standard && offer.set & covered != 0)
+                    && parts.iter().all(|part| part.entry.profile == entry.profile)
+                    && !(offer.set & covered != 0 && may_repeat())
                     && vars.is_disjoint(&hidden)
                     && (&vars - &offer.columns).is_disjoint(&used)
             });
@@ -227,7 +235,7 @@ impl Cover {
             let Some(best) = (0..open.len()).min_by_key(|at| cost(&open[*at])) else { break };
             let Offer { candidate: (entry, view), set, columns, .. } = open.remove(best);
             let subquery = query.subquery(set, &columns).into();
-            if let Ok(Some(residual)) = planner.checker.residual(&subquery, view)
+            if let Some(residual) = planner.residual(&subquery, view, entry.profile)
                 && portable::allows(&residual, entry)
             {
                 let vars = query.vars_in(set);
@@ -245,7 +253,8 @@ impl Cover {
             }
         }
         let uncovered = query.all() & !covered;
-        (covered != 0).then_some(Self { query, parts, uncovered, most_cells: planner.most_cells })
+        let profile = parts.first()?.entry.profile;
+        Some(Self { query, parts, uncovered, profile, most_cells: planner.most_cells })
     }
 
     pub(super) fn sources(&self) -> impl Iterator<Item = &Arc<Entry>> {
@@ -256,12 +265,17 @@ impl Cover {
         if self.uncovered != 0 {
             return Remainder::of(*self);
         }
-        let answer = self.finish(None, false)?;
+        let answer = self.finish(None)?;
         Some(Progress::Done(self.derived(Status::Hit(Hit::Joined), answer)))
     }
 
     pub(super) fn derived(&self, status: Status, answer: Answer) -> Derived {
-        Derived { status, answer, sources: self.sources().cloned().collect() }
+        Derived {
+            status,
+            answer,
+            profile: self.profile,
+            sources: self.sources().cloned().collect(),
+        }
     }
 
     /// The rows of the parts, for those whose residuals need more than a scan.
@@ -296,11 +310,7 @@ impl Cover {
     }
 
     /// Joins the parts, and the rows of the remainder if there is one.
-    pub(super) fn finish(
-        &self,
-        remainder: Option<(&Table, &Query)>,
-        bends: bool,
-    ) -> Option<Answer> {
+    pub(super) fn finish(&self, remainder: Option<(&Table, &Query)>) -> Option<Answer> {
         let tables = self.tables()?;
         let mut scans = self.scans(&tables)?;
         let mut sets: Vec<QuadSet> = self.parts.iter().map(|part| part.set).collect();
@@ -317,9 +327,9 @@ impl Cover {
         let steps = std::mem::take(&mut rest.select.pattern).into_sequence().1;
         let steps = filters.cloned().map(Step::Filter).chain(steps).collect();
         rest.select.pattern = Pattern::Sequence(Box::default(), steps);
-        let bends = bends || self.sources().any(|entry| entry.bends_standard);
-        (is_local(&rest) && portable::is_portable(&rest, &joinable(&scans)?, bends))
-            .then_some(())?;
+        if !portable::is_portable(&rest, &joinable(&scans)?, self.profile) {
+            return None;
+        }
         let mut relation = join::join_all(scans, self.most_cells)?;
         let read = Node::Select(&rest.select).variables();
         relation.columns.retain(|column| read.contains(&column.var));
@@ -334,19 +344,8 @@ fn whole<'a>(table: &'a Table, query: &Query) -> Option<Scan<'a>> {
     Scan::all(table, &names, query.clone())
 }
 
-/// Endpoints accept a tagged pattern in REGEX, which the evaluator here does not.
-fn is_local(query: &Query) -> bool {
-    use qc_algebra::Function::{Regex, Replace};
-    !Node::Select(&query.select).any(|node| match node {
-        Node::Expr(Expr::Call(Regex | Replace, arguments)) => {
-            arguments.iter().skip(1).any(|a| a.as_constant().and_then(|t| t.as_string()).is_none())
-        }
-        _ => false,
-    })
-}
-
 /// The kinds of term in each column of the join, if a join here is the engine's.
-pub(super) fn joinable(scans: &[Scan<'_>]) -> Option<Vec<(Var, Kinds)>> {
+pub(super) fn joinable(scans: &[Scan<'_>]) -> Option<Columns> {
     // A blank node's label means something only within one response.
     let has_blanks =
         |scan: &&Scan<'_>| scan.columns.iter().any(|(_, c)| c.kinds().has(Kinds::BLANK));
@@ -360,5 +359,5 @@ pub(super) fn joinable(scans: &[Scan<'_>]) -> Option<Vec<(Var, Kinds)>> {
             None => all.push((*var, kinds)),
         }
     }
-    Some(all)
+    Some(Columns(all))
 }

@@ -1,6 +1,8 @@
 //! Answers a query from the entries of others. Planning holds the store's lock; running does not.
 
 mod bending;
+mod columns;
+mod copies;
 mod cover;
 mod finish;
 mod join;
@@ -9,14 +11,15 @@ mod portable;
 mod relation;
 mod remainder;
 mod scan;
+mod trust;
 
 pub(crate) use remainder::Remainder;
 
 use crate::reuse::may_type_strings;
 use crate::store::{Entry, Key, Shelf, Store};
-use crate::{Answer, Hit, Status, TableBuilder};
+use crate::{Answer, Hit, Profile, Status, TableBuilder};
 use cover::Cover;
-use qc_algebra::{Duplicates, Form, Node, Pattern, Query};
+use qc_algebra::{Form, Node, Pattern, Query};
 use qc_catalog::Lookup;
 use qc_contain::{Checker, Prepared, Probes, Residual};
 use scan::Scan;
@@ -53,7 +56,16 @@ pub(crate) enum Progress {
 pub(crate) struct Derived {
     pub(crate) status: Status,
     pub(crate) answer: Answer,
+    pub(crate) profile: Profile,
     pub(crate) sources: Vec<Arc<Entry>>,
+}
+
+impl Derived {
+    /// Whether its terms are those that the endpoint would send in `format`.
+    pub(crate) fn suits(&self, format: &str) -> bool {
+        self.sources.iter().all(|source| source.suits(format))
+            || self.profile.spells_alike(&self.answer)
+    }
 }
 
 /// An entry, and the query that it is the result of.
@@ -74,6 +86,7 @@ impl Planner {
         store: &Store,
         key: &Key,
         query: &Prepared,
+        format: &str,
         max_age: Duration,
     ) -> Option<Plan> {
         // A query with no solutions matches every entry, and each would be proved.
@@ -84,13 +97,13 @@ impl Planner {
         let search = |shelf: &Shelf| -> Vec<Candidate<'_>> {
             let mut found = store.candidates(shelf, query, &self.lookup);
             found.retain(|(entry, _)| {
-                entry.born.elapsed() < max_age && !(entry.bends_standard && types_strings)
+                entry.born.elapsed() < max_age && !(entry.profile.types_strings && types_strings)
             });
-            found.sort_by_key(|(entry, _)| entry.answer.len());
+            found.sort_by_key(|(entry, _)| (!entry.suits(format), entry.answer.len()));
             let viewed =
                 found.into_iter().filter_map(|(entry, found)| Some((entry, found.view()?)));
             let is_trusted = |(entry, view): &Candidate<'_>| {
-                !entry.bends_standard || bending::differ_plainly(query.query(), view.query())
+                trust::holds(query.query(), view.query(), entry.profile)
             };
             viewed.filter(is_trusted).collect()
         };
@@ -105,12 +118,20 @@ impl Planner {
             .or_else(|| Some(Plan::Cover(Box::new(Cover::find(self, query.query(), &candidates)?))))
     }
 
+    /// A residual that gives each row as often as the endpoint does.
+    fn residual(&self, query: &Prepared, view: &Prepared, profile: Profile) -> Option<Residual> {
+        if profile.for_query(query.query()).repeats_triples {
+            return copies::residual(&self.checker, query, view);
+        }
+        self.checker.residual(query, view).ok()?
+    }
+
     /// The first of `candidates` that answers the query alone.
     fn single(&self, query: &Prepared, candidates: &[Candidate<'_>]) -> Option<Plan> {
         let own = query.query();
-        let plausible = candidates.iter().filter(|(entry, view)| is_plausible(own, entry, view));
+        let plausible = candidates.iter().filter(|(_, view)| is_plausible(own, view));
         plausible.take(MOST_PROOFS).find_map(|(entry, view)| {
-            let residual = self.checker.residual(query, view).ok()??;
+            let residual = self.residual(query, view, entry.profile)?;
             let entry = Arc::clone(entry);
             if residual.is_identity() {
                 return Some(Plan::Equivalent(entry, residual));
@@ -123,7 +144,7 @@ impl Planner {
             if select.is_sliced() && own.form == Form::Select && (has_same_limit || is_ordered) {
                 let mut whole = own.clone();
                 (whole.select.offset, whole.select.limit) = (0, None);
-                if let Ok(Some(same)) = self.checker.residual(&whole.into(), view)
+                if let Some(same) = self.residual(&whole.into(), view, entry.profile)
                     && same.is_identity()
                 {
                     let plan = if has_same_limit { Plan::Equivalent } else { Plan::Page };
@@ -151,16 +172,11 @@ fn predicates(query: &Query) -> (usize, Vec<&qc_algebra::Term>) {
 }
 
 /// Rules out most candidates before a proof is tried.
-fn is_plausible(query: &Query, entry: &Entry, view: &Prepared) -> bool {
+fn is_plausible(query: &Query, view: &Prepared) -> bool {
     let view = view.query();
-    let ((own_count, own), (count, offered)) = (predicates(query), predicates(view));
+    let ((_, own), (count, offered)) = (predicates(query), predicates(view));
     let is_open = offered.len() < count || offered.iter().any(|term| !term.is_constant());
-    let has_predicates =
-        is_open || own.iter().all(|term| !term.is_constant() || offered.contains(term));
-    // Where a triple matches once for each graph, a redundant pattern still multiplies the rows.
-    let ignores_copies = query.select.grouping.is_none()
-        && (query.select.duplicates == Duplicates::Distinct || query.form == Form::Ask);
-    has_predicates && (!entry.bends_standard || ignores_copies || own_count == count)
+    is_open || own.iter().all(|term| !term.is_constant() || offered.contains(term))
 }
 
 impl Plan {
@@ -196,7 +212,12 @@ impl Plan {
                 (Hit::Contained, answer, entry)
             }
         };
-        Some(Progress::Done(Derived { status: Status::Hit(hit), answer, sources: vec![entry] }))
+        Some(Progress::Done(Derived {
+            status: Status::Hit(hit),
+            answer,
+            profile: entry.profile,
+            sources: vec![entry],
+        }))
     }
 }
 

@@ -1,34 +1,43 @@
-//! Whether the endpoint would evaluate a residual as the standard does.
+//! Whether the endpoint would evaluate a residual as it is evaluated here.
 //!
-//! The proof assumes the standard's semantics. These checks refuse the cases where real engines
-//! are known to depart from it, judging by the kinds of term in the columns that are read.
+//! The proof assumes the standard's semantics. These checks refuse the cases where real engines, or
+//! the evaluator here, depart from it, judging by the kinds of term in the columns that are read.
 
 use super::bending;
+use super::columns::Columns;
+use crate::Profile;
 use crate::store::Entry;
 use crate::table::Kinds;
-use qc_algebra::{Expr, Form, Function, Node, Pattern, Quad, Query, Term, Var};
+use qc_algebra::{
+    AggregateFunction, Expr, Form, Function, Node, Operator, Pattern, Quad, Query, Step, Term, Var,
+};
 use qc_contain::Residual;
-
-/// The kinds of term in each column that a query is finished over.
-pub(super) type Columns<'a> = &'a [(Var, Kinds)];
 
 pub(super) fn allows(residual: &Residual, entry: &Entry) -> bool {
     let (query, columns) = residual.parts();
     let kinds =
         |(name, var): &(String, Var)| Some((*var, entry.answer.table()?.column(name)?.kinds()));
     let columns: Option<Vec<_>> = columns.iter().map(kinds).collect();
-    columns.is_some_and(|columns| is_portable(query, &columns, entry.bends_standard))
+    columns.is_some_and(|columns| is_portable(query, &Columns(columns), entry.profile))
 }
 
-pub(super) fn is_portable(query: &Query, columns: Columns<'_>, bends_standard: bool) -> bool {
-    let term_kinds = |term: &Term| match term.as_var() {
-        Some(var) => columns.iter().find(|(own, _)| *own == var).map(|(_, kinds)| *kinds),
-        None => Some(Kinds::of(term.to_rdf().as_ref().map(oxrdf::Term::as_ref))),
+pub(super) fn is_portable(query: &Query, columns: &Columns, profile: Profile) -> bool {
+    let root = Node::Select(&query.select);
+    let is_odd = |node| {
+        matches_by_value(node, columns)
+            || needs_the_endpoint(node)
+            || orders_booleans(node, columns)
+            || strains_a_number(node, columns, root)
+            || loses_a_spelling(node, columns, root)
     };
-    let kinds = |expr: &Expr| expr.as_term().and_then(term_kinds);
-    let is_odd = |node| match node {
+    !root.any(is_odd) && !shows_a_spelling(query) && bending::is_plain(query, columns, profile)
+}
+
+/// Whether terms are matched that a store may take for one, as many do `01` and `1`.
+fn matches_by_value(node: Node<'_>, columns: &Columns) -> bool {
+    match node {
         Node::Expr(Expr::Call(Function::SameTerm, pair)) => match &pair[..] {
-            [a, b] => match (kinds(a), kinds(b)) {
+            [a, b] => match (columns.of_expr(a), columns.of_expr(b)) {
                 (Some(a), Some(b)) => !a.matches_by_term(b),
                 (a, b) => a.or(b).is_none_or(Kinds::has_values),
             },
@@ -36,30 +45,102 @@ pub(super) fn is_portable(query: &Query, columns: Columns<'_>, bends_standard: b
         },
         Node::Pattern(Pattern::Values(values)) => values.rows.iter().any(|row| {
             values.columns.iter().zip(row).any(|(var, cell)| {
-                let both = term_kinds(&(*var).into()).zip(cell.as_ref().and_then(term_kinds));
+                let both = columns.of_var(*var).zip(cell.as_ref().map(Kinds::of_constant));
                 both.is_some_and(|(column, cell)| !column.matches_by_term(cell))
             })
         }),
-        // Without a base here, a relative IRI is an error. The endpoint has its own URL for one.
+        _ => false,
+    }
+}
+
+/// Whether it takes the endpoint's data, its functions, or its URL as the base of a relative IRI.
+fn needs_the_endpoint(node: Node<'_>) -> bool {
+    match node {
+        // Endpoints accept a pattern with a language tag, which the evaluator here does not.
+        Node::Expr(Expr::Call(Function::Regex | Function::Replace, arguments)) => {
+            arguments.iter().skip(1).any(|a| a.as_constant().and_then(Term::as_string).is_none())
+        }
         Node::Expr(Expr::Call(function, _)) => {
             matches!(function, Function::Iri(None)) || function.is_extension()
         }
-        Node::Expr(Expr::Exists(_)) => true,
+        other => matches!(other, Node::Expr(Expr::Exists(_))),
+    }
+}
+
+/// Whether `<` may meet two booleans, which some engines order and others do not.
+fn orders_booleans(node: Node<'_>, columns: &Columns) -> bool {
+    let may_be_boolean =
+        |operand| columns.of_expr(operand).is_none_or(|kinds| kinds.has(Kinds::BOOLEAN));
+    matches!(node, Node::Expr(Expr::Call(Function::Less | Function::LessOrEqual, operands))
+        if operands.iter().all(may_be_boolean))
+}
+
+/// Whether a number is read that engines disagree on, or one is computed that may overflow here.
+fn strains_a_number(node: Node<'_>, columns: &Columns, root: Node<'_>) -> bool {
+    use Function as F;
+    let reaches = |expr: &Expr, kinds| columns.may_reach(Node::Expr(expr), kinds, root);
+    let is_disputed = |expr: &Expr| expr.as_term().is_some() && reaches(expr, Kinds::DISPUTED);
+    let is_long = |expr: &Expr| reaches(expr, Kinds::LONG | Kinds::DISPUTED);
+    match node {
+        Node::Expr(Expr::Call(
+            F::Bound | F::SameTerm | F::IsIri | F::IsBlank | F::IsLiteral | F::Lang,
+            _,
+        )) => false,
+        // The product of two numbers that are not long fits, and that of three may not.
+        Node::Expr(Expr::Call(F::Arithmetic(_), operands)) => {
+            operands.iter().any(is_long) || products(root) > 1
+        }
+        Node::Expr(Expr::Call(_, operands)) => operands.iter().any(is_disputed),
+        Node::Pattern(Pattern::Sequence(_, steps)) => {
+            steps.iter().any(|step| matches!(step, Step::Filter(value) if is_disputed(value)))
+        }
+        Node::Select(select) => {
+            select.order.iter().any(|key| is_disputed(&key.expr))
+                || select.aggregates().any(|(_, aggregate)| match aggregate.function {
+                    AggregateFunction::Count => false,
+                    AggregateFunction::Sum | AggregateFunction::Avg => {
+                        aggregate.argument.iter().any(is_long)
+                    }
+                    _ => aggregate.argument.iter().any(is_disputed),
+                })
+        }
         _ => false,
-    };
-    !Node::Select(&query.select).any(is_odd)
-        && !shows_a_spelling(query)
-        && (!bends_standard || bending::is_plain(query, columns))
+    }
+}
+
+fn products(root: Node<'_>) -> usize {
+    let mut count = 0;
+    root.walk(&mut |node| {
+        if let Node::Expr(Expr::Call(Function::Arithmetic(operators), _)) = node {
+            count += operators.iter().filter(|operator| **operator == Operator::Multiply).count();
+        }
+    });
+    count
+}
+
+/// Whether a value such as `"01"^^xsd:int` passes through the evaluator here, which makes it `1`,
+/// on its way to the result or to a string.
+fn loses_a_spelling(node: Node<'_>, columns: &Columns, root: Node<'_>) -> bool {
+    use AggregateFunction::{GroupConcat, Max, Min, Sample};
+    use Function::{Coalesce, Custom, Datatype, If, Plus, Str};
+    let is_respelled = |expr: &Expr| columns.may_reach(Node::Expr(expr), Kinds::RESPELLED, root);
+    match node {
+        Node::Expr(Expr::Call(Str | Datatype | Plus | If | Coalesce | Custom(_), operands)) => {
+            operands.iter().any(is_respelled)
+        }
+        Node::Select(select) => select.aggregates().any(|(_, aggregate)| {
+            matches!(aggregate.function, Min | Max | Sample | GroupConcat(_))
+                && aggregate.argument.iter().any(is_respelled)
+        }),
+        _ => false,
+    }
 }
 
 /// Whether a constant such as `1.50`, which a store may respell, is used as more than a value.
 fn shows_a_spelling(query: &Query) -> bool {
     use Function as F;
-    let is_respellable = |term: &&Term| {
-        term.as_literal().is_some_and(|literal| {
-            Kinds::of(Some(literal.as_ref().into())).has(Kinds::FLOAT | Kinds::OTHER_VALUE)
-        })
-    };
+    let is_respellable =
+        |term: &&Term| Kinds::of_constant(term).has(Kinds::FLOAT | Kinds::OTHER_VALUE);
     let (mut all, mut as_values) = (0, 0);
     Node::Select(&query.select).walk(&mut |node| match node {
         Node::Constant(term) => all += usize::from(is_respellable(&term)),

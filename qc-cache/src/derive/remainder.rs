@@ -44,7 +44,7 @@ impl Remainder {
             let names =
                 query.select.columns.iter().map(|v| Variable::new_unchecked(writer.name(*v)));
             let nothing = TableBuilder::new(names.collect()).finish();
-            let answer = cover.finish(Some((&nothing, &query)), false)?;
+            let answer = cover.finish(Some((&nothing, &query)))?;
             return Some(Progress::Done(cover.derived(Status::Hit(Hit::Joined), answer)));
         }
         let is_named = query.select.columns.iter().all(|var| query.variables.name(*var).is_some());
@@ -58,8 +58,11 @@ impl Remainder {
     }
 
     pub(crate) fn finish(&self, fetched: &Fetched) -> Option<Derived> {
+        if fetched.profile_for(&self.query) != self.cover.profile {
+            return None;
+        }
         let rows = (fetched.answer.table()?, &self.query);
-        let answer = self.cover.finish(Some(rows), fetched.bends_standard)?;
+        let answer = self.cover.finish(Some(rows))?;
         Some(self.cover.derived(Status::Partial, answer))
     }
 }
@@ -69,7 +72,7 @@ fn bindings(cover: &Cover, keys: &[Var]) -> Option<Vec<Vec<Option<Term>>>> {
     let tables = cover.tables()?;
     let mut scans = cover.scans(&tables)?;
     scans.iter_mut().try_for_each(Scan::test)?;
-    let has_blanks = joinable(&scans)?.iter().any(|(_, kinds)| kinds.has(Kinds::BLANK));
+    let has_blanks = joinable(&scans)?.0.iter().any(|(_, kinds)| kinds.has(Kinds::BLANK));
     // A join of large parts is seldom small, and finding out would slow every such miss.
     let is_promising = scans.iter().any(|scan| scan.len() <= 8 * MOST_BINDINGS);
     let relation =

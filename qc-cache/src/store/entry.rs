@@ -1,5 +1,5 @@
 use crate::change::Footprint;
-use crate::{Answer, Table};
+use crate::{Answer, Profile, Table};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -26,12 +26,19 @@ pub(crate) struct Entry {
     pub(crate) is_pinned: bool,
     /// Whether it was computed from other entries.
     pub(crate) is_derived: bool,
-    pub(crate) bends_standard: bool,
+    pub(crate) profile: Profile,
+    /// The format that it was asked for in.
+    pub(crate) format: &'static str,
     /// The uses since its priority was last set.
     pub(crate) uses: AtomicU32,
 }
 
 impl Entry {
+    /// Whether its terms are those that the endpoint would send in `format`.
+    pub(crate) fn suits(&self, format: &str) -> bool {
+        self.format == format || self.profile.spells_alike(&self.answer)
+    }
+
     pub(crate) fn touch(&self) {
         self.uses.fetch_add(1, Relaxed);
     }

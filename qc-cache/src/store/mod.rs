@@ -49,7 +49,8 @@ pub(crate) struct Store {
     /// The age at which an entry is of no more use.
     lifetime: Duration,
     slots: BTreeMap<EntryId, Slot>,
-    by_key: AHashMap<Key, EntryId>,
+    /// A text has several entries only if formats spell its result differently.
+    by_key: AHashMap<Key, Vec<EntryId>>,
     by_age: BTreeSet<(Instant, EntryId)>,
     /// The entries that are not pinned. Positive floats sort as their bits do.
     by_priority: BTreeSet<(u64, EntryId)>,
@@ -77,8 +78,8 @@ impl Store {
         self.changes.touch(footprint, since_epoch)
     }
 
-    pub(crate) fn get(&self, key: &Key) -> Option<&Arc<Entry>> {
-        Some(&self.slots.get(self.by_key.get(key)?)?.entry)
+    pub(crate) fn get(&self, key: &Key) -> impl Iterator<Item = &Arc<Entry>> {
+        self.by_key.get(key).into_iter().flatten().map(|id| &self.slots[id].entry)
     }
 
     /// The entries on `shelf` whose pattern has a solution whenever that of `query` has.
@@ -106,9 +107,11 @@ impl Store {
             return false;
         }
         self.expire();
-        let old = self.by_key.get(&entry.key).copied();
-        if let Some(old) = old {
+        for old in self.by_key.get(&entry.key).cloned().unwrap_or_default() {
             let kept = &self.slots[&old].entry;
+            if !kept.suits(entry.format) {
+                continue;
+            }
             if kept.is_pinned && !entry.is_pinned && kept.born >= entry.born {
                 return false;
             }
@@ -138,7 +141,7 @@ impl Store {
             self.by_priority.insert((slot.priority.to_bits(), id));
         }
         self.by_age.insert((slot.entry.born, id));
-        self.by_key.insert(slot.entry.key.clone(), id);
+        self.by_key.entry(slot.entry.key.clone()).or_default().push(id);
         self.statistics.bytes += slot.bytes;
         self.statistics.entries += 1;
         self.slots.insert(id, slot);
@@ -189,10 +192,12 @@ impl Store {
 
     /// Charges an entry for the indexes that were built on it.
     pub(crate) fn recharge(&mut self, key: &Key) {
-        let Some(slot) = self.by_key.get(key).and_then(|id| self.slots.get_mut(id)) else { return };
-        let bytes = slot.entry.bytes() + slot.listing_bytes;
-        self.statistics.bytes = self.statistics.bytes - slot.bytes + bytes;
-        slot.bytes = bytes;
+        for id in self.by_key.get(key).into_iter().flatten() {
+            let Some(slot) = self.slots.get_mut(id) else { continue };
+            let bytes = slot.entry.bytes() + slot.listing_bytes;
+            self.statistics.bytes = self.statistics.bytes - slot.bytes + bytes;
+            slot.bytes = bytes;
+        }
         self.make_room(0, f64::INFINITY);
     }
 
@@ -206,7 +211,12 @@ impl Store {
 
     fn remove(&mut self, id: EntryId) {
         let Some(slot) = self.slots.remove(&id) else { return };
-        self.by_key.remove(&slot.entry.key);
+        if let Some(ids) = self.by_key.get_mut(&slot.entry.key) {
+            ids.retain(|other| *other != id);
+            if ids.is_empty() {
+                self.by_key.remove(&slot.entry.key);
+            }
+        }
         self.by_age.remove(&(slot.entry.born, id));
         self.by_priority.remove(&(slot.priority.to_bits(), id));
         self.statistics.bytes -= slot.bytes;

@@ -21,11 +21,12 @@ pub struct Table {
     cells: Arc<Cells>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 struct Cells {
     terms: Terms,
     columns: Vec<ColumnData>,
     rows: usize,
+    has_repeats: OnceLock<bool>,
 }
 
 #[derive(Debug, Default)]
@@ -102,7 +103,7 @@ impl Table {
 
     /// The rows, each with a term for each variable, or `None` where it is unbound.
     pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = Option<TermRef<'_>>>> {
-        let Cells { terms, columns, rows } = &*self.cells;
+        let Cells { terms, columns, rows, .. } = &*self.cells;
         (0..*rows)
             .map(move |row| self.places.iter().map(move |at| terms.get(columns[*at].ids[row])))
     }
@@ -117,6 +118,17 @@ impl Table {
 
     pub(crate) fn kinds(&self) -> Kinds {
         self.cells.columns.iter().fold(Kinds::default(), |all, column| all | column.kinds)
+    }
+
+    /// Whether some row occurs twice.
+    pub(crate) fn has_repeats(&self) -> bool {
+        let Cells { columns, rows, has_repeats, .. } = &*self.cells;
+        *has_repeats.get_or_init(|| {
+            let cells = |row: usize| columns.iter().map(move |column| column.ids[row]);
+            let mut sorted: Vec<usize> = (0..*rows).collect();
+            sorted.sort_unstable_by(|a, b| cells(*a).cmp(cells(*b)));
+            sorted.windows(2).any(|pair| cells(pair[0]).eq(cells(pair[1])))
+        })
     }
 
     /// The same rows, shared, with each column of `renames` under its second name.
@@ -156,7 +168,7 @@ impl TableBuilder {
     /// A table with these columns.
     pub fn new(variables: Vec<Variable>) -> Self {
         let columns = variables.iter().map(|_| ColumnData::default()).collect();
-        Self { variables, cells: Cells { terms: Terms::default(), columns, rows: 0 } }
+        Self { variables, cells: Cells { columns, ..Cells::default() } }
     }
 
     /// A table for [`Answer::Graph`](crate::Answer::Graph).
@@ -169,7 +181,7 @@ impl TableBuilder {
         &mut self,
         row: impl IntoIterator<Item = Option<TermRef<'a>>>,
     ) -> Result<(), TableFull> {
-        let Cells { terms, columns, rows } = &mut self.cells;
+        let Cells { terms, columns, rows, .. } = &mut self.cells;
         RowId::try_from(*rows + 1).map_err(|_| TableFull)?;
         let mut row = row.into_iter();
         let added = columns.iter_mut().try_for_each(|column| {

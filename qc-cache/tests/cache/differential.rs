@@ -3,11 +3,30 @@
 use crate::direct::Pair;
 use fastrand::Rng;
 use oxrdf::NamedNode;
-use qc_cache::Change;
+use qc_cache::{Change, Profile};
 use std::collections::BTreeMap;
 
 const LINKS: [&str; 2] = [":knows", ":likes"];
-const PROPERTIES: [&str; 5] = [":knows", ":likes", ":age", ":name", ":any"];
+const PROPERTIES: [&str; 7] = [":knows", ":likes", ":age", ":name", ":any", ":flag", ":odd"];
+
+const DATASETS: [&str; 5] =
+    ["", "FROM :g", "FROM :g FROM :h", "FROM :g FROM :g", "FROM :h FROM NAMED :g"];
+
+/// Oddly spelled, ill-typed, or at and past the limits of 64 bits.
+const ODD: [&str; 12] = [
+    "1",
+    "01",
+    "1.0",
+    "1e0",
+    "'1'^^xsd:int",
+    "'1'^^xsd:boolean",
+    "'x'^^xsd:integer",
+    "'1200'^^xsd:byte",
+    "'NaN'^^xsd:double",
+    "9223372036854775807",
+    "99999999999999999999",
+    "0.1234567890123456789",
+];
 
 fn pick<'a>(rng: &mut Rng, items: &[&'a str]) -> &'a str {
     items[rng.usize(..items.len())]
@@ -18,6 +37,8 @@ fn value(rng: &mut Rng, property: &str) -> String {
         ":age" => rng.u8(..5).to_string(),
         ":name" => pick(rng, &["'ann'", "'anna'@en", "'anna'@de", "'bob'", "''"]).into(),
         ":any" => pick(rng, &["1", "2", "2.5", "true", "'ann'", ":n1", "'x'^^:type"]).into(),
+        ":flag" => rng.bool().to_string(),
+        ":odd" => pick(rng, &ODD).into(),
         _ => format!(":n{}", rng.u8(..7)),
     }
 }
@@ -27,12 +48,13 @@ fn triple(rng: &mut Rng, property: &str) -> String {
 }
 
 fn data(rng: &mut Rng) -> String {
-    let mut text: String = (0..70).map(|n| triple(rng, PROPERTIES[n % 5])).collect();
+    let mut text: String = (0..91).map(|n| triple(rng, PROPERTIES[n % 7])).collect();
     if rng.u8(..3) == 0 {
         text += ":n1 :likes _:a . _:a :age 3 ; :likes _:b . _:b :age 1 ; :name 'ann' .";
     }
-    let named: String = (0..20).map(|n| triple(rng, PROPERTIES[n % 5])).collect();
-    format!("{text} GRAPH :g {{ {named} }}")
+    let [g, both] =
+        [21, 7].map(|count| (0..count).map(|n| triple(rng, PROPERTIES[n % 7])).collect::<String>());
+    format!("{text} GRAPH :g {{ {g} {both} }} GRAPH :h {{ {both} }}")
 }
 
 #[derive(Clone, Default)]
@@ -41,6 +63,32 @@ struct Draft {
     /// Whatever follows the triples in the group.
     tail: String,
     is_in_graph: bool,
+    dataset: &'static str,
+}
+
+/// A subquery to join on `?s` and `var`, either of which it may leave unbound.
+fn subquery(rng: &mut Rng, var: &str) -> String {
+    let var = if var == "?s" { "?inner" } else { var };
+    let (link, property) = (pick(rng, &LINKS), pick(rng, &PROPERTIES));
+    let pattern = match rng.u8(..4) {
+        0 => format!("?s {link} ?far OPTIONAL {{ ?far {property} {var} }}"),
+        1 => format!("{{ ?s {property} {var} }} UNION {{ ?s {link} ?far }}"),
+        2 => format!(
+            "VALUES (?s {var}) {{ (:n1 UNDEF) (UNDEF {0}) (:n1 {0}) }}",
+            value(rng, property)
+        ),
+        _ => format!("?s {property} {var}"),
+    };
+    match rng.u8(..5) {
+        0 => format!("SELECT DISTINCT ?s {var} {{ {pattern} }}"),
+        1 => format!("SELECT ?s {var} {{ {pattern} }} GROUP BY ?s {var}"),
+        2 => format!("SELECT ?s {{ {pattern} }} GROUP BY ?s HAVING(COUNT(*) > 1)"),
+        3 => format!(
+            "SELECT ?s {{ {pattern} }} ORDER BY {}(?s) LIMIT 4",
+            pick(rng, &["ASC", "DESC"])
+        ),
+        _ => format!("SELECT DISTINCT ?s {{ {pattern} }} ORDER BY ?s OFFSET {}", rng.u8(..3)),
+    }
 }
 
 impl Draft {
@@ -70,7 +118,7 @@ impl Draft {
         let [_, property, object] = self.triples[at].clone();
         let (constant, other) = (value(rng, &property), value(rng, &property));
         let var = self.vars().get(rng.usize(..3)).copied().unwrap_or("?s").to_owned();
-        let condition = match rng.u8(..20) {
+        let condition = match rng.u8(..32) {
             0..5 if self.triples.len() < 3 => return self.add_triple(rng),
             5 | 6 => return self.triples[at][2] = constant,
             7 => return self.triples[at][rng.usize(..2) * 2] = pick(rng, &[":n1", ":n2"]).into(),
@@ -84,10 +132,28 @@ impl Draft {
             }
             11 => format!("{object} IN ({constant}, {other})"),
             12 => format!("CONTAINS(STR({object}), '{}')", pick(rng, &["n", "an", "nna", "1"])),
-            13 => format!("{var} {} {object}", pick(rng, &["=", "!=", "<"])),
+            13 => format!("{var} {} {object}", pick(rng, &["=", "!=", "<", "<="])),
             14 => format!("LANGMATCHES(LANG({object}), 'en') || !BOUND({var})"),
             15 => format!("NOT EXISTS {{ {var} :age 2 }}"),
-            _ => format!("{object} {} {constant}", pick(rng, &["=", "!=", "<", ">="])),
+            16 | 17 => return self.tail += &format!(" {{ {} }}", subquery(rng, &var)),
+            18 => return self.tail += &format!(" VALUES {var} {{ {constant} UNDEF }}"),
+            19 => {
+                let path =
+                    format!("{}{}", pick(rng, &LINKS), pick(rng, &["*", "+", "?", "/:likes"]));
+                format!(
+                    "{} EXISTS {{ {var} {path} {} }}",
+                    pick(rng, &["", "NOT"]),
+                    pick(rng, &[":n1", ":none", "?s"])
+                )
+            }
+            20 => format!("sameTerm({object}, {constant})"),
+            21 => format!("STR({object}) = STR({constant}) || DATATYPE({object}) = xsd:int"),
+            // The constant may pass the conditions that it replaces.
+            22..25 if self.tail.contains(&object) => {
+                self.tail.clear();
+                return self.triples[at][2] = constant;
+            }
+            _ => format!("{object} {} {constant}", pick(rng, &["=", "!=", "<", "<=", ">", ">="])),
         };
         self.tail += &format!(" FILTER({condition})");
     }
@@ -96,18 +162,28 @@ impl Draft {
         let mut triples: Vec<String> = self.triples.iter().map(|t| t.join(" ") + " . ").collect();
         rng.shuffle(&mut triples);
         let (open, close) = if self.is_in_graph { ("GRAPH :g {", "}") } else { ("", "") };
-        let group = format!("{{ {open} {} {close} {} }}", triples.concat(), self.tail);
+        let group = format!(
+            "{} WHERE {{ {open} {} {close} {} }}",
+            self.dataset,
+            triples.concat(),
+            self.tail
+        );
         let mut vars = self.vars();
         vars.extend(vars.is_empty().then_some("?s"));
         rng.shuffle(&mut vars);
         let (all, some) = (vars.join(" "), vars[..rng.usize(1..=vars.len())].join(" "));
         let (first, last) = (vars[0], vars[vars.len() - 1]);
         let distinct = pick(rng, &["", "DISTINCT"]);
-        let slice =
-            format!("LIMIT {} OFFSET {}", pick(rng, &["0", "2", "5", "999"]), rng.u8(..4) / 2);
-        let query = match if is_whole { 0 } else { rng.u8(..11) } {
-            0 | 1 => format!("SELECT {all} {group}"),
+        let slice = format!(
+            "LIMIT {} OFFSET {}",
+            pick(rng, &["0", "2", "5", "999", "2147483647"]),
+            rng.u8(..4) / 2
+        );
+        let query = match if is_whole { 0 } else { rng.u8(..13) } {
+            0 | 1 => format!("SELECT {} {all} {group}", pick(rng, &["", "", "", "DISTINCT"])),
             2 | 3 => format!("SELECT {distinct} {some} {group}"),
+            // Values that are equal but not the same term tie, and may come in any order.
+            4 | 5 if group.contains(":odd") => format!("SELECT {some} {group}"),
             4 => format!("SELECT {distinct} {some} {group} ORDER BY DESC({first}) {some} {slice}"),
             5 => format!("SELECT {all} {group} ORDER BY {all} {}", pick(rng, &["", &slice])),
             6 => format!("SELECT (COUNT({distinct} {}) AS ?n) {group}", pick(rng, &["*", last])),
@@ -119,20 +195,32 @@ impl Draft {
                 "SELECT {first} (SUM({last}) AS ?n) (COUNT(*) AS ?m) {group} GROUP BY {first}"
             ),
             9 => format!("ASK {group}"),
+            10 => format!("DESCRIBE {} {group}", pick(rng, &[first, ":n1"])),
             _ => format!("CONSTRUCT {{ {first} :made {last} }} {group}"),
         };
         if rng.bool() { query.replace("?v", "?w") } else { query }
     }
 }
 
-async fn run(seed: u64, seen: &mut BTreeMap<&'static str, u64>) {
+/// How often each thing happened.
+async fn run(seed: u64) -> BTreeMap<&'static str, u64> {
+    let mut seen = BTreeMap::new();
     let mut rng = Rng::with_seed(seed);
     let memory = if seed.is_multiple_of(3) { 60 << 10 } else { 1 << 30 };
     let mut pair = Pair::new(&data(&mut rng), |options| options.memory = memory);
-    pair.direct.bends_standard = seed % 5 == 4;
+    pair.direct.unites_graphs = seed % 5 >= 3;
+    pair.direct.profile = match seed % 5 {
+        3 => Profile::UNKNOWN,
+        4 => Profile::VIRTUOSO,
+        _ => Profile::OXIGRAPH,
+    };
     for _ in 0..14 {
         let mut draft = Draft { is_in_graph: rng.u8(..8) == 0, ..Draft::default() };
+        if rng.u8(..6) == 0 {
+            draft.dataset = pick(&mut rng, &DATASETS);
+        }
         (0..rng.u8(1..=2)).for_each(|_| draft.add_triple(&mut rng));
+        (0..rng.u8(..3)).for_each(|_| draft.narrow(&mut rng));
         for step in 0..5 {
             let is_whole = step == 0 && rng.u8(..4) > 0;
             let query = draft.query(&mut rng, is_whole);
@@ -141,6 +229,9 @@ async fn run(seed: u64, seen: &mut BTreeMap<&'static str, u64>) {
             }
             if rng.u8(..4) > 0 {
                 draft.narrow(&mut rng);
+            }
+            if rng.u8(..16) == 0 {
+                draft.dataset = pick(&mut rng, &DATASETS);
             }
             if rng.u8(..20) == 0 {
                 let property = pick(&mut rng, &PROPERTIES);
@@ -160,16 +251,22 @@ async fn run(seed: u64, seen: &mut BTreeMap<&'static str, u64>) {
     *seen.entry("invalidation").or_default() += pair.cache.statistics().invalidations;
     pair.cache.invalidate(&Change::Everything);
     assert_eq!((pair.cache.statistics().bytes, pair.cache.statistics().entries), (0, 0));
+    seen
 }
 
 #[tokio::test]
 async fn answers_never_differ_from_the_endpoints() {
-    let seeds = std::env::var("QC_SEEDS").map_or(25, |count| count.parse().unwrap());
-    let mut seen = BTreeMap::new();
+    let seeds = std::env::var("QC_SEEDS").map_or(30, |count| count.parse().unwrap());
+    let (mut seen, mut failed) = (BTreeMap::<_, u64>::new(), Vec::new());
     for seed in 0..seeds {
-        println!("seed {seed}");
-        run(seed, &mut seen).await;
+        match tokio::spawn(run(seed)).await {
+            Ok(counts) => {
+                counts.into_iter().for_each(|(event, n)| *seen.entry(event).or_default() += n)
+            }
+            Err(_) => failed.push(seed),
+        }
     }
+    assert!(failed.is_empty(), "these seeds failed: {failed:?}");
     println!("{seen:?}");
     for event in [
         "exact",

@@ -2,8 +2,10 @@
 
 use oxigraph::sparql::{QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
-use oxrdf::{BlankNode, Term, TermRef};
-use qc_cache::{Answer, Backend, Cache, Fetched, Options, Reply, Shape, Status, TableBuilder};
+use oxrdf::{BlankNode, GraphName, NamedNode, Term, TermRef};
+use qc_cache::{
+    Answer, Backend, Cache, Fetched, Options, Profile, Reply, Shape, Status, TableBuilder,
+};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -14,7 +16,9 @@ pub(crate) struct Direct {
     store: Store,
     pub(crate) asked: Mutex<Vec<String>>,
     pub(crate) row_cap: usize,
-    pub(crate) bends_standard: bool,
+    pub(crate) profile: Profile,
+    /// Whether the default graph is all graphs, with a triple once for each that holds it.
+    pub(crate) unites_graphs: bool,
     pub(crate) is_down: AtomicBool,
     /// While a test holds this, results are computed but do not arrive.
     pub(crate) wire: tokio::sync::RwLock<()>,
@@ -38,7 +42,14 @@ impl Direct {
             }
             other => other.clone(),
         };
-        let query = SparqlEvaluator::new().without_optimizations().parse_query(text).expect(text);
+        let mut query =
+            SparqlEvaluator::new().without_optimizations().parse_query(text).expect(text);
+        if self.unites_graphs && !text.contains("FROM") {
+            let named = ["urn:g", "urn:h"].map(|name| NamedNode::new_unchecked(name).into());
+            query
+                .dataset_mut()
+                .set_default_graph([&[GraphName::DefaultGraph], &named[..]].concat());
+        }
         match query.on_store(&self.store).execute().expect(text) {
             QueryResults::Boolean(value) => Answer::Boolean(value),
             QueryResults::Solutions(solutions) => {
@@ -79,7 +90,7 @@ impl Backend for Direct {
             return Reply::Unavailable("down");
         }
         let mut fetched = Fetched::new(self.evaluate(text, self.calls(), self.row_cap));
-        fetched.bends_standard = self.bends_standard;
+        fetched.profile = self.profile;
         drop(self.wire.read().await);
         Reply::Answer(fetched)
     }
@@ -116,7 +127,8 @@ impl Pair {
             store: Store::new().unwrap(),
             asked: Mutex::default(),
             row_cap: usize::MAX,
-            bends_standard: false,
+            profile: Profile::OXIGRAPH,
+            unites_graphs: false,
             is_down: false.into(),
             wire: Default::default(),
         };
@@ -147,7 +159,7 @@ impl Pair {
         let text = format!("{PREFIXES}{query}");
         let outcome = self.cache.query(&self.direct, "", &text).await;
         if outcome.status != Status::Bypass {
-            let is_ordered = query.contains("ORDER BY");
+            let is_ordered = query.rsplit('}').next().is_some_and(|end| end.contains("ORDER BY"));
             let expected = self.direct.evaluate(&text, 0, self.direct.row_cap);
             let found = rows(&outcome.result.unwrap(), is_ordered);
             assert_eq!(found, rows(&expected, is_ordered), "{:?}: {query}", outcome.status);

@@ -3,4 +3,5 @@
 mod differential;
 mod direct;
 mod keeping;
+mod profiles;
 mod reuse;

@@ -1,7 +1,7 @@
 //! What a result may and may not answer.
 
 use crate::direct::{PREFIXES, Pair};
-use qc_cache::{PinError, Status};
+use qc_cache::{PinError, Profile, Status};
 
 #[tokio::test]
 async fn each_kind_of_hit_spares_the_endpoint() {
@@ -160,7 +160,7 @@ async fn a_value_in_another_spelling_is_left_to_the_endpoint() {
 #[tokio::test]
 async fn an_engine_that_bends_the_standard_keeps_its_oddities() {
     let mut pair = Pair::new(":a :age 1 ; :name 'x' ; :size 1.5e0", |_| {});
-    pair.direct.bends_standard = true;
+    pair.direct.profile = Profile::VIRTUOSO;
     pair.expect(&[
         ("miss", "SELECT * { ?p :age ?age ; :name ?name ; :size ?size }"),
         ("contained", "SELECT * { ?p :age ?age ; :name 'x' ; :size ?size FILTER(?age > 0) }"),
@@ -184,9 +184,9 @@ async fn such_an_engine_decides_itself_what_a_filter_makes_of_an_unbound_variabl
         "SELECT * { { ?p :age ?age ; :name ?n } UNION { ?p :age ?age } FILTER(LANG(?n) = '') }";
     let joined = "SELECT * { ?p :age ?age ; :name ?n FILTER(LANG(?n) = '') }";
     for [first, second] in [[optional, joined], [joined, optional], [union, joined]] {
-        for (bends_standard, status) in [(false, "equivalent"), (true, "miss")] {
+        for (profile, status) in [(Profile::OXIGRAPH, "equivalent"), (Profile::VIRTUOSO, "miss")] {
             let mut pair = Pair::new(":a :age 1 ; :name 'x' . :b :age 2", |_| {});
-            pair.direct.bends_standard = bends_standard;
+            pair.direct.profile = profile;
             let renamed = first.replace("?n", "?m");
             pair.expect(&[("miss", first), ("equivalent", &renamed), (status, second)]).await;
         }
@@ -206,6 +206,26 @@ async fn a_constant_that_a_store_may_respell_is_only_used_as_a_value() {
             ("miss", "CONSTRUCT { ?p :rate 1.50 } { ?p :age ?age }"),
         ])
         .await;
+}
+
+#[tokio::test]
+async fn a_column_that_may_be_unbound_repeats_the_rows_of_a_join() {
+    let distinct = "SELECT DISTINCT ?p ?age { ?p :name ?name OPTIONAL { ?p :age ?age } }";
+    let unions = "SELECT DISTINCT ?age { { ?p :age ?age } UNION { ?p :name ?name } }";
+    for (view, query) in [
+        ("SELECT DISTINCT ?y { VALUES ?y { 1 UNDEF } }", "SELECT ?y { VALUES ?y { 1 } }"),
+        (unions, "SELECT DISTINCT ?age { ?p :age ?age VALUES ?age { 1 } }"),
+        (
+            &format!("SELECT DISTINCT ?age {{ {{ {unions} }} VALUES ?age {{ 1 }} }}"),
+            &format!("SELECT ?age {{ {{ {unions} }} VALUES ?age {{ 1 }} }}"),
+        ),
+        (distinct, &format!("SELECT ?p ?age {{ {{ {distinct} }} ?other :age ?age }}")),
+    ] {
+        let pair = Pair::new(":a :age 1 ; :name 'a' . :b :name 'b'", |_| {});
+        for query in ["SELECT * { ?p :age ?age }", view, query] {
+            pair.check(query).await;
+        }
+    }
 }
 
 #[tokio::test]

@@ -1,0 +1,34 @@
+//! A term as the result formats give it.
+
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
+
+/// Real data has IRIs that are not valid. Only those that no syntax could write are refused.
+pub(super) fn term<'a>(
+    kind: &str,
+    value: &'a str,
+    language: Option<&'a str>,
+    datatype: Option<&'a str>,
+) -> Option<TermRef<'a>> {
+    let iri = |text| {
+        let is_writable = !str::bytes(text).any(|byte| byte < b' ' || byte == b'>');
+        is_writable.then(|| NamedNodeRef::new_unchecked(text))
+    };
+    Some(match (kind, language, datatype) {
+        ("uri", ..) => iri(value)?.into(),
+        ("bnode", ..) => BlankNodeRef::new_unchecked(value).into(),
+        ("literal" | "typed-literal", Some(tag), _)
+            if !tag.is_empty() && tag.bytes().all(is_in_tag) =>
+        {
+            LiteralRef::new_language_tagged_literal_unchecked(value, tag).into()
+        }
+        ("literal" | "typed-literal", None, Some(datatype)) => {
+            LiteralRef::new_typed_literal(value, iri(datatype)?).into()
+        }
+        ("literal", None, None) => LiteralRef::new_simple_literal(value).into(),
+        _ => return None,
+    })
+}
+
+pub(super) fn is_in_tag(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'-'
+}
