@@ -1,4 +1,5 @@
 //! Starts real endpoints on loopback, each in a folder of its own, with the same data.
+//! The default graph of each is all of its graphs.
 
 use crate::bench::cache::process::{Client, Process, form};
 use anyhow::{Context, ensure};
@@ -9,12 +10,13 @@ use std::time::Duration;
 /// Virtuoso's `ResultSetMaxRows`. It is not round, so only the header gives it away.
 pub(super) const ROW_CAP: usize = 777;
 
+/// The name of each graph, and its triples in Turtle.
+pub(super) type Graphs = [(&'static str, String)];
+
 pub(super) struct Running {
     _process: Process,
     pub(super) client: Client,
     pub(super) update_url: String,
-    /// The graph that updates must name, if any.
-    pub(super) graph: Option<&'static str>,
     pub(super) row_cap: Option<usize>,
 }
 
@@ -35,18 +37,20 @@ fn start(command: &mut Command, client: &Client, hint: &str) -> anyhow::Result<P
     anyhow::bail!("the server did not answer within a minute")
 }
 
-pub(super) fn oxigraph(_: &Path, data: &str) -> anyhow::Result<Running> {
+pub(super) fn oxigraph(_: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
     let address = free_address()?;
     let client = Client::new(format!("http://{address}/query"));
     let mut command = Command::new("oxigraph");
-    let process =
-        start(command.args(["serve", "--bind", &address]), &client, "pip install oxigraph")?;
-    Client::new(format!("http://{address}/store?default")).post("text/turtle", data)?;
+    command.args(["serve", "--union-default-graph", "--bind", &address]);
+    let process = start(&mut command, &client, "pip install oxigraph")?;
+    for (name, data) in graphs {
+        Client::new(format!("http://{address}/store?graph={name}")).post("text/turtle", data)?;
+    }
     let update_url = format!("http://{address}/update");
-    Ok(Running { _process: process, client, update_url, graph: None, row_cap: None })
+    Ok(Running { _process: process, client, update_url, row_cap: None })
 }
 
-pub(super) fn virtuoso(folder: &Path, data: &str) -> anyhow::Result<Running> {
+pub(super) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
     let (sql, http) = (free_address()?, free_address()?);
     let settings = format!(
         "[Database]\nDatabaseFile = virtuoso.db\n\
@@ -55,24 +59,20 @@ pub(super) fn virtuoso(folder: &Path, data: &str) -> anyhow::Result<Running> {
          [SPARQL]\nResultSetMaxRows = {ROW_CAP}\n"
     );
     std::fs::write(folder.join("virtuoso.ini"), settings)?;
-    std::fs::write(folder.join("data.ttl"), data)?;
+    let mut setup = String::from("exec=GRANT SPARQL_UPDATE TO \"SPARQL\";");
+    for (at, (name, data)) in graphs.iter().enumerate() {
+        std::fs::write(folder.join(format!("{at}.ttl")), data)?;
+        setup += &format!(" DB.DBA.TTLP(file_to_string_output('{at}.ttl'), '', '{name}');");
+    }
     let client = Client::new(format!("http://{http}/sparql"));
     let mut command = Command::new("virtuoso-t");
     command.args(["+foreground", "+configfile", "virtuoso.ini"]).current_dir(folder);
     let process = start(&mut command, &client, "apt install virtuoso-opensource-7")?;
     // A new database has this account.
-    let setup = "exec=DB.DBA.TTLP(file_to_string_output('data.ttl'), '', 'urn:shop'); \
-                 GRANT SPARQL_UPDATE TO \"SPARQL\";";
     let output =
-        Command::new("isql-vt").args([&sql, "dba", "dba", setup]).output().context("isql-vt")?;
+        Command::new("isql-vt").args([&sql, "dba", "dba", &setup]).output().context("isql-vt")?;
     let errors = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success() && !errors.contains("Error"), "isql-vt: {errors}");
     let update_url = client.url.clone();
-    Ok(Running {
-        _process: process,
-        client,
-        update_url,
-        graph: Some("urn:shop"),
-        row_cap: Some(ROW_CAP),
-    })
+    Ok(Running { _process: process, client, update_url, row_cap: Some(ROW_CAP) })
 }

@@ -1,4 +1,4 @@
-//! `cargo xtask servers`: `qc serve` in front of real endpoints, and behind a real client.
+//! `cargo xtask servers`: `qc serve` in front of real endpoints, and behind real clients.
 
 mod launch;
 mod probes;
@@ -7,11 +7,11 @@ use crate::bench::cache::process::{Client, Qc, form, qc_binary};
 use crate::bench::cache::shop::{self, PREFIX};
 use crate::table::Table;
 use anyhow::{Context, ensure};
-use launch::Running;
+use launch::{Graphs, Running};
 use std::path::Path;
 use std::process::Command;
 
-/// Compare `qc serve` with the Oxigraph and Virtuoso servers behind it, and query it with SPARQLWrapper
+/// Compare `qc serve` with the Oxigraph and Virtuoso servers behind it, and query it with real clients
 #[derive(clap::Args)]
 pub(crate) struct Options {
     /// Run only this server
@@ -19,13 +19,18 @@ pub(crate) struct Options {
     only: Option<String>,
 }
 
-type Launch = fn(&Path, &str) -> anyhow::Result<Running>;
+type Launch = fn(&Path, &Graphs) -> anyhow::Result<Running>;
 
 const SERVERS: [(&str, Launch); 2] =
     [("oxigraph", launch::oxigraph), ("virtuoso", launch::virtuoso)];
 
 pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
-    let (binary, data) = (qc_binary()?, shop::data(3_000) + probes::DATA);
+    let binary = qc_binary()?;
+    // The first items of the shop are in two graphs.
+    let graphs = [
+        ("urn:shop", shop::data(3_000) + probes::DATA + probes::TWICE),
+        ("urn:copy", shop::data(3) + probes::TWICE),
+    ];
     let mut table = Table::new(["Server", "Workload", "Requests", "Derived", "Differences"]);
     let mut differences = 0;
     for (name, launch) in SERVERS {
@@ -33,15 +38,17 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
             continue;
         }
         let folder = tempfile::tempdir()?;
-        let server = launch(folder.path(), &data).context(name)?;
+        let server = launch(folder.path(), &graphs).context(name)?;
         let (url, update_url) = (&server.client.url, &server.update_url);
         let cache = Qc::start(
             &binary,
             &["--upstream", url, "--allow-updates", "--upstream-update", update_url],
         )?;
-        for (workload, queries) in
-            [("faceted", shop::sessions(25)), ("literals", probes::queries())]
-        {
+        for (workload, queries) in [
+            ("faceted", shop::sessions(25)),
+            ("literals", probes::queries()),
+            ("graphs", probes::over_graphs()),
+        ] {
             let (derived, differing) = compare(&server.client, &cache.client, &queries)?;
             ensure!(derived > 0, "{name}: no answer of the {workload} workload was derived");
             let counts = [queries.len(), derived, differing].map(|count| count.to_string());
@@ -50,18 +57,20 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
         }
         check_views(&binary, folder.path(), url).context(name)?;
         check_row_cap(&server, &cache.client).context(name)?;
-        check_update(&server, &cache.client).context(name)?;
-        let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/servers/client.py");
-        let python = Command::new("python3")
-            .arg(script)
-            .args([url, &cache.client.url])
-            .env("no_proxy", "*")
-            .status();
-        ensure!(python.context("python3")?.success(), "{name}: the SPARQLWrapper client failed");
+        check_update(&cache.client).context(name)?;
+        for (program, script) in [("python3", "client.py"), ("node", "node/client.mjs")] {
+            // Each starts from an empty cache, so that it meets misses as well as hits.
+            let cache = Qc::start(&binary, &["--upstream", url])?;
+            let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/servers").join(script);
+            let mut command = Command::new(program);
+            let status =
+                command.arg(path).args([url, &cache.client.url]).env("no_proxy", "*").status();
+            ensure!(status.context(program)?.success(), "{name}: {script} failed");
+        }
     }
     print!("{table}");
     ensure!(differences == 0, "{differences} answers differ from the endpoint's");
-    println!("\nThe checks of views, of the row cap, of updates and with SPARQLWrapper passed.");
+    println!("\nThe checks of views, of the row cap, of updates and with each client passed.");
     Ok(())
 }
 
@@ -111,13 +120,11 @@ fn check_row_cap(server: &Running, cache: &Client) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn check_update(server: &Running, cache: &Client) -> anyhow::Result<()> {
+fn check_update(cache: &Client) -> anyhow::Result<()> {
     let query = form(&format!("{PREFIX} SELECT ?s {{ ?s :whole ?v FILTER(?v > 100) }}"));
     let before = cache.get(&query)?;
     ensure!(before.is_hit() && before.rows(false)?.is_empty(), "expected an empty hit");
-    let triple = ":new :whole 101";
-    let quads =
-        server.graph.map_or(triple.to_owned(), |graph| format!("GRAPH <{graph}> {{ {triple} }}"));
+    let quads = "GRAPH <urn:shop> { :new :whole 101 }";
     cache.post("application/sparql-update", &format!("{PREFIX} INSERT DATA {{ {quads} }}"))?;
     ensure!(cache.get(&query)?.rows(false)?.len() == 1, "an update was not seen");
     Ok(())

@@ -11,16 +11,25 @@ pub(super) const DATA: &str = r#"
 :a :text "x" . :b :text "Éclair" . :c :text "" . :d :text "zebra 100%" . :e :text "Zebra_x" .
 :a :typed "x" . :b :typed "x"^^xsd:string .
 :a :tagged "x"@en . :b :tagged "x"@en-GB . :c :tagged "y"@de . :d :tagged "x" .
+:a :large 9223372036854775807 . :b :large 1 . :c :large 0.1234567890123456789 .
+:a :spaced " x ", "\t", "a\nb" .
 :a :flag true . :b :flag false .
 :a :day "2020-02-01"^^xsd:date . :b :day "2021-03-04Z"^^xsd:date .
 :a :link :b . :b :link :c . :c :link :c .
 :a :mixed 1 . :b :mixed 1.0 . :c :mixed "1" . :d :mixed :a . :e :mixed "01"^^xsd:int . :f :mixed true .
 "#;
 
-const PROPERTIES: [&str; 10] =
-    ["whole", "real", "decimal", "text", "typed", "tagged", "flag", "day", "link", "mixed"];
+/// These triples are in two graphs.
+pub(super) const TWICE: &str = ":a :twice :b ; a :Twin . :b :twice :c .\n";
 
-const CONSTANTS: [&str; 12] = [
+const PROPERTIES: [&str; 11] = [
+    "large", "whole", "real", "decimal", "text", "typed", "tagged", "flag", "day", "link", "mixed",
+];
+
+const CONSTANTS: [&str; 15] = [
+    "false",
+    "99999999999999999999",
+    "'1'^^xsd:int",
     "1",
     "01",
     "1.0",
@@ -83,6 +92,19 @@ pub(super) fn queries() -> Vec<String> {
         queries.extend(CONDITIONS.map(filtered));
         queries.extend(SELECTIONS.map(|query| query.replace("{P", &format!("{{{pattern}"))));
     }
+    // The other way round: a condition first, and then a constant that passes it.
+    for (at, constant) in CONSTANTS.iter().enumerate() {
+        for property in ["flag", "large", "mixed"] {
+            let pattern =
+                |object: &str| format!("?s :{property} {object} ; ?p ?o FILTER(?o != :n{at})");
+            let conditions =
+                ["?v < true", "?v > false", "?v > 0", "STR(?v) = '01'", "DATATYPE(?v) = xsd:int"];
+            queries.extend(
+                conditions.map(|test| format!("SELECT * {{ {} FILTER({test}) }}", pattern("?v"))),
+            );
+            queries.push(format!("SELECT ?s {{ {} }}", pattern(constant)));
+        }
+    }
     for condition in CONDITIONS.iter().chain(&["?v != 'x'", "?v != 2", "BOUND(?v)", "!BOUND(?v)"]) {
         for property in ["text", "tagged", "whole", "link"] {
             let (first, second) = ("?s :mixed []", format!("?s :{property} ?v"));
@@ -102,6 +124,33 @@ pub(super) fn queries() -> Vec<String> {
     }
     let prefixes = "PREFIX : <http://example.org/> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>";
     queries.into_iter().map(|query| format!("{prefixes} {query}")).collect()
+}
+
+/// Queries that have the same rows by the standard, or nearly, and other counts where a triple
+/// matches once for each graph. Each follows each other, on a dataset of their own.
+pub(super) fn over_graphs() -> Vec<String> {
+    let forms = [
+        "SELECT * D { ?s :twice ?o }",
+        "SELECT DISTINCT * D { ?s :twice ?o }",
+        "SELECT * D { { SELECT DISTINCT * { ?s :twice ?o } } }",
+        "SELECT ?s ?o D { ?s :twice ?o } GROUP BY ?s ?o",
+        "SELECT (COUNT(*) AS ?n) D { ?s :twice ?o }",
+        "SELECT * D { ?s :twice ?o . ?s :twice ?o }",
+        "SELECT * D { ?s :twice ?o OPTIONAL { ?s :twice ?o } }",
+        "SELECT * D { ?s :twice ?o FILTER EXISTS { ?s a :Twin } }",
+        "SELECT * D { ?s :twice ?o ; a :Twin }",
+        "SELECT * D { ?s :whole ?v ; a :Twin }",
+        "SELECT * D { ?s :whole ?v ; a :Twin ; :twice ?o }",
+        "SELECT ?o D { :a :twice ?o }",
+    ];
+    let pairs = forms.iter().flat_map(|first| forms.map(|second| [*first, second, forms[10]]));
+    let in_dataset = |(at, queries): (usize, [&str; 3])| {
+        let dataset = format!(" FROM <urn:shop> FROM <urn:copy> FROM <urn:empty{at}> {{");
+        queries.map(|query| format!("{PREFIX} {}", query.replace(" D {", &dataset)))
+    };
+    let united =
+        forms.iter().rev().map(|query| format!("{PREFIX} {}", query.replace(" D {", " {")));
+    pairs.enumerate().flat_map(in_dataset).chain(united).collect()
 }
 
 /// Bodies that a rewriting has to keep in a subquery, each the view of one property.
