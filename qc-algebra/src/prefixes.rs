@@ -35,15 +35,6 @@ impl Prefixes {
         self.by_namespace.insert(namespace.to_owned(), prefix.to_owned());
     }
 
-    /// Adds the declarations at the head of a query. Relative namespaces are left out.
-    pub fn read_from_query(&mut self, text: &str) {
-        for (prefix, namespace) in crate::parse::declarations(text) {
-            if oxiri::Iri::parse(namespace).is_ok() {
-                self.insert(prefix, namespace);
-            }
-        }
-    }
-
     /// The namespace of `prefix`.
     pub fn get(&self, prefix: &str) -> Option<&str> {
         self.namespaces.get(prefix).map(String::as_str)

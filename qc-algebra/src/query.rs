@@ -1,4 +1,4 @@
-use crate::{Expr, ParseError, Parser, Pattern, Quad, Term, Values, Var, Variables};
+use crate::{Expr, Pattern, Quad, Term, Values, Var, Variables};
 use oxrdf::NamedNode;
 use std::sync::Arc;
 
@@ -135,11 +135,6 @@ impl Query {
         Self { form, select, dataset: None, variables, written_tags: Box::default() }
     }
 
-    /// Parses with no base and no predefined prefixes; see [`Parser`] for those.
-    pub fn parse(text: &str) -> Result<Self, ParseError> {
-        Parser::new().parse(text)
-    }
-
     /// The query's `WHERE` clause as an `ASK` query.
     #[must_use]
     pub fn to_ask(&self) -> Self {
@@ -156,14 +151,6 @@ impl Query {
             variables: self.variables.clone(),
             written_tags: self.written_tags.clone(),
         }
-    }
-}
-
-impl std::str::FromStr for Query {
-    type Err = ParseError;
-
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        Self::parse(text)
     }
 }
 

@@ -1,4 +1,5 @@
 use oxrdf::{NamedNodeRef, vocab::rdf, vocab::xsd};
+use std::ops::RangeInclusive;
 
 /// The classes of value that the operators tell apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,8 +86,30 @@ impl Kind {
             xsd::DATE => &[Self::Date, Self::Other],
             xsd::FLOAT | xsd::DOUBLE => &[Self::Number, Self::NotANumber, Self::Other],
             xsd::DECIMAL => &[Self::Number, Self::Other],
-            other if super::value::integer_range(other).is_some() => &[Self::Number, Self::Other],
+            other if integer_range(other).is_some() => &[Self::Number, Self::Other],
             _ => &[Self::Other],
         })
     }
+}
+
+/// The values of an integer datatype. The ends of `i128` stand for no bound.
+pub(super) fn integer_range(datatype: NamedNodeRef) -> Option<RangeInclusive<i128>> {
+    let signed = |bits: u32| -(1 << (bits - 1))..=(1 << (bits - 1)) - 1;
+    let unsigned = |bits: u32| 0..=(1 << bits) - 1;
+    Some(match datatype {
+        xsd::INTEGER => i128::MIN..=i128::MAX,
+        xsd::LONG => signed(64),
+        xsd::INT => signed(32),
+        xsd::SHORT => signed(16),
+        xsd::BYTE => signed(8),
+        xsd::NON_NEGATIVE_INTEGER => 0..=i128::MAX,
+        xsd::POSITIVE_INTEGER => 1..=i128::MAX,
+        xsd::NON_POSITIVE_INTEGER => i128::MIN..=0,
+        xsd::NEGATIVE_INTEGER => i128::MIN..=-1,
+        xsd::UNSIGNED_LONG => unsigned(64),
+        xsd::UNSIGNED_INT => unsigned(32),
+        xsd::UNSIGNED_SHORT => unsigned(16),
+        xsd::UNSIGNED_BYTE => unsigned(8),
+        _ => return None,
+    })
 }

@@ -1,9 +1,9 @@
 //! Constants as the values that operators compare.
 
 use super::Outcomes;
-use super::kind::Kind;
+use super::kind::{Kind, integer_range};
 use crate::{Function, Operator, Term};
-use oxrdf::{Literal, NamedNodeRef, vocab::xsd};
+use oxrdf::{Literal, vocab::xsd};
 use oxsdatatypes::{Date, DateTime, Decimal, Double, Float, Integer};
 use std::cmp::Ordering;
 use std::ops::RangeInclusive;
@@ -29,28 +29,6 @@ pub(super) enum Number {
     Decimal(Decimal),
     Float(f32),
     Double(f64),
-}
-
-/// The values of an integer datatype. The ends of `i128` stand for no bound.
-pub(super) fn integer_range(datatype: NamedNodeRef) -> Option<RangeInclusive<i128>> {
-    let signed = |bits: u32| -(1 << (bits - 1))..=(1 << (bits - 1)) - 1;
-    let unsigned = |bits: u32| 0..=(1 << bits) - 1;
-    Some(match datatype {
-        xsd::INTEGER => i128::MIN..=i128::MAX,
-        xsd::LONG => signed(64),
-        xsd::INT => signed(32),
-        xsd::SHORT => signed(16),
-        xsd::BYTE => signed(8),
-        xsd::NON_NEGATIVE_INTEGER => 0..=i128::MAX,
-        xsd::POSITIVE_INTEGER => 1..=i128::MAX,
-        xsd::NON_POSITIVE_INTEGER => i128::MIN..=0,
-        xsd::NEGATIVE_INTEGER => i128::MIN..=-1,
-        xsd::UNSIGNED_LONG => unsigned(64),
-        xsd::UNSIGNED_INT => unsigned(32),
-        xsd::UNSIGNED_SHORT => unsigned(16),
-        xsd::UNSIGNED_BYTE => unsigned(8),
-        _ => return None,
-    })
 }
 
 /// What `isNumeric` gives for an [opaque](Value::Opaque) literal: `"1200"^^xsd:byte` is ill-typed,

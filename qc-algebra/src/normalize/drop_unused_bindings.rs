@@ -2,6 +2,7 @@
 //!
 //! Sound because BIND keeps each solution exactly once, even where `e` is an error.
 
+use super::traverse::bottom_up;
 use crate::{Node, Pattern, Select, Step, Var};
 use ahash::AHashMap;
 
@@ -14,7 +15,7 @@ pub(super) fn apply(select: &mut Select) {
         }
     });
     discount(&select.pattern, &mut uses);
-    super::bottom_up(&mut select.pattern, &mut |pattern| {
+    bottom_up(&mut select.pattern, &mut |pattern| {
         let (first, mut steps) = pattern.into_sequence();
         steps.retain(|step| !matches!(step, Step::Bind(var, _) if uses[var] == 0));
         first.then(steps)

@@ -10,8 +10,10 @@ mod inline_equalities;
 mod inline_subqueries;
 mod normalize_conditions;
 mod place_filters;
+mod traverse;
 
-use crate::{Budget, Node, Pattern, Query};
+use crate::{Budget, Node, Query};
+use traverse::bottom_up;
 
 /// How many nodes one rule may add to a query.
 const GROWTH: u64 = 50_000;
@@ -50,15 +52,4 @@ impl Query {
         }
         query
     }
-}
-
-/// Applies `rule` to each pattern after its operands, flattening as it goes.
-fn bottom_up(pattern: &mut Pattern, rule: &mut impl FnMut(Pattern) -> Pattern) {
-    pattern.children_mut().into_iter().for_each(|child| bottom_up(child, rule));
-    *pattern = rule(match std::mem::take(pattern) {
-        Pattern::Join(operands) => Pattern::join(operands),
-        Pattern::Union(operands) => Pattern::union(operands),
-        Pattern::Sequence(first, steps) => first.then(steps),
-        other => other,
-    });
 }

@@ -1,6 +1,5 @@
 //! Turns spargebra's list of what it expected into the cause.
 
-use super::Parser;
 use super::error::{ParseError, ParseErrorKind, excerpt};
 use super::escapes;
 use super::keyword::Keyword;
@@ -38,7 +37,7 @@ const PADDING: &str = "                ";
 pub(super) fn explain(
     text: &str,
     mended: &Mended,
-    parser: &Parser,
+    has_base: bool,
     complaint: impl Fn(&str) -> Option<String>,
 ) -> ParseError {
     let tokens = tokens(&mended.text);
@@ -51,7 +50,7 @@ pub(super) fn explain(
     let original = |token: &Token| original(text, mended, token);
     let fault =
         |kind, token: &Token, cause: &str| ParseError::new(kind, text, original(token), cause);
-    if let Some((token, kind, cause, cure)) = bad_iri(&tokens[..next], parser) {
+    if let Some((token, kind, cause, cure)) = bad_iri(&tokens[..next], has_base) {
         return cure.into_iter().fold(fault(kind, token, &cause), ParseError::with_help);
     }
     // To word its message spargebra reads the text twice, and then finds each label used already.
@@ -155,9 +154,8 @@ fn tokens(text: &str) -> Vec<Token<'_>> {
 /// The first IRI that is malformed, or relative with no base, with the cause and the cure.
 fn bad_iri<'a>(
     tokens: &'a [Token<'a>],
-    parser: &Parser,
+    mut has_base: bool,
 ) -> Option<(&'a Token<'a>, ParseErrorKind, String, Option<&'static str>)> {
-    let mut has_base = parser.base().is_some();
     let mut previous = None;
     for token in tokens {
         if token.kind == Kind::Iri {

@@ -5,7 +5,8 @@ use super::cost::Cost;
 use super::error::{ParseError, ParseErrorKind, excerpt};
 use super::keyword::Keyword;
 use super::lexer::{Kind, Lexer, Token};
-use super::{Parser, limits};
+use super::limits;
+use crate::Prefixes;
 use ahash::AHashSet;
 use oxrdf::vocab::xsd;
 use smallvec::SmallVec;
@@ -82,7 +83,7 @@ struct Frame {
 
 struct Pass<'a> {
     text: &'a str,
-    parser: &'a Parser,
+    defaults: &'a Prefixes,
     out: Mended<'a>,
     frame: Frame,
     enclosing: SmallVec<[Frame; 8]>,
@@ -117,11 +118,11 @@ impl<'a> Names<'a> {
     }
 }
 
-pub(super) fn mend<'a>(text: &'a str, parser: &'a Parser) -> Result<Mended<'a>, ParseError> {
+pub(super) fn mend<'a>(text: &'a str, defaults: &'a Prefixes) -> Result<Mended<'a>, ParseError> {
     let nothing = Token { kind: Kind::Punctuation(b' '), text: "", start: 0 };
     let mut pass = Pass {
         text,
-        parser,
+        defaults,
         out: Mended {
             text: Cow::Borrowed(text),
             edits: Vec::new(),
@@ -244,7 +245,7 @@ impl<'a> Pass<'a> {
             return Ok(());
         }
         if !self.declared.contains(prefix) {
-            let Some(namespace) = self.parser.prefixes().get(prefix) else {
+            let Some(namespace) = self.defaults.get(prefix) else {
                 let prefix = excerpt(prefix);
                 let message = format!("the prefix `{prefix}:` is not declared");
                 return Err(self

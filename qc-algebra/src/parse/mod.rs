@@ -7,6 +7,7 @@ mod error;
 mod escapes;
 mod keyword;
 mod lexer;
+pub mod limits;
 mod mend;
 
 pub use error::{ParseError, ParseErrorKind};
@@ -14,29 +15,6 @@ pub use error::{ParseError, ParseErrorKind};
 use crate::{Prefixes, Query};
 use lexer::{Kind, Lexer};
 use spargebra::SparqlParser;
-
-/// What the parser refuses, so that no input can exhaust the stack, the memory or the user.
-pub mod limits {
-    /// The bytes of one query.
-    pub const BYTES: usize = 8 << 20;
-    /// The tokens of one query.
-    pub const TOKENS: usize = 1_000_000;
-    /// Brackets inside brackets, of any kind.
-    pub const NESTING: usize = 100;
-    /// Distinct variable names.
-    pub const VARIABLES: usize = 20_000;
-    /// `BIND`s and select expressions.
-    pub const BINDINGS: usize = 2_000;
-    /// Calls of aggregates.
-    pub const AGGREGATES: usize = 1_000;
-    /// IRIs outside all brackets: in declarations, `FROM` and `DESCRIBE`.
-    pub const OUTER_IRIS: usize = 20_000;
-    /// An estimate of the work that grows faster than the text: finding the variables in scope for
-    /// each `SELECT` and `BIND`, and reading nested calls again.
-    pub const STEPS: usize = 500_000_000;
-    /// The bytes that prefixed names and `,` and `;` lists may expand to.
-    pub const EXPANDED_BYTES: usize = 256 << 20;
-}
 
 /// Parses queries, with an optional base and predefined prefixes.
 #[derive(Clone, Debug, Default)]
@@ -100,7 +78,7 @@ impl Parser {
     }
 
     fn parse_decoded(&self, text: &str) -> Result<Query, ParseError> {
-        let mended = mend::mend(text, self)?;
+        let mended = mend::mend(text, &self.prefixes)?;
         let invalid = |error: oxiri::IriParseError| {
             ParseError::new(ParseErrorKind::InvalidIri, text, 0..0, error.to_string())
         };
@@ -119,7 +97,7 @@ impl Parser {
         let stack = (96 << 10) + mended.depth * (48 << 10) + mended.tokens * (1 << 10);
         stacker::maybe_grow(stack, stack + (1 << 20), || match inner()?.parse_query(&mended.text) {
             Ok(parsed) => convert::query(parsed, text, &mended),
-            Err(_) => Err(diagnose::explain(text, &mended, self, complaint)),
+            Err(_) => Err(diagnose::explain(text, &mended, self.base.is_some(), complaint)),
         })
     }
 }
@@ -131,18 +109,38 @@ fn check_absolute(iri: &str) -> Result<(), ParseError> {
     })
 }
 
-/// The prefixes and namespaces declared at the head of `text`.
-pub(crate) fn declarations(text: &str) -> Vec<(&str, &str)> {
-    let mut lexer = Lexer::new(text);
-    let mut found = Vec::new();
-    let mut prefix = None;
-    while let Ok(Some(token)) = lexer.next_token(false) {
-        match token.kind {
-            Kind::Name => prefix = token.text.strip_suffix(':'),
-            Kind::Iri => found.extend(prefix.take().map(|prefix| (prefix, token.inside()))),
-            Kind::Keyword(keyword::Keyword::Prefix | keyword::Keyword::Base) => {}
-            _ => break,
+impl Query {
+    /// Parses with no base and no predefined prefixes; see [`Parser`] for those.
+    pub fn parse(text: &str) -> Result<Self, ParseError> {
+        Parser::new().parse(text)
+    }
+}
+
+impl std::str::FromStr for Query {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        Self::parse(text)
+    }
+}
+
+impl Prefixes {
+    /// Adds the declarations at the head of a query. Relative namespaces are left out.
+    pub fn read_from_query(&mut self, text: &str) {
+        let (mut lexer, mut prefix) = (Lexer::new(text), None);
+        while let Ok(Some(token)) = lexer.next_token(false) {
+            match token.kind {
+                Kind::Name => prefix = token.text.strip_suffix(':'),
+                Kind::Iri => {
+                    if let Some(prefix) = prefix.take()
+                        && oxiri::Iri::parse(token.inside()).is_ok()
+                    {
+                        self.insert(prefix, token.inside());
+                    }
+                }
+                Kind::Keyword(keyword::Keyword::Prefix | keyword::Keyword::Base) => {}
+                _ => break,
+            }
         }
     }
-    found
 }
