@@ -1,4 +1,7 @@
 //! Reads an atomic condition as a test of one subject against a constant.
+//!
+//! The test has the atom's outcome on every solution, errors included. An atom that cannot be read
+//! so stays opaque, which loses proofs and never adds one.
 
 use super::Outcomes;
 use super::kind::{Kind, Kinds};
@@ -15,8 +18,9 @@ pub(super) enum Facet {
     Datatype,
 }
 
+/// How a subject stands to a constant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Relation {
+pub(super) enum Comparison {
     Equal,
     /// The subject is above the constant; `true` for strictly.
     Above(bool),
@@ -26,7 +30,7 @@ pub(super) enum Relation {
 #[derive(Clone, Debug)]
 pub(super) enum Test<'a> {
     Same(&'a Term),
-    Compare(Relation, Value<'a>),
+    Compare(Comparison, Value<'a>),
     /// With the language of the needle, if it has one.
     Text(TextTest<'a>, Option<&'a str>),
     Language(&'a str),
@@ -47,12 +51,12 @@ impl<'a> Unary<'a> {
         let string = |expr: &'a Expr| expr.as_term()?.as_string();
         let (operand, test) = match (function, arguments.as_slice()) {
             (Function::SameTerm, [a, b]) => (a, Test::Same(b.as_constant()?)),
-            (Function::Equal, [a, b]) => (a, Test::Compare(Relation::Equal, known(b)?)),
+            (Function::Equal, [a, b]) => (a, Test::Compare(Comparison::Equal, known(b)?)),
             (Function::Less | Function::LessOrEqual, [a, b]) => {
                 let strict = *function == Function::Less;
                 match known(b) {
-                    Some(value) => (a, Test::Compare(Relation::Below(strict), value)),
-                    None => (b, Test::Compare(Relation::Above(strict), known(a)?)),
+                    Some(value) => (a, Test::Compare(Comparison::Below(strict), value)),
+                    None => (b, Test::Compare(Comparison::Above(strict), known(a)?)),
                 }
             }
             (Function::Contains | Function::StrStarts | Function::StrEnds, [text, needle]) => {
@@ -83,9 +87,13 @@ impl<'a> Unary<'a> {
 
     /// A test with an outcome in `allowed` whenever `atom` has: its own, or else a weaker one.
     pub(super) fn claimed_by(atom: &'a Expr, allowed: Outcomes) -> Option<Self> {
-        Self::of(atom).or_else(|| (allowed == Outcomes::TRUE).then(|| Self::required_by(atom))?)
+        match Self::of(atom) {
+            None if allowed == Outcomes::TRUE => Self::required_by(atom),
+            own => own,
+        }
     }
 
+    /// A true `REGEX` has found its literal start. A false one says nothing of it.
     fn required_by(atom: &'a Expr) -> Option<Self> {
         let [text, pattern, flags @ ..] = atom.arguments_of(&Function::Regex)? else { return None };
         let (pattern, flags) = constant_regex(pattern, flags)?;
@@ -93,22 +101,24 @@ impl<'a> Unary<'a> {
         Self::on(text, Test::Text(test, None))
     }
 
-    /// The same comparison of a whole number, with the next one as its bound: `>= 11` for `> 10`.
+    /// The same comparison with the next integer as its bound: `>= 11` for `> 10`.
+    ///
+    /// Sound only for a function that gives integers, since none lies between the two bounds.
     pub(super) fn shifted(&self) -> Option<Self> {
         use Function::{Custom, Day, Hours, Minutes, Month, StrLen, Year};
-        let Test::Compare(relation, Value::Number(Number::Integer(bound))) = self.test else {
+        let Test::Compare(comparison, Value::Number(Number::Integer(bound))) = self.test else {
             return None;
         };
         let is_whole = match self.subject {
             Expr::Call(Custom(cast), _) => **cast == oxrdf::vocab::xsd::INTEGER,
             other => matches!(other, Expr::Call(StrLen | Year | Month | Day | Hours | Minutes, _)),
         };
-        let relation = match relation {
-            Relation::Above(true) => Relation::Above(false),
-            Relation::Below(false) => Relation::Below(true),
+        let comparison = match comparison {
+            Comparison::Above(true) => Comparison::Above(false),
+            Comparison::Below(false) => Comparison::Below(true),
             _ => return None,
         };
-        let test = Test::Compare(relation, Value::Number(Number::Integer(bound.checked_add(1)?)));
+        let test = Test::Compare(comparison, Value::Number(Number::Integer(bound.checked_add(1)?)));
         (is_whole && self.facet == Facet::Itself).then_some(Self { test, ..*self })
     }
 
@@ -126,7 +136,7 @@ impl<'a> Unary<'a> {
 
     /// Whether all that this says is "not that constant", as each item of `NOT IN` does.
     pub(super) fn only_excludes(&self, allowed: Outcomes) -> bool {
-        matches!(self.test, Test::Same(_) | Test::Compare(Relation::Equal, _))
+        matches!(self.test, Test::Same(_) | Test::Compare(Comparison::Equal, _))
             && !allowed.meets(Outcomes::TRUE)
     }
 }
@@ -136,6 +146,9 @@ fn known(expr: &Expr) -> Option<Value<'_>> {
 }
 
 /// Reports what the subexpressions of `expr` must be for it not to be an error.
+///
+/// A strict function fails on an argument that fails or is outside its signature. Arithmetic and
+/// the parts of a date ask only for a literal, since engines extend them to other types.
 pub(super) fn demands<'a>(expr: &'a Expr, report: &mut impl FnMut(&'a Expr, Kinds)) {
     use Function as F;
     let Expr::Call(function, arguments) = expr else { return };

@@ -4,7 +4,7 @@
 //! takes its [extents](super::Extent) from the same bounds and needles.
 
 use super::Outcomes;
-use super::atom::{Relation, Test};
+use super::atom::{Comparison, Test};
 use super::text::TextTest;
 use super::value::Value;
 use crate::Function;
@@ -40,13 +40,13 @@ impl<'a> Domain<'a> {
             }
             // `!= "a"@en` says nothing about the text alone.
             Test::Compare(_, Value::Tagged(..) | Value::Iri(_)) => {}
-            Test::Compare(Relation::Equal, _) if holds && !firm => {}
-            Test::Compare(Relation::Equal, value) => self.equal(value, holds),
+            Test::Compare(Comparison::Equal, _) if holds && !firm => {}
+            Test::Compare(Comparison::Equal, value) => self.equal(value, holds),
             Test::Compare(
-                relation @ (Relation::Above(strict) | Relation::Below(strict)),
+                comparison @ (Comparison::Above(strict) | Comparison::Below(strict)),
                 value,
             ) => {
-                let is_lower = matches!(relation, Relation::Above(_)) == holds;
+                let is_lower = matches!(comparison, Comparison::Above(_)) == holds;
                 let side = if is_lower { &mut self.lower } else { &mut self.upper };
                 side.push(Bound { value, strict: strict == holds, firm });
             }
@@ -90,6 +90,11 @@ impl<'a> Domain<'a> {
                 .all(|other| value.compare(&Function::Equal, other) != Outcomes::TRUE)
     }
 
+    /// False only if no value is in the domain.
+    ///
+    /// A known text is simply tested. Otherwise it takes one of these: bounds that cross, where a
+    /// prefix is a lower bound; bounds that close on an excluded value; a failed needle that is
+    /// empty or within a passed one; two needles that disagree at one end.
     pub(super) fn is_feasible(&self) -> bool {
         if let Some(text) = self.exact_text() {
             return self.admits(Value::String(text))
@@ -120,7 +125,7 @@ impl<'a> Domain<'a> {
     }
 }
 
-/// Whether no value lies above `lower` and below `upper`.
+/// Whether no value lies above `lower` and below `upper`, since `<` is transitive on one kind.
 fn conflict(lower: &Bound, upper: &Bound) -> bool {
     if let (Value::Number(low), Value::Number(high)) = (lower.value, upper.value) {
         return low.leaves_no_room(lower.strict, high, upper.strict);

@@ -1,4 +1,7 @@
 //! Evaluation of expressions as far as constants decide them.
+//!
+//! Sound because a result is given only where the standard fixes it and engines agree. All else is
+//! unknown, and so is a value too large to hold: it is no error, which `COALESCE` would catch.
 
 use super::Outcomes;
 use super::text::{self, TextTest};
@@ -81,7 +84,7 @@ impl Evaluation {
     }
 }
 
-/// The outcomes of `||` over operands with these outcomes.
+/// The outcomes of `||`: true if any operand is, false if all are, and else an error.
 fn disjunction(operands: impl Iterator<Item = Outcomes>) -> Outcomes {
     operands.fold(Outcomes::FALSE, |a, b| {
         let when = |possible, outcome| if possible { outcome } else { Outcomes::NONE };

@@ -5,7 +5,7 @@
 //! Both are read off the [`Domain`]s that such a proof finds its conflict in. Where a proof could
 //! rest on anything else, the known extent is one that all others hold.
 
-use super::atom::{Facet, Relation, Test, Unary};
+use super::atom::{Comparison, Facet, Test, Unary};
 use super::domain::Domain;
 use super::value::Value;
 use super::{Facts, Outcomes};
@@ -213,11 +213,12 @@ fn required_by_one(condition: &Expr) -> Option<(Var, Vec<Extent>)> {
 }
 
 fn is_equality(unary: &Unary) -> bool {
-    matches!(unary.test, Test::Same(_) | Test::Compare(Relation::Equal, _))
+    matches!(unary.test, Test::Same(_) | Test::Compare(Comparison::Equal, _))
 }
 
 impl Facts<'_> {
     /// The extents on `scale` that `var` lies in, for one way that the facts can be true.
+    #[doc(hidden)]
     pub fn extents(&self, var: Var, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
         // A contradiction implies every condition, and a case that was not finished may.
         let Some(claims) = self.whole_case(budget) else { return vec![Extent::nothing(scale)] };

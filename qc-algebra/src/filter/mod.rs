@@ -4,6 +4,9 @@
 //! Every answer here errs towards "not shown". Where the standard lets engines differ, as on
 //! `"a" != 1`, nothing is concluded.
 //!
+//! [`evaluate`] decides what constants decide, and [`simplify`] gives a condition one spelling.
+//! [`Facts`] proves an implication by refuting each case of its opposite.
+//!
 //! ```
 //! use qc_algebra::filter::{Facts, Kinds, simplify};
 //! use qc_algebra::{Budget, Query};
@@ -32,11 +35,13 @@ mod unary;
 mod value;
 
 pub use evaluate::{Evaluation, evaluate};
+#[doc(hidden)]
 pub use extent::{Extent, Scale};
 pub use kind::Kinds;
 pub use normal_form::{conjunctive_form, disjunctive_form};
 pub use simplify::simplify;
 pub use solve::Facts;
+#[doc(hidden)]
 pub use value::order;
 
 /// The results that a condition may have.

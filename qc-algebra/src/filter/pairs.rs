@@ -1,4 +1,7 @@
 //! Whether comparisons between two unknown values can hold together.
+//!
+//! Any two values have one [`Standing`], and `outcomes` allows all that an engine may give for it.
+//! So claims that fit no standing have no solution.
 
 use super::Outcomes;
 use crate::{Expr, Function};

@@ -1,4 +1,7 @@
 //! Conditions in negation normal form, with constants evaluated and equalities in one spelling.
+//!
+//! Each rule keeps the solutions on which an expression has the *wanted* value, true or false.
+//! That is enough, since a filter asks for true, and `!` asks its operand for the other value.
 
 use super::atom::is_boolean;
 use super::evaluate::Evaluator;
@@ -31,19 +34,23 @@ impl Simplifier<'_> {
                 let operands = arguments.iter().map(|operand| self.when(wanted, operand));
                 connect((*function == Function::And) == wanted, operands)
             }
+            // The standard defines `IN` as `||` over `=`.
             (Function::In, [needle, list @ ..])
                 if !list.is_empty() && is_repeatable(needle, list) =>
             {
                 connect(!wanted, list.iter().map(|item| self.equal(wanted, needle, item)))
             }
+            // No term is in an empty list. Engines differ only where the needle is an error.
             (Function::In, [needle]) if self.is_within(needle, Kinds::TERM) => {
                 Expr::boolean(!wanted)
             }
+            // A boolean equals `true` when it is true, and an error stays one.
             (Function::Equal, [test, truth] | [truth, test])
                 if truth.as_boolean().is_some() && is_boolean(test) =>
             {
                 self.when(wanted == (truth.as_boolean() == Some(true)), test)
             }
+            // `IF(test, true, false)` is the truth value of `test`, errors included.
             (Function::If, [test, then, otherwise]) => {
                 match [then, otherwise].map(Expr::as_boolean) {
                     [Some(then), Some(otherwise)] if then != otherwise => {
@@ -52,9 +59,11 @@ impl Simplifier<'_> {
                     _ => atom(wanted, expr.clone()),
                 }
             }
+            // The fallback is not the wanted value, so only `test` can give that.
             (Function::Coalesce, [test, fallback]) if fallback.as_boolean() == Some(!wanted) => {
                 self.when(wanted, test)
             }
+            // A text matches `a|b` when it matches either, and the two fail on the same terms.
             (Function::Regex, [text, pattern, flags @ ..]) if is_repeatable(text, &[]) => {
                 let with = |option: String| {
                     let pattern = Term::from(Literal::from(option)).into();
@@ -98,6 +107,8 @@ impl Simplifier<'_> {
         atom(wanted, symmetric(Function::Equal, a, b))
     }
 
+    /// A bound variable is itself, and `STR(?s) = "iri"` names an IRI. That needs `?s` to be no
+    /// literal, and for "false" no blank node either, on which `STR` fails.
     fn same_term(&self, wanted: bool, a: Expr, b: Expr) -> Expr {
         if a == b && self.is_within(&a, Kinds::TERM) {
             return Expr::boolean(wanted);
@@ -153,6 +164,7 @@ fn exact(expr: &Expr) -> Expr {
     }
 }
 
+/// `expr` or its negation; a constant if it always has the `wanted` value, or never can.
 fn atom(wanted: bool, expr: Expr) -> Expr {
     let outcomes = Evaluator::default().outcomes(&expr);
     if outcomes == Outcomes::of(wanted) || !outcomes.meets(Outcomes::of(wanted)) {

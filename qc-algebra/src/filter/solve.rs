@@ -91,6 +91,7 @@ impl<'a> Facts<'a> {
     }
 
     /// The atoms of one way for the facts to be true, as far as can be told.
+    #[doc(hidden)]
     pub fn example_case(&self, budget: &mut Budget) -> Option<Vec<Expr>> {
         let spell = |(atom, allowed): Claim| match allowed {
             Outcomes::TRUE => atom.clone(),
@@ -131,7 +132,8 @@ impl<'a> Facts<'a> {
         is_stated && Node::Expr(goal).is_deterministic()
     }
 
-    /// A refinement of `case` that is not refuted.
+    /// A refinement of `case` that is not refuted. A solution of a choice is a solution of one of
+    /// its options, so refuting them all refutes the case.
     fn open_case<'c>(
         &self,
         mut case: Case<'c>,
@@ -154,6 +156,10 @@ impl<'a> Facts<'a> {
         Ok(None)
     }
 
+    /// False only if no solution gives each atom an outcome that it is allowed.
+    ///
+    /// A deterministic atom has one outcome, so the claims on it intersect. Each further rule tests
+    /// a condition that any such solution meets, so one that fails refutes the case.
     fn is_feasible(&self, claims: &[Claim], budget: &mut Budget) -> Result<bool, Exhausted> {
         budget.spend(4 * claims.len() + 1)?;
         let mut claims: SmallVec<[Claim; 8]> = claims.into();
@@ -192,6 +198,8 @@ impl<'a> Facts<'a> {
         }
     }
 
+    /// Refutes comparisons of two expressions that fit no one order of the two, and `!sameTerm`
+    /// between the ends of a chain of `sameTerm`.
     fn pairs_are_feasible(&self, claims: &[Claim], budget: &mut Budget) -> Result<bool, Exhausted> {
         let mut identical: Vec<(&Expr, &Expr)> = Vec::new();
         let mut distinct = Vec::new();
@@ -223,6 +231,8 @@ impl<'a> Facts<'a> {
         Ok(true)
     }
 
+    /// Refutes the claims on one expression if no kind of value passes them all. A claim that
+    /// allows no error limits the kinds of its operands, and a true `<` has literals on both sides.
     fn subjects_are_feasible(
         &self,
         claims: &[Claim],
@@ -267,7 +277,9 @@ impl<'a> Facts<'a> {
     }
 }
 
-/// Where `sameTerm` pins an expression to a constant, the other claims can be evaluated. A pinned
+/// Refutes a claim by evaluating it, where `sameTerm` pins an expression to a constant.
+///
+/// Sound because the expression is deterministic, and so is that term wherever it stands. A pinned
 /// test is left out: it would prove that test with no [`Unary`] for an index to read.
 fn pins_are_feasible(claims: &[Claim], budget: &mut Budget) -> Result<bool, Exhausted> {
     for (atom, allowed) in claims {

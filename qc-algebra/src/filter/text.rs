@@ -91,7 +91,8 @@ impl<'a> TextTest<'a> {
         }
     }
 
-    /// Whether each text that passes this test passes `other`.
+    /// Whether each text that passes this test passes `other`: it holds this needle, which holds
+    /// the other at the ends that it asks for, and in a case that it accepts.
     pub(super) fn entails(&self, other: &Self) -> bool {
         (self.at_start || !other.at_start)
             && (self.at_end || !other.at_end)
@@ -101,7 +102,8 @@ impl<'a> TextTest<'a> {
             && other.is_found_in(&self.needle)
     }
 
-    /// Whether no text passes both tests.
+    /// Whether no text passes both tests: of two prefixes of a text one starts the other, and
+    /// likewise for suffixes.
     pub(super) fn excludes(&self, other: &Self) -> bool {
         let (a, b) = (&*self.needle, &*other.needle);
         !self.ignores_case
@@ -122,7 +124,9 @@ pub(super) fn constant_regex<'a>(
 
 /// The literal regular expressions that `a|b` or `^(a|b)c` is a choice of.
 pub(super) fn options(pattern: &str, flags: &str) -> Option<Vec<String>> {
-    (pattern.contains('|') && !pattern.contains('\\') && !flags.contains('q')).then_some(())?;
+    if !pattern.contains('|') || pattern.contains('\\') || flags.contains('q') {
+        return None;
+    }
     let (before, choice, after) = match pattern.split_once('(') {
         Some((before, rest)) => {
             rest.split_once(')').map(|(inner, after)| (before, inner, after))?
@@ -130,14 +134,16 @@ pub(super) fn options(pattern: &str, flags: &str) -> Option<Vec<String>> {
         None => ("", pattern, ""),
     };
     // Pasted together, these would read otherwise than they do apart.
+    let is_fragile = choice.contains(['.', '*', '^', '$']) || after.starts_with('*');
     let is_grouped = choice.len() < pattern.len();
-    (!is_grouped || !(choice.contains(['.', '*', '^', '$']) || after.starts_with('*')))
-        .then_some(())?;
+    if (is_grouped && is_fragile) || choice.split('|').count() > MOST_OPTIONS {
+        return None;
+    }
     let option = |each| {
         let whole = format!("{before}{each}{after}");
         TextTest::from_regex(&whole, flags).is_some().then_some(whole)
     };
-    (choice.split('|').count() <= MOST_OPTIONS).then(|| choice.split('|').map(option).collect())?
+    choice.split('|').map(option).collect()
 }
 
 /// The outcomes of `REGEX` on constants.

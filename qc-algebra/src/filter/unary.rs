@@ -1,10 +1,11 @@
 //! Whether one subject can meet a set of tests against constants.
 //!
 //! Each kind of value is tried in turn. The kind fixes which tests are errors; the others become
-//! bounds, needles and language ranges, which are checked pair by pair.
+//! bounds, needles and language ranges, which are checked pair by pair. Sound because every
+//! value has one of the kinds, and a test is learnt from only where the value alone decides it.
 
 use super::Outcomes;
-use super::atom::{Facet, Relation, Test, Unary};
+use super::atom::{Comparison, Facet, Test, Unary};
 use super::domain::Domain;
 use super::kind::{Kind, Kinds};
 use super::text::{TextTest, language_matches};
@@ -88,6 +89,8 @@ impl<'a> Profile<'a> {
             && self.ranges_are_feasible()
     }
 
+    /// A known tag decides each range. Otherwise, a tag that matches a range matches its prefixes,
+    /// and two ranges that one tag matches are prefixes one of the other.
     fn ranges_are_feasible(&self) -> bool {
         if let Some(tag) = self.language.exact_text().or(self.tag) {
             return self.ranges.iter().all(|(range, holds)| language_matches(tag, range) == *holds);
@@ -108,6 +111,7 @@ impl<'a> Profile<'a> {
     }
 }
 
+/// The kind of `STR`, `LANG` or `DATATYPE` of a value of `kind`.
 fn facet_kind(kind: Kind, facet: Facet) -> Kind {
     match facet {
         Facet::Itself => kind,
@@ -134,18 +138,18 @@ fn outcomes(kind: Kind, test: &Test, language: Option<&str>) -> Outcomes {
             Some(its_kind) => its_kind == kind,
             None => Kinds::LITERAL.has(kind) && !Kinds::TEXT.has(kind),
         }),
-        Test::Compare(relation, value) => match (relation, value.kind()) {
-            (Relation::Equal, Some(its @ (Kind::Iri | Kind::Tagged))) => when(its == kind),
+        Test::Compare(comparison, value) => match (comparison, value.kind()) {
+            (Comparison::Equal, Some(its @ (Kind::Iri | Kind::Tagged))) => when(its == kind),
             (_, Some(Kind::Iri | Kind::Tagged | Kind::DateTime | Kind::Date))
                 if value.kind() == Some(kind) =>
             {
                 Outcomes::ANY
             }
             _ if value.kind() == Some(kind) => Outcomes::EITHER,
-            (Relation::Equal, _) if matches!(kind, Kind::Iri | Kind::Blank | Kind::Tagged) => {
+            (Comparison::Equal, _) if matches!(kind, Kind::Iri | Kind::Blank | Kind::Tagged) => {
                 Outcomes::FALSE
             }
-            (Relation::Equal, _) => Outcomes::NOT_TRUE,
+            (Comparison::Equal, _) => Outcomes::NOT_TRUE,
             (_, Some(Kind::Number)) if kind == Kind::NotANumber => Outcomes::NOT_TRUE,
             _ => Outcomes::ERROR,
         },

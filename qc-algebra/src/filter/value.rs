@@ -120,6 +120,10 @@ impl<'a> Value<'a> {
     }
 
     /// The outcomes of `=`, `<` or `<=`.
+    ///
+    /// Values that have an order follow it. An IRI or a tagged string equals only itself, NaN
+    /// equals no number, and any other term equals itself. Across kinds `<` is an error, and `=`
+    /// false or an error. What is left, such as two dates that may be the same instant, is open.
     pub(super) fn compare(&self, operator: &Function, other: &Self) -> Outcomes {
         if let Some(order) = self.order(other) {
             return Outcomes::of(match operator {
