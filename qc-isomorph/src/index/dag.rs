@@ -12,15 +12,13 @@ use petgraph::graph::DiGraph;
 use slab::Slab;
 
 use super::graph::{GraphRef, Labels};
-use super::set_trie::{SetTries, TrieRoot};
+use super::set_trie::{SetTries, TrieRoot, VertexId};
 use super::tags::TagId;
 use crate::topology::narrow;
 use crate::{Budget, Problem, Solver, Topology, solver};
 
-pub(super) type VertexId = usize;
-
 /// The empty graph, an ancestor of every other vertex. It has no keys.
-pub(super) const ROOT: VertexId = 0;
+pub(super) const ROOT: VertexId = VertexId(0);
 
 // These bound the work of a put, whatever the index holds.
 const TWINS_TRIED: usize = 4;
@@ -103,10 +101,11 @@ impl<K, N, E> Dag<K, N, E> {
         tags: &[TagId],
         fingerprints: [u64; 2],
     ) -> Option<(VertexId, Box<[u32]>)> {
-        let alike = |print| self.by_fingerprint.range((print, 0)..=(print, VertexId::MAX));
+        let alike =
+            |print| self.by_fingerprint.range((print, ROOT)..=(print, VertexId(usize::MAX)));
         let mut tried = fingerprints.into_iter().flat_map(|print| alike(print).take(TWINS_TRIED));
         tried.find_map(|&(_, id)| {
-            let twin = &self.vertices[id];
+            let twin = &self.vertices[id.0];
             if *twin.tags != *tags {
                 return None;
             }
@@ -126,7 +125,7 @@ impl<K, N, E> Dag<K, N, E> {
         let parents = self.find_parents(&GraphRef { labels: &labels, topology: &topology }, &tags);
         let id = self.add_vertex(topology, labels, tags, fingerprints);
         self.by_fingerprint.extend(fingerprints.map(|print| (print, id)));
-        self.vertices[id].parents.reserve_exact(parents.len());
+        self.vertices[id.0].parents.reserve_exact(parents.len());
         for (parent, isomorphism) in parents {
             self.connect(parent, id, isomorphism);
         }
@@ -135,16 +134,16 @@ impl<K, N, E> Dag<K, N, E> {
 
     /// Removes a vertex and returns its tags. Children left without a parent move up to its first.
     pub(super) fn remove(&mut self, id: VertexId) -> Box<[TagId]> {
-        let vertex = self.vertices.remove(id);
+        let vertex = self.vertices.remove(id.0);
         for print in vertex.fingerprints {
             self.by_fingerprint.remove(&(print, id));
         }
         for edge in &vertex.parents {
-            self.tries.remove(self.vertices[edge.parent].children, &edge.residual_tags, id);
+            self.tries.remove(self.vertices[edge.parent.0].children, &edge.residual_tags, id);
         }
         let upper = &vertex.parents[0];
         for child in self.tries.dissolve(vertex.children) {
-            let parents = &mut self.vertices[child].parents;
+            let parents = &mut self.vertices[child.0].parents;
             let at = parents.iter().position(|edge| edge.parent == id);
             let lower = parents.remove(at.expect("a child has an edge to its parent"));
             if parents.is_empty() {
@@ -165,7 +164,7 @@ impl<K, N, E> Dag<K, N, E> {
         let (members, parents) = (Vec::with_capacity(1), Vec::new());
         let children = self.tries.new_root();
         let vertex = Vertex { labels, topology, tags, fingerprints, members, parents, children };
-        self.vertices.insert(vertex)
+        VertexId(self.vertices.insert(vertex))
     }
 
     fn find_parents(
@@ -180,13 +179,13 @@ impl<K, N, E> Dag<K, N, E> {
             let (tried_before, pending_before) = (tried.len(), pending.len());
             let room = PARENTS_TRIED.min(tried_before + CHILDREN_TRIED);
             let budget = Budget::new(TRIE_STEPS);
-            self.tries.for_subsets(self.vertices[id].children, tags, &budget, |child| {
+            self.tries.for_subsets(self.vertices[id.0].children, tags, &budget, |child| {
                 if tried.len() < room && !tried.contains(&child) {
                     tried.push(child);
                 }
             });
             pending.extend(tried[tried_before..].iter().filter_map(|&child| {
-                let pattern = self.vertices[child].graph();
+                let pattern = self.vertices[child.0].graph();
                 Some((child, self.labels.with_monomorphism(&pattern, graph, |p| self.probe(p))?))
             }));
             if pending.len() == pending_before {
@@ -194,7 +193,7 @@ impl<K, N, E> Dag<K, N, E> {
             }
         }
         parents.sort_by_key(|&(id, _)| {
-            Reverse((self.vertices[id].topology.edge_count(), self.vertices[id].tags.len()))
+            Reverse((self.vertices[id.0].topology.edge_count(), self.vertices[id.0].tags.len()))
         });
         parents.truncate(PARENTS_KEPT);
         parents
@@ -211,12 +210,12 @@ impl<K, N, E> Dag<K, N, E> {
     }
 
     fn connect(&mut self, parent: VertexId, child: VertexId, isomorphism: Box<[u32]>) {
-        let (above, below) = (&self.vertices[parent], &self.vertices[child]);
+        let (above, below) = (&self.vertices[parent.0], &self.vertices[child.0]);
         let is_new = |tag: &TagId| above.tags.binary_search(tag).is_err();
         let residual_tags: Box<[_]> = below.tags.iter().copied().filter(is_new).collect();
         let residual = self.residual(&above.graph(), &below.graph(), &isomorphism);
         self.tries.insert(above.children, &residual_tags, child);
-        self.vertices[child].parents.push(Edge { parent, isomorphism, residual, residual_tags });
+        self.vertices[child.0].parents.push(Edge { parent, isomorphism, residual, residual_tags });
     }
 
     /// Whatever in the child matches back onto the parent is, by transitivity, matched with it.

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use ahash::AHashMap;
 use petgraph::graph::NodeIndex;
 
-use super::dag::{Dag, Edge, Member, ROOT, Vertex, VertexId};
+use super::dag::{Dag, Edge, Member, ROOT, Vertex};
 use super::graph::GraphRef;
+use super::set_trie::VertexId;
 use super::tags::TagId;
 use crate::{Budget, Outcome, Problem, solver};
 
@@ -124,7 +125,7 @@ pub(super) fn subgraphs<'a, K, N, E>(
     let mut visits: AHashMap<VertexId, Visit> = AHashMap::new();
     let mut ready = VecDeque::from([ROOT]);
     while let Some(id) = ready.pop_front().filter(|_| !budget.is_exhausted()) {
-        let vertex = &dag.vertices[id];
+        let vertex = &dag.vertices[id.0];
         if id != ROOT {
             let allowed = limits.steps_per_graph.min(budget.remaining());
             let share = Budget::new(allowed);
@@ -151,7 +152,7 @@ pub(super) fn subgraphs<'a, K, N, E>(
         dag.tries.for_subsets(vertex.children, tags, &budget, |child| {
             let visit = visits.entry(child).or_default();
             visit.arrivals += 1;
-            if visit.arrivals == dag.vertices[child].parents.len() {
+            if visit.arrivals == dag.vertices[child.0].parents.len() {
                 ready.push_back(child);
             }
         });

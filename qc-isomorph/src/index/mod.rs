@@ -14,9 +14,10 @@ use std::sync::Arc;
 use ahash::AHashMap;
 use petgraph::graph::DiGraph;
 
-use self::dag::{Dag, Member, VertexId};
+use self::dag::{Dag, Member};
 use self::graph::{GraphRef, Labels};
 pub use self::lookup::{Hit, Limits, Subgraphs};
+use self::set_trie::VertexId;
 use self::tags::Tags;
 use crate::topology::narrow;
 use crate::{QcSolver, Solver, Topology};
@@ -106,7 +107,7 @@ where
                 (id, (0..narrow(graph.node_count())).collect())
             }
         };
-        let members = &mut self.dag.vertices[id].members;
+        let members = &mut self.dag.vertices[id.0].members;
         self.keys.insert(key.clone(), (id, members.len()));
         members.push(Member { key, serial: self.puts, numbering });
         self.puts += 1;
@@ -122,7 +123,7 @@ where
         Q: Hash + Eq + ?Sized,
     {
         let Some((id, position)) = self.keys.remove(key) else { return false };
-        let members = &mut self.dag.vertices[id].members;
+        let members = &mut self.dag.vertices[id.0].members;
         members.swap_remove(position);
         if let Some(moved) = members.get(position) {
             self.keys.insert(moved.key.clone(), (id, position));

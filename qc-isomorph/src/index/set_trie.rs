@@ -7,6 +7,10 @@ use slab::Slab;
 use super::tags::TagId;
 use crate::Budget;
 
+/// A stored graph, by its place in the DAG.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct VertexId(pub(super) usize);
+
 #[derive(Clone, Copy)]
 pub(super) struct TrieRoot(usize);
 
@@ -20,7 +24,7 @@ pub(super) struct SetTries {
 #[derive(Clone, Default)]
 struct Node {
     children: BTreeMap<TagId, usize>,
-    values: BTreeSet<usize>,
+    values: BTreeSet<VertexId>,
 }
 
 impl SetTries {
@@ -28,7 +32,7 @@ impl SetTries {
         TrieRoot(self.nodes.insert(Node::default()))
     }
 
-    pub(super) fn insert(&mut self, root: TrieRoot, set: &[TagId], value: usize) {
+    pub(super) fn insert(&mut self, root: TrieRoot, set: &[TagId], value: VertexId) {
         let mut node = root.0;
         for &tag in set {
             let vacant = self.nodes.vacant_key();
@@ -41,7 +45,7 @@ impl SetTries {
     }
 
     /// Removes a value that was inserted under `set`.
-    pub(super) fn remove(&mut self, root: TrieRoot, set: &[TagId], value: usize) {
+    pub(super) fn remove(&mut self, root: TrieRoot, set: &[TagId], value: VertexId) {
         let mut path = vec![root.0];
         for (depth, tag) in set.iter().enumerate() {
             path.push(self.nodes[path[depth]].children[tag]);
@@ -58,7 +62,7 @@ impl SetTries {
     }
 
     /// Frees a trie and returns its values.
-    pub(super) fn dissolve(&mut self, root: TrieRoot) -> Vec<usize> {
+    pub(super) fn dissolve(&mut self, root: TrieRoot) -> Vec<VertexId> {
         let (mut values, mut pending) = (Vec::new(), vec![root.0]);
         while let Some(node) = pending.pop() {
             let node = self.nodes.remove(node);
@@ -74,7 +78,7 @@ impl SetTries {
         root: TrieRoot,
         set: &[TagId],
         budget: &Budget,
-        mut visit: impl FnMut(usize),
+        mut visit: impl FnMut(VertexId),
     ) {
         let (mut next, mut pending) = (Some((root.0, set)), Vec::new());
         while let Some((node, mut rest)) = next {

@@ -5,7 +5,8 @@ use std::hash::Hash;
 use ahash::AHashMap;
 use slab::Slab;
 
-pub(super) type TagId = usize;
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct TagId(usize);
 
 #[derive(Clone)]
 pub(super) struct Tags<T> {
@@ -22,16 +23,19 @@ impl<T: Hash + Eq + Clone> Tags<T> {
     /// The tags as a sorted set, to be released later.
     pub(super) fn acquire(&mut self, tags: impl IntoIterator<Item = T>) -> Box<[TagId]> {
         let ids = sorted_set(tags.into_iter().map(|tag| {
-            *self.ids.entry(tag).or_insert_with_key(|tag| self.entries.insert((tag.clone(), 0)))
+            *self
+                .ids
+                .entry(tag)
+                .or_insert_with_key(|tag| TagId(self.entries.insert((tag.clone(), 0))))
         }));
-        for &id in &ids {
+        for &TagId(id) in &ids {
             self.entries[id].1 += 1;
         }
         ids.into()
     }
 
     pub(super) fn release(&mut self, ids: &[TagId]) {
-        for &id in ids {
+        for &TagId(id) in ids {
             self.entries[id].1 -= 1;
             if self.entries[id].1 == 0 {
                 self.ids.remove(&self.entries.remove(id).0);
