@@ -15,6 +15,8 @@
 mod budget;
 mod expr;
 pub mod filter;
+#[doc(hidden)]
+pub mod intern;
 mod interop;
 mod normalize;
 mod parse;

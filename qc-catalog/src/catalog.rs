@@ -141,7 +141,7 @@ impl Catalog {
 
     /// How many keys there are.
     pub fn len(&self) -> usize {
-        self.store.keys.len()
+        self.store.keys.count()
     }
 
     /// Whether there is no view.

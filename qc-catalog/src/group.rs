@@ -26,8 +26,8 @@ pub(crate) struct Member {
 #[derive(Clone, Debug)]
 pub(crate) struct Gate {
     pub(crate) view: ViewId,
-    /// The canonical number of the variable tested, or `None` for any constant of the query.
-    pub(crate) variable: Option<u32>,
+    /// The variable tested, by its canonical number, or `None` for any constant of the query.
+    pub(crate) variable: Option<Var>,
     pub(crate) scale: Scale,
     pub(crate) low: Key,
     pub(crate) high: Key,
@@ -49,7 +49,7 @@ struct Guarded {
 
 struct Sieve {
     pattern: Vec<Quad>,
-    intervals: BTreeMap<(Option<u32>, Scale), Intervals>,
+    intervals: BTreeMap<(Option<Var>, Scale), Intervals>,
 }
 
 impl Sieve {
@@ -65,7 +65,7 @@ impl Gate {
     /// The gates of `guard`, for a pattern with these canonical `variables`.
     pub(crate) fn all(view: ViewId, guard: Guard, variables: &[Var]) -> impl Iterator<Item = Self> {
         let number =
-            |var| (0..).zip(variables).find(|(_, known)| **known == var).map(|(number, _)| number);
+            |var| (0..).zip(variables).find(|(_, known)| **known == var).map(|(at, _)| Var(at));
         let variable = guard.variable.and_then(number);
         guard.extents.into_iter().map(move |extent| {
             let low: Key = extent.low.into();
@@ -134,7 +134,7 @@ impl Group {
             guarded.gates.iter().for_each(|gate| sieve.add(gate));
             sieve
         });
-        let mut tested: SmallVec<[Option<u32>; 4]> =
+        let mut tested: SmallVec<[Option<Var>; 4]> =
             sieve.intervals.keys().map(|(variable, _)| *variable).collect();
         tested.dedup();
         for variable in tested {
@@ -146,7 +146,7 @@ impl Group {
                     }
                 }
             };
-            let Some(var) = variable.map(Var) else {
+            let Some(var) = variable else {
                 sift(None, budget);
                 continue;
             };

@@ -28,7 +28,6 @@ mod isomorph;
 mod lookup;
 mod parsed;
 mod store;
-mod strings;
 mod view;
 
 pub use catalog::{Catalog, PutError, Statistics};

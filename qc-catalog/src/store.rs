@@ -3,21 +3,20 @@
 //! Logs repeat themselves, so keys with the same text share one view, and one proof.
 
 use crate::parsed::{Allowance, Parsed};
-use crate::strings::Strings;
 use qc_algebra::Parser;
+use qc_algebra::intern::Strings;
 use qc_contain::Prepared;
 use qc_mvindex::PatternId;
 use smallvec::SmallVec;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-pub(crate) type ViewId = u32;
-pub(crate) type KeyId = u32;
+qc_algebra::id!(pub(crate) ViewId);
+qc_algebra::id!(pub(crate) KeyId);
 
 /// What is known of a text.
 #[derive(Default)]
 pub(crate) struct Stored {
-    pub(crate) parser: u32,
     pub(crate) keys: SmallVec<[KeyId; 2]>,
     pub(crate) patterns: SmallVec<[PatternId; 2]>,
     parsed: Parsed,
@@ -32,8 +31,9 @@ pub(crate) struct Place {
 
 #[derive(Default)]
 pub(crate) struct Store {
-    pub(crate) keys: Strings<Place>,
-    pub(crate) views: Strings<Stored>,
+    pub(crate) keys: Strings<KeyId, (), Place>,
+    /// The number of its parser tells apart two views with one text.
+    pub(crate) views: Strings<ViewId, u32, Stored>,
     pub(crate) parsers: Vec<Arc<Parser>>,
     allowance: Allowance,
 }
@@ -50,18 +50,23 @@ impl Store {
         parsers: Vec<Arc<Parser>>,
     ) -> Option<Self> {
         let mut places = Vec::with_capacity(key_lengths.len());
-        for (view, &(_, parser, keys)) in (0..).zip(outlines) {
+        for (view, &(_, parser, keys)) in (0..).map(ViewId).zip(outlines) {
             let left = key_lengths.len() - places.len();
-            ((1..=left).contains(&(keys as usize)) && (parser as usize) < parsers.len())
-                .then_some(())?;
+            if !(1..=left).contains(&(keys as usize)) || parser as usize >= parsers.len() {
+                return None;
+            }
             places.extend((0..keys).map(|position| Place { view, position }));
         }
-        (places.len() == key_lengths.len()).then_some(())?;
-        let keys = Strings::from_parts(keys, key_lengths.iter().copied().zip(places))?;
-        let mut ids = 0..;
+        if places.len() != key_lengths.len() {
+            return None;
+        }
+        let parts =
+            key_lengths.iter().zip(places).map(|(length, place)| Some((*length, (), place)));
+        let keys = Strings::from_parts(keys, parts)?;
+        let mut ids = (0..).map(KeyId);
         let views = outlines.iter().map(|&(length, parser, keys)| {
             let keys = ids.by_ref().take(keys as usize).collect();
-            (length, Stored { parser, keys, ..Stored::default() })
+            Some((length, parser, Stored { keys, ..Stored::default() }))
         });
         Some(Self { keys, views: Strings::from_parts(texts, views)?, parsers, ..Self::default() })
     }
@@ -77,7 +82,7 @@ impl Store {
     /// `None` only if the text no longer parses, which a file with a good checksum never causes.
     pub(crate) fn prepared(&self, view: ViewId) -> Option<Cow<'_, Prepared>> {
         let parsed = &self.views.get(view)?.parsed;
-        parsed.get_or_parse(&self.allowance, self.views.len(), || self.parse(view))
+        parsed.get_or_parse(&self.allowance, self.views.count(), || self.parse(view))
     }
 
     pub(crate) fn keep_all_parsed(&self) {
@@ -88,8 +93,12 @@ impl Store {
 
     /// A parsed view that is not kept.
     pub(crate) fn parse(&self, view: ViewId) -> Option<Prepared> {
-        let parser = &self.parsers[self.views.get(view)?.parser as usize];
-        parser.parse(self.views.text(view)).ok().map(Prepared::new)
+        let (text, parser) = self.source(view)?;
+        parser.parse(text).ok().map(Prepared::new)
+    }
+
+    pub(crate) fn source(&self, view: ViewId) -> Option<(&str, &Arc<Parser>)> {
+        self.views.key(view).map(|(text, parser)| (text, &self.parsers[parser as usize]))
     }
 
     fn parser_number(&mut self, parser: &Arc<Parser>) -> Option<u32> {
@@ -107,18 +116,17 @@ impl Store {
     /// The view with this text. It is new if it has no keys.
     pub(crate) fn intern(&mut self, text: &str, parser: &Arc<Parser>) -> Option<ViewId> {
         let parser = self.parser_number(parser)?;
-        let known = self.views.find(text, |stored| stored.parser == parser);
-        known.or_else(|| self.views.add(text, Stored { parser, ..Stored::default() }))
+        self.views.intern(text, parser)
     }
 
     pub(crate) fn find_key(&self, key: &str) -> Option<KeyId> {
-        self.keys.find(key, |_| true)
+        self.keys.find(key, ())
     }
 
     /// Adds a key, which [`Store::find_key`] gives only once any other like it is removed.
     pub(crate) fn add_key(&mut self, key: &str, view: ViewId) -> Option<()> {
         let keys = &mut self.views.get_mut(view)?.keys;
-        keys.push(self.keys.add(key, Place { view, position: keys.len().try_into().ok()? })?);
+        keys.push(self.keys.add(key, (), Place { view, position: keys.len().try_into().ok()? })?);
         Some(())
     }
 
@@ -142,7 +150,9 @@ impl Store {
 
     /// Drops the parsed views too.
     pub(crate) fn shrink_to_fit(&mut self) {
-        self.views.values_mut().for_each(|stored| stored.parsed.forget(&mut self.allowance));
+        for view in (0..).take(self.views.size()).map(ViewId) {
+            self.views.get_mut(view).into_iter().for_each(|s| s.parsed.forget(&mut self.allowance));
+        }
         self.views.shrink_to_fit();
         self.keys.shrink_to_fit();
     }

@@ -1,7 +1,7 @@
 use crate::dictionary::Dictionary;
 use crate::serialize::serialize;
 use crate::token;
-use crate::tree::Tree;
+use crate::tree::{NodeId, Tree};
 use qc_algebra::{Quad, Var};
 use qc_graph::Interned;
 use std::fmt;
@@ -17,6 +17,13 @@ pub struct MvIndex {
 /// Names a stored pattern until it is removed. Ids are small, so they can index a `Vec`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PatternId(pub u32);
+
+impl PatternId {
+    /// The node where the pattern ends.
+    fn node(self) -> NodeId {
+        NodeId(self.0)
+    }
+}
 
 /// What [`MvIndex::insert`] stored.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,14 +51,15 @@ impl MvIndex {
     /// Stores a pattern. All of its variables are existential.
     pub fn insert(&mut self, quads: &[Quad]) -> Result<Inserted, IndexFull> {
         let pattern = Interned::new(quads);
-        self.dictionary.check_room(pattern.terms())?;
-        self.tree.has_room(quads.len()).then_some(()).ok_or(IndexFull)?;
+        if !self.dictionary.has_room(pattern.terms()) || !self.tree.has_room(quads.len()) {
+            return Err(IndexFull);
+        }
         let serialized = serialize(&pattern, |term| self.dictionary.intern(term));
         let (node, added) = self.tree.insert(&serialized.tokens);
-        added.iter().flat_map(token::constants).for_each(|code| self.dictionary.retain(code));
+        added.iter().flat_map(token::constants).for_each(|code| _ = self.dictionary.retain(code));
         let is_new = !self.tree.set_end(node, true);
         self.patterns += usize::from(is_new);
-        Ok(Inserted { id: PatternId(node), variables: serialized.variables, is_new })
+        Ok(Inserted { id: PatternId(node.0), variables: serialized.variables, is_new })
     }
 
     /// Removes a pattern, however often it was inserted. Returns whether it was stored.
@@ -59,8 +67,8 @@ impl MvIndex {
         if !self.contains(id) {
             return false;
         }
-        self.tree.set_end(id.0, false);
-        self.tree.prune(id.0, |token| {
+        self.tree.set_end(id.node(), false);
+        self.tree.prune(id.node(), |token| {
             token::constants(token).for_each(|code| self.dictionary.release(code))
         });
         self.patterns -= 1;
@@ -69,12 +77,12 @@ impl MvIndex {
 
     /// Whether a stored pattern has this id.
     pub fn contains(&self, id: PatternId) -> bool {
-        self.tree.is_live(id.0) && self.tree.node(id.0).is_end
+        self.tree.is_live(id.node()) && self.tree.node(id.node()).is_end
     }
 
     /// A stored pattern, in which `Var(n)` is the variable with canonical number `n`.
     pub fn pattern(&self, id: PatternId) -> Option<Vec<Quad>> {
-        let tokens = self.contains(id).then(|| self.tree.path(id.0))?;
+        let tokens = self.contains(id).then(|| self.tree.path(id.node()))?;
         tokens
             .iter()
             .map(|token| token::to_quad(token, |code| self.dictionary.term(code)))
@@ -98,17 +106,17 @@ impl MvIndex {
 
     /// How many distinct constants the stored patterns have.
     pub fn term_count(&self) -> usize {
-        self.dictionary.len()
+        self.dictionary.terms.count()
     }
 
     /// The bytes that the index has allocated.
     pub fn heap_bytes(&self) -> usize {
-        self.dictionary.heap_bytes() + self.tree.heap_bytes()
+        self.dictionary.terms.heap_bytes() + self.tree.heap_bytes()
     }
 
     /// Gives back the room that was reserved for growth.
     pub fn shrink_to_fit(&mut self) {
-        self.dictionary.shrink_to_fit();
+        self.dictionary.terms.shrink_to_fit();
         self.tree.shrink_to_fit();
     }
 }

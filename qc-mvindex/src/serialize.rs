@@ -5,7 +5,7 @@
 //! connect to what is written, so self-loops, variable predicates and further components are
 //! tokens like any other.
 
-use crate::token::{Code, DEFAULT_GRAPH, Token, VARIABLE};
+use crate::token::{Code, Token};
 use qc_algebra::oxrdf::vocab::rdf;
 use qc_algebra::{Term, Var};
 use qc_graph::Interned;
@@ -14,7 +14,7 @@ use std::cmp::Reverse;
 
 /// The next quad is chosen among this many, which keeps a huge pattern linear.
 const WINDOW: usize = 128;
-const UNNUMBERED: Code = Code::MAX;
+const UNNUMBERED: Code = Code(u32::MAX);
 
 pub(crate) struct Serialized {
     pub(crate) tokens: SmallVec<[Token; 8]>,
@@ -25,7 +25,7 @@ pub(crate) struct Serialized {
 pub(crate) fn serialize(pattern: &Interned, mut intern: impl FnMut(&Term) -> Code) -> Serialized {
     let code = |term: &&Term| if term.is_constant() { intern(term) } else { UNNUMBERED };
     let mut codes: SmallVec<[Code; 16]> =
-        [DEFAULT_GRAPH].into_iter().chain(pattern.terms().iter().map(code)).collect();
+        [Code::DEFAULT_GRAPH].into_iter().chain(pattern.terms().iter().map(code)).collect();
     let is_type = |term: &&Term| matches!(term, Term::Iri(iri) if **iri == rdf::TYPE);
     let rdf_type = pattern.terms().iter().position(is_type).map(|at| codes[at + 1]);
 
@@ -39,7 +39,7 @@ pub(crate) fn serialize(pattern: &Interned, mut intern: impl FnMut(&Term) -> Cod
         out.tokens.push(edges[next].map(|term| {
             let code = &mut codes[term as usize];
             if let (UNNUMBERED, Some(Term::Var(var))) = (*code, pattern.term(term)) {
-                *code = VARIABLE | out.variables.len() as Code;
+                *code = Code::of_variable(out.variables.len());
                 out.variables.push(*var);
             }
             *code
@@ -51,11 +51,12 @@ pub(crate) fn serialize(pattern: &Interned, mut intern: impl FnMut(&Term) -> Cod
 /// The greatest rank is written next.
 fn rank(token: Token, rdf_type: Option<Code>) -> impl Ord {
     let [subject, predicate, object, _] = token;
-    let constant = |code: Code| if code < VARIABLE { code } else { 0 };
+    let constant = |code: Code| if code.variable().is_none() { code.0 } else { 0 };
     // A class is shared by too many patterns to tell them apart.
     let is_class = Some(predicate) == rdf_type;
     let anchor = constant(subject).max(if is_class { 0 } else { constant(object) });
-    let numbered = token.iter().filter(|code| (VARIABLE..UNNUMBERED).contains(code)).count();
+    let numbered =
+        token.iter().filter(|code| (Code::of_variable(0)..UNNUMBERED).contains(code)).count();
     // Constants that were met later tend to be rarer.
     (anchor, numbered, constant(object), constant(predicate), Reverse(token))
 }

@@ -1,9 +1,10 @@
 //! The index as bytes: its constants, then its nodes with parents first. No hash is written.
 
 use crate::MvIndex;
-use crate::dictionary::{Dictionary, Spelling};
-use crate::token::{self, Token};
+use crate::dictionary::{self, Dictionary};
+use crate::token::{self, Code, Token};
 use crate::tree::{NodeId, ROOT, Tree};
+use qc_algebra::intern::{Id, Terms};
 
 /// Changes whenever the layout or the serialisation of patterns does.
 const LAYOUT: u32 = 1;
@@ -41,7 +42,7 @@ impl<'a> Input<'a> {
     }
 
     fn token(&mut self) -> Option<Token> {
-        Some([self.word()?, self.word()?, self.word()?, self.word()?])
+        Some([self.word()?, self.word()?, self.word()?, self.word()?].map(Code))
     }
 }
 
@@ -52,67 +53,67 @@ impl MvIndex {
     pub fn to_snapshot(&self) -> Vec<u8> {
         let mut out = Output(Vec::new());
         out.word(LAYOUT);
-        let mut text = String::new();
-        out.count(self.dictionary.spellings().len());
-        self.dictionary.spellings().flatten().for_each(|s| text.extend([s.text, s.note]));
-        out.count(text.len());
-        out.0.extend(text.as_bytes());
-        for spelling in self.dictionary.spellings() {
-            out.word(spelling.map_or(0, |spelling| spelling.kind.into()));
-            spelling
-                .iter()
-                .flat_map(|s| [s.text.len(), s.note.len()])
-                .for_each(|length| out.count(length));
+        let spellings = || self.dictionary.terms.iter().map(|term| term.map(dictionary::spell));
+        out.count(spellings().count());
+        out.count(self.dictionary.bytes);
+        spellings().flatten().flat_map(|(_, parts)| parts).for_each(|s| out.0.extend(s.as_bytes()));
+        for spelling in spellings() {
+            out.word(spelling.map_or(0, |(kind, _)| kind.into()));
+            spelling.iter().flat_map(|(_, parts)| parts).for_each(|part| out.count(part.len()));
         }
         out.count(self.tree.size());
         out.word(self.tree.node(ROOT).is_end.into());
         let mut is_written = vec![false; self.tree.size()];
-        is_written[ROOT as usize] = true;
+        is_written[ROOT.index()] = true;
         let mut pending = Vec::new();
-        for mut id in (0..).take(self.tree.size()).filter(|id| self.tree.is_live(*id)) {
-            while !std::mem::replace(&mut is_written[id as usize], true) {
+        for mut id in self.tree.ids().filter(|id| self.tree.is_live(*id)) {
+            while !std::mem::replace(&mut is_written[id.index()], true) {
                 pending.push(id);
                 id = self.tree.node(id).parent;
             }
             for id in pending.drain(..).rev() {
                 let node = self.tree.node(id);
-                out.word(id);
-                out.word(node.parent);
+                out.word(id.0);
+                out.word(node.parent.0);
                 out.0.extend(node.needs.to_le_bytes());
                 out.count(self.tree.rest(node).len() << 1 | usize::from(node.is_end));
                 node.first
                     .iter()
                     .chain(self.tree.rest(node).iter().flatten())
-                    .for_each(|code| out.word(*code));
+                    .for_each(|code| out.word(code.0));
             }
         }
         // A word for each free id keeps the size of the tree bounded by the size of the snapshot.
-        (self.tree.node_count()..=self.tree.size()).for_each(|_| out.word(ROOT));
+        (self.tree.node_count()..=self.tree.size()).for_each(|_| out.word(ROOT.0));
         out.0
     }
 
     /// Restores an index. `None` if `bytes` are not a snapshot that this release reads.
     pub fn from_snapshot(bytes: &[u8]) -> Option<Self> {
         let mut input = Input(bytes);
-        (input.word()? == LAYOUT).then_some(())?;
+        if input.word()? != LAYOUT {
+            return None;
+        }
         let mut dictionary = read_dictionary(&mut input)?;
         let mut tree = Tree::new(input.count().filter(|size| *size <= bytes.len() / 4)?);
         let mut patterns = usize::from(input.word()? != 0);
         tree.set_end(ROOT, patterns > 0);
         let mut tokens = Vec::new();
-        while let id @ 1.. = input.word()? {
-            let parent: NodeId = input.word()?;
+        while let id @ NodeId(1..) = NodeId(input.word()?) {
+            let parent = NodeId(input.word()?);
             let needs = u64::from(input.word()?) | u64::from(input.word()?) << 32;
             let header = input.word()?;
             tokens.clear();
             for _ in 0..=header >> 1 {
                 tokens.push(input.token()?);
             }
-            let is_free = (id as usize) < tree.size() && !tree.is_live(id);
-            (is_free && tree.is_live(parent)).then_some(())?;
-            for code in tokens.iter().flat_map(token::constants) {
-                dictionary.is_defined(code).then(|| dictionary.retain(code))?;
+            if id.index() >= tree.size() || tree.is_live(id) || !tree.is_live(parent) {
+                return None;
             }
+            tokens
+                .iter()
+                .flat_map(token::constants)
+                .try_for_each(|code| dictionary.retain(code))?;
             tree.attach(id, parent, tokens[0], &tokens[1..], needs);
             tree.set_end(id, header & 1 == 1);
             patterns += header as usize & 1;
@@ -125,17 +126,18 @@ impl MvIndex {
 fn read_dictionary(input: &mut Input) -> Option<Dictionary> {
     let count = input.count()?;
     let mut text = input.text()?;
-    let mut dictionary = Dictionary::with_capacity(count, text.len() + count);
+    let (mut terms, length) = (Vec::with_capacity(count), text.len());
     let mut take = |length: u32| {
         let taken;
         (taken, text) = text.split_at_checked(length as usize)?;
         Some(taken)
     };
     for _ in 0..count {
-        dictionary.append(match u8::try_from(input.word()?).ok().filter(u8::is_ascii)? {
+        terms.push(match u8::try_from(input.word()?).ok()? {
             0 => None,
-            kind => Some(Spelling { text: take(input.word()?)?, kind, note: take(input.word()?)? }),
+            kind => Some(dictionary::read((kind, [take(input.word()?)?, take(input.word()?)?]))?),
         });
     }
-    Some(dictionary)
+    let bytes = terms.iter().flatten().copied().map(dictionary::spelled_bytes).sum();
+    Some(Dictionary { terms: Terms::from_distinct(&terms, length)?, bytes })
 }

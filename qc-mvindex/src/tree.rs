@@ -3,24 +3,27 @@
 //! A general trie crate cannot serve here: the walk must descend token by token, and ask a node
 //! which shapes its children have.
 
-use crate::token::{self, Token};
+use crate::token::{self, Code, Token};
 use hashbrown::HashTable;
+use qc_algebra::intern::Id;
 use smallvec::SmallVec;
 
-pub(crate) type NodeId = u32;
-pub(crate) const ROOT: NodeId = 0;
-const NONE: u32 = u32::MAX;
+qc_algebra::id!(pub(crate) NodeId);
+
+pub(crate) const ROOT: NodeId = NodeId(0);
+const NO_NODE: NodeId = NodeId(u32::MAX);
+const NO_FORK: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Node {
     /// The first token of the edge from the parent; with the parent, the key in `children`.
     pub(crate) first: Token,
-    /// [`NONE`] for the root and for a free node.
+    /// [`NO_NODE`] for the root and for a free node.
     pub(crate) parent: NodeId,
     /// Where the edge's other tokens lie in `labels`.
     rest_start: u32,
     rest_length: u32,
-    /// A place in `forks`, or [`NONE`] for a leaf.
+    /// A place in `forks`, or [`NO_FORK`] for a leaf.
     fork: u32,
     /// Whether a stored pattern ends here. A node where none does has two children or more.
     pub(crate) is_end: bool,
@@ -50,7 +53,7 @@ pub(crate) struct Shape {
 /// One bit for a token, which spares most lookups of absent children.
 #[inline]
 pub(crate) fn signature(token: &Token) -> u32 {
-    1 << (token[0].wrapping_add(token[1]).wrapping_add(token[2].wrapping_mul(7)) % 32)
+    1 << (token[0].0.wrapping_add(token[1].0).wrapping_add(token[2].0.wrapping_mul(7)) % 32)
 }
 
 #[derive(Clone)]
@@ -67,18 +70,18 @@ pub(crate) struct Tree {
 }
 
 const FREE: Node = Node {
-    first: [0; 4],
-    parent: NONE,
+    first: [Code::DEFAULT_GRAPH; 4],
+    parent: NO_NODE,
     rest_start: 0,
     rest_length: 0,
-    fork: NONE,
+    fork: NO_FORK,
     is_end: false,
     needs: u64::MAX,
 };
 
 #[inline]
 fn hash(hasher: &ahash::RandomState, parent: NodeId, first: &Token) -> u64 {
-    hasher.hash_one((parent, first.iter().fold(0u128, |all, code| all << 32 | u128::from(*code))))
+    hasher.hash_one((parent, first.iter().fold(0u128, |all, code| all << 32 | u128::from(code.0))))
 }
 
 impl Tree {
@@ -101,25 +104,30 @@ impl Tree {
         self.nodes.len()
     }
 
+    /// Every id below [`Tree::size`], live or free.
+    pub(crate) fn ids(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..).take(self.size()).map(NodeId)
+    }
+
     pub(crate) fn node_count(&self) -> usize {
         self.children.len() + 1
     }
 
     pub(crate) fn has_room(&self, tokens: usize) -> bool {
-        self.nodes.len().max(self.labels.len()) + 2 * tokens + 2 < NONE as usize / 2
+        self.nodes.len().max(self.labels.len()) + 2 * tokens + 2 < u32::MAX as usize / 2
     }
 
     pub(crate) fn is_live(&self, id: NodeId) -> bool {
-        id == ROOT || self.nodes.get(id as usize).is_some_and(|node| node.parent != NONE)
+        id == ROOT || self.nodes.get(id.index()).is_some_and(|node| node.parent != NO_NODE)
     }
 
     #[inline]
     pub(crate) fn node(&self, id: NodeId) -> &Node {
-        &self.nodes[id as usize]
+        &self.nodes[id.index()]
     }
 
     pub(crate) fn set_end(&mut self, id: NodeId, is_end: bool) -> bool {
-        std::mem::replace(&mut self.nodes[id as usize].is_end, is_end)
+        std::mem::replace(&mut self.nodes[id.index()].is_end, is_end)
     }
 
     /// The tokens of a node's edge after the first.
@@ -179,10 +187,10 @@ impl Tree {
 
     /// Notes that a pattern with only these `needs` passes through `id`.
     fn relax(&mut self, id: NodeId, needs: u64) {
-        let node = &mut self.nodes[id as usize];
+        let node = &mut self.nodes[id.index()];
         node.needs &= needs;
         let (parent, token) = (node.parent, token::shape(node.first));
-        let shapes = &mut self.forks[self.nodes[parent as usize].fork as usize].shapes;
+        let shapes = &mut self.forks[self.nodes[parent.index()].fork as usize].shapes;
         shapes
             .iter_mut()
             .filter(|shape| shape.token == token)
@@ -192,7 +200,7 @@ impl Tree {
     fn new_id(&mut self) -> NodeId {
         self.free_nodes.pop().unwrap_or_else(|| {
             self.nodes.push(FREE);
-            (self.nodes.len() - 1) as NodeId
+            NodeId(self.nodes.len() as u32 - 1)
         })
     }
 
@@ -207,25 +215,25 @@ impl Tree {
     ) {
         let (rest_start, rest_length) = (self.labels.len() as u32, rest.len() as u32);
         self.labels.extend_from_slice(rest);
-        self.nodes[id as usize] = Node { first, parent, rest_start, rest_length, needs, ..FREE };
+        self.nodes[id.index()] = Node { first, parent, rest_start, rest_length, needs, ..FREE };
         self.link(id);
     }
 
     /// Notes which ids [`Tree::attach`] has left free.
     pub(crate) fn collect_free_ids(&mut self) {
-        self.free_nodes = (0..self.nodes.len() as NodeId).filter(|id| !self.is_live(*id)).collect();
+        self.free_nodes = self.ids().filter(|id| !self.is_live(*id)).collect();
     }
 
     /// Puts a new node on the edge to `id`, after the first token and `kept` more. Ids stay stable.
     fn split(&mut self, id: NodeId, kept: usize) -> NodeId {
         let (old, middle) = (*self.node(id), self.new_id());
-        self.nodes[middle as usize] =
-            Node { rest_length: kept as u32, fork: NONE, is_end: false, ..old };
+        self.nodes[middle.index()] =
+            Node { rest_length: kept as u32, fork: NO_FORK, is_end: false, ..old };
         self.link(middle);
         self.unlink(id);
         let (first, skipped) = (self.rest(&old)[kept], kept as u32 + 1);
         let (rest_start, rest_length) = (old.rest_start + skipped, old.rest_length - skipped);
-        self.nodes[id as usize] = Node { first, parent: middle, rest_start, rest_length, ..old };
+        self.nodes[id.index()] = Node { first, parent: middle, rest_start, rest_length, ..old };
         self.link(id);
         self.garbage += 1;
         middle
@@ -243,7 +251,7 @@ impl Tree {
                 _ => break,
             }
             self.unlink(id);
-            self.nodes[id as usize] = FREE;
+            self.nodes[id.index()] = FREE;
             self.free_nodes.push(id);
             self.garbage += node.rest_length as usize;
             id = node.parent;
@@ -260,7 +268,7 @@ impl Tree {
         let rest = [self.rest(&above), &[below.first], self.rest(&below)].concat();
         self.unlink(child);
         self.attach(child, above.parent, above.first, &rest, below.needs);
-        let merged = &mut self.nodes[child as usize];
+        let merged = &mut self.nodes[child.index()];
         (merged.fork, merged.is_end) = (below.fork, below.is_end);
         self.garbage += below.rest_length as usize;
     }
@@ -268,17 +276,17 @@ impl Tree {
     fn link(&mut self, id: NodeId) {
         let Node { parent, first, needs, .. } = *self.node(id);
         let rehash = |id: &NodeId| {
-            hash(&self.hasher, self.nodes[*id as usize].parent, &self.nodes[*id as usize].first)
+            hash(&self.hasher, self.nodes[id.index()].parent, &self.nodes[id.index()].first)
         };
         self.children.insert_unique(hash(&self.hasher, parent, &first), id, rehash);
-        if self.node(parent).fork == NONE {
-            self.nodes[parent as usize].fork = self.free_forks.pop().unwrap_or_else(|| {
+        if self.node(parent).fork == NO_FORK {
+            self.nodes[parent.index()].fork = self.free_forks.pop().unwrap_or_else(|| {
                 self.forks.push(Fork::default());
                 (self.forks.len() - 1) as u32
             });
         }
-        let fork = &mut self.forks[self.nodes[parent as usize].fork as usize];
-        fork.children ^= id;
+        let fork = &mut self.forks[self.nodes[parent.index()].fork as usize];
+        fork.children.0 ^= id.0;
         let token = token::shape(first);
         match fork.shapes.iter_mut().find(|shape| shape.token == token) {
             Some(shape) => {
@@ -301,7 +309,7 @@ impl Tree {
         }
         let place = self.node(parent).fork;
         let fork = &mut self.forks[place as usize];
-        fork.children ^= id;
+        fork.children.0 ^= id.0;
         fork.shapes.retain(|shape| {
             shape.count -= u32::from(shape.token == token::shape(first));
             shape.count > 0
@@ -309,7 +317,7 @@ impl Tree {
         if fork.shapes.is_empty() {
             *fork = Fork::default();
             self.free_forks.push(place);
-            self.nodes[parent as usize].fork = NONE;
+            self.nodes[parent.index()].fork = NO_FORK;
         }
     }
 

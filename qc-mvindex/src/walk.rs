@@ -1,10 +1,11 @@
 //! One walk down the tree, which carries a mapping from canonical variables to witness classes.
 
-use crate::token::{self, DEFAULT_GRAPH, Token, UNKNOWN};
+use crate::token::{self, Code, Token};
 use crate::tree::{self, NodeId, ROOT, Shape, Tree};
-use crate::witness::{Edge, Witness};
+use crate::witness::{Edge, QueryTerm, Witness};
 use crate::{MvIndex, PatternId};
 use hashbrown::HashTable;
+use qc_algebra::intern::Id;
 use qc_algebra::{Budget, Exhausted, Term};
 use qc_graph::{Interned, Mapping};
 use smallvec::SmallVec;
@@ -12,23 +13,24 @@ use smallvec::SmallVec;
 /// Where a match sends the variables of a stored pattern, by their canonical numbers.
 #[derive(Clone, Copy, Debug)]
 pub struct Images<'a, 'q> {
-    terms: &'a [u32],
+    terms: &'a [QueryTerm],
     query: &'a Interned<'q>,
 }
 
 impl<'q> Images<'_, 'q> {
     /// The query's term for the variable at `number` in [`Inserted::variables`](crate::Inserted).
     pub fn get(&self, number: usize) -> Option<&'q Term> {
-        self.query.term(*self.terms.get(number)?)
+        self.query.term(self.terms.get(number)?.0)
     }
 
     /// All images, in the order of the canonical numbers.
     pub fn iter(&self) -> impl Iterator<Item = &'q Term> {
-        self.terms.iter().filter_map(|term| self.query.term(*term))
+        self.terms.iter().filter_map(|term| self.query.term(term.0))
     }
 }
 
-type Numbers = SmallVec<[u32; 16]>;
+/// For each canonical variable met so far, a term or a class.
+type Assignment = SmallVec<[QueryTerm; 16]>;
 
 /// The nodes that have been reported or refuted. A walk can reach one by several mappings.
 #[derive(Default)]
@@ -39,7 +41,7 @@ struct Settled {
 
 impl Settled {
     fn hash(id: NodeId) -> u64 {
-        u64::from(id).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(26)
+        u64::from(id.0).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(26)
     }
 
     #[inline]
@@ -70,11 +72,11 @@ struct Walk<'a, 'q, F> {
     tree: &'a Tree,
     witness: &'a Witness<'q>,
     /// The index's code for each of the query's terms.
-    codes: Numbers,
+    codes: SmallVec<[Code; 16]>,
     /// The complement of the query's [`token::needs`].
     lacks: u64,
     /// The class of each canonical variable met so far.
-    mapping: Numbers,
+    mapping: Assignment,
     settled: Settled,
     depth: usize,
     budget: &'a mut Budget,
@@ -91,11 +93,11 @@ impl MvIndex {
         budget: &mut Budget,
         report: impl FnMut(PatternId, Images<'_, 'q>),
     ) -> Result<(), Exhausted> {
-        let mut codes = Numbers::with_capacity(query.query.terms().len() + 1);
-        codes.push(DEFAULT_GRAPH);
+        let mut codes = SmallVec::<[Code; 16]>::with_capacity(query.query.terms().len() + 1);
+        codes.push(Code::DEFAULT_GRAPH);
         codes.extend(query.query.terms().iter().map(|term| self.dictionary.code(term)));
-        let lacks = !token::needs(codes[1..].iter().copied().filter(|code| *code != UNKNOWN));
-        let (mapping, settled) = (Numbers::new(), Settled::default());
+        let lacks = !token::needs(codes[1..].iter().copied().filter(|code| *code != Code::UNKNOWN));
+        let (mapping, settled) = (Assignment::new(), Settled::default());
         Walk {
             tree: &self.tree,
             witness: query,
@@ -121,10 +123,10 @@ struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     #[inline]
-    fn new(witness: &'a Witness, token: &Token, classes: &[u32]) -> Self {
+    fn new(witness: &'a Witness, token: &Token, classes: &[QueryTerm]) -> Self {
         let first = |side: usize| {
-            let class = classes.get(token::variable(token[2 * side])?)?;
-            Some((witness.classes[*class as usize].first[side], Some(side)))
+            let class = classes.get(token[2 * side].variable()?)?;
+            Some((witness.classes[class.index()].first[side], Some(side)))
         };
         let (next, side) = first(0).or_else(|| first(1)).unwrap_or((0, None));
         Self { edges: &witness.edges, next, side }
@@ -145,13 +147,13 @@ impl<'a> Iterator for Candidates<'a> {
 /// Extends `mapping` so that the variables of `token` are sent to `images`. On failure it may
 /// have grown; callers cut it back either way.
 #[inline]
-fn bind(token: &Token, images: &[u32; 4], mapping: &mut Numbers) -> bool {
-    token.iter().zip(images).all(|(code, image)| match token::variable(*code) {
+fn bind(token: &Token, images: &[QueryTerm; 4], mapping: &mut Assignment) -> bool {
+    token.iter().zip(images).all(|(code, image)| match code.variable() {
         None => true,
         Some(number) if number < mapping.len() => mapping[number] == *image,
         Some(_) => {
             mapping.push(*image);
-            *image != Interned::DEFAULT_GRAPH
+            image.0 != Interned::DEFAULT_GRAPH
         }
     })
 }
@@ -162,8 +164,8 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
     fn filled(&self, token: &Token, edge: &Edge) -> Token {
         let codes = &self.codes[..];
         std::array::from_fn(|at| {
-            let constant = codes[edge.terms[at] as usize];
-            if token[at] >= token::VARIABLE { token[at] } else { constant }
+            let constant = codes[edge.terms[at].index()];
+            if token[at].variable().is_some() { token[at] } else { constant }
         })
     }
 
@@ -173,12 +175,12 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         &mut self,
         token: &Token,
         edge: &Edge,
-        taken: &mut SmallVec<[Token; 4]>,
+        taken: &mut SmallVec<[[QueryTerm; 4]; 4]>,
     ) -> Result<bool, Exhausted> {
         if self.witness.is_f_graph {
             return Ok(false);
         }
-        let place: Token = std::array::from_fn(|at| match token::variable(token[at]) {
+        let place = std::array::from_fn(|at| match token[at].variable() {
             Some(_) => edge.classes[at],
             None => edge.terms[at],
         });
@@ -226,7 +228,8 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
             for edge in Candidates::new(self.witness, &shape.token, &self.mapping) {
                 tried += 1;
                 let token = self.filled(&shape.token, edge);
-                if shape.signatures & tree::signature(&token) == 0 || token.contains(&UNKNOWN) {
+                if shape.signatures & tree::signature(&token) == 0 || token.contains(&Code::UNKNOWN)
+                {
                     continue;
                 }
                 if bind(&token, &edge.classes, &mut self.mapping)
@@ -280,24 +283,24 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         let witness = self.witness;
         // A class of one term is that term, so such a mapping is one into the query already.
         if witness.is_f_graph
-            || self.mapping.iter().all(|class| witness.classes[*class as usize].size == 1)
+            || self.mapping.iter().all(|class| witness.classes[class.index()].size == 1)
         {
-            (self.report)(PatternId(id), Images { terms: &self.mapping, query: &witness.query });
+            (self.report)(PatternId(id.0), Images { terms: &self.mapping, query: &witness.query });
             return Ok(());
         }
         let tokens = self.tree.path(id);
-        let mut terms = Numbers::new();
+        let mut terms = Assignment::new();
         self.budget.spend(tokens.len())?;
         // Nearly always a few steps within the classes find a mapping.
         let found = self.choose_members(&tokens, &mut terms, &mut 64)
             || self.search(&tokens, &mut terms)?;
         if found {
-            (self.report)(PatternId(id), Images { terms: &terms, query: &witness.query });
+            (self.report)(PatternId(id.0), Images { terms: &terms, query: &witness.query });
         }
         Ok(())
     }
 
-    fn choose_members(&self, tokens: &[Token], terms: &mut Numbers, steps: &mut usize) -> bool {
+    fn choose_members(&self, tokens: &[Token], terms: &mut Assignment, steps: &mut usize) -> bool {
         let Some((token, rest)) = tokens.split_first() else { return true };
         let bound = terms.len();
         Candidates::new(self.witness, token, &self.mapping).any(|edge| {
@@ -311,7 +314,7 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
     }
 
     /// The general search, which is complete.
-    fn search(&mut self, tokens: &[Token], terms: &mut Numbers) -> Result<bool, Exhausted> {
+    fn search(&mut self, tokens: &[Token], terms: &mut Assignment) -> Result<bool, Exhausted> {
         let query = &self.witness.query;
         self.budget.spend(tokens.len() * self.codes.len() / 4)?;
         let constant =
@@ -323,7 +326,7 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         let found =
             qc_graph::homomorphism(&pattern, self.witness.quads, &Mapping::new(), self.budget)?;
         let number = |image| {
-            (1..).zip(query.terms()).find(|(_, term)| **term == image).map(|(number, _)| number)
+            (1..).zip(query.terms()).find(|(_, term)| **term == image).map(|(at, _)| QueryTerm(at))
         };
         *terms =
             found.iter().flat_map(Mapping::iter).filter_map(|(_, image)| number(image)).collect();

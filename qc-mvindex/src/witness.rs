@@ -1,6 +1,12 @@
 use qc_algebra::Quad;
+use qc_algebra::intern::Id;
 use qc_graph::Interned;
 use smallvec::{SmallVec, smallvec};
+
+qc_algebra::id! {
+    /// A term of the query by its number in [`Interned`], or the class that it is the least of.
+    pub(crate) QueryTerm
+}
 
 /// A query prepared for lookups, with its f-graph witness.
 ///
@@ -12,7 +18,7 @@ pub struct Witness<'a> {
     pub(crate) quads: &'a [Quad],
     pub(crate) query: Interned<'a>,
     pub(crate) edges: SmallVec<[Edge; 6]>,
-    /// By term number. A class is named by its least member.
+    /// By [`QueryTerm`].
     pub(crate) classes: SmallVec<[Class; 13]>,
     pub(crate) is_f_graph: bool,
 }
@@ -20,8 +26,8 @@ pub struct Witness<'a> {
 /// A quad of the query.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Edge {
-    pub(crate) terms: [u32; 4],
-    pub(crate) classes: [u32; 4],
+    pub(crate) terms: [QueryTerm; 4],
+    pub(crate) classes: [QueryTerm; 4],
     /// The next edge out of the subject's class, and the next into the object's.
     pub(crate) next: [u32; 2],
 }
@@ -46,11 +52,11 @@ impl<'a> Witness<'a> {
         class_of.iter().for_each(|class| classes[*class as usize].size += 1);
         let mut edges = SmallVec::with_capacity(query.edges().len());
         for (at, terms) in (0..).zip(query.edges()) {
-            let ends = terms.map(|term| class_of[term as usize]);
+            let ends = terms.map(|term| QueryTerm(class_of[term as usize]));
             let next = [0, 1].map(|side| {
-                std::mem::replace(&mut classes[ends[2 * side] as usize].first[side], at)
+                std::mem::replace(&mut classes[ends[2 * side].index()].first[side], at)
             });
-            edges.push(Edge { terms: *terms, classes: ends, next });
+            edges.push(Edge { terms: terms.map(QueryTerm), classes: ends, next });
         }
         let is_f_graph = classes.iter().all(|class| class.size <= 1);
         Self { quads, query, edges, classes, is_f_graph }

@@ -1,162 +1,223 @@
-//! Numbered strings in one allocation, each with a value, and found again by their text.
+//! Numbered strings in one allocation, found again by their text.
 
 use hashbrown::HashTable;
-use std::sync::OnceLock;
+use std::hash::Hash;
+use std::sync::{LazyLock, OnceLock};
 
-struct Slot<T> {
+static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(ahash::RandomState::new);
+
+/// The number of a string. Each table has a type of its own, declared by [`id!`](crate::id).
+pub trait Id: Copy + Eq {
+    /// The id with this number. They start at 0.
+    fn at(number: u32) -> Self;
+    /// The number, for tables indexed by id.
+    fn index(self) -> usize;
+}
+
+/// Declares an [`Id`].
+#[doc(hidden)]
+#[macro_export]
+macro_rules! id {
+    ($(#[$attribute:meta])* $visibility:vis $name:ident) => {
+        $(#[$attribute])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        $visibility struct $name($visibility u32);
+
+        impl $crate::intern::Id for $name {
+            #[inline]
+            fn at(number: u32) -> Self {
+                Self(number)
+            }
+
+            #[inline]
+            fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    };
+}
+
+/// The length in a slot that holds no string.
+const FREE: u32 = u32::MAX;
+
+#[derive(Clone, Debug)]
+struct Slot<K, V> {
     start: usize,
     length: u32,
-    value: T,
+    kind: K,
+    value: V,
 }
 
-pub(crate) struct Strings<T> {
+/// Strings with ids `I`. A kind `K` tells equal texts apart, and each has a value `V`.
+///
+/// The id of a removed string is used again, and so in time are its bytes.
+#[derive(Clone, Debug, Default)]
+pub struct Strings<I, K, V> {
     text: String,
-    slots: Vec<Option<Slot<T>>>,
-    free: Vec<u32>,
+    slots: Vec<Slot<K, V>>,
+    free: Vec<I>,
     /// Bytes of `text` that belong to removed strings.
     garbage: usize,
-    /// Each string's hash and number. Built on first use, since lookups do without it.
-    numbers: OnceLock<HashTable<(u32, u32)>>,
-    hasher: ahash::RandomState,
+    /// Built on first use, since a table that is only read by id does without it.
+    ids: OnceLock<HashTable<I>>,
 }
 
-/// Half a hash is kept, so that the table grows without reading any string again.
-fn widened(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
-}
-
-impl<T> Default for Strings<T> {
-    fn default() -> Self {
-        Self {
-            text: String::new(),
-            slots: Vec::new(),
-            free: Vec::new(),
-            garbage: 0,
-            numbers: OnceLock::new(),
-            hasher: ahash::RandomState::new(),
-        }
+impl<K: Copy, V> Slot<K, V> {
+    #[inline]
+    fn key<'a>(&self, text: &'a str) -> (&'a str, K) {
+        (&text[self.start..self.start + self.length as usize], self.kind)
     }
 }
 
-impl<T> Strings<T> {
-    /// The strings that lie one after another in `text`. `None` if the lengths do not fit it.
-    pub(crate) fn from_parts(
+impl<I: Id, K: Copy + Default + Eq + Hash, V: Default> Strings<I, K, V> {
+    /// The strings that lie one after another in `text`, each with its length; an absent part is a
+    /// free id. `None` if the lengths do not fit the text.
+    pub fn from_parts(
         text: String,
-        parts: impl ExactSizeIterator<Item = (u32, T)>,
+        parts: impl ExactSizeIterator<Item = Option<(u32, K, V)>>,
     ) -> Option<Self> {
-        u32::try_from(parts.len()).ok()?;
-        let (mut slots, mut start) = (Vec::with_capacity(parts.len()), 0);
-        for (length, value) in parts {
-            slots.push(Some(Slot { start, length, value }));
-            start = Some(start + length as usize).filter(|end| text.is_char_boundary(*end))?;
+        let count = u32::try_from(parts.len()).ok()?;
+        let (mut slots, mut free, mut start) = (Vec::with_capacity(parts.len()), Vec::new(), 0);
+        for (number, part) in (0..count).zip(parts) {
+            let is_free = part.is_none();
+            let (length, kind, value) = part.unwrap_or((FREE, K::default(), V::default()));
+            slots.push(Slot { start, length, kind, value });
+            match length {
+                FREE if is_free => free.push(I::at(number)),
+                ..FREE if text.is_char_boundary(start + length as usize) => {
+                    start += length as usize
+                }
+                _ => return None,
+            }
         }
-        (start == text.len()).then(|| Self { text, slots, ..Self::default() })
+        (start == text.len()).then(|| Self { text, slots, free, garbage: 0, ids: OnceLock::new() })
     }
 
-    pub(crate) fn len(&self) -> usize {
+    /// How many strings there are.
+    pub fn count(&self) -> usize {
         self.slots.len() - self.free.len()
     }
 
-    /// One more than the greatest number.
-    pub(crate) fn size(&self) -> usize {
+    /// One more than the greatest id.
+    pub fn size(&self) -> usize {
         self.slots.len()
     }
 
-    pub(crate) fn text_bytes(&self) -> usize {
+    /// The length of all strings.
+    pub fn text_bytes(&self) -> usize {
         self.text.len() - self.garbage
     }
 
-    fn slot(&self, number: u32) -> Option<&Slot<T>> {
-        self.slots.get(number as usize)?.as_ref()
+    #[inline]
+    fn slot(&self, id: I) -> Option<&Slot<K, V>> {
+        self.slots.get(id.index()).filter(|slot| slot.length != FREE)
     }
 
-    pub(crate) fn text(&self, number: u32) -> &str {
-        self.slot(number).map_or("", |slot| &self.text[slot.start..][..slot.length as usize])
+    /// The text and the kind.
+    #[inline]
+    pub fn key(&self, id: I) -> Option<(&str, K)> {
+        Some(self.slot(id)?.key(&self.text))
     }
 
-    pub(crate) fn get(&self, number: u32) -> Option<&T> {
-        Some(&self.slot(number)?.value)
+    /// The text, which is empty for a free id.
+    pub fn text(&self, id: I) -> &str {
+        self.key(id).map_or("", |(text, _)| text)
     }
 
-    pub(crate) fn get_mut(&mut self, number: u32) -> Option<&mut T> {
-        Some(&mut self.slots.get_mut(number as usize)?.as_mut()?.value)
+    /// The value.
+    pub fn get(&self, id: I) -> Option<&V> {
+        Some(&self.slot(id)?.value)
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
-        (0..).zip(&self.slots).filter_map(|(number, slot)| Some((number, &slot.as_ref()?.value)))
+    /// The value, to change in place.
+    pub fn get_mut(&mut self, id: I) -> Option<&mut V> {
+        Some(&mut self.slots.get_mut(id.index()).filter(|slot| slot.length != FREE)?.value)
     }
 
-    pub(crate) fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
-        self.slots.iter_mut().flatten().map(|slot| &mut slot.value)
+    /// Each id and its value, in order.
+    pub fn iter(&self) -> impl Iterator<Item = (I, &V)> {
+        (0..).take(self.size()).map(I::at).filter_map(|id| Some((id, self.get(id)?)))
     }
 
-    fn hash(&self, text: &str) -> u32 {
-        self.hasher.hash_one(text) as u32
-    }
-
-    fn numbers(&self) -> &HashTable<(u32, u32)> {
-        self.numbers.get_or_init(|| {
-            let mut table = HashTable::with_capacity(self.len());
-            for (number, _) in self.iter() {
-                let hash = self.hash(self.text(number));
-                table.insert_unique(widened(hash), (hash, number), |(hash, _)| widened(*hash));
-            }
+    /// The table that [`Strings::find`] searches, which the first call builds.
+    #[inline]
+    pub(super) fn ids(&self) -> &HashTable<I> {
+        self.ids.get_or_init(|| {
+            let mut table = HashTable::with_capacity(self.count());
+            let hash = |id: &I| HASHER.hash_one(self.slots[id.index()].key(&self.text));
+            self.iter().for_each(|(id, _)| _ = table.insert_unique(hash(&id), id, hash));
             table
         })
     }
 
-    /// The number of a string that is `text`, and whose value passes `test`.
-    pub(crate) fn find(&self, text: &str, test: impl Fn(&T) -> bool) -> Option<u32> {
-        let hash = self.hash(text);
-        let is_it = |&(other, number): &(u32, u32)| {
-            other == hash && self.text(number) == text && self.get(number).is_some_and(&test)
-        };
-        self.numbers().find(widened(hash), is_it).map(|(_, number)| *number)
+    /// The id of a string with this text and kind.
+    #[inline]
+    pub fn find(&self, text: &str, kind: K) -> Option<I> {
+        let is_it = |id: &I| self.slots[id.index()].key(&self.text) == (text, kind);
+        self.ids().find(HASHER.hash_one((text, kind)), is_it).copied()
     }
 
-    /// `None` if there is no room.
-    pub(crate) fn add(&mut self, text: &str, value: T) -> Option<u32> {
-        let slot = Slot { start: self.text.len(), length: text.len().try_into().ok()?, value };
-        let number = self
-            .free
-            .pop()
-            .or_else(|| u32::try_from(self.slots.len()).ok().inspect(|_| self.slots.push(None)))?;
-        self.slots[number as usize] = Some(slot);
-        self.text.push_str(text);
-        let hash = self.hash(text);
-        if let Some(table) = self.numbers.get_mut() {
-            table.insert_unique(widened(hash), (hash, number), |(hash, _)| widened(*hash));
+    /// The id of a string, which is added if it is new. `None` if there is no room.
+    pub fn intern(&mut self, text: &str, kind: K) -> Option<I> {
+        self.find(text, kind).or_else(|| self.add(text, kind, V::default()))
+    }
+
+    /// Adds a string, even if there is one like it. `None` if there is no room.
+    pub fn add(&mut self, text: &str, kind: K, value: V) -> Option<I> {
+        let length = u32::try_from(text.len()).ok().filter(|length| *length != FREE)?;
+        // The greatest numbers are left for callers to give a meaning.
+        let next = u32::try_from(self.size()).ok().filter(|next| *next < u32::MAX - 8);
+        let id = self.free.pop().or(next.map(I::at))?;
+        let slot = Slot { start: self.text.len(), length, kind, value };
+        match self.slots.get_mut(id.index()) {
+            Some(free) => *free = slot,
+            None => self.slots.push(slot),
         }
-        Some(number)
+        self.text.push_str(text);
+        let hash = |id: &I| HASHER.hash_one(self.slots[id.index()].key(&self.text));
+        if let Some(table) = self.ids.get_mut() {
+            table.insert_unique(hash(&id), id, hash);
+        }
+        Some(id)
     }
 
-    pub(crate) fn remove(&mut self, number: u32) -> Option<T> {
-        let hash = widened(self.hash(self.text(number)));
-        if let Some(table) = self.numbers.get_mut()
-            && let Ok(entry) = table.find_entry(hash, |(_, other)| *other == number)
+    /// Removes a string, and returns its value.
+    pub fn remove(&mut self, id: I) -> Option<V> {
+        let hash = HASHER.hash_one(self.key(id)?);
+        if let Some(table) = self.ids.get_mut()
+            && let Ok(entry) = table.find_entry(hash, |other| *other == id)
         {
             entry.remove();
         }
-        let slot = self.slots.get_mut(number as usize)?.take()?;
-        self.free.push(number);
-        self.garbage += slot.length as usize;
-        if self.garbage > self.text.len() / 2 + self.slots.len() {
+        self.free.push(id);
+        self.garbage += std::mem::replace(&mut self.slots[id.index()].length, FREE) as usize;
+        if self.garbage > self.text.len() / 2 + self.size() {
             self.compact();
         }
-        Some(slot.value)
+        Some(std::mem::take(&mut self.slots[id.index()].value))
     }
 
     fn compact(&mut self) {
         let mut text = String::with_capacity(self.text_bytes());
-        for slot in self.slots.iter_mut().flatten() {
-            let start = std::mem::replace(&mut slot.start, text.len());
-            text.push_str(&self.text[start..][..slot.length as usize]);
+        for slot in self.slots.iter_mut().filter(|slot| slot.length != FREE) {
+            let start = text.len();
+            text.push_str(slot.key(&self.text).0);
+            slot.start = start;
         }
         (self.text, self.garbage) = (text, 0);
     }
 
-    pub(crate) fn shrink_to_fit(&mut self) {
+    /// Gives back the room reserved for growth.
+    pub fn shrink_to_fit(&mut self) {
         self.text.shrink_to_fit();
         self.slots.shrink_to_fit();
+    }
+
+    /// The bytes allocated, those that the values point to aside.
+    pub fn heap_bytes(&self) -> usize {
+        self.text.capacity()
+            + self.slots.capacity() * size_of::<Slot<K, V>>()
+            + self.free.capacity() * size_of::<I>()
+            + self.ids.get().map_or(0, HashTable::allocation_size)
     }
 }

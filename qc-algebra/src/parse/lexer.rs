@@ -180,7 +180,9 @@ impl<'a> Lexer<'a> {
     fn number_end(&self, start: usize) -> usize {
         let digits = |from| self.until(from, |byte| !byte.is_ascii_digit());
         let exponent = |at: usize| {
-            matches!(self.byte(at), Some(b'e' | b'E')).then_some(())?;
+            if !matches!(self.byte(at), Some(b'e' | b'E')) {
+                return None;
+            }
             let first = at + 1 + usize::from(matches!(self.byte(at + 1), Some(b'+' | b'-')));
             Some(digits(first)).filter(|end| *end > first)
         };

@@ -1,13 +1,16 @@
 //! Rows as term ids, with an index for each column that a query selects or joins on.
 
 mod kinds;
-mod terms;
 
 pub(crate) use kinds::Kinds;
-pub(crate) use terms::{TermId, Terms, UNBOUND};
+pub(crate) use qc_algebra::intern::{TermId, Terms};
 
 use oxrdf::{TermRef, Variable};
+use qc_algebra::intern::Id;
 use std::sync::{Arc, OnceLock};
+
+/// The cell of an unbound variable.
+pub(crate) const UNBOUND: TermId = TermId(u32::MAX);
 
 /// The position of a row.
 pub(crate) type RowId = u32;
@@ -46,7 +49,7 @@ struct Index {
 impl Index {
     fn new(ids: &[TermId], terms: usize) -> Self {
         let mut starts = vec![0; terms + 1];
-        ids.iter().filter(|id| **id != UNBOUND).for_each(|id| starts[*id as usize] += 1);
+        ids.iter().filter(|id| **id != UNBOUND).for_each(|id| starts[id.index()] += 1);
         let mut total = 0;
         for start in &mut starts {
             total += *start;
@@ -55,8 +58,8 @@ impl Index {
         // Filling each run from its end moves its entry in `starts` from the end to the start.
         let mut rows = vec![0; total as usize];
         for (row, id) in ids.iter().enumerate().rev().filter(|(_, id)| **id != UNBOUND) {
-            starts[*id as usize] -= 1;
-            rows[starts[*id as usize] as usize] = row as RowId;
+            starts[id.index()] -= 1;
+            rows[starts[id.index()] as usize] = row as RowId;
         }
         Self { starts, rows }
     }
@@ -80,8 +83,8 @@ impl<'a> Column<'a> {
 
     /// The rows that hold `id`. The first call builds the column's index.
     pub(crate) fn rows_with(self, id: TermId) -> &'a [RowId] {
-        let index = self.data.index.get_or_init(|| Index::new(&self.data.ids, self.terms.len()));
-        &index.rows[index.starts[id as usize] as usize..index.starts[id as usize + 1] as usize]
+        let index = self.data.index.get_or_init(|| Index::new(&self.data.ids, self.terms.count()));
+        &index.rows[index.starts[id.index()] as usize..index.starts[id.index() + 1] as usize]
     }
 }
 
@@ -148,11 +151,11 @@ impl Table {
             let index = column.index.get().map_or(0, |index| index.starts.len() + index.rows.len());
             size_of::<ColumnData>() + size_of::<Variable>() + 4 * (column.ids.len() + index)
         };
-        self.cells.terms.bytes() + self.cells.columns.iter().map(column).sum::<usize>()
+        self.cells.terms.heap_bytes() + self.cells.columns.iter().map(column).sum::<usize>()
     }
 }
 
-/// A table cannot hold more than 2³² rows or 4 GiB of distinct text, nor a triple as a term.
+/// A table cannot hold more than 2³² rows or distinct terms, nor a triple as a term.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the result does not fit in a table")]
 pub struct TableFull;
@@ -200,7 +203,8 @@ impl TableBuilder {
 
     /// The table.
     pub fn finish(mut self) -> Table {
-        self.cells.terms.compact();
+        // A copy has allocations of the exact size, while an allocator may decline to shrink one.
+        self.cells.terms = self.cells.terms.clone();
         self.cells.columns.iter_mut().for_each(|column| column.ids = column.ids.to_vec());
         Table {
             places: (0..self.variables.len()).collect(),

@@ -1,20 +1,18 @@
 //! The bytes of an index file, as docs/index-format.md describes them.
 
-use super::FileError;
+use super::error::{FORMAT_VERSION, FileError};
 use crate::group::{Gate, Group, Member};
 use crate::store::{Outline, Store, ViewId};
 use crate::{Catalog, PutError, View};
-use qc_algebra::Parser;
 use qc_algebra::filter::Scale;
+use qc_algebra::intern::Id;
+use qc_algebra::{Parser, Var};
 use qc_mvindex::{MvIndex, PatternId};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 pub(super) const MAGIC: [u8; 8] = *b"\x89SPQLQC\n";
-
-/// The format version that this release writes. It reads every earlier one too.
-pub const FORMAT_VERSION: u32 = 1;
 
 /// Changes whenever the same views would be indexed differently. A file with another revision is
 /// rebuilt from its texts, so this needs no migration. A test fails when a change forgets it.
@@ -37,14 +35,14 @@ struct Sources {
 #[derive(Serialize, Deserialize)]
 struct Membership {
     /// Pattern, view, and whether the pattern is the whole branch.
-    members: Vec<(u32, ViewId, bool)>,
+    members: Vec<(u32, u32, bool)>,
     gates: Vec<StoredGate>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct StoredGate {
     pattern: u32,
-    view: ViewId,
+    view: u32,
     variable: Option<u32>,
     scale: u8,
     low: Vec<u8>,
@@ -82,11 +80,13 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
     };
     // The store keeps every length and count within 32 bits.
     let length = |text: &str| text.len() as u32;
+    let outline = |view| {
+        let (text, parser) = store.views.key(view)?;
+        Some((length(text), parser, store.keys_of(view).len() as u32))
+    };
     let sources = Sources {
         parsers: store.parsers.iter().map(describe).collect(),
-        views: (store.views.iter())
-            .map(|(id, view)| (length(store.views.text(id)), view.parser, view.keys.len() as u32))
-            .collect(),
+        views: store.view_ids().filter_map(outline).collect(),
         key_lengths: catalog.iter().map(|(key, _)| length(key)).collect(),
     };
     let sections =
@@ -112,20 +112,20 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
 fn membership(catalog: &Catalog) -> Membership {
     // The file has no gaps where views were removed.
     let mut numbers = vec![0; catalog.store.views.size()];
-    catalog.store.view_ids().zip(0..).for_each(|(id, number)| numbers[id as usize] = number);
+    catalog.store.view_ids().zip(0..).for_each(|(id, number)| numbers[id.index()] = number);
     let mut all = Membership { members: Vec::new(), gates: Vec::new() };
     for (pattern, group) in (0..).zip(&catalog.groups) {
         all.members.extend(
             group
                 .members
                 .iter()
-                .map(|member| (pattern, numbers[member.view as usize], member.is_whole)),
+                .map(|member| (pattern, numbers[member.view.index()], member.is_whole)),
         );
         all.gates.extend(group.gates().iter().map(|gate| {
             StoredGate {
                 pattern,
-                view: numbers[gate.view as usize],
-                variable: gate.variable,
+                view: numbers[gate.view.index()],
+                variable: gate.variable.map(|var| var.0),
                 scale: (0..)
                     .zip(SCALES)
                     .find(|(_, scale)| *scale == gate.scale)
@@ -150,9 +150,9 @@ impl<R: Read> Input<R> {
         const CUT: FileError = FileError::Damaged("it ends too early");
         self.left = self.left.checked_sub(length).ok_or(CUT)?;
         let mut bytes = Vec::with_capacity(length.try_into().map_err(io::Error::other)?);
-        (self.reader.by_ref().take(length).read_to_end(&mut bytes)? as u64 == length)
-            .then_some(())
-            .ok_or(CUT)?;
+        if self.reader.by_ref().take(length).read_to_end(&mut bytes)? as u64 != length {
+            return Err(CUT);
+        }
         self.checksum.update(&bytes);
         Ok(bytes)
     }
@@ -237,21 +237,21 @@ fn read_store(texts: Vec<u8>, keys: Vec<u8>, sources: &[u8]) -> Option<Store> {
 fn restore(catalog: &mut Catalog, patterns: MvIndex, membership: Membership) -> Option<()> {
     let Membership { members, gates } = membership;
     catalog.patterns = patterns;
-    fn group(catalog: &mut Catalog, pattern: u32, view: ViewId) -> Option<&mut Group> {
+    fn group(catalog: &mut Catalog, pattern: u32, view: u32) -> Option<&mut Group> {
         let id = Some(PatternId(pattern)).filter(|id| catalog.patterns.contains(*id))?;
-        let known = &mut catalog.store.views.get_mut(view)?.patterns;
+        let known = &mut catalog.store.views.get_mut(ViewId(view))?.patterns;
         known.extend((known.last() != Some(&id)).then_some(id));
         catalog.groups.resize_with(catalog.groups.len().max(pattern as usize + 1), Group::default);
         catalog.groups.get_mut(pattern as usize)
     }
     catalog.groups.reserve_exact(catalog.patterns.node_count());
     for (pattern, view, is_whole) in members {
-        group(catalog, pattern, view)?.add(Member { view, is_whole });
+        group(catalog, pattern, view)?.add(Member { view: ViewId(view), is_whole });
     }
     for StoredGate { pattern, view, variable, scale, low, high } in gates {
         let gate = Gate {
-            view,
-            variable,
+            view: ViewId(view),
+            variable: variable.map(Var),
             scale: *SCALES.get(usize::from(scale))?,
             low: low.into(),
             high: high.into(),
@@ -265,9 +265,9 @@ fn restore(catalog: &mut Catalog, patterns: MvIndex, membership: Membership) -> 
 fn rebuild(catalog: &mut Catalog) -> Result<(), FileError> {
     let store = std::mem::take(catalog).store;
     for (id, stored) in store.views.iter() {
+        let Some((text, parser)) = store.source(id) else { continue };
         for key in stored.keys.iter().map(|key| store.keys.text(*key)) {
-            let view =
-                View::parse(key, store.views.text(id), &store.parsers[stored.parser as usize]);
+            let view = View::parse(key, text, parser);
             let stored = view.map_err(PutError::from).and_then(|view| Ok(catalog.insert(view)?));
             stored.map_err(|cause| FileError::Rebuild { key: key.to_owned(), cause })?;
         }
