@@ -1,48 +1,47 @@
 //! Decides whether the results of one SPARQL query are always results of another.
 //!
-//! A [`Verdict`] comes with its evidence: the mappings that prove it, a dataset that refutes it, or
-//! the reason why neither was found. A [`Residual`] says how to answer a query from a view's rows.
+//! The work has four stages, each a folder that uses only those before it. Take two queries:
 //!
 //! ```
-//! use qc_algebra::Query;
-//! use qc_contain::{Verdict, check};
+//! # use qc_algebra::{Prefixes, Query};
+//! # use qc_contain::{Checker, Prepared, Verdict};
+//! let adults = "SELECT ?x ?age { ?x <urn:age> ?age FILTER(?age >= 18) }";
+//! let elders = "SELECT ?x ?age { ?x <urn:age> ?age FILTER(?age > 80) }";
 //!
-//! let adults = Query::parse("SELECT ?x { ?x <urn:age> ?age FILTER(?age >= 18) }")?;
-//! let elders = Query::parse("SELECT ?x { ?x <urn:age> ?n FILTER(?n > 80) }")?;
-//! assert!(matches!(check(&elders, &adults)?, Verdict::Holds(_)));
+//! // 1. Form. Each becomes a union of branches. Here there is one, with one triple and one
+//! //    condition. A `Prepared` keeps it for the next question.
+//! let adults = Prepared::new(Query::parse(adults)?);
+//! let elders = Prepared::new(Query::parse(elders)?);
 //!
-//! let Verdict::Fails(Some(data)) = check(&adults, &elders)? else { panic!() };
+//! // 2. Proof. The triple of `adults` maps onto that of `elders`, and under that mapping
+//! //    `?age > 80` implies `?age >= 18`.
+//! let checker = Checker::new();
+//! assert!(matches!(checker.check(&elders, &adults)?, Verdict::Holds(_)));
+//!
+//! // 3. Refutation. The other way round, the triple maps but the condition does not follow. That
+//! //    open case gets a value that passes one filter and not the other, and both queries are
+//! //    evaluated on the result.
+//! let Verdict::Fails(Some(data)) = checker.check(&adults, &elders)? else { panic!() };
 //! assert!(data.to_string().contains("\"18\""));
+//!
+//! // 4. Residual. The mapping suggests steps that turn the rows of `adults` into those of
+//! //    `elders`, and the second stage proves that they give each row as often.
+//! let residual = checker.residual(&elders, &adults)?.expect("adults answers elders");
+//! assert_eq!(residual.operations(&Prefixes::standard())[0].to_string(), "FILTER(?age > 80)");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! Where there is neither a proof nor a counterexample, the [`Verdict`] gives the [`Reason`].
 
-mod checker;
-mod counter;
-mod decide;
-mod evaluate;
 mod form;
-mod indexing;
-mod prepared;
-mod prove;
-mod renaming;
+mod proof;
+mod refutation;
 mod residual;
-mod same_rows;
-mod structure;
-mod tags;
-mod tree;
-mod tree_mapping;
-mod verdict;
 
-pub use checker::{Checker, Relation, check};
-pub use evaluate::{Answer, EvaluationError, Rows, evaluate};
-pub use indexing::{Guard, IndexEntry, Probe, Probes};
-pub use prepared::Prepared;
+pub use form::{NodeId, Operator, Prepared, Tree};
+pub use proof::{Checker, Proof, Relation, TreeMapping, map_trees};
+#[doc(hidden)]
+pub use proof::{Guard, IndexEntry, Probe, Probes};
+pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};
+pub use refutation::{CheckError, Counterexample, Reason, Verdict, check};
 pub use residual::{Operation, Residual};
-pub use tree::{NodeId, Operator, Tree};
-pub use tree_mapping::{TreeMapping, map_trees};
-pub use verdict::{CheckError, Counterexample, Proof, Reason, Verdict};
-
-/// Runs a step of a recursion whose depth follows the query, on a larger stack if need be.
-fn deeper<T>(step: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(512 << 10, 4 << 20, step)
-}

@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 type Iri = Arc<NamedNode>;
 /// From an IRI to a sorted list of others.
-type Relation = AHashMap<Iri, Vec<Iri>>;
+type Links = AHashMap<Iri, Vec<Iri>>;
 
 /// The closure of a schema's axioms.
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
-    super_classes: Relation,
-    super_properties: Relation,
-    domains: Relation,
-    ranges: Relation,
+    super_classes: Links,
+    super_properties: Links,
+    domains: Links,
+    ranges: Links,
     /// The properties with a range that no literal is in.
     to_resources: AHashSet<NamedNode>,
     ignored: BTreeMap<String, usize>,
@@ -136,7 +136,7 @@ impl Schema {
         }
         let [classes, properties, domains, ranges] = &edges;
         let mut shared: AHashMap<NamedNode, Iri> = AHashMap::new();
-        let mut record = |relation: &mut Relation, key, values: AHashSet<_>| {
+        let mut record = |links: &mut Links, key, values: AHashSet<_>| {
             let mut named = |term: &oxrdf::Term| match term {
                 oxrdf::Term::NamedNode(iri) => {
                     Some(shared.entry(iri.clone()).or_insert_with(|| Arc::new(iri.clone())).clone())
@@ -145,7 +145,7 @@ impl Schema {
             };
             let values: BTreeSet<Iri> = values.into_iter().filter_map(&mut named).collect();
             if let Some(key) = named(key).filter(|_| !values.is_empty()) {
-                relation.insert(key, values.into_iter().collect());
+                links.insert(key, values.into_iter().collect());
             }
         };
         for class in classes.0.keys() {
@@ -265,8 +265,8 @@ impl Schema {
     }
 }
 
-fn related<'a>(relation: &'a Relation, iri: &NamedNode) -> &'a [Iri] {
-    relation.get(iri).map_or(&[], Vec::as_slice)
+fn related<'a>(links: &'a Links, iri: &NamedNode) -> &'a [Iri] {
+    links.get(iri).map_or(&[], Vec::as_slice)
 }
 
 #[cfg(test)]

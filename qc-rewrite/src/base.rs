@@ -1,9 +1,8 @@
 //! The data under the views.
 
 use oxrdf::Dataset;
-use qc_algebra::{Node, Pattern, Query, Select, Step};
-use qc_contain::{Answer, EvaluationError, Rows};
-use spareval::QueryEvaluator;
+use qc_algebra::Query;
+use qc_eval::{Answer, Rows, evaluate_planned as evaluate};
 
 /// Why a [`Base`] gave no answer.
 pub type BaseError = Box<dyn std::error::Error + Send + Sync>;
@@ -40,36 +39,4 @@ impl Base for Dataset {
     fn select(&self, query: &Query) -> Result<Rows, BaseError> {
         (|query: &Query| Ok(evaluate(query, self)?)).select(query)
     }
-}
-
-/// Evaluates `query` on `data` with planned joins, over the terms exactly as they are given.
-pub fn evaluate(query: &Query, data: &Dataset) -> Result<Answer, EvaluationError> {
-    // spareval recurses along chains of joins. Unions, which make a rewriting large, are shallow.
-    let stack = (256 << 10) + Node::Select(&query.select).size().min(1 << 17) * (8 << 10);
-    stacker::maybe_grow(stack, stack + (1 << 20), || {
-        let mut query = query.clone();
-        fence_optionals(&mut query.select.pattern);
-        let run = |query| QueryEvaluator::new().prepare(&query).execute(data)?.try_into();
-        query.evaluate_with(run).unwrap_or(Err(EvaluationError::Panicked))
-    })
-}
-
-/// Closes a subquery after each OPTIONAL that has more than triple patterns.
-///
-/// The planner of spareval 0.2.9 would pass the bindings of a surrounding join into its right side,
-/// which gives wrong rows if that has an OPTIONAL, MINUS or LIMIT of its own. It passes none into
-/// a subquery, and plans no joins under EXISTS.
-fn fence_optionals(pattern: &mut Pattern) {
-    pattern.children_mut().into_iter().for_each(fence_optionals);
-    let (mut done, steps) = std::mem::take(pattern).into_sequence();
-    for step in steps {
-        let is_at_risk =
-            matches!(&step, Step::Optional(right, _) if !matches!(right, Pattern::Quads(_)));
-        done = done.then([step]);
-        if is_at_risk {
-            let columns = Vec::from_iter(done.in_scope());
-            done = Pattern::Select(Box::new(Select::new(done, columns)));
-        }
-    }
-    *pattern = done;
 }

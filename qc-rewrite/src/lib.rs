@@ -42,11 +42,11 @@ mod synopsis;
 mod view;
 mod views;
 
-pub use base::{Base, BaseError, evaluate};
+pub use base::{Base, BaseError};
 pub use error::{RewriteError, Unsupported, ViewError};
 pub use options::{Optimization, Options, Strategy};
 pub use pruner::Pruner;
-pub use qc_contain::{Answer, Rows};
+pub use qc_eval::{Answer, Rows, evaluate_planned as evaluate};
 pub use rewriting::Rewriting;
 pub use view::View;
 pub use views::Views;

@@ -1,7 +1,7 @@
-use super::PathAtom;
 use qc_algebra::filter::{self, Evaluation, Kinds};
-use qc_algebra::{Expr, Function, Quad, Term, Var};
+use qc_algebra::{Expr, Function, Path, Quad, Term, Var};
 use qc_graph::Mapping;
+use std::sync::Arc;
 
 /// A conjunction. A nested branch may use the variables of those around it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,6 +24,40 @@ pub(crate) enum Atom {
     Graph(Term),
     /// The expression is no error, and has this value.
     Bind(Term, Expr),
+}
+
+/// A path with `?`, `*` or `+` at its top.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct PathAtom {
+    pub(crate) subject: Term,
+    pub(crate) path: Arc<Path>,
+    pub(crate) object: Term,
+    /// Each edge lies in one of these graphs.
+    pub(crate) graphs: Vec<Option<Term>>,
+    /// Whether an end was written as a constant. Only then can a path of no edges stand on a term
+    /// that is no node of the graph, and engines differ on whether it does.
+    pub(crate) is_anchored: bool,
+    pub(crate) stage: Stage,
+}
+
+/// How far a proof has taken a path apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Whole,
+    /// It came out of another path. Splitting it too would multiply the cases at each level.
+    Part,
+    /// The other facts spell it out.
+    SpelledOut,
+}
+
+impl PathAtom {
+    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
+        [&self.subject, &self.object].into_iter().chain(self.graphs.iter().flatten())
+    }
+
+    pub(crate) fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
+        [&mut self.subject, &mut self.object].into_iter().chain(self.graphs.iter_mut().flatten())
+    }
 }
 
 /// Each solution of an alternative, or one empty solution if they have none.

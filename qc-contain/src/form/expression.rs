@@ -9,6 +9,7 @@ use qc_algebra::{Duplicates, Exhausted, Expr, Function, Node, Pattern, Step, Var
 const INLINED_SIZE: usize = 48;
 
 impl Translator<'_> {
+    /// The cases in which `condition` is true.
     pub(super) fn filter(&mut self, branches: Vec<Branch>, condition: &Expr) -> Branches {
         let mut kept = Vec::with_capacity(branches.len());
         self.resolve(branches, condition, &mut |this, mut branch, condition| {
@@ -20,6 +21,7 @@ impl Translator<'_> {
         Ok(kept)
     }
 
+    /// BIND: the name gets the value, and stays unbound where that is an error.
     pub(super) fn extend(&mut self, branches: Vec<Branch>, name: Var, expr: &Expr) -> Branches {
         let mut extended = Vec::with_capacity(branches.len());
         self.resolve(branches, expr, &mut |this, mut branch, expr| {

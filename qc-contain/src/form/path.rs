@@ -1,42 +1,8 @@
 //! Property paths in a branch. What has a fixed length unfolds into quads.
 
-use super::{Atom, Branch};
+use super::{Atom, Branch, PathAtom, Stage};
 use qc_algebra::{Budget, Exhausted, Expr, Path, Quad, Term, Var};
 use std::sync::Arc;
-
-/// A path with `?`, `*` or `+` at its top.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct PathAtom {
-    pub(crate) subject: Term,
-    pub(crate) path: Arc<Path>,
-    pub(crate) object: Term,
-    /// Each edge lies in one of these graphs.
-    pub(crate) graphs: Vec<Option<Term>>,
-    /// Whether an end was written as a constant. Only then can a path of no edges stand on a term
-    /// that is no node of the graph, and engines differ on whether it does.
-    pub(crate) is_anchored: bool,
-    pub(crate) stage: Stage,
-}
-
-/// How far a proof has taken a path apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stage {
-    Whole,
-    /// It came out of another path. Splitting it too would multiply the cases at each level.
-    Part,
-    /// The other facts spell it out.
-    SpelledOut,
-}
-
-impl PathAtom {
-    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
-        [&self.subject, &self.object].into_iter().chain(self.graphs.iter().flatten())
-    }
-
-    pub(crate) fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
-        [&mut self.subject, &mut self.object].into_iter().chain(self.graphs.iter_mut().flatten())
-    }
-}
 
 /// One end of a path, and whether it was written as a constant.
 pub(crate) type End<'a> = (&'a Term, bool);

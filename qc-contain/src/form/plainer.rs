@@ -5,6 +5,9 @@ use qc_algebra::{AggregateFunction, Duplicates, Expr, Node, Pattern, Select, Ste
 
 impl Table {
     /// A table with this one's value for each group that this one has. `None` if it is no plainer.
+    ///
+    /// A test on the keys alone keeps or drops a whole group, and so changes no value. Counting the
+    /// distinct values of a bound variable is counting the rows of a DISTINCT subquery.
     pub(crate) fn plainer(&self) -> Option<Self> {
         let mut aggregate = self.aggregate()?;
         let TableKind::Aggregate(at) = self.kind else { return None };

@@ -1,122 +1,14 @@
-//! Subqueries in a branch. A slice or an aggregate depends on all rows at once, so it becomes an
-//! opaque function of its columns. Two such functions are the same once their [`Table`]s are.
+//! Subqueries in a branch.
 
-use super::translate::{Branches, Translator, binding_sites};
-use super::{Atom, Branch};
-use qc_algebra::oxrdf::Literal;
+use super::translate::{Branches, Translator};
+use super::{Atom, Branch, Table, TableKind, solutions};
 use qc_algebra::oxrdf::vocab::xsd;
-use qc_algebra::{
-    Aggregate, AggregateFunction, Duplicates, Expr, Function, Grouping, Node, Opaque, Pattern,
-    Select, Step, Var,
-};
+use qc_algebra::{AggregateFunction, Duplicates, Expr, Function, Opaque, Select, Var};
 use std::sync::Arc;
 
-/// The rows that a slice or an aggregate works on.
-#[derive(Clone, Debug)]
-pub(crate) struct Table {
-    /// The query or subquery that it is part of.
-    pub(crate) select: Arc<Select>,
-    pub(crate) kind: TableKind,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum TableKind {
-    /// How often a row survives the slice, or REDUCED.
-    Slice,
-    /// The value of the aggregate at this position, for some keys.
-    Aggregate(usize),
-}
-
-/// A [`Table`] spelled out, for comparing with another.
-pub(crate) struct TableRows {
-    pub(crate) pattern: Pattern,
-    /// The function's arguments, which may pair up with the other table's in any order.
-    pub(crate) columns: Vec<Var>,
-    /// What is ordered by or aggregated, which pairs up by position.
-    pub(crate) operands: Vec<Var>,
-    pub(crate) counts_duplicates: bool,
-    /// One more than the greatest name in `pattern`.
-    pub(crate) names: usize,
-}
-
-impl Table {
-    /// The aggregate in its simplest spelling.
-    pub(crate) fn aggregate(&self) -> Option<Aggregate> {
-        use AggregateFunction::{Count, Max, Min, Sample};
-        let TableKind::Aggregate(at) = self.kind else { return None };
-        let mut aggregate = self.select.aggregates().nth(at)?.1.clone();
-        aggregate.distinct |= matches!(aggregate.function, Min | Max | Sample);
-        let is_always_bound = |var| self.select.pattern.certainly_bound().contains(&var);
-        let counts_rows =
-            aggregate.argument.as_ref().and_then(Expr::as_var).is_some_and(is_always_bound);
-        if aggregate.function == Count && !aggregate.distinct && counts_rows {
-            aggregate.argument = None;
-        }
-        Some(aggregate)
-    }
-
-    pub(crate) fn rows(&self) -> TableRows {
-        let select = &*self.select;
-        let names = Node::Select(select).variables().last().map_or(0, |last| last.index() + 1);
-        let (pattern, columns, operands, counts_duplicates): (_, _, Vec<Expr>, _) = match self
-            .aggregate()
-        {
-            None => {
-                let keys = select.order.iter().map(|key| key.expr.clone()).collect();
-                (
-                    solutions(select),
-                    select.columns.clone(),
-                    keys,
-                    select.duplicates != Duplicates::Distinct,
-                )
-            }
-            Some(aggregate) => {
-                let keys =
-                    select.grouping.iter().flat_map(|grouping| grouping.keys.clone()).collect();
-                let mut pattern = select.pattern.clone();
-                let counts_whole = aggregate.distinct && aggregate.argument.is_none();
-                if counts_whole {
-                    let mut whole =
-                        Select::new(Pattern::default(), pattern.in_scope().into_iter().collect());
-                    (whole.pattern, whole.duplicates) = (pattern, Duplicates::Distinct);
-                    pattern = Pattern::Select(Box::new(whole));
-                }
-                (
-                    pattern,
-                    keys,
-                    aggregate.argument.into_iter().collect(),
-                    counts_whole || !aggregate.distinct,
-                )
-            }
-        };
-        let named: Vec<Var> = (names..names + operands.len()).map(Var::at).collect();
-        let pattern =
-            pattern.then(named.iter().zip(operands).map(|(name, expr)| Step::Bind(*name, expr)));
-        TableRows {
-            pattern,
-            columns,
-            names: names + named.len(),
-            operands: named,
-            counts_duplicates,
-        }
-    }
-}
-
-/// The solutions of `select` after grouping, and before order, projection and slice.
-pub(crate) fn solutions(select: &Select) -> Pattern {
-    let Some(grouping) = &select.grouping else { return select.pattern.clone() };
-    let mut groups = Grouping::default();
-    (groups.keys, groups.aggregates) = (grouping.keys.clone(), grouping.aggregates.clone());
-    let columns = groups.keys.iter().copied().chain(groups.aggregates.iter().map(|(var, _)| *var));
-    let mut grouped = Select::new(select.pattern.clone(), columns.collect());
-    grouped.grouping = Some(Box::new(groups));
-    let having = grouping.having.iter().cloned().map(Step::Filter);
-    let values = grouping.values.clone().map(|values| Step::Join(Pattern::Values(values)));
-    let bindings = grouping.bindings.iter().map(|(name, expr)| Step::Bind(*name, expr.clone()));
-    Pattern::Select(Box::new(grouped)).then(having.chain(values).chain(bindings))
-}
-
 impl Translator<'_> {
+    /// A subquery's rows. A slice keeps those rows for which its function is no error, and when
+    /// counting that function says how often.
     pub(super) fn select(&mut self, select: &Select) -> Branches {
         if select.limit == Some(0) {
             return Ok(Vec::new());
@@ -146,46 +38,16 @@ impl Translator<'_> {
                 if self.is_counting && select.duplicates != Duplicates::Distinct {
                     self.count_by(branch, copies);
                 } else {
-                    branch.atoms.push(Atom::Bind(self.fresh().into(), copies));
+                    branch.atoms.push(Atom::Bind(self.formula.fresh().into(), copies));
                 }
             }
         }
         Ok(branches)
     }
 
-    /// When counting, notes that `select` has one row for each combination of `names`.
-    ///
-    /// Two such rows may differ only in that one leaves a name unbound. A join that binds the name
-    /// makes them equal, and they are still two. So a hidden name records that it was bound here.
-    fn tell_apart_by(&mut self, branches: Vec<Branch>, names: &[Var], select: &Select) -> Branches {
-        let Some(counting) = self.counting() else { return Ok(branches) };
-        counting.counted.extend(names);
-        let own_sites = binding_sites(Node::Select(select));
-        self.budget.spend(own_sites.len() / 8 + names.len() * branches.len() / 8)?;
-        let count = |sites: &[Var], name: &Var| {
-            sites.partition_point(|site| site <= name) - sites.partition_point(|site| site < name)
-        };
-        let mut loose = names.to_vec();
-        loose.retain(|name| {
-            count(&self.binding_sites, name) > count(&own_sites, name)
-                && branches.iter().any(|branch| branch.head.get(*name).is_none())
-        });
-        let mut branches = self.force(branches, &|name| loose.contains(&name))?;
-        for name in loose {
-            let was_bound = self.fresh();
-            if let Some(counting) = self.counting() {
-                counting.counted.insert(was_bound);
-            }
-            for branch in branches.iter_mut().filter(|branch| branch.head.get(name).is_some()) {
-                branch.head.bind(was_bound, &Literal::from(true).into());
-            }
-        }
-        Ok(branches)
-    }
-
     fn table(&mut self, select: &Arc<Select>, kind: TableKind) -> Function {
-        self.form.tables.push(Table { select: select.clone(), kind });
-        Function::Opaque(Opaque::Table(self.form.tables.len() - 1))
+        self.formula.tables.push(Table { select: select.clone(), kind });
+        Function::Opaque(Opaque::Table(self.formula.tables.len() - 1))
     }
 
     fn applied(&self, function: &Function, branch: &Branch, columns: &[Var]) -> Expr {
@@ -194,6 +56,8 @@ impl Translator<'_> {
         Expr::call(function.clone(), columns.iter().map(value).chain(self.graph_arguments()))
     }
 
+    /// The solutions after grouping. There is a group for each combination of keys that some
+    /// solution has, and with no keys exactly one. Each aggregate is a function of the keys.
     fn solutions(&mut self, select: &Select) -> Branches {
         let Some(grouping) = &select.grouping else { return self.pattern(&select.pattern) };
         if !grouping.having.is_empty() || grouping.values.is_some() || !grouping.bindings.is_empty()

@@ -1,7 +1,7 @@
 //! Patterns to branches.
 
-use super::{Atom, Branch, Counting, Form, Optional, Setting, unfold};
-use crate::deeper;
+use super::{Atom, Branch, Formula, Optional, Setting, unfold};
+use crate::form::deeper;
 use qc_algebra::filter::Facts;
 use qc_algebra::oxrdf::Literal;
 use qc_algebra::{
@@ -17,7 +17,7 @@ pub(super) type Branches = Result<Vec<Branch>, Exhausted>;
 const STEPS: u64 = 1_000_000;
 
 pub(super) struct Translator<'a> {
-    pub(super) form: Form,
+    pub(super) formula: Formula,
     pub(super) graphs: SmallVec<[Option<Term>; 1]>,
     dataset: Option<&'a Dataset>,
     /// The names that an enclosing solution has fixed, inside EXISTS or a condition of OPTIONAL.
@@ -37,13 +37,20 @@ pub(super) fn arbitrary() -> Expr {
     Expr::call(Function::Rand, [])
 }
 
+impl Formula {
+    /// The set of solutions.
+    pub(crate) fn of(pattern: &Pattern, setting: &Setting) -> Self {
+        Translator::new(setting, false).finish(pattern)
+    }
+}
+
 impl<'a> Translator<'a> {
     pub(super) fn new(setting: &Setting<'a>, is_counting: bool) -> Self {
         Self {
-            form: Form {
+            formula: Formula {
                 names: setting.names,
                 counting: is_counting.then(Box::default),
-                ..Form::default()
+                ..Formula::default()
             },
             graphs: setting.graphs.clone(),
             dataset: setting.dataset,
@@ -56,26 +63,23 @@ impl<'a> Translator<'a> {
         }
     }
 
-    pub(super) fn finish(mut self, pattern: &Pattern) -> Form {
+    pub(super) fn finish(mut self, pattern: &Pattern) -> Formula {
         let (graphs, is_counting) = (self.graphs.clone(), self.is_counting);
-        if is_counting {
-            self.binding_sites = binding_sites(Node::Pattern(pattern));
-        }
-        self.form.branches = self.pattern(pattern).unwrap_or_else(|Exhausted| {
+        self.formula.branches = self.pattern(pattern).unwrap_or_else(|Exhausted| {
             (self.graphs, self.is_counting, self.outer) = (graphs, is_counting, Mapping::new());
             self.rigid.clear();
-            self.form.is_approximate = true;
+            self.formula.is_approximate = true;
             self.budget = Budget::new(u64::MAX);
             self.approximation(pattern).unwrap_or_default()
         });
         // Checked once here, this need not be checked in each proof.
         let mut budget = Budget::new(STEPS);
-        self.form.branches.retain(|branch| {
+        self.formula.branches.retain(|branch| {
             branch.conditions.is_empty()
                 || !Facts::new(&branch.conditions, &|var| branch.kinds(var))
                     .is_contradiction(&mut budget)
         });
-        self.form
+        self.formula
     }
 
     /// The quads that every solution matches, and anything at all for the other names.
@@ -105,41 +109,13 @@ impl<'a> Translator<'a> {
         self.count_by(branch, arbitrary());
     }
 
-    /// A variable with no name.
-    pub(super) fn fresh(&mut self) -> Var {
-        fresh_in(&mut self.form)
-    }
-
     pub(super) fn variable_for(&mut self, name: Var) -> Var {
         if self.is_taken.get_mut(name.index()).is_some_and(|taken| !std::mem::replace(taken, true))
         {
             return name;
         }
-        self.form.origins.push(name);
-        Var(self.form.unused() - 1)
-    }
-
-    pub(super) fn counting(&mut self) -> Option<&mut Counting> {
-        self.form.counting.as_deref_mut().filter(|_| self.is_counting)
-    }
-
-    /// When counting, notes that each solution occurs `multiplicity` times.
-    pub(super) fn count_by(&mut self, branch: &mut Branch, multiplicity: Expr) {
-        if self.is_counting {
-            let count = self.fresh();
-            self.counting().into_iter().for_each(|counting| _ = counting.counted.insert(count));
-            branch.atoms.push(Atom::Bind(count.into(), multiplicity));
-            branch.head.bind(count, &count.into());
-        }
-    }
-
-    /// When counting, a name that marks which of several choices gave a solution.
-    fn tag(&mut self) -> Option<Var> {
-        let tag = self.is_counting.then(|| self.fresh())?;
-        let counting = self.counting()?;
-        counting.counted.insert(tag);
-        counting.tags.insert(tag);
-        Some(tag)
+        self.formula.origins.push(name);
+        Var(self.formula.unused() - 1)
     }
 
     pub(super) fn settle(&self, branch: &mut Branch) -> bool {
@@ -180,7 +156,7 @@ impl<'a> Translator<'a> {
         if let Some(known) = self.outer.get(name) {
             return known.clone();
         }
-        self.counting().into_iter().for_each(|counting| _ = counting.counted.insert(name));
+        self.count(name);
         branch.head.get(name).cloned().unwrap_or_else(|| {
             let var = Term::Var(self.variable_for(name));
             branch.head.bind(name, &var);
@@ -249,9 +225,7 @@ impl<'a> Translator<'a> {
             triples.iter().all(|triple| {
                 let [s, p, o] = [&triple.subject, &triple.predicate, &triple.object]
                     .map(|t| self.term(branch, t));
-                branch.add_triple(Quad::triple(s, p, o), &self.graphs, &mut || {
-                    fresh_in(&mut self.form)
-                })
+                branch.add_triple(Quad::triple(s, p, o), &self.graphs, &mut || self.formula.fresh())
             }) && self.settle(branch)
         });
         Ok(branches)
@@ -278,7 +252,7 @@ impl<'a> Translator<'a> {
                 vec![branch],
                 step,
                 &self.graphs,
-                &mut || fresh_in(&mut self.form),
+                &mut || self.formula.fresh(),
                 &mut self.budget,
             )?);
         }
@@ -291,6 +265,8 @@ impl<'a> Translator<'a> {
         self.graphs.clone().into_iter().map(|graph| graph.map_or_else(Expr::error, Expr::Term))
     }
 
+    /// The join: each pair of branches, with their shared names made the same. An optional that may
+    /// bind a shared name is split first, since an unbound name joins with anything.
     pub(super) fn product(&mut self, left: Vec<Branch>, right: Vec<Branch>) -> Branches {
         if matches!(&left[..], [only] if *only == Branch::default()) {
             return Ok(right);
@@ -310,6 +286,7 @@ impl<'a> Translator<'a> {
         Ok(joined)
     }
 
+    /// The branches of all operands. When counting, a tag keeps equal rows of two operands apart.
     fn union(&mut self, operands: &[Pattern]) -> Branches {
         let tag = self.tag();
         let mut all = Vec::new();
@@ -332,6 +309,8 @@ impl<'a> Translator<'a> {
         Ok(values.rows.iter().enumerate().filter_map(branch).collect())
     }
 
+    /// The pattern in each graph that `name` can be. The name is bound only afterwards, as the
+    /// standard has it, so inside the pattern it is an ordinary variable.
     fn graph(&mut self, name: &Term, inner: &Pattern) -> Branches {
         let mut candidates: Vec<Term> = match (self.dataset, name) {
             (Some(dataset), _) => dataset.named.iter().cloned().map(Term::Iri).collect(),
@@ -359,9 +338,7 @@ impl<'a> Translator<'a> {
                     branch.atoms.push(Atom::Graph(graph.clone()));
                 }
                 if let Some(name) = name.as_var() {
-                    self.counting()
-                        .into_iter()
-                        .for_each(|counting| _ = counting.counted.insert(name));
+                    self.count(name);
                     self.bind(&mut branch, name, &graph);
                 }
                 if self.settle(&mut branch) {
@@ -379,10 +356,17 @@ impl<'a> Translator<'a> {
             Step::Minus(right) => self.minus(left, right),
             Step::Bind(name, expr) => self.extend(left, *name, expr),
             Step::Filter(condition) => self.filter(left, condition),
-            _ => Err(Exhausted),
+            // A step that is newer than this code may do anything to the rows.
+            _ => {
+                let mut unknown = Branch::default();
+                self.leave_open(&mut unknown, &Pattern::default().then([step.clone()]));
+                Ok(vec![unknown])
+            }
         }
     }
 
+    /// Attaches to each branch the solutions of `right` that agree with it and pass `conditions`.
+    /// Whatever they read is split first, so that no optional depends on another.
     fn optional(&mut self, left: Vec<Branch>, right: &Pattern, conditions: &[Expr]) -> Branches {
         let right = self.pattern(right)?;
         let read: Vec<Var> =
@@ -403,6 +387,7 @@ impl<'a> Translator<'a> {
         Ok(branches)
     }
 
+    /// Denies each solution of `right` that agrees with a branch and shares a bound name with it.
     fn minus(&mut self, left: Vec<Branch>, right: &Pattern) -> Branches {
         let was_counting = std::mem::replace(&mut self.is_counting, false);
         let right = self.pattern(right)?;
@@ -461,43 +446,6 @@ impl<'a> Translator<'a> {
         self.rigid.truncate(rigid);
         result
     }
-}
-
-/// Each name once for each place below `root` that binds it, sorted.
-pub(super) fn binding_sites(root: Node) -> Vec<Var> {
-    let mut sites = Vec::new();
-    root.walk(&mut |node| match node {
-        Node::Pattern(Pattern::Quads(quads)) => {
-            sites.extend(quads.iter().flat_map(Quad::variables))
-        }
-        Node::Pattern(Pattern::Path(subject, _, object)) => {
-            sites.extend([subject, object].into_iter().filter_map(Term::as_var));
-        }
-        Node::Pattern(Pattern::Graph(name, _)) => sites.extend(name.as_var()),
-        Node::Pattern(Pattern::Values(values)) => sites.extend(&values.columns),
-        Node::Pattern(Pattern::Sequence(_, steps)) => {
-            for step in steps {
-                if let Step::Bind(name, _) = step {
-                    sites.push(*name);
-                }
-            }
-        }
-        Node::Select(select) => {
-            for grouping in select.grouping.iter() {
-                sites.extend(grouping.values.iter().flat_map(|values| &values.columns));
-                sites.extend(grouping.bindings.iter().map(|(name, _)| name));
-            }
-        }
-        _ => {}
-    });
-    sites.sort_unstable();
-    sites
-}
-
-fn fresh_in(form: &mut Form) -> Var {
-    let var = Var(form.unused());
-    form.origins.push(var);
-    var
 }
 
 fn tagged(mut branch: Branch, tag: Option<Var>, choice: usize) -> Branch {

@@ -1,18 +1,16 @@
 //! Builds a residual from each guess, and keeps the first that is proved.
 
-use super::Residual;
 use super::guess::{Guess, Guesser};
 use super::lift::{is_local, lift};
-use crate::decide::{Request, Session, Side};
-use crate::form::{Form, Setting, may_coincide, solutions};
-use crate::prove::{NO_COLUMN, close};
-use crate::renaming::{self, by_occurrence};
-use crate::same_rows::{Pairing, Rows, sorts_inside};
-use crate::structure::same_structure;
-use crate::{Checker, Prepared, Relation};
+use super::operations::Residual;
+use crate::form::{Formula, Prepared, Setting, may_coincide, solutions};
+use crate::proof::{
+    Checker, NO_COLUMN, Pairing, Relation, Request, Scoped, Session, Side, by_occurrence, close,
+    renaming, same_structure, sorts_inside,
+};
 use qc_algebra::{
-    AggregateFunction, Duplicates, Exhausted, Expr, Form as QueryForm, Function, Node, Pattern,
-    Query, Select, Step, Var,
+    AggregateFunction, Duplicates, Exhausted, Expr, Form, Function, Node, Pattern, Query, Select,
+    Step, Var,
 };
 use std::collections::BTreeSet;
 
@@ -39,11 +37,8 @@ impl Checker {
         let mut budget = self.budget();
         let mut session = self.session(&mut budget);
         let identity = self.identity(&mut session, query, view)?;
-        let is_whole_table =
-            view.query().form == QueryForm::Select && !view.query().select.is_sliced();
-        if identity.is_some()
-            || !is_whole_table
-            || matches!(query.query().form, QueryForm::Describe(_))
+        let is_whole_table = view.query().form == Form::Select && !view.query().select.is_sliced();
+        if identity.is_some() || !is_whole_table || matches!(query.query().form, Form::Describe(_))
         {
             return Ok(identity);
         }
@@ -62,7 +57,9 @@ impl Checker {
         Finder::new(&flat, view).by_renaming(&mut session)
     }
 
-    /// The residual of a view that is the query in other words.
+    /// The residual of a view that is the query in other words: a table with the same rows in the
+    /// same order under the same slice, or an equivalent query of another form, whose result is a
+    /// set.
     fn identity(&self, session: &mut Session, query: &Prepared, view: &Prepared) -> Found {
         let (own, other) = (query.query(), view.query());
         let outline = |query: &Query| {
@@ -79,11 +76,11 @@ impl Checker {
             return Ok(None);
         }
         let columns = match &own.form {
-            QueryForm::Select if own.select.columns.len() == other.select.columns.len() => {
+            Form::Select if own.select.columns.len() == other.select.columns.len() => {
                 let is_similar = |a: &Prepared, b: &Prepared, session: &mut Session| {
                     let both = session.compare(
-                        Side { query: a.query(), form: a.pattern() },
-                        Side { query: b.query(), form: b.pattern() },
+                        Side { query: a.query(), formula: a.pattern() },
+                        Side { query: b.query(), formula: b.pattern() },
                     )?;
                     Ok(session.contained(&both, &[], Request::default())?.is_some())
                 };
@@ -95,7 +92,7 @@ impl Checker {
                     None
                 }
             }
-            QueryForm::Select => None,
+            Form::Select => None,
             _ => {
                 let equivalence =
                     self.clone().with_relation(Relation::Equivalent).without_mappings();
@@ -107,7 +104,7 @@ impl Checker {
 }
 
 /// A quick test that most views fail: the view must read each quad that a branch of `query` needs.
-fn may_cover(view: &Query, query: &Form) -> bool {
+fn may_cover(view: &Query, query: &Formula) -> bool {
     let reads = |quad| {
         Node::Select(&view.select).any(|node| match node {
             Node::Pattern(Pattern::Quads(own)) => own.iter().any(|own| may_coincide(own, quad)),
@@ -120,7 +117,7 @@ fn may_cover(view: &Query, query: &Form) -> bool {
 }
 
 fn renaming_only(query: &Query, view: &Query, mut columns: Vec<(Var, Var)>) -> Residual {
-    columns.retain(|(own, _)| query.form == QueryForm::Select && *own != NO_COLUMN);
+    columns.retain(|(own, _)| query.form == Form::Select && *own != NO_COLUMN);
     let named = |(own, column): (Var, Var)| Some((view.variables.name(column)?.to_owned(), own));
     let select = Select::new(Pattern::default(), query.select.columns.clone());
     let rest = Query::new(query.form.clone(), select, query.variables.clone());
@@ -162,13 +159,13 @@ impl<'a> Finder<'a> {
         let patterns =
             [Some(&self.core), (!self.steps.is_empty()).then_some(&self.query.select.pattern)];
         for pattern in patterns.into_iter().flatten() {
-            let mut form = Form::of(pattern, &Setting::of(self.query));
+            let mut formula = Formula::of(pattern, &Setting::of(self.query));
             if session.schema.is_some() {
-                form.branches.retain_mut(|branch| close(branch, session.schema, &mut |_, _| {}));
+                formula.branches.retain_mut(|branch| close(branch, session.schema, &mut |_, _| {}));
             }
             let (view, columns) = (self.view.pattern(), &self.view.query().select.columns[..]);
             for guess in (Guesser { view, columns, wanted: &self.wanted, budget: session.budget })
-                .guesses(&form)?
+                .guesses(&formula)?
             {
                 if let Some(found) = self.try_guess(session, &guess)? {
                     return Ok(Some(found));
@@ -180,14 +177,14 @@ impl<'a> Finder<'a> {
 
     /// Guesses from the pairings of columns under which the view contains the query.
     fn by_renaming(&self, session: &mut Session) -> Found {
-        let form = Form::of(&self.query.select.pattern, &Setting::of(self.query));
+        let formula = Formula::of(&self.query.select.pattern, &Setting::of(self.query));
         let other = self.view.query();
         let both = session.compare(
-            Side { query: self.query, form: &form },
-            Side { query: other, form: self.view.result(false) },
+            Side { query: self.query, formula: &formula },
+            Side { query: other, formula: self.view.result(false) },
         )?;
         let own = by_occurrence(
-            self.wanted.iter().copied().filter(|name| form.may_bind(*name)),
+            self.wanted.iter().copied().filter(|name| formula.may_bind(*name)),
             &self.query.select.pattern,
         );
         let mut found = None;
@@ -218,6 +215,9 @@ impl<'a> Finder<'a> {
         Ok(found)
     }
 
+    /// Concludes that `guess` gives a residual, because the view and its steps have the rows of the
+    /// query's WHERE clause on every name that the query reads later. They have them as often,
+    /// unless the query ignores copies. The query's own modifiers then give its result.
     fn try_guess(&self, session: &mut Session, guess: &Guess) -> Found {
         let view = self.view.query();
         let mut residual = self.query.clone();
@@ -239,7 +239,7 @@ impl<'a> Finder<'a> {
         let candidate = Pattern::Select(Box::new(source)).then(steps.clone());
         let same: Vec<(Var, Var)> = self.needed.iter().map(|name| (*name, *name)).collect();
         let sides =
-            [Rows::of(&residual, &self.query.select.pattern), Rows::of(&residual, &candidate)];
+            [Scoped::of(&residual, &self.query.select.pattern), Scoped::of(&residual, &candidate)];
         if session
             .same_rows(
                 &sides[0],
@@ -273,14 +273,17 @@ impl<'a> Finder<'a> {
         Ok(Some(Residual::of_view(residual, view, columns, false)))
     }
 
-    /// The selections of `guess`, then those of the query's own steps whose names are at hand.
+    /// The selections of `guess`, then those of the query's own steps whose names are at hand. A
+    /// step that is left out is one that the proof must find the view has taken.
     fn steps_for(
         &self,
         guess: &Guess,
         name: &impl Fn(&Var) -> Var,
         session: &mut Session,
     ) -> Option<Vec<Step>> {
-        self.query.select.expressions().all(is_local).then_some(())?;
+        if !self.query.select.expressions().all(is_local) {
+            return None;
+        }
         let one_of =
             |(column, constants): (&Var, &BTreeSet<_>)| {
                 Expr::any(constants.iter().map(|constant: &qc_algebra::Term| {
@@ -343,15 +346,15 @@ fn counts_duplicates(query: &Query) -> bool {
             .any(|(_, aggregate)| !aggregate.distinct && !ignores_copies(&aggregate.function));
     }
     match &query.form {
-        QueryForm::Select => select.duplicates != Duplicates::Distinct,
-        QueryForm::Ask => select.offset > 0,
-        QueryForm::Construct(template) => {
+        Form::Select => select.duplicates != Duplicates::Distinct,
+        Form::Ask => select.offset > 0,
+        Form::Construct(template) => {
             select.is_sliced()
                 || template
                     .iter()
                     .flat_map(|quad| quad.variables())
                     .any(|var| query.variables.name(var).is_none())
         }
-        QueryForm::Describe(_) => true,
+        Form::Describe(_) => true,
     }
 }

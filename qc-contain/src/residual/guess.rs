@@ -1,6 +1,6 @@
 //! Guesses which column of a view holds which variable of a query, and which rows to select.
 
-use crate::form::{Atom, Branch, Form};
+use crate::form::{Atom, Branch, Formula};
 use qc_algebra::filter::{Facts, Kinds, simplify};
 use qc_algebra::{Budget, Exhausted, Expr, Function, Quad, Term, Var, Variables, Writer};
 use qc_graph::{Mapping, for_each_homomorphism, homomorphism};
@@ -89,7 +89,7 @@ impl Flat {
 }
 
 pub(super) struct Guesser<'a> {
-    pub(super) view: &'a Form,
+    pub(super) view: &'a Formula,
     pub(super) columns: &'a [Var],
     /// The names that the residual would like to have.
     pub(super) wanted: &'a BTreeSet<Var>,
@@ -97,7 +97,7 @@ pub(super) struct Guesser<'a> {
 }
 
 impl Guesser<'_> {
-    pub(super) fn guesses(&mut self, query: &Form) -> Result<Vec<Guess>, Exhausted> {
+    pub(super) fn guesses(&mut self, query: &Formula) -> Result<Vec<Guess>, Exhausted> {
         let Some((first, others)) = query.branches.split_first() else { return Ok(Vec::new()) };
         let mut guesses = Vec::new();
         for view in self.view.branches.iter().take(MOST_BRANCHES) {

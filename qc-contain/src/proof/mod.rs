@@ -1,0 +1,30 @@
+//! The second stage: proofs that every solution of one formula is a solution of another.
+//!
+//! [`prover`] does that for one branch, by the rules of [`attempt`] and [`cases`]. [`session`] does
+//! it for whole formulas, [`same_rows`] for multisets, and [`checker`] for queries.
+
+mod attempt;
+mod automaton;
+mod cases;
+mod checker;
+mod columns;
+mod evidence;
+mod indexing;
+mod paths;
+mod prover;
+pub(crate) mod renaming;
+mod same_rows;
+mod session;
+mod structure;
+mod tree_mapping;
+
+pub use checker::{Checker, Relation};
+pub(crate) use checker::{OpenCases, columns_by_name};
+pub use evidence::Proof;
+pub use indexing::{Guard, IndexEntry, Probe, Probes};
+pub(crate) use prover::{NO_COLUMN, OpenCase, close};
+pub(crate) use renaming::{Columns, by_occurrence, reversed};
+pub(crate) use same_rows::{Pairing, Scoped, sorts_inside};
+pub(crate) use session::{Request, Session, Side};
+pub(crate) use structure::same_structure;
+pub use tree_mapping::{TreeMapping, map_trees};

@@ -1,0 +1,302 @@
+//! Whether two patterns have the same rows, the same number of times.
+//!
+//! A counting formula has no equal rows: copies differ in a hidden name. So two multisets are equal
+//! if the hidden names can be paired up to make the two sets equal.
+
+use super::prover::NO_COLUMN;
+use super::renaming::{self, Columns, by_occurrence, reversed};
+use super::session::{Direction, Request, Session, Side};
+use super::structure::same_structure;
+use crate::form::{Branch, Formula, Setting, Table, TableKind, deeper};
+use qc_algebra::{
+    AggregateFunction, Exhausted, Node, Pattern, Query, Select, Term, Var, Variables,
+};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A pattern of some query, and how it is evaluated.
+pub(crate) struct Scoped<'a> {
+    pub(crate) query: &'a Query,
+    pub(crate) pattern: &'a Pattern,
+    pub(crate) setting: Setting<'a>,
+}
+
+impl<'a> Scoped<'a> {
+    pub(crate) fn of(query: &'a Query, pattern: &'a Pattern) -> Self {
+        Self { query, pattern, setting: Setting::of(query) }
+    }
+}
+
+/// The columns to compare: some pairs given, and some to be paired up.
+#[derive(Clone, Copy)]
+pub(crate) struct Pairing<'a> {
+    pub(crate) fixed: &'a [(Var, Var)],
+    pub(crate) left: &'a [Var],
+    pub(crate) right: &'a [Var],
+}
+
+/// The branches that made the same choices in unions and VALUES, and their hidden names.
+struct Group {
+    members: Vec<usize>,
+    hidden: Vec<Var>,
+}
+
+impl Session<'_> {
+    /// A pairing of columns under which the rows are the same: as sets, or if `counts` as multisets.
+    pub(crate) fn same_rows(
+        &mut self,
+        left: &Scoped,
+        right: &Scoped,
+        pairing: Pairing,
+        counts: bool,
+    ) -> Result<Option<Columns>, Exhausted> {
+        let translate = if counts { Formula::counting } else { Formula::of };
+        let formulas = [left, right].map(|rows| translate(rows.pattern, &rows.setting));
+        self.budget
+            .spend(formulas.iter().flat_map(|formula| &formula.branches).map(Branch::size).sum())?;
+        // Each table is a copy of its subquery, so nested ones cost more than their branches show.
+        let tables = formulas.iter().flat_map(|formula| &formula.tables);
+        self.budget.spend(tables.map(|table| Node::Select(&table.select).size()).sum())?;
+        let sides = [
+            Side { query: left.query, formula: &formulas[0] },
+            Side { query: right.query, formula: &formulas[1] },
+        ];
+        let (forward, backward) =
+            deeper(|| Ok((self.compare(sides[0], sides[1])?, self.compare(sides[1], sides[0])?)))?;
+        let own = by_occurrence(pairing.left.iter().copied(), left.pattern);
+        let other = by_occurrence(pairing.right.iter().copied(), right.pattern);
+        renaming::search(pairing.fixed, &own, &other, &mut |columns, is_final| {
+            if counts && is_final {
+                return self.same_multiset(
+                    [&forward, &backward],
+                    [left.pattern, right.pattern],
+                    columns,
+                );
+            }
+            Ok(self.contained(&forward, columns, Request::default())?.is_some()
+                && self.contained(&backward, &reversed(columns), Request::default())?.is_some())
+        })
+    }
+
+    /// Concludes that two counting formulas have each visible row equally often.
+    ///
+    /// Each is the sum of its groups, whose solutions differ in their tags. So it is enough to pair
+    /// the groups off, each with one of the same multiset.
+    fn same_multiset(
+        &mut self,
+        both: [&Direction; 2],
+        patterns: [&Pattern; 2],
+        visible: &[(Var, Var)],
+    ) -> Result<bool, Exhausted> {
+        let own = groups(both[0].sub, patterns[0], &visible.iter().map(|pair| pair.0).collect());
+        let mut others =
+            groups(both[1].sub, patterns[1], &visible.iter().map(|pair| pair.1).collect());
+        if own.len() != others.len() {
+            return Ok(false);
+        }
+        // Equality is transitive, so the first partner that fits is as good as any.
+        'groups: for group in &own {
+            for at in 0..others.len() {
+                if group.hidden.len() == others[at].hidden.len()
+                    && self.same_group(both, [group, &others[at]], visible)?
+                {
+                    others.remove(at);
+                    continue 'groups;
+                }
+            }
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    /// Concludes that two groups have the same multiset of visible rows, because they are the same
+    /// set once their hidden names are paired. That maps the copies of each row one to one.
+    fn same_group(
+        &mut self,
+        both: [&Direction; 2],
+        groups: [&Group; 2],
+        visible: &[(Var, Var)],
+    ) -> Result<bool, Exhausted> {
+        let pick = |branches: &[Branch], group: &Group| {
+            group.members.iter().map(|at| branches[*at].clone()).collect::<Vec<_>>()
+        };
+        let facts = [0, 1].map(|side| pick(&both[side].sub.branches, groups[side]));
+        let goals = [0, 1].map(|side| pick(&both[side].goals, groups[1 - side]));
+        self.budget.spend(facts.iter().flatten().map(Branch::size).sum())?;
+        let found =
+            renaming::search(visible, &groups[0].hidden, &groups[1].hidden, &mut |columns, _| {
+                let mut holds = |side: usize, columns: &[(Var, Var)]| {
+                    let sub = (&facts[side][..], both[side].sub.unused());
+                    Ok(self
+                        .branches_contained(
+                            sub,
+                            (&goals[side], both[side].sup),
+                            columns,
+                            Request::default(),
+                        )?
+                        .is_some())
+                };
+                Ok(holds(0, columns)? && holds(1, &reversed(columns))?)
+            })?;
+        Ok(found.is_some())
+    }
+
+    /// If two tables are the same: for each argument of the first, its position in the second.
+    ///
+    /// The same slice or aggregate of the same rows, with the same operands, is the same function.
+    /// Where it leaves a choice, the engine is taken to choose alike for both.
+    pub(crate) fn same_table(
+        &mut self,
+        own: (&Query, &Table),
+        other: (&Query, &Table),
+    ) -> Result<Option<Vec<usize>>, Exhausted> {
+        let (a, b) = (&own.1.select, &other.1.select);
+        let outline = |table: &Table| {
+            table
+                .aggregate()
+                .map(|found| (found.function, found.distinct, found.argument.is_some()))
+        };
+        let is_alike = match (own.1.kind, other.1.kind) {
+            (TableKind::Slice, TableKind::Slice) => {
+                (a.offset, a.limit) == (b.offset, b.limit) && same_modifiers(a, b)
+            }
+            _ => outline(own.1) == outline(other.1),
+        };
+        if !is_alike {
+            return Ok(None);
+        }
+        // The active graph is an argument of the table's function, so any graph can stand for it.
+        let [left, right] = [own, other].map(|(_, table)| table.rows());
+        if left.columns.len() != right.columns.len() {
+            return Ok(None);
+        }
+        let rows = |query, table: &'_ crate::form::TableRows| Setting {
+            names: table.names,
+            graphs: [None].into(),
+            ..Setting::of(query)
+        };
+        let fixed: Columns =
+            left.operands.iter().copied().zip(right.operands.iter().copied()).collect();
+        let sides = [
+            Scoped { query: own.0, pattern: &left.pattern, setting: rows(own.0, &left) },
+            Scoped { query: other.0, pattern: &right.pattern, setting: rows(other.0, &right) },
+        ];
+        let pairing = Pairing { fixed: &fixed, left: &left.columns, right: &right.columns };
+        let reads_order = own.1.aggregate().is_none_or(|aggregate| {
+            matches!(
+                aggregate.function,
+                AggregateFunction::Sample | AggregateFunction::GroupConcat(_)
+            )
+        });
+        let found = self
+            .same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?
+            .filter(|pairs| !reads_order || arrive_alike(&sides, pairs));
+        let position = |pairs: &Columns, name: &Var| {
+            let partner = pairs.iter().find(|pair| pair.0 == *name)?.1;
+            right.columns.iter().position(|column| *column == partner)
+        };
+        Ok(found.and_then(|pairs| left.columns.iter().map(|name| position(&pairs, name)).collect()))
+    }
+
+    /// A pairing under which two queries have the same rows in the same order, before any slice.
+    /// That holds if they have the same rows with their sort keys as further columns, and the same
+    /// modifiers.
+    pub(crate) fn same_sequence(
+        &mut self,
+        own: &Query,
+        other: &Query,
+        pairing: Pairing,
+    ) -> Result<Option<Columns>, Exhausted> {
+        if !same_modifiers(&own.select, &other.select) {
+            return Ok(None);
+        }
+        let [left, right] = [own, other].map(|query| {
+            Table { select: query.select.clone().into(), kind: TableKind::Slice }.rows()
+        });
+        let mut fixed: Columns =
+            left.operands.iter().copied().zip(right.operands.iter().copied()).collect();
+        fixed.extend(pairing.fixed);
+        let sides = [(own, &left), (other, &right)].map(|(query, table)| Scoped {
+            query,
+            pattern: &table.pattern,
+            setting: Setting { names: table.names, ..Setting::of(query) },
+        });
+        let pairing = Pairing { fixed: &fixed, ..pairing };
+        let found = self
+            .same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?
+            .filter(|pairs| arrive_alike(&sides, pairs));
+        Ok(found.map(|mut pairs| pairs.split_off(left.operands.len())))
+    }
+}
+
+/// Whether a subquery has an ORDER BY. The standard forgets that order outside the subquery, but
+/// engines keep it, and clients page and concatenate by it.
+pub(crate) fn sorts_inside(pattern: &Pattern) -> bool {
+    Node::Pattern(pattern)
+        .any(|node| matches!(node, Node::Select(inner) if !inner.order.is_empty()))
+}
+
+/// Whether equal rows also come in the same order, as far as subqueries give them one. How far
+/// that order survives is up to the engine, so it counts as the same only in the same pattern.
+fn arrive_alike(sides: &[Scoped; 2], pairs: &[(Var, Var)]) -> bool {
+    if !sides.iter().any(|side| sorts_inside(side.pattern)) {
+        return true;
+    }
+    let [own, other] = sides.each_ref().map(|side| {
+        let select = Select::new(side.pattern.clone(), Vec::new());
+        Query::new(qc_algebra::Form::Ask, select, Variables::default())
+    });
+    let Some(proof) = same_structure(&own, &other, false) else { return false };
+    pairs.iter().filter(|(own, _)| *own != NO_COLUMN).all(|(own, other)| {
+        let mut images = proof.mappings.iter().filter_map(|mapping| mapping.get(*other));
+        images.all(|image| image.as_var() == Some(*own))
+    })
+}
+
+fn same_modifiers(a: &qc_algebra::Select, b: &qc_algebra::Select) -> bool {
+    let directions = |select: &qc_algebra::Select| {
+        select.order.iter().map(|key| key.descending).collect::<Vec<_>>()
+    };
+    a.duplicates == b.duplicates && directions(a) == directions(b)
+}
+
+fn groups(formula: &Formula, pattern: &Pattern, visible: &BTreeSet<Var>) -> Vec<Group> {
+    let Some(counting) = &formula.counting else { return Vec::new() };
+    let mut by_tags: BTreeMap<Vec<(Var, &Term)>, Vec<usize>> = BTreeMap::new();
+    for (at, branch) in formula.branches.iter().enumerate() {
+        by_tags
+            .entry(branch.head.iter().filter(|(name, _)| counting.tags.contains(name)).collect())
+            .or_default()
+            .push(at);
+    }
+    let mut members: Vec<Vec<usize>> = by_tags.into_values().collect();
+    members.sort_unstable();
+    let all = formula
+        .branches
+        .iter()
+        .flat_map(Branch::names)
+        .filter(|name| counting.counted.contains(name));
+    let order: BTreeMap<Var, usize> = by_occurrence(all, pattern).into_iter().zip(0..).collect();
+    let group = |members: Vec<usize>| {
+        let branches = || members.iter().map(|at| &formula.branches[*at]);
+        // A name that is constant, or that always equals another, tells no copies apart.
+        let terms = |name: Var| {
+            branches().map(|branch| branch.head.get(name)).collect::<Option<Vec<&Term>>>()
+        };
+        let mut known: BTreeSet<Vec<&Term>> =
+            visible.iter().filter_map(|name| terms(*name)).collect();
+        let names: BTreeSet<Var> = branches().flat_map(Branch::names).collect();
+        let mut hidden: Vec<Var> = names
+            .into_iter()
+            .filter(|name| order.contains_key(name) && !visible.contains(name))
+            .collect();
+        hidden.sort_by_key(|name| order[name]);
+        hidden.retain(|name| {
+            terms(*name).is_none_or(|terms| {
+                !terms.iter().all(|term| term.is_constant() && *term == terms[0])
+                    && known.insert(terms)
+            })
+        });
+        Group { members, hidden }
+    };
+    members.into_iter().map(group).collect()
+}

@@ -1,0 +1,172 @@
+//! Proofs about whole formulas: every branch of one against the branches of another.
+
+use super::evidence::Evidence;
+use super::prover::{OpenCase, Proved, Prover, Task};
+use crate::form::{Branch, Formula, Table};
+use qc_algebra::{Budget, Exhausted, Expr, Function, Opaque, Query, Term, Var};
+use qc_graph::Mapping;
+use qc_rdfs::Schema;
+use std::borrow::Cow;
+
+/// The state that all proofs for one question share.
+pub(crate) struct Session<'a> {
+    pub(crate) schema: Option<&'a Schema>,
+    pub(crate) budget: &'a mut Budget,
+}
+
+/// A formula and the query that it was made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Side<'a> {
+    pub(crate) query: &'a Query,
+    pub(crate) formula: &'a Formula,
+}
+
+/// One direction of a comparison, ready for any pairing of columns.
+pub(crate) struct Direction<'a> {
+    pub(crate) sub: &'a Formula,
+    pub(crate) sup: &'a Formula,
+    /// The branches of `sup`, calling the tables of `sub` where those are the same.
+    pub(crate) goals: Cow<'a, [Branch]>,
+}
+
+#[derive(Default)]
+pub(crate) struct Request<'a> {
+    pub(crate) may_extend: bool,
+    pub(crate) evidence: Evidence,
+    pub(crate) open: Option<&'a mut Vec<OpenCase>>,
+}
+
+impl Session<'_> {
+    /// Prepares one direction. A table of `sup` is renamed to the same table of `sub`, since equal
+    /// inputs give equal values. Any other stays a function that the facts know nothing of.
+    pub(crate) fn compare<'f>(
+        &mut self,
+        sub: Side<'f>,
+        sup: Side<'f>,
+    ) -> Result<Direction<'f>, Exhausted> {
+        let mut goals = Cow::Borrowed(&sup.formula.branches[..]);
+        if !sup.formula.tables.is_empty() {
+            let mut partners = Vec::new();
+            for table in &sup.formula.tables {
+                partners.push(self.partner(sub, (sup.query, table))?);
+            }
+            let unmatched = sub.formula.tables.len();
+            for goal in goals.to_mut() {
+                goal.map_expressions(&mut |expr| retarget(expr, &partners, unmatched));
+            }
+        }
+        Ok(Direction { sub: sub.formula, sup: sup.formula, goals })
+    }
+
+    /// The first table of `sub` that is the same as `other`, and the order of its arguments.
+    fn partner(
+        &mut self,
+        sub: Side,
+        (query, other): (&Query, &Table),
+    ) -> Result<Option<(usize, Vec<usize>)>, Exhausted> {
+        for (at, own) in sub.formula.tables.iter().enumerate() {
+            if let Some(order) = self.same_table((sub.query, own), (query, other))? {
+                return Ok(Some((at, order)));
+            }
+        }
+        // A table's function is only applied to its own groups, so both may stand for a wider one.
+        let plainer = other.plainer();
+        for (at, own) in sub.formula.tables.iter().enumerate() {
+            let own_plainer = own.plainer();
+            let pair = (own_plainer.as_ref().unwrap_or(own), plainer.as_ref().unwrap_or(other));
+            if (own_plainer.is_some() || plainer.is_some())
+                && let Some(order) = self.same_table((sub.query, pair.0), (query, pair.1))?
+            {
+                return Ok(Some((at, order)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether each solution of the one formula is, on `columns`, a solution of the other.
+    pub(crate) fn contained(
+        &mut self,
+        comparison: &Direction,
+        columns: &[(Var, Var)],
+        request: Request,
+    ) -> Proved {
+        let Direction { sub, sup, goals } = comparison;
+        let proved =
+            self.branches_contained((&sub.branches, sub.unused()), (goals, sup), columns, request)?;
+        Ok(proved.map(|mut mappings| {
+            for image in mappings.iter_mut().flat_map(Mapping::images_mut) {
+                if let Term::Var(var) = image {
+                    *var = sub.origin(*var);
+                }
+            }
+            if mappings.len() > 1 {
+                let mut seen = ahash::AHashSet::new();
+                mappings.retain(|mapping| seen.insert(mapping.clone()));
+            }
+            mappings
+        }))
+    }
+
+    /// Concludes that a union is contained in the goals, because each of its branches is.
+    pub(crate) fn branches_contained(
+        &mut self,
+        (branches, unused): (&[Branch], u32),
+        (goals, sup): (&[Branch], &Formula),
+        columns: &[(Var, Var)],
+        request: Request,
+    ) -> Proved {
+        let origin = |var| sup.origin(var);
+        let mut prover = Prover {
+            schema: self.schema,
+            budget: self.budget,
+            unused,
+            may_extend: request.may_extend,
+            origin: (request.evidence != Evidence::None).then_some(&origin),
+            wants_all_mappings: request.evidence == Evidence::AllMappings,
+            open: request.open.is_some().then(Vec::new),
+        };
+        let outer = Mapping::new();
+        let mut all = Vec::new();
+        for (at, branch) in branches.iter().enumerate() {
+            let first_goal = if goals.len() > 16 { at } else { 0 };
+            let task =
+                Task { goals, first_goal, outer: &outer, columns, guesses: 0, is_nested: false };
+            prover.open.iter_mut().for_each(Vec::clear);
+            let proved = match prover.schema {
+                Some(_) => prover.assume(branch.clone(), task),
+                None => prover.prove(branch, task),
+            };
+            match proved {
+                Ok(Some(mappings)) if all.is_empty() => all = mappings,
+                Ok(Some(mappings)) => all.extend(mappings),
+                failed => {
+                    if let Some((wanted, open)) = request.open.zip(prover.open) {
+                        *wanted = open;
+                    }
+                    return failed;
+                }
+            }
+        }
+        Ok(Some(all))
+    }
+}
+
+/// `expr`, with each table swapped for its partner. One with none gets a number nobody has.
+fn retarget(expr: &Expr, partners: &[Option<(usize, Vec<usize>)>], unmatched: usize) -> Expr {
+    expr.replaced(&mut |inner| {
+        let Expr::Call(Function::Opaque(Opaque::Table(number)), arguments) = inner else {
+            return None;
+        };
+        let table_function = |number| Function::Opaque(Opaque::Table(number));
+        let arguments: Vec<Expr> =
+            arguments.iter().map(|argument| retarget(argument, partners, unmatched)).collect();
+        Some(match &partners[*number] {
+            None => Expr::Call(table_function(unmatched + number), arguments),
+            Some((partner, order)) => {
+                let reordered =
+                    order.iter().map(|at| &arguments[*at]).chain(&arguments[order.len()..]);
+                Expr::call(table_function(*partner), reordered.cloned())
+            }
+        })
+    })
+}

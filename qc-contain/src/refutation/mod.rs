@@ -1,0 +1,18 @@
+//! The third stage: where no proof was found, a dataset on which the relation fails.
+
+mod assign;
+mod check;
+mod conjunctive;
+mod freeze;
+mod model;
+mod oracle;
+mod outcome;
+mod plan;
+mod search;
+mod slices;
+mod tags;
+mod values;
+mod verdict;
+
+pub use check::check;
+pub use verdict::{CheckError, Counterexample, Reason, Verdict};

@@ -1,0 +1,100 @@
+//! Slices that the search for a counterexample could not settle, whatever it tried.
+
+use super::conjunctive::Indexed;
+use super::freeze::{Data, Namer};
+use super::outcome::Outcome;
+use super::verdict::Counterexample;
+use crate::form::Prepared;
+use crate::proof::{Checker, Relation, columns_by_name};
+use ahash::AHashSet;
+use qc_algebra::{Duplicates, Form, Quad, Term, Var};
+use qc_graph::Mapping;
+
+/// A smaller offset is left to the search, which shrinks what it finds.
+const DEEP_OFFSET: usize = 150;
+/// The largest counterexample that is built for an offset.
+const MOST_QUADS: usize = 250_000;
+
+fn unsliced(side: &Prepared) -> Prepared {
+    let mut query = side.query().clone();
+    (query.select.order, query.select.offset, query.select.limit) = (Vec::new(), 0, None);
+    query.into()
+}
+
+/// Whether `sup` has all the rows of `sub` to choose from, and room for them, but no order that
+/// makes it take them. Then one engine may confirm the containment and another refute it.
+pub(super) fn is_left_to_the_engine(checker: &Checker, sub: &Prepared, sup: &Prepared) -> bool {
+    let (own, other) = (&sub.query().select, &sup.query().select);
+    sub.query().form == Form::Select
+        && checker.relation != Relation::Equivalent
+        && other.order.is_empty()
+        && other.offset == 0
+        && own.limit.zip(other.limit).is_some_and(|(own, other)| own <= other)
+        && matches!(checker.prove(&unsliced(sub), &unsliced(sup)), Ok(Some(_)))
+}
+
+/// A dataset that gives `sub` rows past a deep offset, none of which `sup` has.
+///
+/// It is a frozen branch with many twins of one term. Mapping the twins back to that term keeps
+/// the rows of a conjunctive query, so two queries that share no row on the branch share none here.
+/// Both are evaluated on the branch, which is quick to reject, and then on the whole.
+pub(super) fn past_the_offset(
+    checker: &Checker,
+    sub: &Prepared,
+    sup: &Prepared,
+) -> Option<Counterexample> {
+    let select = &sub.query().select;
+    let applies = select.offset >= DEEP_OFFSET
+        && select.limit != Some(0)
+        && sub.query().form == Form::Select
+        && checker.schema().is_none()
+        && !checker.searches_columns(sub);
+    let (sub, sup) = &applies.then(|| (unsliced(sub), unsliced(sup)))?;
+    if !sub.is_conjunctive_union() || !sup.is_conjunctive_union() {
+        return None;
+    }
+
+    let branch = sub.pattern().branches.first()?;
+    let holding = |var: Var| branch.quads.iter().filter(move |q| q.variables().any(|v| v == var));
+    let makes_rows = |var: &Var| {
+        select.duplicates == Duplicates::Keep
+            || select.columns.iter().any(|name| branch.head.get(*name) == Some(&Term::Var(*var)))
+    };
+    let variables = || branch.quads.iter().flat_map(Quad::variables);
+    let twinned = variables().filter(makes_rows).min_by_key(|var| holding(*var).count())?;
+    let mut budget = checker.budget();
+    let quads = select.offset.saturating_mul(holding(twinned).count());
+    if quads > MOST_QUADS {
+        return None;
+    }
+    budget.spend(quads).ok()?;
+    // How many rows `sub` has, if `sup` has none of them.
+    let mut rows_apart = |data: &mut Data| {
+        data.quads.sort();
+        data.quads.dedup();
+        let indexed = Indexed::new(&data.quads);
+        let mut own = indexed.rows(sub, &mut budget).ok()?;
+        if select.duplicates != Duplicates::Keep {
+            own = AHashSet::from_iter(own).into_iter().collect();
+        }
+        let own = Outcome::exactly(sub.columns(), own);
+        let other = Outcome::exactly(sup.columns(), indexed.rows(sup, &mut budget).ok()?);
+        let may_extend = checker.relation == Relation::Subsumed;
+        own.is_apart_from(&other, &columns_by_name(sub, sup), may_extend).then_some(own.count)
+    };
+    let namer = Namer::new(sub, sup);
+    let mut data = namer.frozen(&branch.quads, sub, None);
+    rows_apart(&mut data)?;
+
+    let mut terms = Mapping::new();
+    for var in variables().filter(|var| *var != twinned) {
+        terms.bind(var, &namer.term(var, sub, false));
+    }
+    for twin in 0..select.offset {
+        terms.remove(twinned);
+        terms.bind(twinned, &namer.iri(&format!("twin-{twin}")));
+        data.quads.extend(holding(twinned).map(|quad| terms.apply_to_quad(quad)));
+    }
+    (rows_apart(&mut data)? > select.offset)
+        .then(|| Counterexample { quads: data.to_rdf(None), is_reversed: false })
+}

@@ -1,0 +1,88 @@
+use crate::proof::Proof;
+use std::fmt;
+
+/// The answer to a containment question.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// The relation holds on every dataset.
+    Holds(Proof),
+    /// It does not. The dataset is absent only under renaming, when none was found that defeats
+    /// every renaming at once.
+    Fails(Option<Counterexample>),
+    /// Neither was shown.
+    Unknown(Reason),
+}
+
+impl Verdict {
+    /// `holds`, `fails` or `unknown`.
+    pub const fn name(&self) -> &'static str {
+        match self {
+            Self::Holds(_) => "holds",
+            Self::Fails(_) => "fails",
+            Self::Unknown(_) => "unknown",
+        }
+    }
+}
+
+/// A dataset on which a relation does not hold. It displays as N-Quads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Counterexample {
+    pub(crate) quads: Vec<oxrdf::Quad>,
+    pub(crate) is_reversed: bool,
+}
+
+impl Counterexample {
+    /// The quads, closed under the schema if there is one.
+    pub fn quads(&self) -> &[oxrdf::Quad] {
+        &self.quads
+    }
+
+    /// Whether it is the right query that has the extra result, as can be for equivalence.
+    pub fn is_reversed(&self) -> bool {
+        self.is_reversed
+    }
+}
+
+impl fmt::Display for Counterexample {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.quads.iter().try_for_each(|quad| writeln!(f, "{quad} ."))
+    }
+}
+
+/// Why a question is left open.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Reason {
+    /// A search ran out of steps.
+    #[error("the step budget ran out before a proof or a counterexample was found")]
+    Budget,
+    /// A query has `SERVICE` or a volatile function.
+    #[error(
+        "a query uses SERVICE, RAND, NOW, UUID, STRUUID or BNODE, so the data does not fix its result"
+    )]
+    NotDeterministic,
+    /// The standard leaves the result of `DESCRIBE` to the engine.
+    #[error("the engine decides what DESCRIBE returns, so no dataset can refute this")]
+    Describe,
+    /// A query calls a function that only some engine knows.
+    #[error("no proof was found, and the function <{0}> cannot be evaluated here")]
+    UnknownFunction(String),
+    /// The right query has a `LIMIT` and no order, and may or may not pick the left one's rows.
+    #[error("it holds without the LIMITs; with them, it depends on which rows the engine picks")]
+    EngineChoice,
+    /// The question lies outside the fragments that are decided completely.
+    #[error("no proof was found, nor a counterexample that every engine would agree on")]
+    Undecided,
+    /// The queries spell a language tag in two ways, or read one that has capitals.
+    #[error("engines differ on the case of a language tag; write each tag in lower case")]
+    LanguageCase,
+}
+
+/// The question makes no sense.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum CheckError {
+    /// The queries return different kinds of thing.
+    #[error("cannot compare {0} with {1}: the two queries must have the same formula")]
+    DifferentForms(&'static str, &'static str),
+}
