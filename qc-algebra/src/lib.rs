@@ -15,6 +15,7 @@
 mod budget;
 mod expr;
 pub mod filter;
+mod function;
 #[doc(hidden)]
 pub mod intern;
 mod interop;
@@ -25,20 +26,22 @@ mod pattern;
 mod prefixes;
 mod query;
 mod scope;
+mod syntax;
 mod term;
 mod visit;
 mod write;
 
 pub use budget::{Budget, Exhausted};
 #[doc(hidden)]
-pub use expr::Opaque;
-pub use expr::{Expr, Function, Operator};
+pub use function::Opaque;
+pub use function::{Function, Operator};
 pub use parse::{ParseError, ParseErrorKind, Parser, limits};
 pub use path::Path;
-pub use pattern::{Pattern, Step, Values};
 pub use prefixes::Prefixes;
-pub use query::{
-    Aggregate, AggregateFunction, Dataset, Duplicates, Form, Grouping, OrderKey, Query, Select,
+pub use query::{Dataset, Form, Query};
+pub use syntax::{
+    Aggregate, AggregateFunction, Duplicates, Expr, Grouping, OrderKey, Pattern, Select, Step,
+    Values,
 };
 pub use term::{Quad, Term, Var, Variables};
 pub use visit::Node;

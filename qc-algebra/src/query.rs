@@ -1,4 +1,4 @@
-use crate::{Expr, Pattern, Quad, Term, Values, Var, Variables};
+use crate::{Aggregate, Expr, Pattern, Quad, Select, Term, Var, Variables};
 use oxrdf::NamedNode;
 use std::sync::Arc;
 
@@ -39,94 +39,6 @@ pub struct Dataset {
     pub default: Vec<Arc<NamedNode>>,
     /// `FROM NAMED`
     pub named: Vec<Arc<NamedNode>>,
-}
-
-/// A pattern and its solution modifiers, which apply in the order of the fields.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub struct Select {
-    /// The `WHERE` clause. Without grouping, also the select expressions and a trailing `VALUES`.
-    pub pattern: Pattern,
-    /// `GROUP BY`, the aggregates, and what is computed from them.
-    pub grouping: Option<Box<Grouping>>,
-    /// `ORDER BY`
-    pub order: Vec<OrderKey>,
-    /// The projection.
-    pub columns: Vec<Var>,
-    /// `DISTINCT` or `REDUCED`
-    pub duplicates: Duplicates,
-    /// `OFFSET`
-    pub offset: usize,
-    /// `LIMIT`
-    pub limit: Option<usize>,
-}
-
-/// Grouping and what follows it, in the order of the fields.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub struct Grouping {
-    /// The keys. With none, there is exactly one group, even of no solutions.
-    pub keys: Vec<Var>,
-    /// Each aggregate, and the anonymous variable that stands for it from here on.
-    pub aggregates: Vec<(Var, Aggregate)>,
-    /// `HAVING`
-    pub having: Vec<Expr>,
-    /// A trailing `VALUES`.
-    pub values: Option<Values>,
-    /// The select expressions.
-    pub bindings: Vec<(Var, Expr)>,
-}
-
-/// An aggregate.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Aggregate {
-    /// The set function.
-    pub function: AggregateFunction,
-    /// Whether repeated values count once.
-    pub distinct: bool,
-    /// What is aggregated, or `None` for `COUNT(*)`.
-    pub argument: Option<Expr>,
-}
-
-/// A set function.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum AggregateFunction {
-    /// `COUNT`
-    Count,
-    /// `SUM`
-    Sum,
-    /// `AVG`
-    Avg,
-    /// `MIN`
-    Min,
-    /// `MAX`
-    Max,
-    /// `SAMPLE`
-    Sample,
-    /// `GROUP_CONCAT`, with its separator.
-    GroupConcat(String),
-}
-
-/// One key of `ORDER BY`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct OrderKey {
-    /// What is compared.
-    pub expr: Expr,
-    /// Whether it is `DESC`.
-    pub descending: bool,
-}
-
-/// What happens to equal rows.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Duplicates {
-    /// All stay.
-    #[default]
-    Keep,
-    /// `REDUCED`: the engine may drop any but one.
-    Reduced,
-    /// `DISTINCT`
-    Distinct,
 }
 
 impl Query {

@@ -1,0 +1,142 @@
+use crate::Path;
+use oxrdf::{NamedNode, vocab::xsd};
+use std::sync::Arc;
+
+/// One of the four arithmetic operators.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Operator {
+    /// `+`
+    Add,
+    /// `-`
+    Subtract,
+    /// `*`
+    Multiply,
+    /// `/`
+    Divide,
+}
+
+/// A function that no query can name. All that is known of it is that it is deterministic.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Opaque {
+    /// What the slice or the aggregate with this number gives for a row.
+    Table(usize),
+    /// How many rows a path gives for two ends.
+    PathCount(Arc<Path>),
+}
+
+/// Declares [`Function`], with the built-in functions that spargebra has under the same name.
+macro_rules! functions {
+    ($($variant:ident $keyword:literal)*) => {
+        /// An operator or a function.
+        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum Function {
+            /// `&&` over any number of arguments.
+            And,
+            /// `||` over any number of arguments.
+            Or,
+            /// `!`. Also half of `!=`, `NOT IN` and `NOT EXISTS`.
+            Not,
+            /// `=`
+            Equal,
+            /// `<`, or `>` with its arguments swapped.
+            Less,
+            /// `<=`, or `>=` with its arguments swapped.
+            LessOrEqual,
+            /// `IN`: the first argument against all the others.
+            In,
+            /// The arguments folded from the left, with one operator fewer than arguments.
+            Arithmetic(Arc<Vec<Operator>>),
+            /// Unary `+`
+            Plus,
+            /// Unary `-`
+            Negate,
+            /// `sameTerm`
+            SameTerm,
+            /// `BOUND`
+            Bound,
+            /// `IF`
+            If,
+            /// `COALESCE`
+            Coalesce,
+            /// `IRI`, with the base that it resolves against.
+            Iri(Option<Arc<NamedNode>>),
+            /// A cast or an extension function.
+            Custom(Arc<NamedNode>),
+            #[doc(hidden)]
+            Opaque(Opaque),
+            $(#[doc = concat!("`", $keyword, "`")] $variant,)*
+        }
+
+        impl Function {
+            /// The keyword of a function that is written `KEYWORD(arguments)`.
+            pub fn keyword(&self) -> Option<&'static str> {
+                match self {
+                    Self::SameTerm => Some("sameTerm"),
+                    Self::Bound => Some("BOUND"),
+                    Self::If => Some("IF"),
+                    Self::Coalesce => Some("COALESCE"),
+                    Self::Iri(_) => Some("IRI"),
+                    $(Self::$variant => Some($keyword),)*
+                    _ => None,
+                }
+            }
+
+            pub(crate) fn from_built_in(function: &spargebra::algebra::Function) -> Option<Self> {
+                match function {
+                    $(spargebra::algebra::Function::$variant => Some(Self::$variant),)*
+                    _ => None,
+                }
+            }
+
+            pub(crate) fn to_built_in(&self) -> Option<spargebra::algebra::Function> {
+                match self {
+                    $(Self::$variant => Some(spargebra::algebra::Function::$variant),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+functions! {
+    Str "STR" Lang "LANG" LangMatches "LANGMATCHES" Datatype "DATATYPE" BNode "BNODE" Rand "RAND"
+    Abs "ABS" Ceil "CEIL" Floor "FLOOR" Round "ROUND" Concat "CONCAT" SubStr "SUBSTR"
+    StrLen "STRLEN" Replace "REPLACE" UCase "UCASE" LCase "LCASE" EncodeForUri "ENCODE_FOR_URI"
+    Contains "CONTAINS" StrStarts "STRSTARTS" StrEnds "STRENDS" StrBefore "STRBEFORE"
+    StrAfter "STRAFTER" Year "YEAR" Month "MONTH" Day "DAY" Hours "HOURS" Minutes "MINUTES"
+    Seconds "SECONDS" Timezone "TIMEZONE" Tz "TZ" Now "NOW" Uuid "UUID" StrUuid "STRUUID"
+    Md5 "MD5" Sha1 "SHA1" Sha256 "SHA256" Sha384 "SHA384" Sha512 "SHA512" StrLang "STRLANG"
+    StrDt "STRDT" IsIri "isIRI" IsBlank "isBLANK" IsLiteral "isLITERAL" IsNumeric "isNUMERIC"
+    Regex "REGEX"
+}
+
+impl Function {
+    /// Whether two calls with the same arguments can differ.
+    pub fn is_volatile(&self) -> bool {
+        matches!(self, Self::Rand | Self::Now | Self::Uuid | Self::StrUuid | Self::BNode)
+    }
+
+    /// Whether this is named by an IRI and is not one of the standard's casts.
+    pub fn is_extension(&self) -> bool {
+        let casts = [
+            xsd::BOOLEAN,
+            xsd::DOUBLE,
+            xsd::FLOAT,
+            xsd::DECIMAL,
+            xsd::INTEGER,
+            xsd::DATE_TIME,
+            xsd::STRING,
+        ];
+        matches!(self, Self::Custom(iri) if !casts.contains(&NamedNode::as_ref(iri)))
+    }
+
+    /// Whether an error in any argument is an error of the call.
+    pub(crate) fn is_strict(&self) -> bool {
+        use Function::{And, Bound, Coalesce, If, In, Or};
+        !matches!(self, And | Or | In | Bound | If | Coalesce | Self::Opaque(_))
+            && !self.is_extension()
+    }
+}
