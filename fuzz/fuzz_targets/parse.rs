@@ -8,7 +8,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     let parser = Parser::new().with_prefix("", "urn:x:").unwrap();
     let query = match parser.parse(text) {
         Ok(query) => query,
-        Err(error) => return assert!(text.get(error.span()).is_some(), "{error:?}"),
+        Err(error) => return assert!(text.get(error.span()).is_some(), "{error}"),
     };
     for written in [query.to_string(), query.normalized().to_string()] {
         match parser.parse(&written) {

@@ -75,7 +75,12 @@ impl RdfFile {
         let format = self.parser.format();
         let cause = move |error| match error {
             RdfParseError::Io(error) => Cause::Io(error),
-            syntax => Cause::Malformed(format!("cannot be read as {format}: {syntax}")),
+            RdfParseError::Syntax(error) => {
+                let is_encoding = error.to_string().contains("UTF-8");
+                let help =
+                    if is_encoding { "; name the file's encoding with --encoding" } else { "" };
+                Cause::Malformed(format!("cannot be read as {format}: {error}{help}"))
+            }
         };
         let quads = self.parser.for_reader(self.bytes);
         quads.map(move |quad| quad.map_err(|error| SourceError::fatal(&self.name, cause(error))))

@@ -4,6 +4,7 @@ mod bytes;
 mod files;
 mod formats;
 mod random;
+mod rdf;
 
 use std::io::{self, Cursor, Read, Write};
 
