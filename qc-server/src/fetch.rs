@@ -21,6 +21,11 @@ const CUT_MARKERS: [&str; 2] = ["x-sparql-maxrows", "x-sql-state"];
 /// A larger body is parsed on a thread of its own.
 const INLINE_BYTES: usize = 64 << 10;
 
+/// The moment after `wait`, or after a year if that is sooner.
+pub(crate) fn after(wait: Duration) -> Instant {
+    Instant::now() + wait.min(Duration::from_secs(365 * 86_400))
+}
+
 /// A response that holds no usable result. It displays as the reason.
 #[derive(Debug)]
 pub struct Unused {
@@ -199,7 +204,7 @@ impl Backend for Endpoint {
     async fn query(&self, text: &str, shape: Shape) -> Reply<Unused> {
         let patience = crate::Options::default().timeout;
         let (origin, allowance) = (Operation::query("", Vec::new()), Allowance::new(usize::MAX));
-        let fetcher = Fetcher::new(self, &origin, allowance, Instant::now() + patience, patience);
+        let fetcher = Fetcher::new(self, &origin, allowance, after(patience), patience);
         fetcher.query(text, shape).await
     }
 }

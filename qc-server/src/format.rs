@@ -1,5 +1,6 @@
 //! Content negotiation.
 
+use mediatype::{MediaType, MediaTypeList, ReadParams, names};
 use oxrdfio::{JsonLdProfileSet, RdfFormat};
 use qc_cache::Shape;
 use sparesults::QueryResultsFormat as Results;
@@ -103,10 +104,10 @@ impl Wanted {
         Self { results: find(RESULTS, &name), graph: find(GRAPHS, &name) }
     }
 
-    /// By an `Accept` header.
+    /// By an `Accept` header. A malformed range is skipped, such as the `*` that Java sends.
     pub(crate) fn accepted(header: &str) -> Self {
         let header = if header.trim().is_empty() { "*/*" } else { header };
-        let ranges: Vec<(&str, f32)> = header.split(',').map(range).collect();
+        let ranges: Vec<_> = MediaTypeList::new(header).flatten().map(range).collect();
         Self { results: negotiate(RESULTS, &ranges), graph: negotiate(GRAPHS, &ranges) }
     }
 
@@ -130,17 +131,14 @@ fn find<T: Copy>(offers: &[(T, &[&str])], name: &str) -> Option<T> {
     offers.iter().find(|(_, names)| is_named(names)).map(|(format, _)| *format)
 }
 
-fn range(item: &str) -> (&str, f32) {
-    let mut parts = item.split(';').map(str::trim);
-    let name = parts.next().unwrap_or_default();
-    let weight =
-        parts.find_map(|part| part.strip_prefix(['q', 'Q'])?.strip_prefix('=')?.parse().ok());
-    (name, weight.unwrap_or(1.0))
+fn range(range: MediaType<'_>) -> (String, f32) {
+    let weight = range.get_param(names::Q).and_then(|weight| weight.unquoted_str().parse().ok());
+    (range.essence().to_string(), weight.unwrap_or(1.0))
 }
 
 /// RFC 9110, section 12.5.1: the most specific range gives a format its weight. Among equal
 /// weights the more specific range wins, then the earlier one.
-fn negotiate<T: Copy>(offers: &[(T, &[&str])], ranges: &[(&str, f32)]) -> Option<T> {
+fn negotiate<T: Copy>(offers: &[(T, &[&str])], ranges: &[(String, f32)]) -> Option<T> {
     let score = |names: &[&str]| {
         let matching = ranges.iter().enumerate().filter_map(|(at, (range, weight))| {
             let specificity = match range.strip_suffix('*') {

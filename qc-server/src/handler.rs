@@ -1,23 +1,19 @@
 //! The `/sparql` route.
 
 use crate::body::{held, relayed};
-use crate::fetch::{Fetcher, format_of};
+use crate::fetch::{Fetcher, after, format_of};
 use crate::format::Wanted;
-use crate::server::Shared;
+use crate::shared::Shared;
 use crate::{Operation, Refusal, update, write};
 use axum::extract::{Request, State};
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use qc_cache::{Change, Shape, Status};
 use std::sync::Arc;
-use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout_at};
 
-/// The moment after `wait`, or after a year if that is sooner.
-pub(crate) fn after(wait: Duration) -> Instant {
-    Instant::now() + wait.min(Duration::from_secs(365 * 86_400))
-}
+pub(crate) const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
 
 pub(crate) async fn sparql(State(shared): State<Arc<Shared>>, request: Request) -> Response {
     let (started, method) = (Instant::now(), request.method().clone());
@@ -37,7 +33,7 @@ pub(crate) async fn sparql(State(shared): State<Arc<Shared>>, request: Request) 
         other => format!("qc; fwd={}", other.name()),
     };
     let headers = response.headers_mut();
-    headers.extend(HeaderValue::try_from(value).map(|value| (crate::server::CACHE_STATUS, value)));
+    headers.extend(HeaderValue::try_from(value).map(|value| (CACHE_STATUS, value)));
     headers.append(header::VARY, HeaderValue::from_static("accept"));
     let (code, time) = (response.status(), started.elapsed());
     shared.metrics.record(exchange.status, code, time);

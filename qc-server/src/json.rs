@@ -1,6 +1,6 @@
 //! Writes solutions as JSON, the format that most clients ask for.
 //!
-//! sparesults writes a character at a time, which was most of the time of a large hit.
+//! sparesults writes a character at a time, which would be most of the time of a large hit.
 
 use oxrdf::vocab::xsd;
 use oxrdf::{TermRef, Variable};

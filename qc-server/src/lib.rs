@@ -37,6 +37,7 @@ mod read;
 mod refusal;
 mod request;
 mod server;
+mod shared;
 mod update;
 mod views;
 mod write;

@@ -1,14 +1,15 @@
 //! Counts, in Prometheus's text format.
 
 use axum::http::StatusCode;
+use prometheus::core::Collector;
+use prometheus::{
+    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, TextEncoder,
+};
 use qc_cache::{Cache, Hit, Status};
-use std::collections::BTreeMap;
-use std::fmt::Write;
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 /// The upper bounds of the latency histogram, in seconds.
-const BUCKETS: [f64; 9] = [0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 1.0, 10.0, f64::INFINITY];
+const BUCKETS: [f64; 8] = [0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 1.0, 10.0];
 
 const STATUSES: [Status; 7] = [
     Status::Hit(Hit::Exact),
@@ -20,81 +21,69 @@ const STATUSES: [Status; 7] = [
     Status::Bypass,
 ];
 
-#[derive(Clone, Debug, Default)]
-struct Counts {
-    by_status: BTreeMap<Status, u64>,
-    by_code: BTreeMap<u16, u64>,
-    buckets: [u64; BUCKETS.len()],
-    seconds: f64,
+/// The names are constants, and only an invalid one makes a metric fail.
+const VALID: &str = "the metric's name is valid";
+
+#[derive(Debug)]
+pub(crate) struct Metrics {
+    by_status: IntCounterVec,
+    by_code: IntCounterVec,
+    seconds: Histogram,
 }
 
-#[derive(Debug, Default)]
-pub(crate) struct Metrics(Mutex<Counts>);
-
 impl Metrics {
+    pub(crate) fn new() -> Self {
+        let counters =
+            |name, help, label| IntCounterVec::new(Opts::new(name, help), &[label]).expect(VALID);
+        let by_status = counters("qc_requests_total", "Requests, by what the cache did.", "cache");
+        STATUSES.iter().for_each(|status| _ = by_status.with_label_values(&[status.name()]));
+        let by_code = counters("qc_responses_total", "Responses, by HTTP status.", "code");
+        let seconds = HistogramOpts::new("qc_request_seconds", "Time until a response starts.");
+        let seconds = Histogram::with_opts(seconds.buckets(BUCKETS.into())).expect(VALID);
+        Self { by_status, by_code, seconds }
+    }
+
     pub(crate) fn record(&self, status: Status, code: StatusCode, time: Duration) {
-        let mut counts = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        *counts.by_status.entry(status).or_default() += 1;
-        *counts.by_code.entry(code.as_u16()).or_default() += 1;
-        counts.seconds += time.as_secs_f64();
-        let first = BUCKETS.partition_point(|bound| *bound < time.as_secs_f64());
-        counts.buckets[first..].iter_mut().for_each(|count| *count += 1);
+        self.by_status.with_label_values(&[status.name()]).inc();
+        self.by_code.with_label_values(&[code.as_str()]).inc();
+        self.seconds.observe(time.as_secs_f64());
     }
 
     pub(crate) fn text(&self, cache: &Cache, upstream_calls: u64) -> String {
-        let counts = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        let mut text = String::new();
-        let mut family = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
-            _ = writeln!(text, "# HELP qc_{name} {help}\n# TYPE qc_{name} {kind}");
-            samples
-                .iter()
-                .for_each(|(suffix, value)| _ = writeln!(text, "qc_{name}{suffix} {value}"));
-        };
-        let by_status = STATUSES.iter().map(|status| {
-            let count = counts.by_status.get(status).copied().unwrap_or(0);
-            (format!("{{cache=\"{}\"}}", status.name()), count as f64)
-        });
-        family(
-            "requests_total",
-            "counter",
-            "Requests, by what the cache did.",
-            by_status.collect(),
-        );
-        let by_code =
-            counts.by_code.iter().map(|(code, n)| (format!("{{code=\"{code}\"}}"), *n as f64));
-        family("responses_total", "counter", "Responses, by HTTP status.", by_code.collect());
-        let buckets = BUCKETS.iter().zip(counts.buckets).map(|(bound, count)| {
-            (
-                format!("_bucket{{le=\"{}\"}}", bound.to_string().replace("inf", "+Inf")),
-                count as f64,
-            )
-        });
-        let all = counts.buckets[BUCKETS.len() - 1] as f64;
-        let samples = buckets.chain([("_sum".into(), counts.seconds), ("_count".into(), all)]);
-        family("request_seconds", "histogram", "Time until a response starts.", samples.collect());
+        let mut families =
+            [self.by_status.collect(), self.by_code.collect(), self.seconds.collect()].concat();
         let kept = cache.statistics();
         for (name, help, value) in [
-            ("upstream_requests_total", "Requests sent to the endpoint.", upstream_calls),
-            ("cache_entries", "Results kept.", kept.entries as u64),
-            ("cache_bytes", "Memory charged to them.", kept.bytes as u64),
-            ("cache_limit_bytes", "The most that they may take.", cache.options().memory as u64),
-            ("cache_evictions_total", "Entries dropped to make room.", kept.evictions),
-            ("cache_rejections_total", "Results not worth their room.", kept.rejections),
+            ("qc_cache_entries", "Results kept.", kept.entries),
+            ("qc_cache_bytes", "Memory charged to them.", kept.bytes),
+            ("qc_cache_limit_bytes", "The most that they may take.", cache.options().memory),
+        ] {
+            let gauge = IntGauge::new(name, help).expect(VALID);
+            gauge.set(value.try_into().unwrap_or(i64::MAX));
+            families.extend(gauge.collect());
+        }
+        for (name, help, value) in [
+            ("qc_upstream_requests_total", "Requests sent to the endpoint.", upstream_calls),
+            ("qc_cache_evictions_total", "Entries dropped to make room.", kept.evictions),
+            ("qc_cache_rejections_total", "Results not worth their room.", kept.rejections),
             (
-                "cache_invalidations_total",
+                "qc_cache_invalidations_total",
                 "Entries dropped by updates and purges.",
                 kept.invalidations,
             ),
             (
-                "verifications_total",
+                "qc_verifications_total",
                 "Derived answers compared with the endpoint's.",
                 kept.verifications,
             ),
-            ("verify_mismatches_total", "Derived answers that differed.", kept.mismatches),
+            ("qc_verify_mismatches_total", "Derived answers that differed.", kept.mismatches),
         ] {
-            let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-            family(name, kind, help, vec![(String::new(), value as f64)]);
+            let counter = IntCounter::new(name, help).expect(VALID);
+            counter.inc_by(value);
+            families.extend(counter.collect());
         }
-        text
+        // The encoder refuses a family with no sample, as that of the codes is at first.
+        families.retain(|family| !family.get_metric().is_empty());
+        TextEncoder::new().encode_to_string(&families).expect(VALID)
     }
 }

@@ -1,8 +1,8 @@
 //! Keeps the pinned views loaded.
 
 use crate::allowance::Allowance;
-use crate::fetch::Fetcher;
-use crate::server::Shared;
+use crate::fetch::{Fetcher, after};
+use crate::shared::Shared;
 use crate::{Operation, Refusal, request};
 use std::sync::Arc;
 use std::time::Duration;
@@ -49,7 +49,7 @@ impl PinnedView {
         // A result in JSON is several times the size of its table.
         let allowance = Allowance::new(shared.options.cache.memory.saturating_mul(8));
         let started = Instant::now();
-        let deadline = crate::handler::after(patience);
+        let deadline = after(patience);
         let fetcher =
             Fetcher::new(&shared.endpoint, &self.operation, allowance, deadline, patience);
         let pinned =

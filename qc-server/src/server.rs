@@ -1,49 +1,31 @@
 //! The routes, the connections and the shutdown.
 
-use crate::allowance::Allowance;
-use crate::metrics::Metrics;
+use crate::fetch::after;
+use crate::handler::CACHE_STATUS;
+use crate::shared::Shared;
 use crate::{Endpoint, Gate, Options, PinFailure, PinnedView, Refusal, handler};
 use axum::Router;
 use axum::extract::State;
-use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::{any, get, post};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
 use hyper_util::service::TowerToHyperService;
-use qc_cache::{Cache, Change};
+use qc_cache::Change;
 use std::sync::Arc;
 use std::time::Duration;
 use subtle::ConstantTimeEq;
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tower_http::CompressionLevel;
 use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
-pub(crate) const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
-
 /// How long a connection may be idle, or take to send the head of a request.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(30);
-
-pub(crate) struct Shared {
-    pub(crate) options: Options,
-    pub(crate) cache: Cache,
-    pub(crate) endpoint: Endpoint,
-    pub(crate) gate: Option<Arc<dyn Gate>>,
-    pub(crate) permits: Semaphore,
-    pub(crate) allowance: Allowance,
-    pub(crate) metrics: Metrics,
-}
-
-impl Shared {
-    pub(crate) fn tell_gate(&self) {
-        self.gate.iter().for_each(|gate| gate.data_changed());
-    }
-}
 
 /// A caching SPARQL endpoint at `/sparql`, with `/health`, `/metrics` and perhaps `/purge`.
 pub struct Server {
@@ -54,16 +36,7 @@ pub struct Server {
 impl Server {
     /// A server in front of `endpoint`.
     pub fn new(endpoint: Endpoint, options: Options) -> Self {
-        let shared = Shared {
-            cache: Cache::new(options.cache.clone()),
-            permits: Semaphore::new(options.max_concurrency.min(Semaphore::MAX_PERMITS)),
-            allowance: Allowance::new((options.cache.memory / 8).max(1 << 20)),
-            metrics: Metrics::default(),
-            gate: None,
-            endpoint,
-            options,
-        };
-        Self { shared, views: Vec::new() }
+        Self { shared: Shared::new(endpoint, options), views: Vec::new() }
     }
 
     /// Shows every operation to `gate` first. Pinned views do not pass it.
@@ -118,7 +91,7 @@ impl Server {
         }
         drop((listener, refreshers));
         tracing::info!("shutting down");
-        let deadline = handler::after(shared.options.timeout);
+        let deadline = after(shared.options.timeout);
         _ = tokio::time::timeout_at(deadline, connections.shutdown()).await;
     }
 }

@@ -82,7 +82,9 @@ pub(super) fn read(body: &[u8]) -> Option<Answer> {
         let cells = head.vars.iter().map(|name| row.get(&Text(name.into()))?.term());
         let mut bound = 0;
         table.push(cells.inspect(|cell| bound += usize::from(cell.is_some()))).ok()?;
-        (bound == row.len()).then_some(())?;
+        if bound != row.len() {
+            return None;
+        }
     }
     Some(Answer::Solutions(table.finish()))
 }

@@ -10,6 +10,8 @@ const GRAPH: &str = "CONSTRUCT WHERE { ?s ?p ?o }";
 #[tokio::test]
 async fn get_and_both_kinds_of_post_share_entries() {
     let site = Site::embedded(|_| {}).await;
+    let metrics = site.send("GET", "/metrics", &[], "").await;
+    assert!(metrics.text().contains("qc_requests_total{cache=\"joined\"} 0\n"));
     let first = site.query(AGES).await;
     assert_eq!(first.header("cache-status"), "qc; fwd=miss");
     let direct = [("content-type", "application/sparql-query; charset=UTF-8")];
@@ -28,6 +30,8 @@ async fn get_and_both_kinds_of_post_share_entries() {
         "qc_requests_total{cache=\"exact\"} 2",
         "qc_upstream_requests_total 2",
         "qc_request_seconds_count 6",
+        "qc_request_seconds_bucket{le=\"+Inf\"} 6",
+        "qc_responses_total{code=\"200\"} 6",
     ] {
         assert!(metrics.text().lines().any(|own| own == line), "{line} in {}", metrics.text());
     }
@@ -49,6 +53,9 @@ async fn a_cached_answer_is_written_as_the_endpoint_writes_it() {
         ),
         (table, "text/*;q=0.5, text/tab-separated-values;q=0", "", "text/csv"),
         (table, "*/*, text/csv", "", "text/csv"),
+        (table, "Text/CSV ; charset=utf-8; Q=0.5, application/json;q=0.4", "", "text/csv"),
+        (table, "text/html, *; q=.2, */*; q=.2, text/csv; q=.3", "", "text/csv"),
+        (table, "text/html, *; q=.2, */*; q=.2", "", "application/sparql-results+json"),
         (table, "text/csv", "&format=TSV", "text/tab-separated-values"),
         (table, "", "&format=application/sparql-results+xml", "application/sparql-results+xml"),
         (GRAPH, "*/*", "", "text/turtle"),
