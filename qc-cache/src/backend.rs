@@ -1,7 +1,7 @@
 //! What the cache asks of an endpoint.
 
-use crate::{Profile, Table};
-use qc_algebra::{Form, Query};
+use crate::{Answer, Profile, Shape};
+use qc_algebra::Query;
 
 /// Evaluates the queries that the cache cannot answer.
 pub trait Backend: Sync {
@@ -15,68 +15,6 @@ pub trait Backend: Sync {
     /// [spells by format](Profile::spells_by_format), a value is served only in the one it came in.
     fn format(&self, _shape: Shape) -> &'static str {
         ""
-    }
-}
-
-/// The kind of result that a query has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Shape {
-    /// Of SELECT.
-    Solutions,
-    /// Of ASK.
-    Boolean,
-    /// Of CONSTRUCT and DESCRIBE.
-    Graph,
-}
-
-impl Shape {
-    /// The shape of the result of `query`.
-    pub fn of(query: &Query) -> Self {
-        match query.form {
-            Form::Select => Self::Solutions,
-            Form::Ask => Self::Boolean,
-            Form::Construct(_) | Form::Describe(_) => Self::Graph,
-        }
-    }
-}
-
-/// The result of a query. Cloning is cheap.
-#[derive(Clone, Debug)]
-pub enum Answer {
-    /// Of SELECT.
-    Solutions(Table),
-    /// Of ASK.
-    Boolean(bool),
-    /// Of CONSTRUCT and DESCRIBE: a subject, a predicate and an object in each row.
-    Graph(Table),
-}
-
-impl Answer {
-    /// The rows or triples.
-    pub fn table(&self) -> Option<&Table> {
-        match self {
-            Self::Solutions(table) | Self::Graph(table) => Some(table),
-            Self::Boolean(_) => None,
-        }
-    }
-
-    /// The number of rows or triples. `true` counts as one row, and `false` as none.
-    pub fn len(&self) -> usize {
-        self.table().map_or(usize::from(matches!(self, Self::Boolean(true))), Table::len)
-    }
-
-    /// Whether there is no row.
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    /// The kind of result.
-    pub fn shape(&self) -> Shape {
-        match self {
-            Self::Solutions(_) => Shape::Solutions,
-            Self::Boolean(_) => Shape::Boolean,
-            Self::Graph(_) => Shape::Graph,
-        }
     }
 }
 

@@ -4,10 +4,10 @@ use crate::change::Footprint;
 use crate::derive::{Derived, Planner, Progress, Remainder};
 use crate::flight::{Flights, Role};
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
-use crate::store::{Entry, Key, Listing, Store};
+use crate::store::{Entry, EntryId, Epoch, Key, Listing, Store};
 use crate::{
-    Answer, Backend, Change, Changing, Fetched, Hit, Options, Outcome, Profile, Reply, Shape,
-    Statistics, Status, verify,
+    Answer, Backend, Change, Fetched, Hit, Options, Outcome, Profile, Reply, Shape, Statistics,
+    Status, verify,
 };
 use qc_algebra::Query;
 use qc_contain::Prepared;
@@ -28,13 +28,27 @@ pub struct Cache {
     derivations: AtomicU64,
 }
 
+/// A change that is under way. While it lives, no result that it may touch is kept.
+#[must_use = "the change ends when this is dropped"]
+#[derive(Debug)]
+pub struct Changing<'a> {
+    cache: &'a Cache,
+    began: Epoch,
+}
+
+impl Drop for Changing<'_> {
+    fn drop(&mut self) {
+        self.cache.write().end_change(self.began);
+    }
+}
+
 /// A query that has no entry of its own.
 pub(crate) struct Job {
     pub(crate) key: Key,
     pub(crate) query: Prepared,
     pub(crate) reuse: Reuse,
     pub(crate) footprint: Footprint,
-    pub(crate) epoch: u64,
+    pub(crate) epoch: Epoch,
     format: &'static str,
     started: Instant,
 }
@@ -97,7 +111,7 @@ impl Cache {
     /// Drops what `change` may touch. Call this before an update is sent, and drop the guard once
     /// the endpoint has finished with it.
     pub fn begin_change(&self, change: &Change) -> Changing<'_> {
-        Changing { cache: self, id: self.write().begin_change(Footprint::of_change(change)) }
+        Changing { cache: self, began: self.write().begin_change(Footprint::of_change(change)) }
     }
 
     /// Drops what `change` may have touched, results that are still in flight included.
@@ -196,9 +210,10 @@ impl Cache {
         let plan = guarded(job.key.text.len() > 1 << 14, || {
             self.planner.plan(&self.read(), &job.key, &job.query, job.format, max_age)
         })?;
-        let sources: Vec<_> = plan.sources().map(|entry| (entry.clone(), entry.bytes())).collect();
+        let sources: Vec<_> =
+            plan.sources().into_iter().map(|entry| (entry.clone(), entry.bytes())).collect();
         let rows: usize = sources.iter().map(|(entry, _)| entry.answer.len()).sum();
-        let progress = guarded(rows > 25_000, || plan.run(job.query.query()));
+        let progress = guarded(rows > 25_000, || self.planner.run(plan, job.query.query()));
         for (entry, _) in sources.iter().filter(|(entry, before)| entry.bytes() != *before) {
             self.write().recharge(&entry.key);
         }
@@ -258,7 +273,7 @@ impl Cache {
     }
 
     pub(crate) fn keep(&self, job: &Job, entry: Entry, reuse: Reuse) -> bool {
-        let id = self.next_id.fetch_add(1, Relaxed);
+        let id = EntryId(self.next_id.fetch_add(1, Relaxed));
         let list = |query: &Prepared, text: &str| {
             Listing::new(id, &job.key.scope, query, text, &self.options.parser)
         };

@@ -1,6 +1,5 @@
 //! Which results a change of the data may touch.
 
-use crate::Cache;
 use oxrdf::NamedNode;
 use qc_algebra::{Form, Node, Path, Pattern, Query, Term};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -13,20 +12,6 @@ pub enum Change {
     Everything,
     /// Only triples with these predicates, in any graph.
     Predicates(Vec<NamedNode>),
-}
-
-/// A change that is under way. While it lives, no result that it may touch is kept.
-#[must_use = "the change ends when this is dropped"]
-#[derive(Debug)]
-pub struct Changing<'a> {
-    pub(crate) cache: &'a Cache,
-    pub(crate) id: u64,
-}
-
-impl Drop for Changing<'_> {
-    fn drop(&mut self) {
-        self.cache.write().end_change(self.id);
-    }
 }
 
 /// The sorted hashes of the predicates that are read or written, or `None` for all of them.

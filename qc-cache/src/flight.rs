@@ -1,14 +1,14 @@
 //! Lets equal concurrent misses share one call to the backend.
 
 use crate::Answer;
-use crate::store::Key;
+use crate::store::{Epoch, Key};
 use ahash::AHashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use tokio::sync::watch;
 
 /// With the epoch in it, a query that comes after an update never joins one from before.
 /// The last part is the format.
-type FlightKey = (Key, u64, &'static str);
+type FlightKey = (Key, Epoch, &'static str);
 
 #[derive(Debug, Default)]
 pub(crate) struct Flights(Mutex<AHashMap<FlightKey, watch::Receiver<Option<Answer>>>>);
@@ -30,7 +30,7 @@ impl Flights {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(crate) async fn join(&self, key: &Key, epoch: u64, format: &'static str) -> Role<'_> {
+    pub(crate) async fn join(&self, key: &Key, epoch: Epoch, format: &'static str) -> Role<'_> {
         let key = (key.clone(), epoch, format);
         loop {
             let mut receiver = {

@@ -33,6 +33,7 @@
 //! # });
 //! ```
 
+mod answer;
 mod backend;
 mod cache;
 mod change;
@@ -47,9 +48,10 @@ mod store;
 mod table;
 mod verify;
 
-pub use backend::{Answer, Backend, Fetched, Reply, Shape};
-pub use cache::Cache;
-pub use change::{Change, Changing};
+pub use answer::{Answer, Shape};
+pub use backend::{Backend, Fetched, Reply};
+pub use cache::{Cache, Changing};
+pub use change::Change;
 pub use options::Options;
 pub use outcome::{Hit, Outcome, Statistics, Status};
 pub use pin::PinError;

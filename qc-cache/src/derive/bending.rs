@@ -1,4 +1,6 @@
 //! The little that may be derived for an engine that bends the standard, as Virtuoso does.
+//!
+//! Each test lists what is known to come out alike, and refuses the rest.
 
 use super::columns::Columns;
 use crate::Profile;

@@ -1,7 +1,10 @@
-//! Finishes a query over a relation. Counting, DISTINCT and slices are done on ids; whatever else
+//! Finishes a query over working rows. Counting, DISTINCT and slices are done on ids; whatever else
 //! there is goes to the general evaluator, with as few rows as possible.
+//!
+//! Working on ids is sound because, within a column, two cells are the same term just if they have
+//! the same id.
 
-use super::relation::{Relation, evaluate};
+use super::working::{WorkingRows, evaluate};
 use crate::table::UNBOUND;
 use crate::{Answer, TableBuilder};
 use oxrdf::vocab::xsd;
@@ -12,7 +15,7 @@ use qc_algebra::{AggregateFunction, Duplicates, Form, Grouping, Pattern, Query, 
 const TERM_CELLS: usize = 4;
 
 pub(super) fn finish(
-    mut relation: Relation<'_>,
+    mut working: WorkingRows<'_>,
     mut query: Query,
     most_cells: usize,
 ) -> Option<Answer> {
@@ -24,9 +27,8 @@ pub(super) fn finish(
     });
     let most_copies = joined.fold(1, usize::saturating_mul);
     let is_bare = steps.is_empty();
-    let vars: Vec<Var> = relation.columns.iter().map(|column| column.var).collect();
-    if is_bare
-        && let Some((vars, rows)) = select.grouping.as_ref().and_then(|g| count(&relation, g))
+    let vars: Vec<Var> = working.columns.iter().map(|column| column.var).collect();
+    if is_bare && let Some((vars, rows)) = select.grouping.as_ref().and_then(|g| count(&working, g))
     {
         let Grouping { having, values, bindings, .. } = *select.grouping.take()?;
         let steps = (having.into_iter().map(Step::Filter))
@@ -37,37 +39,38 @@ pub(super) fn finish(
     }
     if is_bare && select.grouping.is_none() {
         let end = select.limit.map_or(usize::MAX, |limit| limit.saturating_add(select.offset));
+        // A later copy of a row changes nothing under DISTINCT, unless it has another sort key.
         if select.duplicates != Duplicates::Keep {
             let keys = if select.order.is_empty() { &select.columns } else { &vars };
-            relation.pick(&relation.groups(keys).1);
+            working.pick(&working.groups(keys).1);
         }
         match (select.order.first(), &query.form) {
-            (None, Form::Select) => return project(&relation, &query, end),
+            (None, Form::Select) => return project(&working, &query, end),
             (None, Form::Ask) => {
-                return Some(Answer::Boolean(relation.len.min(end) > select.offset));
+                return Some(Answer::Boolean(working.len.min(end) > select.offset));
             }
-            (Some(key), _) if select.duplicates == Duplicates::Keep && end < relation.len => {
-                if let Some(rows) = leading(&relation, key, end) {
-                    relation.pick(&rows);
+            (Some(key), _) if select.duplicates == Duplicates::Keep && end < working.len => {
+                if let Some(rows) = leading(&working, key, end) {
+                    working.pick(&rows);
                 }
             }
             _ => {}
         }
     }
-    let cells = relation.len * vars.len().max(1) * TERM_CELLS;
-    if cells > most_cells || relation.len.saturating_mul(most_copies) > most_cells {
+    let cells = working.len * vars.len().max(1) * TERM_CELLS;
+    if cells > most_cells || working.len.saturating_mul(most_copies) > most_cells {
         return None;
     }
-    let row = |row| relation.columns.iter().map(|c| c.term(row).map(TermRef::into_owned)).collect();
-    stored(evaluate(query, &vars, (0..relation.len).map(row).collect())?)
+    let row = |row| working.columns.iter().map(|c| c.term(row).map(TermRef::into_owned)).collect();
+    stored(evaluate(query, &vars, (0..working.len).map(row).collect())?)
 }
 
-fn project(relation: &Relation<'_>, query: &Query, end: usize) -> Option<Answer> {
+fn project(working: &WorkingRows<'_>, query: &Query, end: usize) -> Option<Answer> {
     let select = &query.select;
     let name = |var: &Var| query.variables.name(*var).map(Variable::new_unchecked);
     let mut table = TableBuilder::new(select.columns.iter().map(name).collect::<Option<_>>()?);
-    let columns: Vec<_> = select.columns.iter().map(|var| relation.column(*var)).collect();
-    for row in select.offset..end.min(relation.len) {
+    let columns: Vec<_> = select.columns.iter().map(|var| working.column(*var)).collect();
+    for row in select.offset..end.min(working.len) {
         table.push(columns.iter().map(|column| column.and_then(|column| column.term(row)))).ok()?;
     }
     Some(Answer::Solutions(table.finish()))
@@ -76,23 +79,23 @@ fn project(relation: &Relation<'_>, query: &Query, end: usize) -> Option<Answer>
 type Groups = (Vec<Var>, Vec<Vec<Option<Term>>>);
 
 /// The keys and the aggregates of each group, if all of those count rows or a column.
-fn count(relation: &Relation<'_>, grouping: &Grouping) -> Option<Groups> {
+fn count(working: &WorkingRows<'_>, grouping: &Grouping) -> Option<Groups> {
     let keys: Vec<_> =
-        grouping.keys.iter().map(|key| relation.column(*key)).collect::<Option<_>>()?;
-    let (groups, firsts) = relation.groups(&grouping.keys);
+        grouping.keys.iter().map(|key| working.column(*key)).collect::<Option<_>>()?;
+    let (groups, firsts) = working.groups(&grouping.keys);
     let key =
         |row: &usize| keys.iter().map(|key| key.term(*row).map(TermRef::into_owned)).collect();
     let mut rows: Vec<Vec<_>> =
         if keys.is_empty() { vec![Vec::new()] } else { firsts.iter().map(key).collect() };
     for (_, aggregate) in &grouping.aggregates {
         let counted: Vec<usize> = match (&aggregate.function, &aggregate.argument) {
-            (AggregateFunction::Count, None) if !aggregate.distinct => (0..relation.len).collect(),
+            (AggregateFunction::Count, None) if !aggregate.distinct => (0..working.len).collect(),
             (AggregateFunction::Count, Some(argument)) => {
-                let column = relation.column(argument.as_var()?)?;
+                let column = working.column(argument.as_var()?)?;
                 let mut counted = if aggregate.distinct {
-                    relation.groups(&[&grouping.keys[..], &[column.var]].concat()).1
+                    working.groups(&[&grouping.keys[..], &[column.var]].concat()).1
                 } else {
-                    (0..relation.len).collect()
+                    (0..working.len).collect()
                 };
                 counted.retain(|row| column.ids[*row] != UNBOUND);
                 counted
@@ -108,8 +111,10 @@ fn count(relation: &Relation<'_>, grouping: &Grouping) -> Option<Groups> {
 }
 
 /// The rows that can be among the first `count`, if the key's order is plain to see.
+///
+/// Sound because a row that is left out has `count` rows strictly before it by the first key alone.
 fn leading(
-    relation: &Relation<'_>,
+    working: &WorkingRows<'_>,
     key: &qc_algebra::OrderKey,
     count: usize,
 ) -> Option<Vec<usize>> {
@@ -119,7 +124,7 @@ fn leading(
         Integer(i64),
         String(&'a str),
     }
-    let column = relation.column(key.expr.as_var()?)?;
+    let column = working.column(key.expr.as_var()?)?;
     let rank = |row| match column.term(row)? {
         TermRef::NamedNode(iri) => Some(Rank::Iri(iri.as_str())),
         TermRef::Literal(literal) => match literal.datatype() {
@@ -129,12 +134,14 @@ fn leading(
         },
         _ => None,
     };
-    let ranks: Vec<Rank<'_>> = (0..relation.len).map(rank).collect::<Option<_>>()?;
+    let ranks: Vec<Rank<'_>> = (0..working.len).map(rank).collect::<Option<_>>()?;
     let kind = std::mem::discriminant(ranks.first()?);
-    ranks.iter().all(|rank| std::mem::discriminant(rank) == kind).then_some(())?;
+    if ranks.iter().any(|rank| std::mem::discriminant(rank) != kind) {
+        return None;
+    }
     let order = |a: &Rank<'_>, b: &Rank<'_>| if key.descending { b.cmp(a) } else { a.cmp(b) };
     let last = *ranks.clone().select_nth_unstable_by(count.checked_sub(1)?, order).1;
-    Some((0..relation.len).filter(|row| order(&ranks[*row], &last).is_le()).collect())
+    Some((0..working.len).filter(|row| order(&ranks[*row], &last).is_le()).collect())
 }
 
 fn stored(answer: qc_contain::Answer) -> Option<Answer> {

@@ -1,15 +1,18 @@
 //! Joins the parts of a cover by hash, smallest first.
+//!
+//! With every column bound, two rows are compatible just if they have the same terms in the columns
+//! that they share. Each such pair gives one row, so duplicates multiply as they should.
 
-use super::relation::{Cells, Relation};
 use super::scan::Scan;
+use super::working::{WorkingColumn, WorkingRows};
 use crate::table::{Column, RowId, TermId};
 use ahash::AHashMap;
 
 /// The join of `scans`, which bind all their columns, or `None` if it is too large.
-pub(super) fn join_all<'a>(mut scans: Vec<Scan<'a>>, most_cells: usize) -> Option<Relation<'a>> {
-    let mut joined = Relation { columns: Vec::new(), len: 1 };
+pub(super) fn join_all<'a>(mut scans: Vec<Scan<'a>>, most_cells: usize) -> Option<WorkingRows<'a>> {
+    let mut joined = WorkingRows { columns: Vec::new(), len: 1 };
     // A product comes last, since a part in between may yet connect its sides.
-    let rank = |scan: &Scan<'_>, joined: &Relation<'_>| {
+    let rank = |scan: &Scan<'_>, joined: &WorkingRows<'_>| {
         (scan.columns.iter().all(|(var, _)| joined.column(*var).is_none()), scan.len())
     };
     while let Some(next) = (0..scans.len()).min_by_key(|at| rank(&scans[*at], &joined)) {
@@ -19,10 +22,10 @@ pub(super) fn join_all<'a>(mut scans: Vec<Scan<'a>>, most_cells: usize) -> Optio
 }
 
 fn join<'a>(
-    mut left: Relation<'a>,
+    mut left: WorkingRows<'a>,
     mut right: Scan<'a>,
     most_cells: usize,
-) -> Option<Relation<'a>> {
+) -> Option<WorkingRows<'a>> {
     // Each entry has ids of its own, so the left keys are looked up in the right's terms.
     let shared = right.columns.iter().filter_map(|(var, column)| {
         let cells = left.column(*var)?;
@@ -66,7 +69,7 @@ fn join<'a>(
     for (var, column) in &right.columns {
         if left.column(*var).is_none() {
             let ids = right_rows.iter().map(|row| column.id(*row)).collect();
-            left.columns.push(Cells { var: *var, terms: column.terms, ids });
+            left.columns.push(WorkingColumn { var: *var, terms: column.terms, ids });
         }
     }
     Some(left)

@@ -1,5 +1,8 @@
-//! Common conditions on one term, tested in place. The general evaluator copies each term, and was
-//! half the time of a derived answer.
+//! Common conditions on one term, tested in place. The general evaluator copies each term, which
+//! would be half the time of a derived answer.
+//!
+//! Sound because a value is given only where every operand has one, by the standard's own operators
+//! on integers and strings. Anything else, errors included, is left to the evaluator.
 
 use oxrdf::vocab::xsd;
 use oxrdf::{LiteralRef, TermRef};

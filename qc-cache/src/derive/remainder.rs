@@ -1,10 +1,15 @@
 //! What a cover leaves over goes to the backend, with the cached bindings as VALUES.
+//!
+//! Sound because the remainder is one more part of the cover, and a row that the VALUES leave out
+//! would have joined with nothing. Each binding is listed once, so no row is repeated, and is an
+//! IRI, which means the same in every response.
 
 use super::cover::{Cover, joinable};
+use super::derived::Derived;
+use super::join;
 use super::scan::Scan;
-use super::{Derived, Progress, join};
 use crate::table::Kinds;
-use crate::{Fetched, Hit, Status, TableBuilder};
+use crate::{Fetched, Status, TableBuilder};
 use oxrdf::{NamedNode, TermRef, Variable};
 use qc_algebra::{Form, Pattern, Query, Term, Values, Var, Writer};
 use std::collections::BTreeSet;
@@ -16,6 +21,11 @@ const FREE_BINDINGS: usize = 32;
 const MOST_BINDINGS: usize = 1_000;
 /// What one more binding is taken to cost the backend: its parsing, and a look in an index.
 const BINDING_COST: Duration = Duration::from_micros(25);
+
+pub(crate) enum Progress {
+    Done(Derived),
+    Needs(Box<Remainder>),
+}
 
 pub(crate) struct Remainder {
     cover: Cover,
@@ -44,8 +54,7 @@ impl Remainder {
             let names =
                 query.select.columns.iter().map(|v| Variable::new_unchecked(writer.name(*v)));
             let nothing = TableBuilder::new(names.collect()).finish();
-            let answer = cover.finish(Some((&nothing, &query)))?;
-            return Some(Progress::Done(cover.derived(Status::Hit(Hit::Joined), answer)));
+            return cover.finish(Some((&nothing, &query))).map(Progress::Done);
         }
         let is_named = query.select.columns.iter().all(|var| query.variables.name(*var).is_some());
         if !is_cheaper || !is_named || !is_anchored(&cover, &keys) {
@@ -62,8 +71,7 @@ impl Remainder {
             return None;
         }
         let rows = (fetched.answer.table()?, &self.query);
-        let answer = self.cover.finish(Some(rows))?;
-        Some(self.cover.derived(Status::Partial, answer))
+        Some(Derived { status: Status::Partial, ..self.cover.finish(Some(rows))? })
     }
 }
 
@@ -75,10 +83,12 @@ fn bindings(cover: &Cover, keys: &[Var]) -> Option<Vec<Vec<Option<Term>>>> {
     let has_blanks = joinable(&scans)?.0.iter().any(|(_, kinds)| kinds.has(Kinds::BLANK));
     // A join of large parts is seldom small, and finding out would slow every such miss.
     let is_promising = scans.iter().any(|scan| scan.len() <= 8 * MOST_BINDINGS);
-    let relation =
-        join::join_all((!has_blanks && is_promising).then_some(scans)?, cover.most_cells)?;
-    let firsts = Some(relation.groups(keys).1).filter(|rows| rows.len() <= MOST_BINDINGS)?;
-    let cell = |var: &Var, row| match relation.column(*var)?.term(row)? {
+    if has_blanks || !is_promising {
+        return None;
+    }
+    let working = join::join_all(scans, cover.most_cells)?;
+    let firsts = Some(working.groups(keys).1).filter(|rows| rows.len() <= MOST_BINDINGS)?;
+    let cell = |var: &Var, row| match working.column(*var)?.term(row)? {
         TermRef::NamedNode(iri) => Some(Some(NamedNode::new(iri.as_str()).ok()?.into())),
         _ => None,
     };

@@ -1,6 +1,9 @@
 //! Applies the selections of a residual to an entry, through its indexes where that is possible.
+//!
+//! A selection on one column may be made before the steps that precede it, since those only drop
+//! rows, repeat them, or bind what was unbound. A column with unbound cells therefore waits.
 
-use super::relation::{Cells, Relation, passing};
+use super::working::{WorkingColumn, WorkingRows, passing};
 use crate::Table;
 use crate::table::{Column, Kinds, RowId, TermId};
 use ahash::AHashSet;
@@ -144,15 +147,15 @@ impl<'a> Scan<'a> {
         selections.iter().for_each(|(column, ids)| self.retain(*column, ids));
     }
 
-    pub(super) fn into_relation(mut self) -> Option<(Relation<'a>, Query)> {
+    pub(super) fn into_working(mut self) -> Option<(WorkingRows<'a>, Query)> {
         self.test()?;
         let read = Node::Select(&self.rest.select).variables();
         let is_read = |var| read.contains(var) || self.rest.select.counts_whole_solutions();
         let columns = self.columns.iter().filter(|(var, _)| is_read(var)).map(|(var, column)| {
             let ids = self.row_ids().map(|row| column.id(row)).collect();
-            Cells { var: *var, terms: column.terms, ids }
+            WorkingColumn { var: *var, terms: column.terms, ids }
         });
-        Some((Relation { columns: columns.collect(), len: self.len() }, self.rest))
+        Some((WorkingRows { columns: columns.collect(), len: self.len() }, self.rest))
     }
 }
 

@@ -11,6 +11,10 @@ pub(crate) struct Key {
     pub(crate) text: Arc<str>,
 }
 
+/// Names an entry, and as text its view in a catalog.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct EntryId(pub(crate) u64);
+
 /// A result that is kept.
 #[derive(Debug)]
 pub(crate) struct Entry {

@@ -9,7 +9,8 @@ mod entry;
 mod shelves;
 mod sketch;
 
-pub(crate) use entry::{Entry, Key};
+pub(crate) use changes::Epoch;
+pub(crate) use entry::{Entry, EntryId, Key};
 pub(crate) use shelves::{Listing, Shelf};
 
 use crate::Statistics;
@@ -24,8 +25,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-
-pub(crate) type EntryId = u64;
 
 #[derive(Debug)]
 struct Slot {
@@ -70,11 +69,11 @@ impl Store {
         self.statistics.bytes + self.shelves.bytes()
     }
 
-    pub(crate) fn epoch(&self) -> u64 {
+    pub(crate) fn epoch(&self) -> Epoch {
         self.changes.epoch
     }
 
-    pub(crate) fn is_changed(&self, footprint: &Footprint, since_epoch: u64) -> bool {
+    pub(crate) fn is_changed(&self, footprint: &Footprint, since_epoch: Epoch) -> bool {
         self.changes.touch(footprint, since_epoch)
     }
 
@@ -90,8 +89,9 @@ impl Store {
         lookup: &Lookup,
     ) -> Vec<(&'a Arc<Entry>, Match<'a>)> {
         let Some(catalog) = self.shelves.catalog(shelf) else { return Vec::new() };
-        let with_entry =
-            |found: Match<'a>| Some((&self.slots.get(&found.key().parse().ok()?)?.entry, found));
+        let with_entry = |found: Match<'a>| {
+            Some((&self.slots.get(&EntryId(found.key().parse().ok()?))?.entry, found))
+        };
         catalog.lookup(query, lookup).matches.into_iter().filter_map(with_entry).collect()
     }
 
@@ -101,7 +101,7 @@ impl Store {
         id: EntryId,
         entry: Entry,
         listing: Option<Listing>,
-        epoch: u64,
+        epoch: Epoch,
     ) -> bool {
         if self.is_changed(&entry.footprint, epoch) {
             return false;
@@ -232,13 +232,13 @@ impl Store {
         ids.len()
     }
 
-    pub(crate) fn begin_change(&mut self, change: Footprint) -> u64 {
+    pub(crate) fn begin_change(&mut self, change: Footprint) -> Epoch {
         let dropped = self.remove_where(|entry| entry.footprint.overlaps(&change));
         self.statistics.invalidations += dropped as u64;
         self.changes.begin(change)
     }
 
-    pub(crate) fn end_change(&mut self, id: u64) {
-        self.changes.end(id);
+    pub(crate) fn end_change(&mut self, began: Epoch) {
+        self.changes.end(began);
     }
 }

@@ -71,7 +71,7 @@ impl Listing {
             });
         Self {
             place: Place { shelf, family },
-            view: View::prepared(id.to_string(), query, text, parser),
+            view: View::prepared(id.0.to_string(), query, text, parser),
             bytes: 1500 + 3 * text.len() + 250 * Node::Select(&query.query().select).size(),
         }
     }
@@ -116,7 +116,7 @@ impl Shelves {
 
     pub(super) fn remove(&mut self, id: EntryId, place: &Place) {
         if let Some(catalog) = self.catalogs.get_mut(&place.shelf) {
-            catalog.remove(&id.to_string());
+            catalog.remove(&id.0.to_string());
             if catalog.is_empty() {
                 self.catalogs.remove(&place.shelf);
             }

@@ -1,4 +1,4 @@
-//! Intermediate results. Cells stay ids, and each column points to the terms of its own entry.
+//! Intermediate results. WorkingColumn stay ids, and each column points to the terms of its own entry.
 
 use super::plain;
 use crate::table::{TermId, Terms};
@@ -7,25 +7,25 @@ use oxrdf::{TermRef, Variable};
 use qc_algebra::{Expr, Form, Pattern, Query, Select, Var};
 use qc_contain::{Answer, Residual, Rows};
 
-pub(super) struct Relation<'a> {
-    pub(super) columns: Vec<Cells<'a>>,
+pub(super) struct WorkingRows<'a> {
+    pub(super) columns: Vec<WorkingColumn<'a>>,
     pub(super) len: usize,
 }
 
-pub(super) struct Cells<'a> {
+pub(super) struct WorkingColumn<'a> {
     pub(super) var: Var,
     pub(super) terms: &'a Terms,
     pub(super) ids: Vec<TermId>,
 }
 
-impl<'a> Cells<'a> {
+impl<'a> WorkingColumn<'a> {
     pub(super) fn term(&self, row: usize) -> Option<TermRef<'a>> {
         self.terms.get(self.ids[row])
     }
 }
 
-impl<'a> Relation<'a> {
-    pub(super) fn column(&self, var: Var) -> Option<&Cells<'a>> {
+impl<'a> WorkingRows<'a> {
+    pub(super) fn column(&self, var: Var) -> Option<&WorkingColumn<'a>> {
         self.columns.iter().find(|column| column.var == var)
     }
 

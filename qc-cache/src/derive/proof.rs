@@ -1,20 +1,40 @@
-//! Residuals for an endpoint at which a triple matches once for each graph that holds it.
-//!
-//! There `?s :p ?o` has the rows that the standard gives `GRAPH [] { ?s :p ?o }`. So both queries
-//! are written that way, and the prover counts as the endpoint does: it no longer takes a basic
-//! graph pattern to be free of duplicates, nor a redundant triple pattern to change nothing.
+//! The proof that an entry has the rows of a query, each as often as the endpoint gives it.
 
+use crate::Profile;
+use crate::store::Entry;
 use qc_algebra::{Node, Pattern, Prefixes, Query, Variables};
 use qc_contain::{Checker, Prepared, Residual};
+use std::borrow::Cow;
+use std::sync::Arc;
 
-pub(super) fn residual(checker: &Checker, query: &Prepared, view: &Prepared) -> Option<Residual> {
+/// The proofs tried for one query before it is forwarded, so that a miss stays cheap.
+pub(super) const MOST_PROOFS: usize = 24;
+
+/// An entry, and the query that it is the result of.
+pub(super) type Candidate<'a> = (&'a Arc<Entry>, Cow<'a, Prepared>);
+
+/// What turns the result of `view` into that of `query`, at an endpoint with this `profile`.
+///
+/// Where a triple matches once for each graph that holds it, `?s :p ?o` has the rows that the
+/// standard gives `GRAPH [] { ?s :p ?o }`. So both queries are written that way, and the prover
+/// counts as the endpoint does: it takes no basic graph pattern to be free of duplicates, and no
+/// triple pattern to be redundant.
+pub(super) fn residual(
+    checker: &Checker,
+    query: &Prepared,
+    view: &Prepared,
+    profile: Profile,
+) -> Option<Residual> {
+    let by_the_standard = || checker.residual(query, view).ok().flatten();
+    if !profile.for_query(query.query()).repeats_triples {
+        return by_the_standard();
+    }
     let (own, other) = (query.query(), view.query());
     if own.dataset != other.dataset {
         return None;
     }
     let any =
         |test: fn(Node<'_>) -> bool| [own, other].iter().any(|q| Node::Select(&q.select).any(test));
-    let by_the_standard = || checker.residual(query, view).ok().flatten();
     // `COUNT(DISTINCT *)` would count the graphs too.
     if any(|node| matches!(node, Node::Select(select) if select.counts_whole_solutions())) {
         return if own.select == other.select { by_the_standard() } else { None };
