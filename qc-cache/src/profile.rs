@@ -78,7 +78,7 @@ impl Profile {
     /// Whether the endpoint would have sent the terms of `answer` in every format.
     #[doc(hidden)]
     pub fn spells_alike(self, answer: &Answer) -> bool {
-        let unsteady = Kinds::FLOAT | Kinds::BOOLEAN | Kinds::OTHER_VALUE;
+        let unsteady = Kinds::RESPELLABLE | Kinds::BOOLEAN;
         !self.spells_by_format
             || match answer {
                 Answer::Boolean(_) => true,

@@ -1,5 +1,6 @@
 //! Compares a derived answer with the backend's, as far as the standard fixes it.
 
+use crate::table::RowId;
 use crate::{Answer, Table};
 use ahash::AHashMap;
 use oxrdf::{BlankNodeRef, TermRef};
@@ -38,7 +39,7 @@ fn rows<'a>(table: &'a Table, names: &[&str]) -> Option<Vec<Row<'a>>> {
         other => other,
     };
     let row = |row| columns.iter().map(|c| c.terms.get(c.id(row)).map(unlabelled)).collect();
-    Some((0..).take(table.len()).map(row).collect())
+    Some((0..).map(RowId).take(table.len()).map(row).collect())
 }
 
 fn counted(rows: Vec<Row<'_>>) -> AHashMap<Row<'_>, usize> {

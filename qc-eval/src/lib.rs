@@ -21,7 +21,7 @@ mod run;
 pub use answer::{Answer, EvaluationError, Rows};
 pub use feed::evaluate_over;
 #[doc(hidden)]
-pub use literals::{are_ordered, shows_a_spelling};
+pub use literals::{are_ordered, is_misread, is_respelled, shows_a_spelling};
 #[doc(hidden)]
 pub use referee::{Reading, Referee};
 pub use run::{evaluate, evaluate_planned};

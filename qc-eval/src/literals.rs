@@ -7,12 +7,12 @@ use qc_algebra::{Expr, Form, Function, Node, Quad, Query};
 use spareval::ExpressionTerm;
 
 /// Whether spareval, which works on values, would spell `term` otherwise.
-pub(crate) fn is_respelled(term: &Term) -> bool {
+pub fn is_respelled(term: &Term) -> bool {
     term.is_literal() && Term::from(ExpressionTerm::from(term.clone())) != *term
 }
 
 /// Whether spareval finds a value in `term` where the standard has none, or may miss one.
-pub(crate) fn is_misread(term: &Term) -> bool {
+pub fn is_misread(term: &Term) -> bool {
     let Term::Literal(literal) = term else { return false };
     let text = literal.value();
     let is_misspelled =

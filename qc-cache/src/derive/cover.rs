@@ -127,7 +127,7 @@ pub(super) fn joinable(scans: &[Scan<'_>]) -> Option<Columns> {
     }
     let mut all: Vec<(Var, Kinds)> = Vec::new();
     for (var, column) in scans.iter().flat_map(|scan| &scan.columns) {
-        let kinds = Some(column.kinds()).filter(|kinds| !kinds.has(Kinds::UNBOUND))?;
+        let kinds = Some(column.marked_kinds()).filter(|kinds| !kinds.has(Kinds::UNBOUND))?;
         match all.iter_mut().find(|(known, _)| known == var) {
             Some((_, known)) if known.matches_by_term(kinds) => *known = *known | kinds,
             Some(_) => return None,

@@ -144,17 +144,17 @@ fn leading(
     Some((0..working.len).filter(|row| order(&ranks[*row], &last).is_le()).collect())
 }
 
-fn stored(answer: qc_contain::Answer) -> Option<Answer> {
+fn stored(answer: qc_eval::Answer) -> Option<Answer> {
     Some(match answer {
-        qc_contain::Answer::Boolean(value) => Answer::Boolean(value),
-        qc_contain::Answer::Rows(rows) => {
+        qc_eval::Answer::Boolean(value) => Answer::Boolean(value),
+        qc_eval::Answer::Rows(rows) => {
             let mut table = TableBuilder::new(rows.columns);
             for row in &rows.rows {
                 table.push(row.iter().map(|cell| cell.as_ref().map(Term::as_ref))).ok()?;
             }
             Answer::Solutions(table.finish())
         }
-        qc_contain::Answer::Graph(triples) => {
+        qc_eval::Answer::Graph(triples) => {
             let mut table = TableBuilder::for_triples();
             for triple in triples.iter().map(oxrdf::Triple::as_ref) {
                 let terms = [triple.subject.into(), triple.predicate.into(), triple.object];

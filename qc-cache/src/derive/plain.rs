@@ -74,7 +74,7 @@ fn string<'a>(operand: &'a Expr, term: TermRef<'a>) -> Option<&'a str> {
 mod tests {
     use super::truth;
     use qc_algebra::{Expr, Query};
-    use qc_contain::{Answer, evaluate};
+    use qc_eval::{Answer, evaluate};
 
     const TERMS: [&str; 14] = [
         "5",

@@ -9,14 +9,15 @@ use crate::Profile;
 use crate::store::Entry;
 use crate::table::Kinds;
 use qc_algebra::{
-    AggregateFunction, Expr, Form, Function, Node, Operator, Pattern, Quad, Query, Step, Term, Var,
+    AggregateFunction, Expr, Function, Node, Operator, Pattern, Query, Step, Term, Var,
 };
 use qc_contain::Residual;
 
 pub(super) fn allows(residual: &Residual, entry: &Entry) -> bool {
     let (query, columns) = residual.parts();
-    let kinds =
-        |(name, var): &(String, Var)| Some((*var, entry.answer.table()?.column(name)?.kinds()));
+    let kinds = |(name, var): &(String, Var)| {
+        Some((*var, entry.answer.table()?.column(name)?.marked_kinds()))
+    };
     let columns: Option<Vec<_>> = columns.iter().map(kinds).collect();
     columns.is_some_and(|columns| is_portable(query, &Columns(columns), entry.profile))
 }
@@ -137,24 +138,8 @@ fn loses_a_spelling(node: Node<'_>, columns: &Columns, root: Node<'_>) -> bool {
 }
 
 /// Whether a constant such as `1.50`, which a store may respell, is used as more than a value.
+/// `sameTerm` is left to [`matches_by_value`].
 fn shows_a_spelling(query: &Query) -> bool {
-    use Function as F;
-    let is_respellable =
-        |term: &&Term| Kinds::of_constant(term).has(Kinds::FLOAT | Kinds::OTHER_VALUE);
-    let (mut all, mut as_values) = (0, 0);
-    Node::Select(&query.select).walk(&mut |node| match node {
-        Node::Constant(term) => all += usize::from(is_respellable(&term)),
-        // `sameTerm` has a check of its own.
-        Node::Expr(Expr::Call(
-            F::Equal | F::In | F::Less | F::LessOrEqual | F::Arithmetic(_) | F::SameTerm,
-            operands,
-        )) => {
-            as_values += operands.iter().filter_map(Expr::as_term).filter(is_respellable).count();
-        }
-        _ => {}
-    });
-    if let Form::Construct(template) = &query.form {
-        all += template.iter().flat_map(Quad::terms).filter(is_respellable).count();
-    }
-    all > as_values
+    let is_respellable = |term: &Term| Kinds::of_constant(term).has(Kinds::RESPELLABLE);
+    qc_eval::shows_a_spelling(query, is_respellable, &[Function::SameTerm])
 }

@@ -124,7 +124,7 @@ impl<'a> Scan<'a> {
 
     pub(super) fn row_ids(&self) -> impl Iterator<Item = RowId> {
         let all = if self.rows.is_none() { self.total } else { 0 };
-        (0..).take(all).chain(self.rows.iter().flatten().copied())
+        (0..).map(RowId).take(all).chain(self.rows.iter().flatten().copied())
     }
 
     fn retain(&mut self, column: Column<'_>, ids: &AHashSet<TermId>) {

@@ -49,7 +49,7 @@ fn may_order_booleans(pair: Pair<'_>) -> bool {
 /// function reads the spelling. Anywhere else it may become a cell, or be compared as a term.
 fn may_tell_spellings(pair: Pair<'_>) -> bool {
     use Function as F;
-    let is_odd = |term: &&Term| Kinds::of_constant(term).has(Kinds::FLOAT | Kinds::OTHER_VALUE);
+    let is_odd = |term: &&Term| Kinds::of_constant(term).has(Kinds::RESPELLABLE);
     let (mut all, mut as_values, mut in_triples, mut reads_spelling) = (0, 0, 0, false);
     let mut visit = |node| match node {
         Node::Constant(term) => all += usize::from(is_odd(&term)),

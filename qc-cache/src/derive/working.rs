@@ -5,7 +5,7 @@ use crate::table::{TermId, Terms};
 use ahash::AHashMap;
 use oxrdf::{TermRef, Variable};
 use qc_algebra::{Expr, Form, Pattern, Query, Select, Var};
-use qc_contain::{Answer, Residual, Rows};
+use qc_eval::{Answer, Rows, evaluate_over};
 
 pub(super) struct WorkingRows<'a> {
     pub(super) columns: Vec<WorkingColumn<'a>>,
@@ -57,13 +57,14 @@ impl<'a> WorkingRows<'a> {
 
 /// Hands `rows` to the general evaluator, as the start of the pattern of `query`.
 pub(super) fn evaluate(
-    query: Query,
+    mut query: Query,
     vars: &[Var],
     rows: Vec<Vec<Option<oxrdf::Term>>>,
 ) -> Option<Answer> {
+    query.dataset = None;
     let names: Vec<(String, Var)> = vars.iter().map(|var| (format!("c{}", var.0), *var)).collect();
     let columns = names.iter().map(|(name, _)| Variable::new_unchecked(name)).collect();
-    Residual::over(query, names).apply(&Rows { columns, rows }).ok()
+    evaluate_over(&query, &Rows { columns, rows }, &names).ok()
 }
 
 /// The distinct `ids` that pass `conditions`, which read no column but `var`.

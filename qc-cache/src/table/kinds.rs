@@ -1,9 +1,9 @@
 //! The kinds of term whose comparison differs from engine to engine.
 
+use oxrdf::TermRef;
 use oxrdf::vocab::xsd;
-use oxrdf::{LiteralRef, NamedNodeRef, TermRef};
-use oxsdatatypes::Decimal;
 use qc_algebra::Term;
+use qc_eval::{is_misread, is_respelled};
 use std::ops::BitOr;
 
 /// A set of kinds.
@@ -28,10 +28,12 @@ impl Kinds {
     // The last three are marks, which a term has besides its kind.
     /// An exact number so long that a sum or a product may overflow here.
     pub(crate) const LONG: Self = Self(1 << 11);
-    /// An exact number that engines do not all take for one: ill-typed, or of too many digits.
+    /// A literal in which some engines find a value and others none: ill-typed, or of too many digits.
     pub(crate) const DISPUTED: Self = Self(1 << 12);
     /// A value that the evaluator here would spell otherwise.
     pub(crate) const RESPELLED: Self = Self(1 << 13);
+    /// The values that have several spellings.
+    pub(crate) const RESPELLABLE: Self = Self(Self::FLOAT.0 | Self::OTHER_VALUE.0);
     const VALUES: u16 =
         Self::FLOAT.0 | Self::INTEGER.0 | Self::BOOLEAN.0 | Self::DATE.0 | Self::OTHER_VALUE.0;
 
@@ -49,45 +51,40 @@ impl Kinds {
             (Some(tag), _) if tag.bytes().any(|b| b.is_ascii_uppercase()) => Self::CAPITAL_TAG,
             (Some(_), _) | (_, xsd::STRING) => Self::STRING,
             (_, xsd::INTEGER) if text == "0" || (is_digits(magnitude) && magnitude >= "1") => {
-                Self::INTEGER | Self::range(literal)
+                Self::INTEGER
             }
             (_, xsd::BOOLEAN) if matches!(text, "true" | "false") => Self::BOOLEAN,
-            (_, xsd::BOOLEAN) => Self::BOOLEAN | Self::OTHER_VALUE | Self::RESPELLED,
+            (_, xsd::BOOLEAN) => Self::BOOLEAN | Self::OTHER_VALUE,
             (_, xsd::DATE) if text.len() == 10 && text.split('-').all(is_digits) => Self::DATE,
-            (_, xsd::FLOAT | xsd::DOUBLE) => Self::FLOAT | Self::respelling(literal),
+            (_, xsd::FLOAT | xsd::DOUBLE) => Self::FLOAT,
             (_, other) if other.as_str().starts_with("http://www.w3.org/2001/XMLSchema#") => {
-                Self::OTHER_VALUE | Self::range(literal) | Self::respelling(literal)
+                Self::OTHER_VALUE
             }
             _ => Self::UNKNOWN_TYPE,
         }
     }
 
-    /// The kind of a constant. A variable counts as unbound.
+    /// The kind and the marks of a constant. A variable counts as unbound.
     pub(crate) fn of_constant(term: &Term) -> Self {
         match term {
             Term::Iri(_) => Self::IRI,
-            _ => Self::of(term.as_literal().map(|literal| literal.as_ref().into())),
+            _ => Self::marked(term.as_literal().map(|literal| literal.as_ref().into())),
         }
     }
 
-    fn range(literal: LiteralRef<'_>) -> Self {
-        let text = literal.value();
-        let is_agreed = match integer_range(literal.datatype()) {
-            Some((least, most)) => text.parse().is_ok_and(|value| (least..=most).contains(&value)),
-            None if literal.datatype() == xsd::DECIMAL => text.parse::<Decimal>().is_ok(),
-            None => return Self::default(),
-        };
-        match (is_agreed, text.len()) {
-            (false, _) => Self::DISPUTED,
-            (true, 10..) => Self::LONG,
-            (true, _) => Self::default(),
+    /// As [`Kinds::of`], with the marks, which take a parse to find.
+    pub(crate) fn marked(term: Option<TermRef<'_>>) -> Self {
+        let kind = Self::of(term);
+        let Some(TermRef::Literal(literal)) = term else { return kind };
+        let is_long = literal.value().len() >= 10 && kind.has(Self::INTEGER | Self::OTHER_VALUE);
+        if !is_long && !kind.has(Self::RESPELLABLE) {
+            return kind;
         }
-    }
-
-    fn respelling(literal: LiteralRef<'_>) -> Self {
-        let term = oxrdf::Term::from(literal.into_owned());
-        let is_kept = oxrdf::Term::from(spareval::ExpressionTerm::from(term.clone())) == term;
-        if is_kept { Self::default() } else { Self::RESPELLED }
+        let term = literal.into_owned().into();
+        let mark = |holds, mark| if holds { mark } else { Self::default() };
+        kind | mark(is_long, Self::LONG)
+            | mark(is_misread(&term), Self::DISPUTED)
+            | mark(is_respelled(&term), Self::RESPELLED)
     }
 
     /// Whether there are terms of `kind`, and no others.
@@ -119,23 +116,4 @@ impl BitOr for Kinds {
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
-}
-
-/// The values of an integer type that fit in 64 bits.
-fn integer_range(datatype: NamedNodeRef<'_>) -> Option<(i64, i64)> {
-    let signed = |bits: u32| (i64::MIN >> (64 - bits), i64::MAX >> (64 - bits));
-    Some(match datatype {
-        xsd::INTEGER | xsd::LONG => signed(64),
-        xsd::INT => signed(32),
-        xsd::SHORT => signed(16),
-        xsd::BYTE => signed(8),
-        xsd::NON_NEGATIVE_INTEGER | xsd::UNSIGNED_LONG => (0, i64::MAX),
-        xsd::POSITIVE_INTEGER => (1, i64::MAX),
-        xsd::NON_POSITIVE_INTEGER => (i64::MIN, 0),
-        xsd::NEGATIVE_INTEGER => (i64::MIN, -1),
-        xsd::UNSIGNED_INT => (0, u32::MAX.into()),
-        xsd::UNSIGNED_SHORT => (0, u16::MAX.into()),
-        xsd::UNSIGNED_BYTE => (0, u8::MAX.into()),
-        _ => return None,
-    })
 }

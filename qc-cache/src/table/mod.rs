@@ -7,13 +7,15 @@ pub(crate) use qc_algebra::intern::{TermId, Terms};
 
 use oxrdf::{TermRef, Variable};
 use qc_algebra::intern::Id;
+use std::ops::BitOr;
 use std::sync::{Arc, OnceLock};
 
 /// The cell of an unbound variable.
 pub(crate) const UNBOUND: TermId = TermId(u32::MAX);
 
 /// The position of a row.
-pub(crate) type RowId = u32;
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct RowId(pub(crate) u32);
 
 /// The rows of a result. Each distinct term is stored once, and cloning is cheap.
 #[derive(Clone, Debug)]
@@ -36,6 +38,7 @@ struct Cells {
 struct ColumnData {
     ids: Vec<TermId>,
     kinds: Kinds,
+    marked_kinds: OnceLock<Kinds>,
     index: OnceLock<Index>,
 }
 
@@ -56,10 +59,10 @@ impl Index {
             *start = total;
         }
         // Filling each run from its end moves its entry in `starts` from the end to the start.
-        let mut rows = vec![0; total as usize];
+        let mut rows = vec![RowId(0); total as usize];
         for (row, id) in ids.iter().enumerate().rev().filter(|(_, id)| **id != UNBOUND) {
             starts[id.index()] -= 1;
-            rows[starts[id.index()] as usize] = row as RowId;
+            rows[starts[id.index()] as usize] = RowId(row as u32);
         }
         Self { starts, rows }
     }
@@ -74,11 +77,20 @@ pub(crate) struct Column<'a> {
 
 impl<'a> Column<'a> {
     pub(crate) fn id(self, row: RowId) -> TermId {
-        self.data.ids[row as usize]
+        self.data.ids[row.0 as usize]
     }
 
     pub(crate) fn kinds(self) -> Kinds {
         self.data.kinds
+    }
+
+    /// The kinds with their marks. The first call reads the column.
+    pub(crate) fn marked_kinds(self) -> Kinds {
+        if !self.kinds().has_values() {
+            return self.kinds();
+        }
+        let marked = self.data.ids.iter().map(|id| Kinds::marked(self.terms.get(*id)));
+        *self.data.marked_kinds.get_or_init(|| marked.fold(Kinds::default(), Kinds::bitor))
     }
 
     /// The rows that hold `id`. The first call builds the column's index.
@@ -185,7 +197,7 @@ impl TableBuilder {
         row: impl IntoIterator<Item = Option<TermRef<'a>>>,
     ) -> Result<(), TableFull> {
         let Cells { terms, columns, rows, .. } = &mut self.cells;
-        RowId::try_from(*rows + 1).map_err(|_| TableFull)?;
+        u32::try_from(*rows + 1).map_err(|_| TableFull)?;
         let mut row = row.into_iter();
         let added = columns.iter_mut().try_for_each(|column| {
             let term = row.next().flatten();
