@@ -38,7 +38,7 @@ pub struct Changing<'a> {
 
 impl Drop for Changing<'_> {
     fn drop(&mut self) {
-        self.cache.write().end_change(self.began);
+        self.cache.write().changes.end(self.began);
     }
 }
 
@@ -61,7 +61,7 @@ impl Job {
             Reuse::Proved => Footprint::of_query(&query),
             _ => Footprint::EVERYTHING,
         };
-        let epoch = cache.read().epoch();
+        let epoch = cache.read().changes.epoch;
         let format = backend.format(Shape::of(&query));
         Self { key, query: query.into(), reuse, footprint, epoch, format, started: Instant::now() }
     }
@@ -217,10 +217,7 @@ impl Cache {
         for (entry, _) in sources.iter().filter(|(entry, before)| entry.bytes() != *before) {
             self.write().recharge(&entry.key);
         }
-        progress.filter(|progress| match progress {
-            Progress::Done(derived) => derived.suits(job.format),
-            Progress::Needs(_) => true,
-        })
+        progress.filter(|done| !matches!(done, Progress::Done(rows) if !rows.suits(job.format)))
     }
 
     /// Fetches what a cover left over, and finishes the query.
@@ -237,7 +234,7 @@ impl Cache {
         // Rows from before an update must not be joined with rows from after it.
         let is_usable = is_faithful(&remainder.query, &text, &fetched)
             && !may_be_capped(&remainder.query, &fetched, &self.options)
-            && !self.read().is_changed(&job.footprint, job.epoch);
+            && !self.read().changes.touch(&job.footprint, job.epoch);
         if !is_usable {
             return None;
         }
@@ -318,7 +315,7 @@ impl Cache {
         // A difference says nothing of the cache if the backend's rows are newer, or fewer by a cap.
         let is_capped = derived.answer.len() > fetched.answer.len()
             && may_be_capped(query, fetched, &self.options);
-        if !agrees && (is_capped || store.is_changed(&job.footprint, job.epoch)) {
+        if !agrees && (is_capped || store.changes.touch(&job.footprint, job.epoch)) {
             return false;
         }
         store.statistics.verifications += 1;

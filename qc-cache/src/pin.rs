@@ -78,7 +78,7 @@ impl Cache {
         entry.is_pinned = true;
         if self.keep(&job, entry, job.reuse) {
             Ok(rows)
-        } else if self.read().is_changed(&job.footprint, job.epoch) {
+        } else if self.read().changes.touch(&job.footprint, job.epoch) {
             Err(PinError::Changed)
         } else {
             Err(PinError::TooLarge)

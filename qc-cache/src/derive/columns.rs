@@ -4,7 +4,6 @@ use crate::table::Kinds;
 use qc_algebra::{Expr, Node, Term, Var};
 
 /// The kinds of term in each column.
-#[derive(Default)]
 pub(super) struct Columns(pub(super) Vec<(Var, Kinds)>);
 
 impl Columns {

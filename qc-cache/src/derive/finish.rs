@@ -35,7 +35,7 @@ pub(super) fn finish(
             .chain(values.map(|values| Step::Join(Pattern::Values(values))))
             .chain(bindings.into_iter().map(|(var, expr)| Step::Bind(var, expr)));
         select.pattern = Pattern::Sequence(Box::default(), steps.collect());
-        return stored(evaluate(query, &vars, rows)?);
+        return stored(evaluate(&query, &vars, rows)?);
     }
     if is_bare && select.grouping.is_none() {
         let end = select.limit.map_or(usize::MAX, |limit| limit.saturating_add(select.offset));
@@ -62,7 +62,7 @@ pub(super) fn finish(
         return None;
     }
     let row = |row| working.columns.iter().map(|c| c.term(row).map(TermRef::into_owned)).collect();
-    stored(evaluate(query, &vars, (0..working.len).map(row).collect())?)
+    stored(evaluate(&query, &vars, (0..working.len).map(row).collect())?)
 }
 
 fn project(working: &WorkingRows<'_>, query: &Query, end: usize) -> Option<Answer> {

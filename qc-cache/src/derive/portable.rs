@@ -8,18 +8,16 @@ use super::columns::Columns;
 use crate::Profile;
 use crate::store::Entry;
 use crate::table::Kinds;
-use qc_algebra::{
-    AggregateFunction, Expr, Function, Node, Operator, Pattern, Query, Step, Term, Var,
-};
+use qc_algebra::{AggregateFunction, Expr, Function, Node, Operator, Pattern, Query, Step, Term};
 use qc_contain::Residual;
 
 pub(super) fn allows(residual: &Residual, entry: &Entry) -> bool {
     let (query, columns) = residual.parts();
-    let kinds = |(name, var): &(String, Var)| {
-        Some((*var, entry.answer.table()?.column(name)?.marked_kinds()))
-    };
-    let columns: Option<Vec<_>> = columns.iter().map(kinds).collect();
-    columns.is_some_and(|columns| is_portable(query, &Columns(columns), entry.profile))
+    let kinds = |name| Some(entry.answer.table()?.column(name)?.marked_kinds());
+    let columns = columns.iter().map(|(name, var)| Some((*var, kinds(name)?)));
+    columns
+        .collect::<Option<_>>()
+        .is_some_and(|all| is_portable(query, &Columns(all), entry.profile))
 }
 
 pub(super) fn is_portable(query: &Query, columns: &Columns, profile: Profile) -> bool {

@@ -57,14 +57,13 @@ impl<'a> WorkingRows<'a> {
 
 /// Hands `rows` to the general evaluator, as the start of the pattern of `query`.
 pub(super) fn evaluate(
-    mut query: Query,
+    query: &Query,
     vars: &[Var],
     rows: Vec<Vec<Option<oxrdf::Term>>>,
 ) -> Option<Answer> {
-    query.dataset = None;
     let names: Vec<(String, Var)> = vars.iter().map(|var| (format!("c{}", var.0), *var)).collect();
     let columns = names.iter().map(|(name, _)| Variable::new_unchecked(name)).collect();
-    evaluate_over(&query, &Rows { columns, rows }, &names).ok()
+    evaluate_over(query, &Rows { columns, rows }, &names).ok()
 }
 
 /// The distinct `ids` that pass `conditions`, which read no column but `var`.
@@ -90,7 +89,7 @@ pub(super) fn passing(
     let filter = query.with_select(Form::Select, select);
     for batch in open.chunks(BATCH) {
         let rows = batch.iter().map(|id| vec![terms.get(*id).map(TermRef::into_owned)]).collect();
-        let Answer::Rows(kept) = evaluate(filter.clone(), &[var], rows)? else { return None };
+        let Answer::Rows(kept) = evaluate(&filter, &[var], rows)? else { return None };
         // A filter keeps the order, so the two lists are walked together.
         let mut unseen = batch.iter();
         for row in &kept.rows {

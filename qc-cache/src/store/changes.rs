@@ -11,9 +11,9 @@ const REMEMBERED: usize = 1024;
 pub(crate) struct Epoch(u64);
 
 #[derive(Debug, Default)]
-pub(super) struct Changes {
+pub(crate) struct Changes {
     /// Rises whenever a change begins or ends.
-    pub(super) epoch: Epoch,
+    pub(crate) epoch: Epoch,
     /// With the epoch that each began.
     running: Vec<(Epoch, Footprint)>,
     /// With the epoch that each ended, oldest first.
@@ -29,8 +29,8 @@ impl Changes {
         self.epoch
     }
 
-    pub(super) fn end(&mut self, id: Epoch) {
-        let Some(at) = self.running.iter().position(|(began, _)| *began == id) else { return };
+    pub(crate) fn end(&mut self, change: Epoch) {
+        let Some(at) = self.running.iter().position(|(began, _)| *began == change) else { return };
         self.epoch.0 += 1;
         self.ended.push_back((self.epoch, self.running.swap_remove(at).1));
         if self.ended.len() > REMEMBERED {
@@ -39,7 +39,7 @@ impl Changes {
     }
 
     /// Whether a result that was asked for in `epoch` may be out of date.
-    pub(super) fn touch(&self, footprint: &Footprint, epoch: Epoch) -> bool {
+    pub(crate) fn touch(&self, footprint: &Footprint, epoch: Epoch) -> bool {
         let since = self.ended.iter().rev().take_while(|(ended, _)| *ended > epoch);
         epoch < self.forgotten
             || since.chain(&self.running).any(|(_, change)| footprint.overlaps(change))

@@ -56,7 +56,7 @@ pub(crate) struct Store {
     shelves: Shelves,
     clock: f64,
     misses: Sketch,
-    changes: Changes,
+    pub(crate) changes: Changes,
     pub(crate) statistics: Statistics,
 }
 
@@ -67,14 +67,6 @@ impl Store {
 
     pub(crate) fn bytes(&self) -> usize {
         self.statistics.bytes + self.shelves.bytes()
-    }
-
-    pub(crate) fn epoch(&self) -> Epoch {
-        self.changes.epoch
-    }
-
-    pub(crate) fn is_changed(&self, footprint: &Footprint, since_epoch: Epoch) -> bool {
-        self.changes.touch(footprint, since_epoch)
     }
 
     pub(crate) fn get(&self, key: &Key) -> impl Iterator<Item = &Arc<Entry>> {
@@ -103,7 +95,7 @@ impl Store {
         listing: Option<Listing>,
         epoch: Epoch,
     ) -> bool {
-        if self.is_changed(&entry.footprint, epoch) {
+        if self.changes.touch(&entry.footprint, epoch) {
             return false;
         }
         self.expire();
@@ -236,9 +228,5 @@ impl Store {
         let dropped = self.remove_where(|entry| entry.footprint.overlaps(&change));
         self.statistics.invalidations += dropped as u64;
         self.changes.begin(change)
-    }
-
-    pub(crate) fn end_change(&mut self, began: Epoch) {
-        self.changes.end(began);
     }
 }
