@@ -25,6 +25,7 @@ pub(super) fn is_portable(query: &Query, columns: &Columns, profile: Profile) ->
     let is_odd = |node| {
         matches_by_value(node, columns)
             || needs_the_endpoint(node)
+            || aggregates_an_error(node, columns, root)
             || orders_booleans(node, columns)
             || strains_a_number(node, columns, root)
             || loses_a_spelling(node, columns, root)
@@ -52,7 +53,7 @@ fn matches_by_value(node: Node<'_>, columns: &Columns) -> bool {
     }
 }
 
-/// Whether it takes the endpoint's data, its functions, or its URL as the base of a relative IRI.
+/// Whether it takes the endpoint's data, its own functions, or its URL as the base of a relative IRI.
 fn needs_the_endpoint(node: Node<'_>) -> bool {
     match node {
         // Endpoints accept a pattern with a language tag, which the evaluator here does not.
@@ -64,6 +65,17 @@ fn needs_the_endpoint(node: Node<'_>) -> bool {
         }
         other => matches!(other, Node::Expr(Expr::Exists(_))),
     }
+}
+
+/// Whether an aggregate may meet an error or an unbound variable, which some engines skip and
+/// others pass on. All skip an unbound variable that is counted.
+fn aggregates_an_error(node: Node<'_>, columns: &Columns, root: Node<'_>) -> bool {
+    let Node::Select(select) = node else { return false };
+    select.aggregates().any(|(_, aggregate)| match (&aggregate.function, &aggregate.argument) {
+        (_, None) => false,
+        (AggregateFunction::Count, Some(argument)) => argument.as_term().is_none(),
+        (_, Some(argument)) => columns.may_reach(Node::Expr(argument), Kinds::UNBOUND, root),
+    })
 }
 
 /// Whether `<` may meet two booleans, which some engines order and others do not.

@@ -186,7 +186,10 @@ impl Draft {
             4 | 5 if group.contains(":odd") => format!("SELECT {some} {group}"),
             4 => format!("SELECT {distinct} {some} {group} ORDER BY DESC({first}) {some} {slice}"),
             5 => format!("SELECT {all} {group} ORDER BY {all} {}", pick(rng, &["", &slice])),
-            6 => format!("SELECT (COUNT({distinct} {}) AS ?n) {group}", pick(rng, &["*", last])),
+            6 => format!(
+                "SELECT (COUNT({distinct} {}) AS ?n) {group}",
+                pick(rng, &["*", "*", last, last, &format!("{last} + 1")])
+            ),
             7 => format!(
                 "SELECT {first} (COUNT({distinct} {last}) AS ?n) {group} GROUP BY {first} HAVING(COUNT(*) > {})",
                 rng.u8(..2)

@@ -229,6 +229,19 @@ async fn a_column_that_may_be_unbound_repeats_the_rows_of_a_join() {
 }
 
 #[tokio::test]
+async fn an_aggregate_that_may_meet_an_error_is_left_to_the_endpoint() {
+    Pair::new(":a :age 1, 'x' ; :size 2 . :b :age 3", |_| {})
+        .expect(&[
+            ("miss", "SELECT * { ?p :age ?age }"),
+            ("miss", "SELECT (COUNT(?age + 1) AS ?n) { ?p :age ?age }"),
+            ("miss", "SELECT * { ?p :age ?age OPTIONAL { ?p :size ?s } }"),
+            ("contained", "SELECT (COUNT(?s) AS ?n) { ?p :age ?age OPTIONAL { ?p :size ?s } }"),
+            ("miss", "SELECT (MAX(?s) AS ?n) { ?p :age ?age OPTIONAL { ?p :size ?s } }"),
+        ])
+        .await;
+}
+
+#[tokio::test]
 async fn datasets_and_scopes_are_kept_apart() {
     let pair = Pair::new(":a :age 1 GRAPH :g { :b :age 2 }", |_| {});
     pair.expect(&[
