@@ -50,6 +50,7 @@ impl RdfFile {
     }
 
     /// The syntax that a file's name ends in, before any extension for compression.
+    #[doc(hidden)]
     pub fn format_of(name: &str) -> Option<RdfFormat> {
         let mut parts = name.rsplit('.').map(str::to_ascii_lowercase);
         let extension = parts.find(|part| !compression::is_compression_extension(part))?;

@@ -2,7 +2,7 @@
 
 use crate::support::{assert_rows, data, lines, parse, rewritings, using, views};
 use qc_algebra::Node;
-use qc_contain::Answer;
+use qc_eval::Answer;
 use qc_rewrite::Strategy;
 
 const COPY: &str = "CONSTRUCT { ?s :v ?o } { ?s :p ?o }";

@@ -1,7 +1,7 @@
 use crate::support::{data, parse, rows, using, views};
 use oxrdf::Dataset;
 use qc_algebra::Query;
-use qc_contain::Rows;
+use qc_eval::Rows;
 use qc_rewrite::{Base, BaseError, Pruner, RewriteError, Rewriting, Strategy, Views};
 use std::cell::Cell;
 

@@ -24,7 +24,7 @@ fn check(view_depth: u8, query_depth: u8) {
         }
         let base = data(&turtle);
         let published = materialize(&definitions, &base);
-        let expected = lines(qc_contain::evaluate(&parse(&reference), &published).unwrap());
+        let expected = lines(qc_eval::evaluate(&parse(&reference), &published).unwrap());
         for rewriting in rewritings(&views(&definitions), &parse(&query), &base) {
             let (strategy, text) = (rewriting.strategy, &rewriting.query);
             assert_eq!(rows(&rewriting, &base), expected, "{strategy}:\n{text}");

@@ -1,7 +1,7 @@
 use oxrdf::{Dataset, GraphName};
 use oxrdfio::{RdfFormat, RdfParser};
 use qc_algebra::{Parser, Prefixes, Query, Term};
-use qc_contain::Answer;
+use qc_eval::Answer;
 use qc_rewrite::{Options, Pruner, Rewriting, Strategy, View, ViewError, Views};
 
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
@@ -36,7 +36,7 @@ pub(crate) fn using(strategy: Strategy) -> Options {
 }
 
 pub(crate) fn materialize(views: &[impl AsRef<str>], base: &Dataset) -> Dataset {
-    let graph = |view: &str| match qc_contain::evaluate(&parse(view), base).unwrap() {
+    let graph = |view: &str| match qc_eval::evaluate(&parse(view), base).unwrap() {
         Answer::Graph(triples) => triples,
         other => panic!("{other:?}"),
     };
@@ -69,7 +69,7 @@ pub(crate) fn lines(answer: Answer) -> Vec<String> {
 /// The rows of a rewriting, once it has been written and read back.
 pub(crate) fn rows(rewriting: &Rewriting, base: &Dataset) -> Vec<String> {
     let text = rewriting.to_text(&Prefixes::new()).unwrap();
-    let read_back = lines(qc_contain::evaluate(&parse(&text), base).unwrap());
+    let read_back = lines(qc_eval::evaluate(&parse(&text), base).unwrap());
     let planned = lines(qc_rewrite::evaluate(&rewriting.query, base).unwrap());
     assert_eq!(planned, read_back, "planned and plain evaluation differ on\n{text}");
     planned

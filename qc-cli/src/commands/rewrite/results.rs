@@ -3,7 +3,7 @@
 use crate::output::{BOLD, visible};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use sparql_qc::algebra::{Prefixes, Term, Variables, Writer, oxrdf};
-use sparql_qc::contain::{Answer, Rows};
+use sparql_qc::eval::{Answer, Rows};
 
 /// A field of the JSON object.
 #[derive(serde::Serialize)]
