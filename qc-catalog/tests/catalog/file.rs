@@ -58,6 +58,15 @@ fn a_file_of_the_first_release_opens_whole() {
     assert_is_the_sample(&Catalog::from_bytes(VERSION_1).unwrap());
 }
 
+/// The first release stored one of these two views under no pattern, and the other as a sure match.
+#[test]
+fn what_the_first_release_made_of_a_view_is_not_trusted() {
+    let catalog = Catalog::from_bytes(include_bytes!("../fixtures/version-1-stale.qc")).unwrap();
+    let found = |query| keys(&catalog, query, &Lookup::new());
+    assert_eq!(found(catalog.get("capitals.rq").unwrap()), ["capitals.rq"]);
+    assert_eq!(found("ASK { ?s <urn:p> 'a'@en-US }"), [""; 0]);
+}
+
 #[test]
 fn a_change_in_how_views_are_indexed_changes_the_revision() {
     let now = to_bytes(&sample());
