@@ -149,7 +149,12 @@ impl Reified {
                 let role = match edge.weight() {
                     Role::Argument(at) => format!("arg{at}"),
                     Role::Operand => "arg".to_owned(),
-                    other => format!("{other:?}").to_lowercase(),
+                    Role::Quad => "quad".to_owned(),
+                    Role::Filter => "filter".to_owned(),
+                    Role::Subject => "subject".to_owned(),
+                    Role::Predicate => "predicate".to_owned(),
+                    Role::Object => "object".to_owned(),
+                    Role::Graph => "graph".to_owned(),
                 };
                 let (from, to) = (edge.source().index(), edge.target().index());
                 _ = writeln!(dot, "  n{leaf}_{from} -> n{leaf}_{to} [label=\"{role}\"]");
@@ -170,7 +175,12 @@ fn symbol(function: &Function, writer: &Writer) -> String {
         Function::In => "IN",
         Function::Plus => "+",
         Function::Negate => "-",
-        Function::Arithmetic(operators) => return format!("{operators:?}").to_lowercase(),
+        Function::Arithmetic(operators) => {
+            return operators
+                .iter()
+                .map(|operator| ['+', '-', '*', '/'][*operator as usize])
+                .collect();
+        }
         Function::Custom(iri) => return writer.term(&Term::Iri(iri.clone())),
         other => other.keyword().unwrap_or_default(),
     };
