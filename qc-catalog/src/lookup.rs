@@ -7,8 +7,8 @@ use qc_mvindex::{PatternId, Witness};
 use std::borrow::Cow;
 use std::sync::Arc;
 
-/// After this many proofs have run out of steps, a lookup gives up on its other candidates.
-const MOST_EXHAUSTED: usize = 16;
+/// After this many candidates are left undecided, a lookup gives up on the others.
+const MOST_UNDECIDED: usize = 16;
 
 /// When a view matches a query.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -156,15 +156,15 @@ impl Catalog {
             matches: Vec::with_capacity(candidates.len().min(1024)),
             is_incomplete: !is_complete,
         };
-        let mut exhausted = 0;
+        let mut undecided = 0;
         for candidate in candidates {
             let confirmed = self.confirm(candidate, query, lookup, &mut found.matches);
-            exhausted += usize::from(confirmed.is_err());
-            if exhausted == MOST_EXHAUSTED {
+            undecided += usize::from(confirmed.is_none());
+            if undecided == MOST_UNDECIDED {
                 break;
             }
         }
-        found.is_incomplete |= exhausted > 0;
+        found.is_incomplete |= undecided > 0;
         found
     }
 
@@ -236,28 +236,31 @@ impl Catalog {
         walked.and(sifted)
     }
 
-    /// Adds a match for each key of `candidate`, if it is one.
+    /// Adds a match for each key of `candidate`, if it is one. `None` if that stays undecided,
+    /// because the budget ran out or the stored text does not parse.
     fn confirm<'a>(
         &'a self,
         Member { view: id, is_whole }: Member,
         query: &Prepared,
         lookup: &Lookup,
         matches: &mut Vec<Match<'a>>,
-    ) -> Result<(), Exhausted> {
+    ) -> Option<()> {
         let mut residual = None;
         if !is_whole || lookup.matching == Matching::Answers {
-            let view = self.store.prepared(id).ok_or(Exhausted)?;
-            if !is_whole && lookup.prove(&lookup.confirmer, query, &view)?.is_none() {
-                return Ok(());
+            let view = self.store.prepared(id)?;
+            if !is_whole && lookup.prove(&lookup.confirmer, query, &view).ok()?.is_none() {
+                return Some(());
             }
             if lookup.matching == Matching::Answers {
-                let Some(found) = lookup.confirmer.residual(query, &view)? else { return Ok(()) };
+                let Some(found) = lookup.confirmer.residual(query, &view).ok()? else {
+                    return Some(());
+                };
                 residual = Some(Arc::new(found));
             }
         }
         let found = |&key| Match { catalog: self, key, view: id, residual: residual.clone() };
         matches.extend(self.store.keys_of(id).iter().map(found));
-        Ok(())
+        Some(())
     }
 }
 

@@ -49,16 +49,14 @@ impl Store {
         (keys, key_lengths): (String, &[u32]),
         parsers: Vec<Arc<Parser>>,
     ) -> Option<Self> {
-        let mut places = Vec::with_capacity(key_lengths.len());
-        for (view, &(_, parser, keys)) in (0..).map(ViewId).zip(outlines) {
-            let left = key_lengths.len() - places.len();
-            if !(1..=left).contains(&(keys as usize)) || parser as usize >= parsers.len() {
-                return None;
-            }
-            places.extend((0..keys).map(|position| Place { view, position }));
-        }
-        if places.len() != key_lengths.len() {
+        let count: usize = outlines.iter().map(|(_, _, keys)| *keys as usize).sum();
+        let is_valid = |&(_, parser, keys): &Outline| keys > 0 && (parser as usize) < parsers.len();
+        if count != key_lengths.len() || !outlines.iter().all(is_valid) {
             return None;
+        }
+        let mut places = Vec::with_capacity(count);
+        for (view, &(_, _, keys)) in (0..).map(ViewId).zip(outlines) {
+            places.extend((0..keys).map(|position| Place { view, position }));
         }
         let parts =
             key_lengths.iter().zip(places).map(|(length, place)| Some((*length, (), place)));

@@ -11,6 +11,7 @@ pub struct Interned<'a> {
 
 impl<'a> Interned<'a> {
     /// The number that stands in the graph position of a quad in the default graph.
+    #[doc(hidden)]
     pub const DEFAULT_GRAPH: u32 = 0;
 
     /// Numbers the terms of `quads` and drops repeated quads.
@@ -40,6 +41,7 @@ impl<'a> Interned<'a> {
     }
 
     /// Subject, predicate, object and graph of each quad, sorted.
+    #[doc(hidden)]
     pub fn edges(&self) -> &[[u32; 4]] {
         &self.edges
     }
@@ -51,6 +53,7 @@ impl<'a> Interned<'a> {
 
     /// The term with this number.
     #[inline]
+    #[doc(hidden)]
     pub fn term(&self, number: u32) -> Option<&'a Term> {
         self.terms.get((number as usize).checked_sub(1)?).copied()
     }

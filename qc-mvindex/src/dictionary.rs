@@ -30,10 +30,6 @@ pub(crate) fn read((kind, [text, note]): Spelling<'_>) -> Option<TermRef<'_>> {
     })
 }
 
-pub(crate) fn spelled_bytes(term: TermRef<'_>) -> usize {
-    spell(term).1.iter().map(|part| part.len()).sum()
-}
-
 #[inline]
 fn constant(term: &Term) -> Option<TermRef<'_>> {
     match term {
@@ -42,60 +38,44 @@ fn constant(term: &Term) -> Option<TermRef<'_>> {
     }
 }
 
+/// Each constant, with the number of tokens in the tree that have it.
 #[derive(Clone, Default)]
-pub(crate) struct Dictionary {
-    /// With the number of tokens in the tree that have each.
-    pub(crate) terms: Terms<u32>,
-    /// The length of all spellings, which a snapshot gives in 32 bits.
-    pub(crate) bytes: usize,
-}
+pub(crate) struct Dictionary(pub(crate) Terms<u32, 1>);
 
 impl Dictionary {
     /// The code of a constant, or [`Code::UNKNOWN`].
     #[inline]
     pub(crate) fn code(&self, term: &Term) -> Code {
-        constant(term)
-            .and_then(|term| self.terms.find(term))
-            .map_or(Code::UNKNOWN, Code::of_constant)
+        constant(term).and_then(|term| self.0.find(term)).map_or(Code::UNKNOWN, Code::of_constant)
     }
 
     pub(crate) fn term(&self, code: Code) -> Option<Term> {
-        Term::from_rdf(self.terms.get(code.constant()?)?.into_owned())
+        Term::from_rdf(self.0.get(code.constant()?)?.into_owned())
     }
 
     /// Whether `terms` can all be added, so that an insertion never stops halfway.
     pub(crate) fn has_room(&self, terms: &[&Term]) -> bool {
-        let bytes: usize = terms.iter().filter_map(|term| constant(term)).map(spelled_bytes).sum();
-        self.bytes + bytes <= u32::MAX as usize
-            && self.terms.count() + terms.len() < Code::UNKNOWN.0 as usize
+        let fits = |text: &str| text.len() < u32::MAX as usize;
+        terms.iter().filter_map(|term| constant(term)).flat_map(|term| spell(term).1).all(fits)
+            && self.0.count() + terms.len() < Code::UNKNOWN.0 as usize
     }
 
     /// The code of a constant, which is added if it is new.
     pub(crate) fn intern(&mut self, term: &Term) -> Code {
-        let (Some(term), count) = (constant(term), self.terms.count()) else {
-            return Code::UNKNOWN;
-        };
-        let id = self.terms.intern(term);
-        if self.terms.count() > count {
-            self.bytes += spelled_bytes(term);
-        }
-        id.map_or(Code::UNKNOWN, Code::of_constant)
+        constant(term).and_then(|term| self.0.intern(term)).map_or(Code::UNKNOWN, Code::of_constant)
     }
 
     /// Counts one more use. `None` if there is no such constant.
     pub(crate) fn retain(&mut self, code: Code) -> Option<()> {
-        self.terms.value_mut(code.constant()?).map(|uses| *uses += 1)
+        self.0.value_mut(code.constant()?).map(|uses| *uses += 1)
     }
 
     /// Forgets a constant once no token has it, so that a cache can churn for ever.
     pub(crate) fn release(&mut self, code: Code) {
         let Some(id) = code.constant() else { return };
-        match self.terms.value_mut(id) {
+        match self.0.value_mut(id) {
             Some(uses @ 2..) => *uses -= 1,
-            _ => {
-                self.bytes -= self.terms.get(id).map_or(0, spelled_bytes);
-                self.terms.remove(id);
-            }
+            _ => self.0.remove(id),
         }
     }
 }

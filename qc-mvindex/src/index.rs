@@ -18,13 +18,6 @@ pub struct MvIndex {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PatternId(pub u32);
 
-impl PatternId {
-    /// The node where the pattern ends.
-    fn node(self) -> NodeId {
-        NodeId(self.0)
-    }
-}
-
 /// What [`MvIndex::insert`] stored.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -37,7 +30,7 @@ pub struct Inserted {
     pub is_new: bool,
 }
 
-/// The index has reached 4 GiB of constants, or two thousand million tokens.
+/// The index has reached two thousand million tokens or constants, or a constant has 4 GiB.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the index is full")]
 pub struct IndexFull;
@@ -67,8 +60,8 @@ impl MvIndex {
         if !self.contains(id) {
             return false;
         }
-        self.tree.set_end(id.node(), false);
-        self.tree.prune(id.node(), |token| {
+        self.tree.set_end(NodeId(id.0), false);
+        self.tree.prune(NodeId(id.0), |token| {
             token::constants(token).for_each(|code| self.dictionary.release(code))
         });
         self.patterns -= 1;
@@ -77,12 +70,12 @@ impl MvIndex {
 
     /// Whether a stored pattern has this id.
     pub fn contains(&self, id: PatternId) -> bool {
-        self.tree.is_live(id.node()) && self.tree.node(id.node()).is_end
+        self.tree.is_live(NodeId(id.0)) && self.tree.node(NodeId(id.0)).is_end
     }
 
     /// A stored pattern, in which `Var(n)` is the variable with canonical number `n`.
     pub fn pattern(&self, id: PatternId) -> Option<Vec<Quad>> {
-        let tokens = self.contains(id).then(|| self.tree.path(id.node()))?;
+        let tokens = self.contains(id).then(|| self.tree.path(NodeId(id.0)))?;
         tokens
             .iter()
             .map(|token| token::to_quad(token, |code| self.dictionary.term(code)))
@@ -106,17 +99,17 @@ impl MvIndex {
 
     /// How many distinct constants the stored patterns have.
     pub fn term_count(&self) -> usize {
-        self.dictionary.terms.count()
+        self.dictionary.0.count()
     }
 
     /// The bytes that the index has allocated.
     pub fn heap_bytes(&self) -> usize {
-        self.dictionary.terms.heap_bytes() + self.tree.heap_bytes()
+        self.dictionary.0.heap_bytes() + self.tree.heap_bytes()
     }
 
     /// Gives back the room that was reserved for growth.
     pub fn shrink_to_fit(&mut self) {
-        self.dictionary.terms.shrink_to_fit();
+        self.dictionary.0.shrink_to_fit();
         self.tree.shrink_to_fit();
     }
 }

@@ -50,13 +50,16 @@ impl MvIndex {
     /// The index as bytes, from which [`MvIndex::from_snapshot`] restores it with the same ids.
     ///
     /// A snapshot only saves time. Another release may not read it, so keep the patterns too.
+    /// With more than 4 GiB of constants it is empty, and no release reads it.
     pub fn to_snapshot(&self) -> Vec<u8> {
         let mut out = Output(Vec::new());
         out.word(LAYOUT);
-        let spellings = || self.dictionary.terms.iter().map(|term| term.map(dictionary::spell));
+        let spellings = || self.dictionary.0.iter().map(|term| term.map(dictionary::spell));
         out.count(spellings().count());
-        out.count(self.dictionary.bytes);
-        spellings().flatten().flat_map(|(_, parts)| parts).for_each(|s| out.0.extend(s.as_bytes()));
+        let text: String = spellings().flatten().flat_map(|(_, parts)| parts).collect();
+        let Ok(length) = text.len().try_into() else { return Vec::new() };
+        out.word(length);
+        out.0.extend(text.as_bytes());
         for spelling in spellings() {
             out.word(spelling.map_or(0, |(kind, _)| kind.into()));
             spelling.iter().flat_map(|(_, parts)| parts).for_each(|part| out.count(part.len()));
@@ -138,6 +141,5 @@ fn read_dictionary(input: &mut Input) -> Option<Dictionary> {
             kind => Some(dictionary::read((kind, [take(input.word()?)?, take(input.word()?)?]))?),
         });
     }
-    let bytes = terms.iter().flatten().copied().map(dictionary::spelled_bytes).sum();
-    Some(Dictionary { terms: Terms::from_distinct(&terms, length)?, bytes })
+    Terms::from_distinct(&terms, length).map(Dictionary)
 }

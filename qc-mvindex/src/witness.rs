@@ -3,10 +3,8 @@ use qc_algebra::intern::Id;
 use qc_graph::Interned;
 use smallvec::{SmallVec, smallvec};
 
-qc_algebra::id! {
-    /// A term of the query by its number in [`Interned`], or the class that it is the least of.
-    pub(crate) QueryTerm
-}
+// A term of the query by its number in `Interned`, or the class that it is the least of.
+qc_algebra::id!(pub(crate) QueryTerm);
 
 /// A query prepared for lookups, with its f-graph witness.
 ///

@@ -200,7 +200,8 @@ fn required_by_one(condition: &Expr) -> Option<(Var, Vec<Extent>)> {
         let (var, holds, mut domain) =
             (unary.subject.as_var()?, negated.is_none(), Domain::default());
         learn(&mut domain, &unary, holds);
-        Some(((var, Extent::required(&domain)?), holds && is_equality(&unary)))
+        let is_point = matches!(unary.test, Test::Same(_) | Test::Compare(Comparison::Equal, _));
+        Some(((var, Extent::required(&domain)?), holds && is_point))
     };
     let Some(options) = condition.arguments_of(&Function::Or) else {
         return of_atom(condition).map(|((var, extent), _)| (var, vec![extent]));
@@ -210,10 +211,6 @@ fn required_by_one(condition: &Expr) -> Option<(Var, Vec<Extent>)> {
         options.iter().map(|option| of_atom(option).filter(|found| found.1).map(|found| found.0));
     let (vars, extents): (Vec<Var>, Vec<Extent>) = points.collect::<Option<_>>()?;
     vars.iter().all(|var| *var == vars[0]).then(|| (vars[0], extents))
-}
-
-fn is_equality(unary: &Unary) -> bool {
-    matches!(unary.test, Test::Same(_) | Test::Compare(Comparison::Equal, _))
 }
 
 impl Facts<'_> {

@@ -2,6 +2,7 @@
 
 use hashbrown::HashTable;
 use std::hash::Hash;
+use std::hint::black_box;
 use std::sync::{LazyLock, OnceLock};
 
 static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(ahash::RandomState::new);
@@ -51,15 +52,18 @@ struct Slot<K, V> {
 /// Strings with ids `I`. A kind `K` tells equal texts apart, and each has a value `V`.
 ///
 /// The id of a removed string is used again, and so in time are its bytes.
+///
+/// With `HINTS` at 1, the hash table notes where each text starts, so that a search fetches the
+/// text and its slot at once. That takes four bytes, and spares a large table one cache miss.
 #[derive(Clone, Debug, Default)]
-pub struct Strings<I, K, V> {
+pub struct Strings<I, K, V, const HINTS: usize = 0> {
     text: String,
     slots: Vec<Slot<K, V>>,
     free: Vec<I>,
     /// Bytes of `text` that belong to removed strings.
     garbage: usize,
     /// Built on first use, since a table that is only read by id does without it.
-    ids: OnceLock<HashTable<I>>,
+    ids: OnceLock<HashTable<(I, [u32; HINTS])>>,
 }
 
 impl<K: Copy, V> Slot<K, V> {
@@ -69,7 +73,7 @@ impl<K: Copy, V> Slot<K, V> {
     }
 }
 
-impl<I: Id, K: Copy + Default + Eq + Hash, V: Default> Strings<I, K, V> {
+impl<I: Id, K: Copy + Default + Eq + Hash, V: Default, const HINTS: usize> Strings<I, K, V, HINTS> {
     /// The strings that lie one after another in `text`, each with its length; an absent part is a
     /// free id. `None` if the lengths do not fit the text.
     pub fn from_parts(
@@ -141,20 +145,30 @@ impl<I: Id, K: Copy + Default + Eq + Hash, V: Default> Strings<I, K, V> {
 
     /// The table that [`Strings::find`] searches, which the first call builds.
     #[inline]
-    pub(super) fn ids(&self) -> &HashTable<I> {
+    pub(super) fn ids(&self) -> &HashTable<(I, [u32; HINTS])> {
         self.ids.get_or_init(|| {
             let mut table = HashTable::with_capacity(self.count());
-            let hash = |id: &I| HASHER.hash_one(self.slots[id.index()].key(&self.text));
-            self.iter().for_each(|(id, _)| _ = table.insert_unique(hash(&id), id, hash));
+            self.iter().for_each(|(id, _)| Self::enter(&mut table, id, &self.slots, &self.text));
             table
         })
+    }
+
+    fn enter(table: &mut HashTable<(I, [u32; HINTS])>, id: I, slots: &[Slot<K, V>], text: &str) {
+        let hash = |(id, _): &(I, _)| HASHER.hash_one(slots[id.index()].key(text));
+        let entry = (id, [slots[id.index()].start as u32; HINTS]);
+        table.insert_unique(hash(&entry), entry, hash);
     }
 
     /// The id of a string with this text and kind.
     #[inline]
     pub fn find(&self, text: &str, kind: K) -> Option<I> {
-        let is_it = |id: &I| self.slots[id.index()].key(&self.text) == (text, kind);
-        self.ids().find(HASHER.hash_one((text, kind)), is_it).copied()
+        let is_it = |(id, hints): &(I, [u32; HINTS])| {
+            hints
+                .iter()
+                .for_each(|at| _ = black_box(self.text.as_bytes().get(*at as usize).copied()));
+            self.slots[id.index()].key(&self.text) == (text, kind)
+        };
+        self.ids().find(HASHER.hash_one((text, kind)), is_it).map(|(id, _)| *id)
     }
 
     /// The id of a string, which is added if it is new. `None` if there is no room.
@@ -174,9 +188,8 @@ impl<I: Id, K: Copy + Default + Eq + Hash, V: Default> Strings<I, K, V> {
             None => self.slots.push(slot),
         }
         self.text.push_str(text);
-        let hash = |id: &I| HASHER.hash_one(self.slots[id.index()].key(&self.text));
         if let Some(table) = self.ids.get_mut() {
-            table.insert_unique(hash(&id), id, hash);
+            Self::enter(table, id, &self.slots, &self.text);
         }
         Some(id)
     }
@@ -185,7 +198,7 @@ impl<I: Id, K: Copy + Default + Eq + Hash, V: Default> Strings<I, K, V> {
     pub fn remove(&mut self, id: I) -> Option<V> {
         let hash = HASHER.hash_one(self.key(id)?);
         if let Some(table) = self.ids.get_mut()
-            && let Ok(entry) = table.find_entry(hash, |other| *other == id)
+            && let Ok(entry) = table.find_entry(hash, |(other, _)| *other == id)
         {
             entry.remove();
         }
@@ -203,6 +216,9 @@ impl<I: Id, K: Copy + Default + Eq + Hash, V: Default> Strings<I, K, V> {
             let start = text.len();
             text.push_str(slot.key(&self.text).0);
             slot.start = start;
+        }
+        for (id, hints) in self.ids.get_mut().into_iter().flatten() {
+            hints.fill(self.slots[id.index()].start as u32);
         }
         (self.text, self.garbage) = (text, 0);
     }

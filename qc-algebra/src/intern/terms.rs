@@ -8,19 +8,17 @@ crate::id! {
     pub TermId
 }
 
-crate::id! {
-    /// All that a term is besides its text: one of the three below, or else the number of its note.
-    Kind
-}
+// All that a term is besides its text: one of the three below, or else the number of its note.
+crate::id!(Kind);
 
 const IRI: Kind = Kind(u32::MAX);
 const BLANK: Kind = Kind(u32::MAX - 1);
 const STRING: Kind = Kind(u32::MAX - 2);
 
-/// Distinct terms, each with a value `V`.
+/// Distinct terms, each with a value `V`. See [`Strings`] for `HINTS`.
 #[derive(Clone, Debug, Default)]
-pub struct Terms<V = ()> {
-    texts: Strings<TermId, Kind, V>,
+pub struct Terms<V = (), const HINTS: usize = 0> {
+    texts: Strings<TermId, Kind, V, HINTS>,
     /// Languages (`true`) and datatypes, with the number of terms that have each.
     notes: Strings<Kind, bool, u32>,
 }
@@ -44,21 +42,16 @@ fn spell<'a>(
     })
 }
 
-impl<V: Default> Terms<V> {
+impl<V: Default, const HINTS: usize> Terms<V, HINTS> {
     /// Numbers distinct terms in order. An absent one leaves its id free.
     pub fn from_distinct(terms: &[Option<TermRef<'_>>], text_bytes: usize) -> Option<Self> {
         let (mut all, mut text) = (Self::default(), String::with_capacity(text_bytes));
-        let mut parts = Vec::with_capacity(terms.len());
-        for term in terms {
-            parts.push(match term {
-                None => None,
-                Some(term) => {
-                    let (own, kind) = all.retain_note(*term)?;
-                    text.push_str(own);
-                    Some((own.len().try_into().ok()?, kind, V::default()))
-                }
-            });
-        }
+        let part = |term: &Option<TermRef<'_>>| {
+            let (own, kind) = all.retain_note((*term)?)?;
+            text.push_str(own);
+            Some((own.len() as u32, kind, V::default()))
+        };
+        let parts: Vec<_> = terms.iter().map(part).collect();
         all.texts = Strings::from_parts(text, parts.into_iter())?;
         // The caller may have a thread to spare now, and none when the first search comes.
         all.texts.ids();

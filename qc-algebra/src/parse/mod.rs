@@ -131,13 +131,8 @@ impl Prefixes {
         while let Ok(Some(token)) = lexer.next_token(false) {
             match token.kind {
                 Kind::Name => prefix = token.text.strip_suffix(':'),
-                Kind::Iri => {
-                    if let Some(prefix) = prefix.take()
-                        && oxiri::Iri::parse(token.inside()).is_ok()
-                    {
-                        self.insert(prefix, token.inside());
-                    }
-                }
+                Kind::Iri if oxiri::Iri::parse(token.inside()).is_err() => prefix = None,
+                Kind::Iri => prefix.take().into_iter().for_each(|p| self.insert(p, token.inside())),
                 Kind::Keyword(keyword::Keyword::Prefix | keyword::Keyword::Base) => {}
                 _ => break,
             }

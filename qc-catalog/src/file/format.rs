@@ -18,6 +18,7 @@ pub(super) const MAGIC: [u8; 8] = *b"\x89SPQLQC\n";
 /// rebuilt from its texts, so this needs no migration. A test fails when a change forgets it.
 const REVISION: u32 = 2;
 
+/// In the order of their declaration, which gives their numbers in a file.
 const SCALES: [Scale; 4] = [Scale::Number, Scale::Time, Scale::Text, Scale::Suffix];
 
 /// A base, and prefixes with their namespaces.
@@ -121,18 +122,13 @@ fn membership(catalog: &Catalog) -> Membership {
                 .iter()
                 .map(|member| (pattern, numbers[member.view.index()], member.is_whole)),
         );
-        all.gates.extend(group.gates().iter().map(|gate| {
-            StoredGate {
-                pattern,
-                view: numbers[gate.view.index()],
-                variable: gate.variable.map(|var| var.0),
-                scale: (0..)
-                    .zip(SCALES)
-                    .find(|(_, scale)| *scale == gate.scale)
-                    .map_or(u8::MAX, |(number, _)| number),
-                low: gate.low.to_vec(),
-                high: gate.high.to_vec(),
-            }
+        all.gates.extend(group.gates().iter().map(|gate| StoredGate {
+            pattern,
+            view: numbers[gate.view.index()],
+            variable: gate.variable.map(|var| var.0),
+            scale: gate.scale as u8,
+            low: gate.low.to_vec(),
+            high: gate.high.to_vec(),
         }));
     }
     all
