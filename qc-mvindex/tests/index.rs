@@ -14,6 +14,26 @@ fn quads(triples: &str) -> Vec<Quad> {
     }
 }
 
+/// The example of docs/architecture.md.
+#[test]
+fn the_manual_shows_the_tree_as_it_is() {
+    let mut index = MvIndex::new();
+    let (on, name, by) = (Term::iri("urn:on"), Term::iri("urn:name"), Term::iri("urn:by"));
+    let edge = |from, predicate: &Term, to| Quad::triple(Var(from), predicate.clone(), Var(to));
+    for (view, tokens) in [
+        ("?song :on ?album . ?album :name ?title", vec![edge(0, &name, 1), edge(2, &on, 0)]),
+        ("?album :name ?title", vec![edge(0, &name, 1)]),
+        ("?album :name ?title ; :by ?artist", vec![edge(0, &by, 1), edge(0, &name, 2)]),
+        ("?album :by :queen", vec![Quad::triple(Var(0), by.clone(), Term::iri("urn:queen"))]),
+    ] {
+        let id = index.insert(&quads(view)).unwrap().id;
+        assert_eq!(index.pattern(id), Some(tokens));
+    }
+    assert_eq!(index.node_count(), 5);
+    let query = quads("?s :on ?a, ?b . ?a :name 'Help' . ?b :by :beatles");
+    assert_eq!(Witness::new(&query).nd_degree(), 2);
+}
+
 fn random_pattern(rng: &mut Rng, most: usize) -> Vec<Quad> {
     let count = rng.usize(0..=most);
     let mut quad = || {
