@@ -69,11 +69,8 @@ fn as_inline(argument: &Path) -> Option<&str> {
 
 impl Input {
     pub(crate) fn parse(&self, name: &str, text: &str) -> Result<Query, SyntaxError> {
-        self.parser.parse(text).map_err(|cause| SyntaxError {
-            name: name.to_owned(),
-            text: text.to_owned(),
-            cause,
-        })
+        let located = |cause| SyntaxError { name: name.to_owned(), text: text.to_owned(), cause };
+        self.parser.parse(text).map_err(located)
     }
 
     /// A query given as a file, as `-` or as its text, which is then called `role`.

@@ -38,9 +38,8 @@ pub(crate) fn print_each(mut texts: impl Iterator<Item = Vec<u8>>) -> anyhow::Re
 }
 
 pub(crate) fn json_line(value: &impl serde::Serialize) -> String {
-    serde_json::to_string(value)
-        .unwrap_or_else(|error| serde_json::json!({ "error": error.to_string() }).to_string())
-        + "\n"
+    let failure = |error: serde_json::Error| serde_json::json!({ "error": error.to_string() });
+    serde_json::to_string(value).unwrap_or_else(|error| failure(error).to_string()) + "\n"
 }
 
 /// Users' text with its control characters spelled out, so that it cannot drive the terminal.
@@ -91,33 +90,22 @@ impl SyntaxError {
     /// The line, a caret under the fault, the cause and the cure.
     pub(crate) fn drawn(&self) -> String {
         const CONTEXT: usize = 200;
-        let span = self.cause.span();
+        let Self { name, text, cause } = self;
         // A query can be one line of megabytes, so only the part around the fault is drawn.
-        let boundary = |at: usize| {
-            (0..=at.min(self.text.len()))
-                .rev()
-                .find(|at| self.text.is_char_boundary(*at))
-                .unwrap_or(0)
-        };
-        let start = boundary(span.start);
-        let from = self.text[..start]
-            .rfind('\n')
-            .map_or(0, |newline| newline + 1)
-            .max(boundary(start.saturating_sub(CONTEXT)));
-        let to = self.text[start..]
-            .find(['\n', '\r'])
-            .map_or(self.text.len(), |newline| start + newline)
-            .min(boundary(start + CONTEXT));
-        let line = self.text[from..to].replace(|c: char| c.is_ascii_control(), " ");
-        let name = visible(&self.name);
-        let snippet = Snippet::source(&line).line_start(self.cause.line()).path(&*name).annotation(
-            AnnotationKind::Primary.span(start - from..boundary(span.end).clamp(start, to) - from),
-        );
-        let help = self.cause.help().map(|help| Level::HELP.message(help));
-        Renderer::styled().render(&[Level::ERROR
-            .primary_title(self.cause.message())
-            .element(snippet)
-            .elements(help)])
+        let floor = |at: usize| (0..=at.min(text.len())).rfind(|at| text.is_char_boundary(*at));
+        let boundary = |at| floor(at).unwrap_or(0);
+        let start = boundary(cause.span().start);
+        let from = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
+        let to = text[start..].find(['\n', '\r']).map_or(text.len(), |newline| start + newline);
+        let from = from.max(boundary(start.saturating_sub(CONTEXT)));
+        let to = to.min(boundary(start + CONTEXT));
+        let end = boundary(cause.span().end).clamp(start, to);
+        let line = text[from..to].replace(|c: char| c.is_ascii_control(), " ");
+        let (name, caret) = (visible(name), AnnotationKind::Primary.span(start - from..end - from));
+        let snippet = Snippet::source(&line).line_start(cause.line()).path(&*name);
+        let report = Level::ERROR.primary_title(cause.message()).element(snippet.annotation(caret));
+        let help = cause.help().map(|help| Level::HELP.message(help));
+        Renderer::styled().render(&[report.elements(help)])
     }
 }
 

@@ -23,10 +23,8 @@ struct Progress {
 
 impl Progress {
     fn new(name: &Path, source: source::Progress) -> Self {
-        let (bar, template) = match source.total_bytes() {
-            Some(total) => {
-                (ProgressBar::new(total), "{prefix} {wide_bar} {percent}% {msg}, {eta} left")
-            }
+        let (bar, template) = match source.total_bytes().map(ProgressBar::new) {
+            Some(bar) => (bar, "{prefix} {wide_bar} {percent}% {msg}, {eta} left"),
             None => (ProgressBar::no_length(), "{prefix} {spinner} {msg}"),
         };
         let style =
@@ -67,13 +65,6 @@ impl Fault {
         match self {
             Self::Read(error) => error.cause().to_string(),
             Self::Syntax(error) => error.cause.to_string(),
-        }
-    }
-
-    fn into_error(self) -> anyhow::Error {
-        match self {
-            Self::Read(error) => error.into(),
-            Self::Syntax(error) => error.into(),
         }
     }
 }
@@ -123,7 +114,11 @@ pub(crate) fn for_each_record<U: Send>(
                 }
                 tally.used += batch.iter().flatten().count();
                 sink(batch)?;
-                fatal.map_or(Ok(()), |fault| Err(fault.into_error()))
+                match fatal {
+                    None => anyhow::Ok(()),
+                    Some(Fault::Read(error)) => Err(error.into()),
+                    Some(Fault::Syntax(error)) => Err(error.into()),
+                }
             })
         })?;
         if let (name, skipped @ 1..) = (path.display(), progress.source.skipped()) {

@@ -35,17 +35,8 @@ impl Text {
     pub(crate) fn new(name: &str, bytes: Bytes, options: &SourceOptions) -> Result<Self, Cause> {
         let bytes = compression::decompress(name, bytes)?;
         let (input, encoding) = encoding::to_utf8(bytes, options.encoding)?;
-        let buffer = vec![0; READ_BYTES];
-        Ok(Self {
-            input,
-            encoding,
-            buffer,
-            start: 0,
-            end: 0,
-            after_cr: false,
-            ended: false,
-            line: 1,
-        })
+        let (buffer, start, end) = (vec![0; READ_BYTES], 0, 0);
+        Ok(Self { input, encoding, buffer, start, end, after_cr: false, ended: false, line: 1 })
     }
 
     pub(crate) fn line_number(&self) -> u64 {

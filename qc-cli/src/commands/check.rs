@@ -110,11 +110,8 @@ struct Report<'a> {
 }
 
 fn mappings(proof: &Proof, [sub, sup]: &[Prepared; 2], prefixes: Option<&Prefixes>) -> Vec<Pairs> {
-    proof
-        .mappings
-        .iter()
-        .map(|mapping| Pairs::of(mapping, sup.query(), sub.query(), prefixes))
-        .collect()
+    let pairs = |mapping| Pairs::of(mapping, sup.query(), sub.query(), prefixes);
+    proof.mappings.iter().map(pairs).collect()
 }
 
 fn as_json(id: Option<&Value>, verdict: &Verdict, pair: &[Prepared; 2]) -> String {
@@ -166,11 +163,8 @@ fn for_people(
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
-        let checker = self
-            .reasoning
-            .checker(&input)?
-            .with_relation(self.relation.relation())
-            .with_rename(self.rename);
+        let checker = self.reasoning.checker(&input)?;
+        let checker = checker.with_relation(self.relation.relation()).with_rename(self.rename);
         if let Some(path) = &self.batch {
             let failure = |id: &Value, reason: &str| {
                 let reason = Some(reason.to_owned());

@@ -160,11 +160,8 @@ fn remove(catalog: &mut Catalog, keys: &[String], prefix: Option<&str>) -> usize
     for key in keys.iter().filter(|key| !catalog.remove(key)) {
         output::warn(format_args!("no view has the key {key}"));
     }
-    let by_prefix: Vec<String> = prefix
-        .iter()
-        .flat_map(|prefix| catalog.keys_with_prefix(prefix))
-        .map(str::to_owned)
-        .collect();
+    let by_prefix = prefix.iter().flat_map(|prefix| catalog.keys_with_prefix(prefix));
+    let by_prefix: Vec<String> = by_prefix.map(str::to_owned).collect();
     by_prefix.iter().for_each(|key| _ = catalog.remove(key));
     before - catalog.len()
 }
@@ -181,11 +178,6 @@ fn stats(index: &Path, json: bool) -> anyhow::Result<String> {
         ("file_bytes", std::fs::metadata(index)?.len()),
         ("format_version", FORMAT_VERSION.into()),
     ];
-    Ok(match json {
-        true => json_line(&BTreeMap::from(rows)),
-        false => rows
-            .iter()
-            .map(|(name, value)| format!("{:<14} {value:>12}\n", name.replace('_', " ")))
-            .collect(),
-    })
+    let line = |(name, value): (&str, u64)| format!("{:<14} {value:>12}\n", name.replace('_', " "));
+    Ok(if json { json_line(&BTreeMap::from(rows)) } else { rows.map(line).concat() })
 }

@@ -53,9 +53,8 @@ impl Format {
                     Operator::Quads(quads, filters) => Some(Reified::new(quads, filters)),
                     _ => None,
                 };
-                Reified::to_dot(&tree.leaves().filter_map(reified).collect::<Vec<_>>(), &writer)
-                    .trim_end()
-                    .to_owned()
+                let graphs: Vec<_> = tree.leaves().filter_map(reified).collect();
+                Reified::to_dot(&graphs, &writer).trim_end().to_owned()
             }
         }
     }

@@ -5,7 +5,7 @@ use anyhow::{Context, ensure};
 use bytesize::ByteSize;
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
 use sparql_qc::server::{Embedded, Endpoint, Options, PinnedView, Remote, Server};
-use sparql_qc::source::RdfFile;
+use sparql_qc::source::{RdfFile, Record};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -242,18 +242,10 @@ fn pinned_views(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Vec<Pinned
         return Ok(Vec::new());
     }
     let mut views = Vec::new();
-    for_each_query(
-        input,
-        sources,
-        false,
-        |record, _| record,
-        |batch| {
-            batch.into_iter().flatten().try_for_each(|record| {
-                views.push(PinnedView::new(&record.id, &record.query).context(record.id)?);
-                Ok(())
-            })
-        },
-    )?;
+    let pin = |record: Record, _| PinnedView::new(&record.id, &record.query).context(record.id);
+    for_each_query(input, sources, false, pin, |batch| {
+        batch.into_iter().flatten().try_for_each(|view| view.map(|view| views.push(view)))
+    })?;
     Ok(views)
 }
 
