@@ -160,17 +160,21 @@ pub(super) fn mend<'a>(text: &'a str, defaults: &'a Prefixes) -> Result<Mended<'
     pass.finish()
 }
 
+fn ends_operand(kind: Kind) -> bool {
+    matches!(
+        kind,
+        Kind::Iri
+            | Kind::Name
+            | Kind::Var
+            | Kind::Atom
+            | Kind::Keyword(Keyword::Boolean)
+            | Kind::Punctuation(b')' | b'}')
+    )
+}
+
 impl<'a> Pass<'a> {
     fn follows_operand(&self) -> bool {
-        matches!(
-            self.recent[0].kind,
-            Kind::Iri
-                | Kind::Name
-                | Kind::Var
-                | Kind::Atom
-                | Kind::Keyword(Keyword::Boolean)
-                | Kind::Punctuation(b')' | b'}')
-        )
+        ends_operand(self.recent[0].kind)
     }
 
     fn compares_here(&self) -> bool {
@@ -208,11 +212,18 @@ impl<'a> Pass<'a> {
     }
 
     /// The longest token wins, so `:p +1` has a signed number. spargebra reads the path `:p+`.
+    /// It also reads `-01` in an expression as a negation, whose result is another term.
     fn atom(&mut self, token: Token<'a>) {
         let sign = self.recent[0];
-        if sign.kind == Kind::Punctuation(b'+')
+        let is_misread = match (sign.kind, self.frame.context) {
+            (Kind::Punctuation(b'+'), Context::Terms) => true,
+            (Kind::Punctuation(b'+' | b'-'), Context::Expression) => {
+                !ends_operand(self.recent[1].kind)
+            }
+            _ => false,
+        };
+        if is_misread
             && sign.end() == token.start
-            && self.frame.context == Context::Terms
             && token.text.starts_with(|first: char| first.is_ascii_digit() || first == '.')
         {
             let datatype = match token.text {
@@ -220,7 +231,8 @@ impl<'a> Pass<'a> {
                 number if number.contains('.') => xsd::DECIMAL,
                 _ => xsd::INTEGER,
             };
-            self.edit(sign.start..token.end(), format!(" '+{}'^^{datatype}", token.text));
+            let span = sign.start..token.end();
+            self.edit(span.clone(), format!(" '{}'^^{datatype}", &self.text[span]));
         }
     }
 

@@ -105,6 +105,9 @@ impl<'a> Output<'a> {
                 self.put(match (function, operand) {
                     (Function::Not, Expr::Exists(_)) => "NOT ",
                     (Function::Not, _) => "!",
+                    // A sign that touches a number is part of it.
+                    (Function::Plus, Expr::Term(Term::Literal(_))) => "+ ",
+                    (_, Expr::Term(Term::Literal(_))) => "- ",
                     (Function::Plus, _) => "+",
                     _ => "-",
                 });

@@ -349,7 +349,9 @@ impl<'a> Output<'a> {
                 is_digits(value.strip_prefix('-').filter(|n| !n.starts_with('0')).unwrap_or(value))
             }
             xsd::DECIMAL => {
-                value.split_once('.').is_some_and(|(a, b)| is_digits(a) && is_digits(b))
+                let unsigned =
+                    value.strip_prefix('-').filter(|n| !n.ends_with('0')).unwrap_or(value);
+                unsigned.split_once('.').is_some_and(|(a, b)| is_digits(a) && is_digits(b))
             }
             xsd::BOOLEAN => value == "true" || value == "false",
             _ => false,

@@ -51,6 +51,22 @@ fn a_plus_that_touches_a_number_is_its_sign() {
 }
 
 #[test]
+fn a_signed_number_in_an_expression_is_one_literal() {
+    for (number, datatype) in [("-01", "integer"), ("+1", "integer"), ("-.50", "decimal")] {
+        let typed = format!("'{number}'^^<http://www.w3.org/2001/XMLSchema#{datatype}>");
+        for expr in ["#", "?x<#", "?x - #", "- #", "?x IN (#,#)", "STR(#)", "# * #"] {
+            let [bare, typed] = [number, &typed].map(|term| expr.replace('#', term));
+            assert_same(
+                &format!("SELECT ({bare} AS ?y) {{}}"),
+                &format!("SELECT ({typed} AS ?y) {{}}"),
+            );
+        }
+    }
+    assert_same("ASK { FILTER(?x -1 = (2)-1) }", "ASK { FILTER(?x - 1 = 2 - 1) }");
+    assert!(assert_round_trip("ASK { FILTER(sameTerm(-(01), -1.5)) }").contains("(- 01, -1.5)"));
+}
+
+#[test]
 fn keywords_ignore_case_but_strings_iris_and_comments_are_left_alone() {
     assert_same("ASK { ?s ?p TRUE FILTER(False) }", "ASK { ?s ?p true FILTER(false) }");
     let written = parse("ASK { <urn:TRUE> :TRUE 'TRUE :a.b.c' # it's ((( \n }").to_string();
