@@ -49,6 +49,42 @@ pub(crate) const AWKWARD: [&str; 9] = [
     "\"2020-01-01Z\"^^xsd:date",
 ];
 
+/// Literals that are easily taken for one another, or that an evaluator may misread.
+pub(crate) type Theme = &'static [&'static str];
+
+#[rustfmt::skip]
+pub(crate) const THEMES: [Theme; 7] = [
+    &["1", "2", "3", "0", "\"a\"", "\"ab\"", ":a"],
+    &[
+        "1", "01", "\"1\"", "1.0", "\"1\"^^xsd:int", "\"01\"", "1e0", "\"+1\"^^xsd:integer", "true",
+        "\"1\"^^xsd:boolean", "\"1\"^^xsd:float", "\"true\"",
+    ],
+    &[
+        "0", "\"-0\"^^xsd:double", "0.0", "\"NaN\"^^xsd:double", "\"\"", "0e0", "false",
+        "\"-0\"^^xsd:integer", "\"0\"^^xsd:boolean", "\"-INF\"^^xsd:double",
+    ],
+    &[
+        "\"1200\"^^xsd:byte", "1200", "\"-1\"^^xsd:nonNegativeInteger", "\"x\"^^xsd:integer",
+        "\"12\"^^xsd:byte", "\"1.5\"^^xsd:integer", "\"yes\"^^xsd:boolean", "\"inf\"^^xsd:double",
+        "\"2020-02-30\"^^xsd:date", "\" 1\"^^xsd:integer", "\"1e1\"^^xsd:decimal",
+    ],
+    &[
+        "99999999999999999999", "9223372036854775807", "9223372036854775808", "9007199254740993",
+        "9007199254740992e0", "0.1", "\"0.1\"^^xsd:float", "0.1e0", "0.0000000000000000001",
+        "16777217", "\"16777216\"^^xsd:float", "1e308",
+    ],
+    &[
+        "\"a\"@en-US", "\"en-US\"", "\"a\"@en-us", "\"en-us\"", "\"a\"", "\"A\"@en",
+        "\"a\"^^xsd:string", "\"a\"^^xsd:token", "\"\u{e9}\"", "\"\u{212a}\"", "\"a\\nb\"",
+    ],
+    &[
+        "\"2020-01-01T00:00:00Z\"^^xsd:dateTime", "\"2020-01-01T00:00:00\"^^xsd:dateTime",
+        "\"2020-01-01T00:00:00+00:00\"^^xsd:dateTime", "\"2019-12-31T24:00:00Z\"^^xsd:dateTime",
+        "\"2020-01-01\"^^xsd:date", "\"2020-01-01T00:00:00.001Z\"^^xsd:dateTime",
+        "\"2020-01-01-14:00\"^^xsd:date", "\"2020\"^^xsd:gYear", "\"P1D\"^^xsd:duration",
+    ],
+];
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Language {
     /// Unions of conjunctive queries.
@@ -57,6 +93,11 @@ pub(crate) enum Language {
     PatternTrees,
     /// Everything that is deterministic.
     Full,
+    /// That and its corners: subqueries and UNDEF in joins, choices left to the engine, huge
+    /// numbers, paths in EXISTS, FROM and DESCRIBE.
+    Corners(Theme),
+    /// One or two triples under filters, of which a variant keeps little.
+    Filters(Theme),
 }
 
 pub(crate) struct Grammar {
@@ -72,14 +113,40 @@ fn pick<'a>(rng: &mut Rng, options: &[&'a str]) -> &'a str {
 impl Grammar {
     /// The choices of the part with this seed.
     fn part(&self, seed: u64) -> Rng {
+        self.part_changed_once_in(16, seed)
+    }
+
+    fn part_changed_once_in(&self, times: u8, seed: u64) -> Rng {
         let is_changed = self.variant != 0
-            && Rng::with_seed(seed ^ self.variant.wrapping_mul(0x9E37_79B9_7F4A_7C15)).u8(..16)
+            && Rng::with_seed(seed ^ self.variant.wrapping_mul(0x9E37_79B9_7F4A_7C15)).u8(..times)
                 == 0;
         Rng::with_seed(if is_changed { seed.wrapping_add(self.variant) } else { seed })
     }
 
     fn one_of(&self, rng: &mut Rng, options: &[&'static str]) -> &'static str {
         pick(&mut self.part(rng.u64(..)), options)
+    }
+
+    /// As [`Grammar::one_of`], for a choice on which variants should often differ.
+    fn contested(&self, rng: &mut Rng, options: &[&'static str]) -> &'static str {
+        options[self.part_changed_once_in(4, rng.u64(..)).usize(..options.len())]
+    }
+
+    fn is_full(&self) -> bool {
+        !matches!(self.language, Language::Conjunctive | Language::PatternTrees)
+    }
+
+    /// Now and then, a literal of the theme.
+    fn themed(&self, rng: &mut Rng, percent: u8) -> Option<&'static str> {
+        let (Language::Corners(theme) | Language::Filters(theme)) = self.language else {
+            return None;
+        };
+        (rng.u8(..100) < percent).then(|| pick(rng, theme))
+    }
+
+    /// Now and then, whether to turn into a corner.
+    fn turns(&self, rng: &mut Rng, percent: u8) -> bool {
+        self.themed(rng, percent).is_some()
     }
 
     /// `count` parts, of which a variant may drop one or swap two.
@@ -102,6 +169,9 @@ impl Grammar {
 
     fn term(&self, rng: &mut Rng, is_object: bool) -> &'static str {
         let rng = &mut self.part(rng.u64(..));
+        if let Some(literal) = self.themed(rng, if is_object { 8 } else { 0 }) {
+            return literal;
+        }
         match rng.u8(..20) {
             0..2 => pick(rng, &NODES),
             2 if is_object => pick(rng, &LITERALS[..4]),
@@ -115,7 +185,7 @@ impl Grammar {
         let (subject, object) = (self.term(rng, false), self.term(rng, true));
         let predicate = match rng.u8(..12) {
             0 => self.one_of(rng, &["?r", "?v"]).to_owned(),
-            1 | 2 if self.language == Language::Full => self.path(rng, 2),
+            1 | 2 if self.is_full() => self.path(rng, 2),
             _ => self.one_of(rng, &PREDICATES).to_owned(),
         };
         format!("{subject} {predicate} {object} .")
@@ -146,7 +216,30 @@ impl Grammar {
 
     fn value(&self, rng: &mut Rng) -> String {
         let rng = &mut self.part(rng.u64(..));
-        let var = self.one_of(rng, &["?y", "?z", "?x", "?b"]);
+        let var = match self.language {
+            Language::Filters(_) => self.one_of(rng, &["?y", "?y", "?y", "?z"]),
+            _ => self.one_of(rng, &["?y", "?z", "?x", "?b"]),
+        };
+        if self.turns(rng, 15) {
+            let calls = [
+                "STR(#)",
+                "LANG(#)",
+                "DATATYPE(#)",
+                "UCASE(STR(#))",
+                "STRLEN(STR(#))",
+                "(# + 0)",
+                "xsd:integer(#)",
+                "xsd:string(#)",
+                "IF(isIRI(#), 1, #)",
+                "YEAR(#)",
+                "ROUND(#)",
+                "CONCAT(#, \"a\")",
+                "SUBSTR(#, 1, 1)",
+                "xsd:boolean(#)",
+                "(+#)",
+            ];
+            return self.one_of(rng, &calls).replace('#', var);
+        }
         match rng.u8(..24) {
             0 | 1 => format!("STR({var})"),
             2 => format!(
@@ -166,6 +259,9 @@ impl Grammar {
 
     fn constant(&self, rng: &mut Rng) -> &'static str {
         let rng = &mut self.part(rng.u64(..));
+        if let Some(literal) = self.themed(rng, 70) {
+            return literal;
+        }
         match rng.u8(..12) {
             0..3 => pick(rng, &NODES),
             3 => pick(rng, &AWKWARD),
@@ -178,6 +274,25 @@ impl Grammar {
         let rng = &mut self.part(rng.u64(..));
         let value = self.value(rng);
         let comparison = self.one_of(rng, &["=", ">", "!=", "<", ">=", "<="]);
+        if self.turns(rng, 25) {
+            let tests = [
+                "(# = @)",
+                "sameTerm(#, @)",
+                "isNumeric(#)",
+                "!isNumeric(#)",
+                "(STR(#) = STR(@))",
+                "(LANG(#) = @)",
+                "(STR(#) = @)",
+                "(# = #)",
+                "(DATATYPE(#) = DATATYPE(@))",
+                "STRSTARTS(STR(#), @)",
+                "!(#)",
+                "(# <= #)",
+            ];
+            let test = tests[rng.usize(..tests.len())];
+            let parts: Vec<_> = test.split('@').map(|part| part.replace('#', &value)).collect();
+            return parts.join(self.constant(rng));
+        }
         match rng.u8(if depth == 0 { 6..30 } else { 0..30 }) {
             0..5 => {
                 let connective = self.one_of(rng, &[" || ", " && "]);
@@ -269,7 +384,11 @@ impl Grammar {
     /// With `is_simple`, nothing that engines read differently inside EXISTS or GRAPH.
     fn group(&self, rng: &mut Rng, depth: u8, is_simple: bool) -> String {
         let rng = &mut self.part(rng.u64(..));
-        let first = self.triples(rng);
+        let first = if !is_simple && self.turns(rng, 30) {
+            self.corner(rng, depth.saturating_sub(1))
+        } else {
+            self.triples(rng)
+        };
         let count = if depth == 0 { 0 } else { rng.usize(..usize::from(depth) + 2) };
         let rest = self.parts(rng, count, |rng| self.element(rng, depth - 1, is_simple));
         format!("{{ {first} {} }}", rest.join(" "))
@@ -278,10 +397,13 @@ impl Grammar {
     fn element(&self, rng: &mut Rng, depth: u8, is_simple: bool) -> String {
         let group = |rng: &mut Rng| self.group(rng, depth, is_simple);
         let kinds = match self.language {
-            Language::Full if is_simple => 17,
-            Language::Full => 26,
-            _ => 4,
+            _ if !self.is_full() => 4,
+            _ if is_simple => 17,
+            _ => 26,
         };
+        if !is_simple && self.turns(rng, 35) {
+            return self.corner(rng, depth);
+        }
         match rng.u8(..kinds) {
             0 => self.triples(rng),
             1 => group(rng),
@@ -320,13 +442,160 @@ impl Grammar {
         }
     }
 
+    /// An element of a group that breaks some easy assumption.
+    fn corner(&self, rng: &mut Rng, depth: u8) -> String {
+        match rng.u8(..13) {
+            12 => format!(
+                "GRAPH {} {}",
+                self.one_of(rng, &["?g", ":g", "?x"]),
+                self.group(rng, depth, false)
+            ),
+            0..3 => format!("{{ {} }}", self.select(rng, depth, "")),
+            3..6 => {
+                let cells = self.parts(rng, 2, |rng| {
+                    let cell = self.themed(rng, 30);
+                    cell.unwrap_or_else(|| pick(rng, &["UNDEF", ":a", ":b"])).to_owned()
+                });
+                format!("VALUES {} {{ {} }}", self.one_of(rng, &VARIABLES[..3]), cells.join(" "))
+            }
+            6 | 7 => {
+                let partial = [
+                    "?x :p ?z OPTIONAL { ?x :q ?y }",
+                    "VALUES ?y { :a UNDEF }",
+                    "{ ?x :p ?y } UNION { ?x :q ?z }",
+                    "?x :p ?z BIND(?z + 1 AS ?y)",
+                ];
+                let heads = ["DISTINCT ?y #", "?y # GROUP BY ?y", "DISTINCT ?x ?y #", "?y #"];
+                let pattern = format!("{{ {} }}", self.one_of(rng, &partial));
+                let subquery = self.one_of(rng, &heads).replace('#', &pattern);
+                let partner =
+                    self.one_of(rng, &["?y :q ?w .", "VALUES ?y { :a }", "?x :p ?y .", ""]);
+                format!("{{ SELECT {subquery} }} {partner}")
+            }
+            8 | 9 => {
+                let start = self.one_of(rng, &["?r", "?y", "?b", ":d", "?g"]);
+                let source = ["?x ?r ?y .", "BIND(:d AS ?b)", "?x :p ?y .", "GRAPH ?g { }", ""];
+                let (source, path) = (self.one_of(rng, &source), self.path(rng, 1));
+                let repeat = self.one_of(rng, &["*", "?", "+"]);
+                let end = self.one_of(rng, &["?v", "?x", start]);
+                let test = self.contested(rng, &["EXISTS", "NOT EXISTS", "(true) FILTER EXISTS"]);
+                let filter = format!("FILTER {test} {{ {start} ({path}){repeat} {end} }}");
+                format!(
+                    "{source} {}",
+                    if self.contested(rng, &["", "y"]).is_empty() { "" } else { &filter }
+                )
+            }
+            10 => format!("BIND({} AS ?b)", self.constant(rng)),
+            _ => format!("OPTIONAL {{ {} }}", self.triples(rng)),
+        }
+    }
+
+    /// A query whose modifiers may be huge, or leave the engine a choice.
+    fn modified(&self, rng: &mut Rng, depth: u8, dataset: &str) -> String {
+        let pattern = if rng.u8(..3) == 0 {
+            format!("{{ {{ {} }} }}", self.select(rng, depth.saturating_sub(1), ""))
+        } else {
+            self.group(rng, depth, false)
+        };
+        let distinct = self.contested(rng, &["", "DISTINCT"]);
+        let columns = self.one_of(rng, &["?x", "?y", "?x ?y", "*", "?y ?w"]);
+        let order = self.contested(
+            rng,
+            &["ORDER BY ?y", "ORDER BY DESC(?y)", "ORDER BY ?x ?y", "ORDER BY STR(?y) ?x", ""],
+        );
+        let slices = [
+            "",
+            "LIMIT 1",
+            "LIMIT 2",
+            "OFFSET 1",
+            "LIMIT 0",
+            "LIMIT 2147483647",
+            "OFFSET 2000000000",
+            "OFFSET 1 LIMIT 9223372036854775807",
+        ];
+        let slice = self.one_of(rng, &slices);
+        match rng.u8(..8) {
+            0 | 1 => format!("SELECT {distinct} {columns} {dataset} {pattern} {order} {slice}"),
+            2 => format!("SELECT {columns} {dataset} {{ SELECT * {pattern} {order} }} {slice}"),
+            3 => {
+                let values = ["", "VALUES ?y { :a UNDEF }", "VALUES ?x { :a :b }", "VALUES ?y { }"];
+                format!(
+                    "SELECT {distinct} {columns} {dataset} {pattern} {}",
+                    self.one_of(rng, &values)
+                )
+            }
+            4 | 5 => {
+                let counted = self.one_of(rng, &["*", columns]);
+                format!(
+                    "SELECT (COUNT(*) AS ?n) {dataset} {{ SELECT {distinct} {counted} {pattern} }}"
+                )
+            }
+            _ => {
+                let aggregates = [
+                    "MAX(?y)",
+                    "SAMPLE(?y)",
+                    "MIN(?y)",
+                    "COUNT(*)",
+                    "COUNT(?y)",
+                    "SUM(DISTINCT ?y)",
+                    "COUNT(DISTINCT *)",
+                    "GROUP_CONCAT(?y)",
+                ];
+                let tests = [
+                    "",
+                    "HAVING(COUNT(*) > 0)",
+                    "HAVING(COUNT(?y) > 1)",
+                    "HAVING(COUNT(*) = 1)",
+                    "HAVING(COUNT(*) > 4000000000)",
+                    "HAVING(BOUND(?x))",
+                    "HAVING(COUNT(*) < 99999999999999999999)",
+                ];
+                let aggregate = self.contested(rng, &aggregates);
+                let (keys, having) =
+                    (self.one_of(rng, &["?x", "", "?x ?z"]), self.one_of(rng, &tests));
+                let by = if keys.is_empty() { "" } else { "GROUP BY" };
+                let head = match self.one_of(rng, &["all", "all", "value", "keys"]) {
+                    "all" => format!("{keys} ({aggregate} AS ?w)"),
+                    "keys" if !keys.is_empty() => keys.to_owned(),
+                    _ => format!("({aggregate} AS ?w)"),
+                };
+                format!("SELECT {distinct} {head} {dataset} {pattern} {by} {keys} {having}")
+            }
+        }
+    }
+
+    fn filtered(&self, rng: &mut Rng) -> String {
+        let second = if rng.u8(..3) == 0 {
+            self.one_of(rng, &["?x :q ?z", "OPTIONAL { ?x :q ?z }"])
+        } else {
+            ""
+        };
+        let [start, first, other] =
+            [3, 2, 2].map(|times| self.part_changed_once_in(times, rng.u64(..)));
+        let filter = |mut rng: Rng| {
+            let depth = rng.u8(..2);
+            format!("FILTER({})", self.condition(&mut rng, depth))
+        };
+        let (mut start, first, other) = (start, filter(first), filter(other));
+        let constant = self.constant(&mut start);
+        match start.u8(..8) {
+            0 => format!("?x :p {constant} . {second}"),
+            1 => format!("?x :p ?y . {second} VALUES ?y {{ {constant} }}"),
+            2..5 => format!("?x :p ?y . {second} {first}"),
+            _ => format!("?x :p ?y . {second} {first} {other}"),
+        }
+    }
+
     fn select(&self, rng: &mut Rng, depth: u8, dataset: &str) -> String {
+        if self.turns(rng, 50) {
+            return self.modified(rng, depth, dataset);
+        }
         let pattern = self.group(rng, depth, false);
         let columns =
             self.one_of(rng, &["?x", "?x ?y", "*", "?x ?y ?z", "?y", "?x ?z ?w", "?x ?b"]);
         let distinct = self.one_of(rng, &["", "DISTINCT"]);
         let slice = self.one_of(rng, &["LIMIT 1", "LIMIT 2", "OFFSET 1", "LIMIT 2 OFFSET 1"]);
-        match self.part(rng.u64(..)).u8(..if self.language == Language::Full { 12 } else { 1 }) {
+        match self.part(rng.u64(..)).u8(..if self.is_full() { 12 } else { 1 }) {
             9 if columns != "*" => {
                 let first = self.one_of(rng, &["", "DESC(?x)", "DESC(?y)"]);
                 format!(
@@ -395,11 +664,26 @@ impl Grammar {
     /// A query, which now and then breaks a scope rule and does not parse.
     pub(crate) fn query(&self, seed: u64) -> String {
         let rng = &mut Rng::with_seed(seed);
-        let is_full = self.language == Language::Full;
+        let is_full = self.is_full();
         let from = ["FROM :g", "FROM :g FROM :h", "FROM :g FROM NAMED :h", "FROM :h", ""];
         let dataset = if rng.u8(..20) == 0 && is_full { self.one_of(rng, &from) } else { "" };
-        let depth = rng.u8(1..3);
+        let dataset = if self.turns(rng, 8) { self.contested(rng, &from) } else { dataset };
+        let depth = rng.u8(1..3) - u8::from(self.turns(rng, 80));
         let body = match rng.u8(..12) {
+            _ if matches!(self.language, Language::Filters(_)) => {
+                format!("SELECT ?x {{ {} }}", self.filtered(rng))
+            }
+            2 if self.turns(rng, 50) => {
+                let resources = self.one_of(rng, &[":a", "?x", ":a ?y"]);
+                let dataset = self.contested(rng, &from);
+                let pattern = if resources == ":a" && rng.bool() {
+                    String::new()
+                } else {
+                    self.group(rng, depth, false)
+                };
+                let slice = self.one_of(rng, &["", "", "", "LIMIT 0", "ORDER BY ?x ?y LIMIT 1"]);
+                format!("DESCRIBE {resources} {dataset} {pattern} {slice}")
+            }
             _ if self.language == Language::PatternTrees => {
                 format!("SELECT * {}", self.pattern_tree(rng, &[], "n"))
             }
@@ -434,34 +718,12 @@ pub(crate) fn schema(rng: &mut Rng) -> String {
         ":p s:range :a",
         ":q s:subPropertyOf r:type",
         "r:type s:range :c",
+        ":p s:range xsd:integer",
+        ":q s:range s:Literal",
     ];
     let chosen: String =
         (0..3).map(|_| format!("{} . ", axioms[rng.usize(..axioms.len())])).collect();
     format!(
         "{PROLOGUE}PREFIX s: <http://www.w3.org/2000/01/rdf-schema#> PREFIX r: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> {chosen}"
     )
-}
-
-/// A dense little dataset, as TriG. With `has_ties`, different terms may have one value.
-pub(crate) fn data(rng: &mut Rng, has_ties: bool) -> String {
-    let mut seen = std::collections::BTreeSet::new();
-    let mut text = PROLOGUE.to_owned();
-    let literal_share = rng.u8(..6);
-    for _ in 0..rng.usize(..22) {
-        let node = |rng: &mut Rng| if rng.u8(..16) == 0 { "_:n" } else { NODES[rng.usize(..3)] };
-        let object = match rng.u8(..10) {
-            chance if chance >= literal_share => node(rng),
-            _ if has_ties && rng.u8(..5) == 0 => AWKWARD[rng.usize(..AWKWARD.len())],
-            _ => pick(rng, &LITERALS[..if has_ties { LITERALS.len() } else { 12 }]),
-        };
-        let triple = format!("{} {} {object} .", node(rng), pick(rng, &PREDICATES));
-        // spareval repeats a triple that two graphs of FROM share, so none is shared.
-        text += &match rng.u8(..8) {
-            0 | 1 if seen.insert(triple.clone()) => {
-                format!("{} {{ {triple} }} {triple}\n", pick(rng, &[":g", ":h"]))
-            }
-            _ => triple + "\n",
-        };
-    }
-    text
 }

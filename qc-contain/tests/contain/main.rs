@@ -3,9 +3,12 @@
 //! `QC_CASES=1000000 cargo test --release -p qc-contain verdicts` runs a property for longer, and
 //! `QC_SEED` moves it to other cases.
 
+mod datasets;
+mod departures;
 mod examples;
 mod faults;
 mod grammar;
 mod papers;
 mod properties;
 mod reference;
+mod trial;

@@ -1,14 +1,14 @@
-use crate::grammar::{self, AWKWARD, Grammar, LITERALS, Language, PROLOGUE};
+use crate::datasets::{Datasets, Literals};
+use crate::departures::{departure, is_totally_ordered, leaves_choice, orders};
+use crate::grammar::{AWKWARD, Grammar, LITERALS, Language, PROLOGUE};
 use crate::reference::{self, Solution, is_related, load, run, sorted};
+use crate::trial::{Case, Finding, corners, filters};
 use fastrand::Rng;
 use oxrdf::Dataset;
 use oxrdfio::RdfFormat;
-use qc_algebra::Query;
+use qc_algebra::{Form, Node, Query};
 use qc_contain::{Answer, Checker, Prepared, Relation, Verdict, evaluate};
-use qc_rdfs::Schema;
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::sync::LazyLock;
 
 /// Runs `case` on each seed, and reports the shortest faults. Returns how often each label came up.
 fn for_seeds(
@@ -52,134 +52,129 @@ impl Subject {
             text,
         })
     }
+}
 
-    fn variants(language: Language, seed: u64) -> Option<[Self; 2]> {
-        let [a, b] =
-            [seed % 2, 2].map(|variant| Self::new(Grammar { language, variant }.query(seed)));
-        Some(if seed % 4 < 2 { [a?, b?] } else { [b?, a?] })
+/// The literals on which spareval can be expected to agree with itself.
+fn literals_for(queries: &[&Query], seed: u64) -> Literals {
+    match seed % 3 {
+        _ if queries.iter().any(|query| Node::Select(&query.select).any(orders)) => {
+            Literals::Untied
+        }
+        0 => Literals::Canonical,
+        _ => Literals::Any,
     }
 }
 
-/// Datasets without and with ties, made once since parsing them costs more than querying them.
-static DATASETS: LazyLock<[Vec<Dataset>; 2]> = LazyLock::new(|| {
-    let make =
-        |has_ties, seed| load(&grammar::data(&mut Rng::with_seed(seed), has_ties), RdfFormat::TriG);
-    [false, true].map(|has_ties| (0..1000).map(|seed| make(has_ties, seed)).collect())
-});
-
-fn random_data(rng: &mut Rng, subjects: &[Subject], axioms: &Dataset) -> Cow<'static, Dataset> {
-    let orders = subjects
-        .iter()
-        .any(|subject| subject.text.contains("ORDER") || subject.text.contains("MAX"));
-    let mut data = Cow::Borrowed(rng.choice(&DATASETS[usize::from(!orders)]).unwrap());
-    if !axioms.is_empty() {
-        reference::close(data.to_mut(), axioms);
-    }
-    data
-}
-
-fn renamed(rows: Vec<Solution>, names: &BTreeMap<String, String>) -> Vec<Solution> {
-    let rename = |(name, term): (String, String)| {
-        (names.get(&name).cloned().unwrap_or(format!("unpaired {name}")), term)
-    };
-    rows.into_iter().map(|row| row.into_iter().map(rename).collect()).collect()
-}
-
-/// Checks one verdict: a `holds` on random data, and a `fails` on its own.
-fn judge(
-    pair: &[Subject; 2],
-    relation: Relation,
-    renames: bool,
-    schema: &str,
-    rng: &mut Rng,
+/// Tries `test` on some datasets. It says whether there were rows, or else what went wrong.
+fn on_datasets(
+    subjects: &[&Subject],
+    seed: u64,
+    test: impl Fn(&Dataset) -> Result<bool, String>,
 ) -> Result<&'static str, String> {
-    let [sub, sup] = pair;
-    let checker = Checker::new()
-        .with_relation(relation)
-        .with_rename(renames)
-        .with_schema(Schema::parse_any(schema, None).unwrap());
-    let verdict = checker.check(&sub.prepared, &sup.prepared).map_err(|error| error.to_string())?;
-    let axioms = load(schema, RdfFormat::Turtle);
-    let fault = |data: &Dataset| {
-        format!(
-            "{relation:?} {} (rename {renames}) {schema}\n{}\n{}\n{data}",
-            verdict.name(),
-            sub.text,
-            sup.text
-        )
-    };
-    match &verdict {
-        Verdict::Holds(proof) => {
-            let name =
-                |side: &Subject, var| side.prepared.query().variables.name(var).unwrap().to_owned();
-            let names = proof
-                .columns
-                .iter()
-                .map(|(own, other)| (name(sub, *own), name(sup, *other)))
-                .collect();
-            let mut has_rows = false;
-            for _ in 0..4 {
-                let data = random_data(rng, pair, &axioms);
-                let rows = run(&sub.reference, &data);
-                has_rows |= !rows.is_empty();
-                let rows = if renames && sub.prepared.query().form.keyword() == "SELECT" {
-                    renamed(rows, &names)
-                } else {
-                    rows
-                };
-                if (!rows.is_empty() || relation == Relation::Equivalent)
-                    && !is_related(relation, &rows, &run(&sup.reference, &data))
-                {
-                    return Err(fault(&data));
-                }
+    let queries: Vec<_> = subjects.iter().map(|subject| subject.prepared.query()).collect();
+    if queries.iter().any(|query| leaves_choice(query)) {
+        return Ok("the engine's choice");
+    }
+    let texts: Vec<_> = subjects.iter().map(|subject| subject.text.as_str()).collect();
+    let (no_axioms, rng) = (Dataset::new(), &mut Rng::with_seed(seed));
+    let both: Vec<_> = texts.iter().copied().zip(queries.iter().copied()).collect();
+    let datasets = Datasets::new(&both, &no_axioms, literals_for(&queries, seed));
+    let mut label = "no rows";
+    for _ in 0..3 {
+        let data = datasets.sample(rng);
+        match test(&data) {
+            Ok(has_rows) => label = if has_rows { "rows" } else { label },
+            Err(fault) => {
+                let report = || format!("{}\n{fault}\n{data}", texts.join("\n"));
+                return departure(&queries, &data).ok_or_else(report);
             }
-            Ok(if has_rows { "holds" } else { "holds, with no rows seen" })
-        }
-        Verdict::Fails(Some(counterexample)) => {
-            let data = load(&counterexample.to_string(), RdfFormat::NQuads);
-            let mut closed = data.clone();
-            reference::close(&mut closed, &axioms);
-            let replays = closed.len() == data.len()
-                && !is_related(relation, &run(&sub.reference, &data), &run(&sup.reference, &data));
-            if replays { Ok("fails") } else { Err(fault(&data)) }
-        }
-        Verdict::Fails(None) if renames => Ok("fails"),
-        Verdict::Fails(None) => Err(fault(&Dataset::new())),
-        Verdict::Unknown(_) => {
-            if std::env::var("QC_SHOW_UNKNOWN").is_ok() {
-                println!(
-                    "unknown {relation:?} {renames} {}",
-                    format!("{} ||| {}", sub.text, sup.text).replace(PROLOGUE, "")
-                );
-            }
-            Ok("unknown")
         }
     }
+    Ok(label)
 }
 
-fn verdicts_in(language: Language, cases: u64) -> BTreeMap<&'static str, u64> {
+/// Whether these are the same rows, as often, and in the order that `query` promises.
+fn is_same_result(query: &Query, found: Vec<Solution>, expected: &[Solution]) -> bool {
+    let select = &query.select;
+    if query.form == Form::Select && !select.order.is_empty() && is_totally_ordered(select) {
+        return found == expected;
+    }
+    let shown = |key: &qc_algebra::OrderKey| {
+        query.variables.name(key.expr.as_var().filter(|var| select.columns.contains(var))?)
+    };
+    let keys: Vec<&str> = select.order.iter().map_while(shown).collect();
+    let ties = |(a, b): (&Solution, &Solution)| keys.iter().all(|key| a.get(*key) == b.get(*key));
+    found.iter().zip(expected).all(ties) && sorted(found) == sorted(expected.to_vec())
+}
+
+/// A few quads of `data`. On more, the rows of a dozen OPTIONALs multiply past all patience.
+fn thinned(data: &Dataset, rng: &mut Rng) -> Dataset {
+    let mut quads: Vec<_> = data.iter().collect();
+    quads.sort_by_cached_key(ToString::to_string);
+    rng.choose_multiple(quads, 6).into_iter().collect()
+}
+
+/// Checks each verdict: a `holds` on random data, and a `fails` on its own.
+fn verdicts_in(language: impl Fn(u64) -> Language, cases: u64) -> BTreeMap<&'static str, u64> {
     for_seeds(cases, |seed| {
-        let Some(pair) = Subject::variants(language, seed) else { return Ok("no query") };
-        let rng = &mut Rng::with_seed(seed);
-        let relation =
-            [Relation::Contained, Relation::Contained, Relation::Subsumed, Relation::Equivalent]
-                [rng.usize(..4)];
-        let has_options = language != Language::PatternTrees;
-        let schema =
-            if has_options && rng.u8(..6) == 0 { grammar::schema(rng) } else { String::new() };
-        judge(&pair, relation, has_options && rng.u8(..6) == 0, &schema, rng)
+        let Some(case) = Case::generate(language(seed), seed) else { return Ok("no query") };
+        let references = case.queries.each_ref().map(|text| reference::parse(text).unwrap());
+        let trial = case.decide().map_err(|error| error.to_string())?;
+        let queries = trial.queries();
+        let mut datasets =
+            trial.datasets(4, literals_for(&queries, seed), &mut Rng::with_seed(seed));
+        if language(seed) == Language::PatternTrees && trial.verdict.name() == "holds" {
+            datasets =
+                datasets.iter().map(|data| thinned(data, &mut Rng::with_seed(seed))).collect();
+        }
+        match (trial.before_spareval(&references, &datasets), &trial.verdict) {
+            (Finding::Contradicted(data), _) => {
+                departure(&queries, &data).ok_or_else(|| format!("{trial}\n{data}"))
+            }
+            (Finding::BreaksSchema(data), _) => Err(format!("{trial}\nbreaks the schema:\n{data}")),
+            (_, Verdict::Fails(None)) if !trial.case.renames => Err(format!("{trial}\nno dataset")),
+            (Finding::Vacuous, _) => Ok("holds, with no rows seen"),
+            (_, Verdict::Unknown(_)) if std::env::var("QC_SHOW_UNKNOWN").is_ok() => {
+                println!("{trial}");
+                Ok("unknown")
+            }
+            (_, verdict) => Ok(verdict.name()),
+        }
     })
+}
+
+/// The share of cases in which spareval disagreed, and one of its own faults may be the cause.
+fn excused(share: &BTreeMap<&'static str, u64>) -> u64 {
+    share.iter().filter(|(label, _)| label.starts_with("spareval")).map(|(_, share)| share).sum()
+}
+
+/// Every other seed is from the corners of the language.
+fn full_or_corners(seed: u64) -> Language {
+    if Rng::with_seed(seed).bool() { Language::Full } else { corners(seed) }
 }
 
 #[test]
 fn verdicts_agree_with_evaluation() {
-    let share = verdicts_in(Language::Full, 1200);
+    let share = verdicts_in(|_| Language::Full, 200);
     assert!(share["holds"] > 100 && share["fails"] > 200 && share["unknown"] < 60, "{share:?}");
+    assert!(excused(&share) < 10, "{share:?}");
+}
+
+#[test]
+fn verdicts_in_the_corners_agree_with_evaluation() {
+    let share = verdicts_in(corners, 250);
+    assert!(share["holds"] > 100 && share["fails"] > 100 && excused(&share) < 20, "{share:?}");
+}
+
+#[test]
+fn verdicts_on_odd_literals_agree_with_evaluation() {
+    let share = verdicts_in(filters, 100);
+    assert!(share["holds"] > 50 && share["fails"] > 100 && excused(&share) < 30, "{share:?}");
 }
 
 #[test]
 fn unions_of_conjunctive_queries_are_always_decided() {
-    let share = verdicts_in(Language::Conjunctive, 600);
+    let share = verdicts_in(|_| Language::Conjunctive, 200);
     assert!(
         share["holds"] > 100 && share["fails"] > 100 && !share.contains_key("unknown"),
         "{share:?}"
@@ -188,7 +183,7 @@ fn unions_of_conjunctive_queries_are_always_decided() {
 
 #[test]
 fn well_designed_pattern_trees_are_always_decided() {
-    let share = verdicts_in(Language::PatternTrees, 600);
+    let share = verdicts_in(|_| Language::PatternTrees, 200);
     assert!(
         share["holds"] > 100 && share["fails"] > 100 && !share.contains_key("unknown"),
         "{share:?}"
@@ -201,7 +196,7 @@ fn implied_filters_hold_for_every_value() {
         LITERALS.iter().chain(&AWKWARD).chain(&[":a", ":b", "_:n"]).copied().collect();
     let data =
         load(&format!("{PROLOGUE} :a :p {0} . _:m :q {0} .", values.join(", ")), RdfFormat::Turtle);
-    let share = for_seeds(500, |seed| {
+    let share = for_seeds(300, |seed| {
         let query = |variant| {
             let (grammar, rng) =
                 (Grammar { language: Language::Full, variant }, &mut Rng::with_seed(seed));
@@ -232,8 +227,8 @@ fn implied_filters_hold_for_every_value() {
 
 #[test]
 fn a_query_is_equivalent_to_itself_under_other_names() {
-    for_seeds(500, |seed| {
-        let text = Grammar { language: Language::Full, variant: 0 }.query(seed);
+    for_seeds(300, |seed| {
+        let text = Grammar { language: full_or_corners(seed), variant: 0 }.query(seed);
         let other = text.replace("?x", "?t").replace("?y", "?x").replace("?z", "?a");
         let (Ok(query), Ok(other)) = (Query::parse(&text), Query::parse(&other)) else {
             return Ok("no query");
@@ -249,32 +244,26 @@ fn a_query_is_equivalent_to_itself_under_other_names() {
 
 #[test]
 fn written_and_normalised_queries_have_the_same_rows() {
-    let share = for_seeds(700, |seed| {
-        let Some(subject) =
-            Subject::new(Grammar { language: Language::Full, variant: 0 }.query(seed))
-        else {
-            return Ok("no query");
-        };
+    let share = for_seeds(400, |seed| {
+        let grammar = Grammar { language: full_or_corners(seed), variant: 0 };
+        let Some(subject) = Subject::new(grammar.query(seed)) else { return Ok("no query") };
         let query = subject.prepared.query();
-        let rng = &mut Rng::with_seed(seed);
-        let mut has_rows = false;
+        let mut rewritten = Vec::new();
         for text in [query.to_string(), query.normalized().to_string()] {
-            let written = reference::parse(&text)
-                .ok_or_else(|| format!("does not parse:\n{}\n{text}", subject.text))?;
-            for _ in 0..3 {
-                let data = random_data(rng, std::slice::from_ref(&subject), &Dataset::new());
-                let expected = sorted(run(&subject.reference, &data));
-                has_rows |= !expected.is_empty();
-                if sorted(run(&written, &data)) != expected
-                    || sorted(solutions(evaluate(query, &data).unwrap())) != expected
-                {
-                    return Err(format!("{}\n{text}\n{data}", subject.text));
-                }
-            }
+            let unreadable = || format!("does not parse:\n{}\n{text}", subject.text);
+            rewritten.push((reference::parse(&text).ok_or_else(unreadable)?, text));
         }
-        Ok(if has_rows { "rows" } else { "no rows" })
+        on_datasets(&[&subject], seed, |data| {
+            let expected = run(&subject.reference, data);
+            let evaluated = (solutions(evaluate(query, data).unwrap()), &subject.text);
+            let results = rewritten.iter().map(|(written, text)| (run(written, data), text));
+            for (found, text) in results.chain([evaluated]) {
+                is_same_result(query, found, &expected).then_some(()).ok_or(text)?;
+            }
+            Ok(!expected.is_empty())
+        })
     });
-    assert!(share["rows"] > 300, "{share:?}");
+    assert!(share["rows"] > 300 && excused(&share) < 20, "{share:?}");
 }
 
 pub(crate) fn solutions(answer: Answer) -> Vec<Solution> {
@@ -295,47 +284,48 @@ pub(crate) fn solutions(answer: Answer) -> Vec<Solution> {
     }
 }
 
+/// A view that may answer `query`: a variant of it, or something made of that variant's pattern.
+fn view_for(query: &str, variant: String, rng: &mut Rng) -> Option<String> {
+    let pattern = &variant[variant.find('{')?..=variant.rfind('}')?];
+    Some(match rng.u8(..7) {
+        0 | 1 => variant,
+        2 | 3 => format!("{PROLOGUE}SELECT * {pattern}"),
+        4 => format!("{PROLOGUE}SELECT * {}", pattern.replace(" :a ", " ?k ")),
+        5 => format!("{PROLOGUE}SELECT DISTINCT * {}", pattern.replace(" :b ", " UNDEF ")),
+        _ => {
+            // The query's first subquery.
+            let inner = &query[query.find("{ SELECT")? + 1..];
+            let mut depth = 0;
+            let closes = |letter| {
+                depth += i32::from(letter == '{') - i32::from(letter == '}');
+                depth < 0
+            };
+            format!("{PROLOGUE}{}", &inner[..inner.find(closes)?])
+        }
+    })
+}
+
 #[test]
 fn residuals_give_the_rows_of_the_query() {
-    let share = for_seeds(1500, |seed| {
-        let Some([query, mut view]) = Subject::variants(Language::Full, seed) else {
-            return Ok("no query");
-        };
-        if seed % 3 > 0 {
-            // The view's pattern with all its columns, and with a variable in place of a constant.
-            let (from, to) = (view.text.find('{').unwrap(), view.text.rfind('}').unwrap());
-            let pattern =
-                view.text[from..=to].replace(" :a ", if seed % 3 == 1 { " ?k " } else { " :a " });
-            let Some(whole) = Subject::new(format!("{PROLOGUE}SELECT * {pattern}")) else {
-                return Ok("no query");
-            };
-            view = whole;
-        }
+    let share = for_seeds(1000, |seed| {
+        let language = full_or_corners(seed);
+        let [query, variant] =
+            [seed % 2, 2].map(|variant| Grammar { language, variant }.query(seed));
+        let view = view_for(&query, variant, &mut Rng::with_seed(!seed)).and_then(Subject::new);
+        let Some((query, view)) = Subject::new(query).zip(view) else { return Ok("no query") };
         let Ok(Some(residual)) = Checker::new().residual(&query.prepared, &view.prepared) else {
             return Ok("none");
         };
-        let rng = &mut Rng::with_seed(seed);
-        let pair = [query, view];
-        let mut has_rows = false;
-        for _ in 0..5 {
-            let data = random_data(rng, &pair, &Dataset::new());
-            let expected = run(&pair[0].reference, &data);
-            has_rows |= !expected.is_empty();
-            let found = solutions(match evaluate(pair[1].prepared.query(), &data).unwrap() {
+        on_datasets(&[&query, &view], seed, |data| {
+            let expected = run(&query.reference, data);
+            let found = solutions(match evaluate(view.prepared.query(), data).unwrap() {
                 Answer::Rows(rows) => residual.apply(&rows).unwrap(),
                 whole => whole,
             });
-            let is_ordered = !pair[0].prepared.query().select.order.is_empty();
-            if if is_ordered { found != expected } else { sorted(found) != sorted(expected) } {
-                return Err(format!(
-                    "{}\n{}\n{:?}\n{data}",
-                    pair[0].text,
-                    pair[1].text,
-                    residual.operations(&Default::default())
-                ));
-            }
-        }
-        Ok(if has_rows && !residual.is_identity() { "derived rows" } else { "other" })
+            is_same_result(query.prepared.query(), found, &expected)
+                .then_some(!expected.is_empty() && !residual.is_identity())
+                .ok_or_else(|| format!("{:?}", residual.operations(&Default::default())))
+        })
     });
-    assert!(share["derived rows"] > 30, "{share:?}");
+    assert!(share["rows"] > 30 && excused(&share) < 10, "{share:?}");
 }

@@ -1,7 +1,7 @@
 //! Evaluation that uses none of the project's code: spargebra parses, and spareval runs.
 
 use oxrdf::vocab::{rdf, rdfs};
-use oxrdf::{Dataset, NamedOrBlankNode, Quad, Term};
+use oxrdf::{Dataset, NamedOrBlankNode, Quad, QuadRef, Term, TermRef};
 use oxrdfio::{RdfFormat, RdfParser};
 use qc_contain::Relation;
 use spareval::{QueryEvaluator, QueryResults};
@@ -83,9 +83,53 @@ pub(crate) fn close(data: &mut Dataset, axioms: &Dataset) {
         let before = data.len();
         data.extend(new);
         if data.len() == before {
-            return;
+            break;
         }
     }
+    // An unnamed class only links others.
+    for unnamed in axioms.iter().map(|axiom| axiom.object).filter(|class| class.is_blank_node()) {
+        let typings: Vec<Quad> = data.quads_for_object(unnamed).map(Into::into).collect();
+        typings.iter().for_each(|typing| _ = data.remove(typing));
+    }
+}
+
+/// Whether a class may hold literals: it is a datatype, or lies above or below one.
+fn holds_literals(class: TermRef, axioms: &Dataset) -> bool {
+    let is_datatype = |class: &TermRef| {
+        let TermRef::NamedNode(name) = *class else { return true };
+        let is_declared = |axiom: QuadRef| axiom.object == rdfs::DATATYPE.into();
+        name.as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
+            || [rdfs::LITERAL, rdf::LANG_STRING].contains(&name)
+            || axioms.quads_for_subject(name).any(is_declared)
+    };
+    let reaches_one = |is_upwards: bool| {
+        let mut reached = vec![class];
+        for _ in axioms {
+            for link in axioms.quads_for_predicate(rdfs::SUB_CLASS_OF) {
+                let ends = [link.subject.into(), link.object];
+                let [from, to] =
+                    [is_upwards, !is_upwards].map(|is_first| ends[usize::from(!is_first)]);
+                reached.extend((reached.contains(&from) && !reached.contains(&to)).then_some(to));
+            }
+        }
+        reached.iter().filter(|other| other.is_named_node() || **other == class).any(is_datatype)
+    };
+    class == rdfs::RESOURCE.into() || reaches_one(true) || reaches_one(false)
+}
+
+/// Whether `quad` has a literal where a range asks for a resource.
+pub(crate) fn breaks_range(quad: QuadRef, axioms: &Dataset) -> bool {
+    quad.object.is_literal()
+        && axioms
+            .quads_for_subject(quad.predicate)
+            .any(|axiom| axiom.predicate == rdfs::RANGE && !holds_literals(axiom.object, axioms))
+}
+
+/// Whether `data` counts under the schema: it is closed, and keeps to the ranges.
+pub(crate) fn obeys(data: &Dataset, axioms: &Dataset) -> bool {
+    let mut closed = data.clone();
+    close(&mut closed, axioms);
+    closed.len() == data.len() && !data.iter().any(|quad| breaks_range(quad, axioms))
 }
 
 pub(crate) fn is_related(relation: Relation, sub: &[Solution], sup: &[Solution]) -> bool {
