@@ -1,5 +1,6 @@
 //! The real queries and labelled pairs, read in place.
 
+use crate::testing::trial::Case;
 use anyhow::{Context, Result};
 use qc_algebra::Query;
 use qc_contain::{Checker, Relation};
@@ -54,21 +55,33 @@ pub(crate) struct Pair {
     pub(crate) schema: String,
     pub(crate) expect: String,
     pub(crate) unknown_ok: bool,
+    /// Whether comparing spareval's rows cannot confirm a `fails`.
+    pub(crate) no_replay: bool,
 }
 
 impl Pair {
-    pub(crate) fn relation(&self) -> Relation {
-        match self.relation.as_str() {
+    fn relation(&self) -> Result<Relation> {
+        Ok(match self.relation.as_str() {
+            "" | "contained" => Relation::Contained,
             "subsumed" => Relation::Subsumed,
             "equivalent" => Relation::Equivalent,
-            _ => Relation::Contained,
-        }
+            other => anyhow::bail!("there is no relation `{other}`"),
+        })
+    }
+
+    pub(crate) fn case(&self) -> Result<Case> {
+        Ok(Case {
+            queries: [self.sub.clone(), self.sup.clone()],
+            relation: self.relation()?,
+            renames: self.rename,
+            schema: self.schema.clone(),
+        })
     }
 
     pub(crate) fn checker(&self) -> Result<Checker> {
         let schema = Schema::parse_any(&self.schema, None)?;
         Ok(Checker::new()
-            .with_relation(self.relation())
+            .with_relation(self.relation()?)
             .with_rename(self.rename)
             .with_schema(schema))
     }

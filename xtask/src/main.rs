@@ -4,8 +4,10 @@ mod bench;
 mod conformance;
 mod corpus;
 mod generators;
+mod judge;
 mod servers;
 mod table;
+mod testing;
 
 use clap::Parser;
 use std::path::PathBuf;
@@ -18,6 +20,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 enum Task {
     Bench(bench::Options),
     Conformance(conformance::Options),
+    Judge(judge::Options),
     Servers(servers::Options),
     /// A part of `bench` that needs a process of its own
     #[command(hide = true)]
@@ -49,6 +52,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench(options) => bench::run(&options),
         Task::Conformance(options) => conformance::run(&options),
+        Task::Judge(options) => judge::run(&options),
         Task::Servers(options) => servers::run(&options),
         Task::Resident { index } => bench::commands::print_resident(&index),
         Task::Criterion { folder, corpus } => bench::pairs::measure(corpus.as_deref(), &folder),

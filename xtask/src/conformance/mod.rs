@@ -1,17 +1,14 @@
 //! `cargo xtask conformance`: labelled pairs, the W3C queries, and pairs made from real logs.
 
 mod real_pairs;
-#[allow(dead_code, reason = "shared with the tests of qc-contain")]
-#[path = "../../../qc-contain/tests/contain/reference.rs"]
-mod reference;
+mod scores;
 
 use crate::corpus::{Pair, json_lines};
-use crate::table::Table;
+use crate::testing::reference::{self, load, run as evaluate, sorted};
 use anyhow::{Result, ensure};
 use oxrdfio::RdfFormat;
 use qc_algebra::Query;
-use qc_contain::{Counterexample, Reason, Verdict};
-use reference::{is_related, load, run as evaluate, sorted};
+use scores::{Outcome, Scores, decide};
 use std::path::{Path, PathBuf};
 
 /// Run the labelled pairs and the real ones, and print a table by suite
@@ -23,74 +20,6 @@ pub(crate) struct Options {
     /// Print each real pair that is left undecided
     #[arg(long)]
     show_unknown: bool,
-}
-
-/// How the cases of each suite came out, in the order that the suites were met.
-#[derive(Default)]
-struct Scores {
-    suites: Vec<(String, [usize; 4])>,
-    faults: Vec<String>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Outcome {
-    Right,
-    /// Unknown, since engines that keep to the standard may differ on it.
-    EngineChoice,
-    Unknown,
-    Wrong,
-}
-
-impl Scores {
-    fn add(&mut self, suite: &str, outcome: Outcome, case: impl FnOnce() -> String) {
-        if !self.suites.iter().any(|(name, _)| name == suite) {
-            self.suites.push((suite.to_owned(), [0; 4]));
-        }
-        self.suites
-            .iter_mut()
-            .filter(|(name, _)| name == suite)
-            .for_each(|(_, counts)| counts[outcome as usize] += 1);
-        self.faults.extend((outcome == Outcome::Wrong).then(|| format!("{suite}: {}", case())));
-    }
-
-    fn table(&self, decided: &str) -> Table {
-        let mut table =
-            Table::new(["Suite", "Cases", decided, "Engine's choice", "Unknown", "Wrong"]);
-        for (name, counts) in &self.suites {
-            let numbers = [counts.iter().sum()].into_iter().chain(*counts);
-            table.row([name.clone()].into_iter().chain(numbers.map(|n: usize| n.to_string())));
-        }
-        table
-    }
-}
-
-/// Whether the counterexample, read back from its text, is closed under the schema and refutes.
-fn replays(pair: &Pair, counterexample: &Counterexample) -> bool {
-    let mut data = load(&counterexample.to_string(), RdfFormat::NQuads);
-    let size = data.len();
-    reference::close(&mut data, &load(&pair.schema, RdfFormat::Turtle));
-    // spargebra alone rejects a few valid queries, which it can read once they are written anew.
-    let parse = |text: &str| {
-        reference::parse(text).or_else(|| reference::parse(&Query::parse(text).ok()?.to_string()))
-    };
-    let (Some(sub), Some(sup)) = (parse(&pair.sub), parse(&pair.sup)) else { return false };
-    data.len() == size
-        && !is_related(pair.relation(), &evaluate(&sub, &data), &evaluate(&sup, &data))
-}
-
-/// An empty `expect` accepts either verdict.
-fn decide(pair: &Pair) -> Result<Outcome> {
-    let verdict = pair
-        .checker()?
-        .check(&Query::parse(&pair.sub)?.into(), &Query::parse(&pair.sup)?.into())?;
-    Ok(match &verdict {
-        Verdict::Unknown(Reason::EngineChoice) if pair.unknown_ok => Outcome::EngineChoice,
-        Verdict::Unknown(_) if pair.unknown_ok => Outcome::Unknown,
-        _ if !pair.expect.is_empty() && verdict.name() != pair.expect => Outcome::Wrong,
-        Verdict::Fails(Some(data)) if !replays(pair, data) => Outcome::Wrong,
-        Verdict::Fails(None) if !pair.rename => Outcome::Wrong,
-        _ => Outcome::Right,
-    })
 }
 
 #[derive(serde::Deserialize)]
@@ -145,10 +74,13 @@ pub(crate) fn run(options: &Options) -> Result<()> {
                 .add(&pair.suite.clone().unwrap_or_else(kind), decide(&pair)?, || pair.id.clone());
         }
     }
+    for pair in json_lines::<Pair>(&options.corpus.join("faults.jsonl"))? {
+        labelled.add("past faults", decide(&pair)?, || pair.id.clone());
+    }
     same_rows(&options.corpus, &mut labelled)?;
     println!("{}", labelled.table("Right"));
 
-    let real = real_pairs::run(options)?;
+    let real = real_pairs::run(&options.corpus, options.show_unknown)?;
     let total = |outcome: Outcome| -> usize {
         real.suites.iter().map(|(_, counts)| counts[outcome as usize]).sum()
     };

@@ -1,12 +1,13 @@
 //! Pairs made from real queries. They have no labels, so each `fails` is replayed instead.
 
-use super::{Options, Outcome, Scores, decide};
+use super::scores::{Outcome, Scores, decide};
 use crate::corpus::{LOGS, Pair, distinct_queries, spread};
 use anyhow::Result;
 use fastrand::Rng;
 use qc_algebra::{Node, Pattern, Query, Step, Term, Variables};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
+use std::path::Path;
 
 const SAMPLE: usize = 3_000;
 const NEIGHBOURS: usize = 2;
@@ -107,10 +108,10 @@ fn pairs(log: &str, texts: &[&String]) -> Result<Vec<Pair>> {
     Ok(pairs)
 }
 
-pub(super) fn run(options: &Options) -> Result<Scores> {
+pub(super) fn run(corpus: &Path, shows_unknown: bool) -> Result<Scores> {
     let mut scores = Scores::default();
     for (log, file) in LOGS {
-        let texts = distinct_queries(&options.corpus.join(file))?;
+        let texts = distinct_queries(&corpus.join(file))?;
         let pairs = pairs(log, &spread(&texts, SAMPLE).collect::<Vec<_>>())?;
         eprintln!("{log}: {} pairs", pairs.len());
         for (pair, outcome) in
@@ -120,7 +121,7 @@ pub(super) fn run(options: &Options) -> Result<Scores> {
                 serde_json::json!({ "sub": pair.sub, "super": pair.sup, "rename": pair.rename })
                     .to_string()
             };
-            if options.show_unknown && outcome == Outcome::Unknown {
+            if shows_unknown && outcome == Outcome::Unknown {
                 eprintln!("{}", shown());
             }
             scores.add(pair.suite.as_deref().unwrap_or_default(), outcome, shown);

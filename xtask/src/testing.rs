@@ -1,0 +1,11 @@
+//! The generators and the reference of qc-contain's tests.
+#![allow(dead_code, reason = "the tests use more of them")]
+
+#[path = "../../qc-contain/tests/contain/datasets.rs"]
+pub(crate) mod datasets;
+#[path = "../../qc-contain/tests/contain/grammar.rs"]
+pub(crate) mod grammar;
+#[path = "../../qc-contain/tests/contain/reference.rs"]
+pub(crate) mod reference;
+#[path = "../../qc-contain/tests/contain/trial.rs"]
+pub(crate) mod trial;
