@@ -80,12 +80,13 @@ final class Compiled {
   /** The result, and the one with the opposite choices if there were any to make. */
   List<Main.Result> results(DatasetGraph stored) {
     DatasetGraph dataset = query.hasDatasetDescription() ? described(stored) : stored;
-    var first = new Evaluation(dataset, mends, false);
+    var first = new Evaluation(query, dataset, mends, false);
     Main.Result result = result(first.rows(algebra), dataset);
     if (!first.hadChoice()) {
       return List.of(result);
     }
-    return List.of(result, result(new Evaluation(dataset, mends, true).rows(algebra), dataset));
+    var last = new Evaluation(query, dataset, mends, true);
+    return List.of(result, result(last.rows(algebra), dataset));
   }
 
   /** The dataset of FROM and FROM NAMED. As in Jena, a graph that is not stored is empty. */

@@ -11,6 +11,7 @@ import org.apache.jena.graph.Node;
 import org.apache.jena.query.ARQ;
 import org.apache.jena.query.Query;
 import org.apache.jena.query.SortCondition;
+import org.apache.jena.sparql.ARQConstants;
 import org.apache.jena.sparql.algebra.Algebra;
 import org.apache.jena.sparql.algebra.Op;
 import org.apache.jena.sparql.algebra.Table;
@@ -75,11 +76,14 @@ final class Evaluation {
   private boolean hadChoice;
   private long steps;
 
-  Evaluation(DatasetGraph dataset, Set<Mend> mends, boolean takesLast) {
+  Evaluation(Query query, DatasetGraph dataset, Set<Mend> mends, boolean takesLast) {
+    settings.set(ARQConstants.sysCurrentQuery, query);
     this.dataset = dataset;
     this.mends = mends;
     this.takesLast = takesLast;
-    QC.setFactory(settings, this::executor);
+    if (mends.contains(Mend.EXISTS)) {
+      QC.setFactory(settings, this::executor);
+    }
   }
 
   boolean hadChoice() {
@@ -151,7 +155,7 @@ final class Evaluation {
   private OpExecutor executor(ExecutionContext context) {
     return new OpExecutor(context) {
       @Override
-      public QueryIterator executeOp(Op pattern, QueryIterator input) {
+      protected QueryIterator exec(Op pattern, QueryIterator input) {
         List<Binding> found = new ArrayList<>();
         for (Binding outer : Iter.toList(input)) {
           rows(Substitution.of(pattern, outer), context.getActiveGraph()).stream()

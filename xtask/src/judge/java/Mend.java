@@ -8,13 +8,18 @@ import org.apache.jena.sparql.expr.Expr;
  * Jena has disagreed, and the pair is then judged again.
  */
 enum Mend {
+  EXISTS("EXISTS substitutes (18.6). In Jena, an inner group may not see the outer solution"),
   PATH_JOIN("A sequence path is a join (18.4). Jena walks on from a term that is not in the graph"),
   TRAILING_VALUES("A last VALUES comes before the SELECT expressions (18.2.4.3). In Jena, after"),
   TAG_CASE("No fault: RDF 1.1 lets an engine lower the tags of a query, as we do. Jena keeps them"),
   FLOATS("NaN has no equal and no order, and -0 equals 0 (XPath 6.3)", Operators::comparingFloats),
   MIDNIGHT("24:00:00 is the start of the next day (XSD 3.2.7)", Operators::comparingMidnight),
-  STR_OF_BLANK("STR takes a literal or an IRI (17.4.2.5). Jena gives a blank node's label", Operators::strictStr),
-  REGEX_END("$ matches at the very end (XPath 7.6.1). In Java, also before a last newline", Operators::anchored);
+  STR_OF_BLANK(
+      "STR takes a literal or an IRI (17.4.2.5). Jena gives a blank node's label",
+      Operators::strictStr),
+  REGEX_END(
+      "$ matches at the very end (XPath 7.6.1). In Java, also before a last newline",
+      Operators::anchored);
 
   private final String reason;
   private final UnaryOperator<Expr> change;

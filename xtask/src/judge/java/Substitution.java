@@ -17,8 +17,8 @@ import org.apache.jena.sparql.expr.ExprFunctionOp;
 import org.apache.jena.sparql.expr.ExprList;
 
 /**
- * The standard's `substitute` (18.6), which defines EXISTS. Jena's main engine feeds the outer
- * solution in instead, which the right side of a join or an OPTIONAL does not see.
+ * The standard's `substitute` (18.6), for {@link Mend#EXISTS}. Jena feeds the outer solution in
+ * instead, which the right side of a join or an OPTIONAL does not see.
  */
 final class Substitution {
   private Substitution() {}
