@@ -216,3 +216,11 @@ fn no_verdict_turns_on_the_case_of_a_tag() {
     ",
     );
 }
+
+#[test]
+fn a_tag_with_subtags_is_no_bare_language_in_any_case() {
+    let english = r#"{ ?x :p ?y FILTER(LANGMATCHES(LANG(?y), "en")) }"#;
+    for test in [r#"LANG(?y) = "en""#, r#""en" = LANG(?y)"#, r#"LANG(?y) IN ("en", "de")"#] {
+        expect(&Checker::new(), &format!("fails: {english} | {{ ?x :p ?y FILTER({test}) }}"));
+    }
+}

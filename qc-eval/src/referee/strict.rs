@@ -232,13 +232,16 @@ impl Strict<'_> {
         };
         let comparison = Comparison::ALL.into_iter().find(|each| each.function() == *function);
         match (function, comparison, arguments.split_first()) {
+            (_, Some(how @ Comparison::Equal), _) => {
+                compare(how).call(arguments.iter().map(|each| self.equated(each, arguments)))
+            }
             (_, Some(how), _) => compare(how).call(arguments.iter().map(|each| self.expr(each))),
             (Function::And | Function::Or | Function::Not, ..) => {
                 let is_test = is_test && *function != Function::Not;
                 Expr::call(function.clone(), arguments.iter().map(|a| self.condition(a, is_test)))
             }
             (Function::In, _, Some((needle, list))) => {
-                let (equal, needle) = (compare(Comparison::Equal), self.expr(needle));
+                let (equal, needle) = (compare(Comparison::Equal), self.equated(needle, arguments));
                 if list.is_empty() {
                     // Engines differ on whether an empty list hides an error.
                     let is_defined = Expr::same_term(needle.clone(), needle);
@@ -248,6 +251,19 @@ impl Strict<'_> {
                 Expr::any(list.iter().map(|item| equal.call([needle.clone(), self.expr(item)])))
             }
             _ => Supplied::Truth.call([self.expr(expr)]),
+        }
+    }
+
+    /// One of the `operands` of `=` or IN. A tag with subtags equals no bare language in any case.
+    fn equated(&mut self, operand: &Expr, operands: &[Expr]) -> Expr {
+        let is_bare = |other: &Expr| {
+            other.as_constant().and_then(Term::as_string).is_some_and(|text| !text.contains('-'))
+        };
+        match operand.arguments_of(&Function::Lang) {
+            Some(tagged) if operands.iter().filter(|other| !is_bare(other)).count() == 1 => {
+                Expr::call(Function::Lang, tagged.iter().map(|each| self.expr(each)))
+            }
+            _ => self.expr(operand),
         }
     }
 
