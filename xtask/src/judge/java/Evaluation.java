@@ -176,7 +176,7 @@ final class Evaluation {
       return call instanceof E_OneOf ? any : new E_LogicalNot(any);
     }
     Expr changed = call;
-    for (Mend mend : mends) {
+    for (Mend mend : mends.stream().sorted().toList()) {
       changed = mend.apply(changed);
     }
     return changed;

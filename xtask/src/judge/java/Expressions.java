@@ -36,19 +36,21 @@ final class Expressions {
 
   /** Applies `change` from the leaves up. EXISTS is a leaf. */
   static Expr map(Expr expr, UnaryOperator<Expr> change) {
+    return change.apply(mapArguments(expr, argument -> map(argument, change)));
+  }
+
+  static Expr mapArguments(Expr expr, UnaryOperator<Expr> change) {
     List<Expr> arguments =
-        expr.isFunction()
-            ? expr.getFunction().getArgs().stream().map(each -> map(each, change)).toList()
-            : List.of();
+        expr.isFunction() ? expr.getFunction().getArgs().stream().map(change).toList() : List.of();
     if (expr instanceof ExprFunction1 call) {
-      return change.apply(call.copy(arguments.get(0)));
+      return call.copy(arguments.get(0));
     } else if (expr instanceof ExprFunction2 call) {
-      return change.apply(call.copy(arguments.get(0), arguments.get(1)));
+      return call.copy(arguments.get(0), arguments.get(1));
     } else if (expr instanceof ExprFunction3 call) {
-      return change.apply(call.copy(arguments.get(0), arguments.get(1), arguments.get(2)));
+      return call.copy(arguments.get(0), arguments.get(1), arguments.get(2));
     } else if (expr instanceof ExprFunctionN call) {
-      return change.apply(call.copy(new ExprList(arguments)));
+      return call.copy(new ExprList(arguments));
     }
-    return change.apply(expr);
+    return expr;
   }
 }

@@ -19,7 +19,10 @@ enum Mend {
       Operators::strictStr),
   REGEX_END(
       "$ matches at the very end (XPath 7.6.1). In Java, also before a last newline",
-      Operators::anchored);
+      Operators::anchored),
+  DERIVED_STRINGS(
+      "An xsd:token is no string (17.4.3.1.1). Jena takes it for one, as an extension (17.3.1)",
+      Operators::withoutDerivedStrings);
 
   private final String reason;
   private final UnaryOperator<Expr> change;

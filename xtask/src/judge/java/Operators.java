@@ -1,17 +1,26 @@
 import java.time.LocalDate;
+import java.util.Set;
 import java.util.function.BiFunction;
 import java.util.function.BinaryOperator;
+import org.apache.jena.sparql.expr.E_Bound;
+import org.apache.jena.sparql.expr.E_Coalesce;
 import org.apache.jena.sparql.expr.E_Conditional;
+import org.apache.jena.sparql.expr.E_Datatype;
 import org.apache.jena.sparql.expr.E_Divide;
 import org.apache.jena.sparql.expr.E_IsBlank;
 import org.apache.jena.sparql.expr.E_Regex;
+import org.apache.jena.sparql.expr.E_SameTerm;
 import org.apache.jena.sparql.expr.E_Str;
 import org.apache.jena.sparql.expr.Expr;
+import org.apache.jena.sparql.expr.ExprFunction1;
 import org.apache.jena.sparql.expr.ExprFunction2;
 import org.apache.jena.sparql.expr.NodeValue;
+import org.apache.jena.vocabulary.XSD;
 
 /** The operators that a {@link Mend} changes. Each returns any other call as it is. */
 final class Operators {
+  private static final Set<String> COMPARISONS = Set.of("=", "!=", "<", "<=", ">", ">=");
+
   private Operators() {}
 
   /** `call`, but for the operands on which `exception` gives a value. */
@@ -32,7 +41,7 @@ final class Operators {
 
   /** A comparison, with `order` to say how some operands stand: as two doubles do. */
   private static Expr comparing(Expr expr, BiFunction<NodeValue, NodeValue, double[]> order) {
-    if (!(expr instanceof ExprFunction2 call) || call.getOpName() == null) {
+    if (!(expr instanceof ExprFunction2 call) || !COMPARISONS.contains(String.valueOf(call.getOpName()))) {
       return expr;
     }
     return except(call, (a, b) -> {
@@ -61,7 +70,7 @@ final class Operators {
   }
 
   static Expr comparingMidnight(Expr expr) {
-    if (!(expr instanceof ExprFunction2 call) || call.getOpName() == null) {
+    if (!(expr instanceof ExprFunction2 call) || !COMPARISONS.contains(String.valueOf(call.getOpName()))) {
       return expr;
     }
     return except(call, (a, b) -> call.eval(nextMorning(a), nextMorning(b)));
@@ -81,6 +90,35 @@ final class Operators {
     }
     Expr error = new E_Divide(NodeValue.nvONE, NodeValue.nvZERO);
     return new E_Conditional(new E_IsBlank(call.getArg()), error, call);
+  }
+
+  static Expr withoutDerivedStrings(Expr expr) {
+    boolean readsTerms =
+        expr instanceof E_Str
+            || expr instanceof E_Datatype
+            || expr instanceof E_SameTerm
+            || expr instanceof E_Bound
+            || expr instanceof E_Coalesce
+            || expr instanceof E_Conditional;
+    return readsTerms ? expr : Expressions.mapArguments(expr, Operators::opaque);
+  }
+
+  /** `argument`, under a datatype that Jena does not know if its own is derived from xsd:string. */
+  private static Expr opaque(Expr argument) {
+    return new ExprFunction1(argument, "opaque") {
+      @Override
+      public NodeValue eval(NodeValue value) {
+        String datatype = value.isString() ? value.getDatatypeURI() : null;
+        return datatype == null || datatype.equals(XSD.xstring.getURI())
+            ? value
+            : NodeValue.makeNode(value.asNode().getLiteralLexicalForm(), null, datatype + "-opaque");
+      }
+
+      @Override
+      public Expr copy(Expr other) {
+        return opaque(other);
+      }
+    };
   }
 
   static Expr anchored(Expr expr) {
