@@ -1,4 +1,4 @@
-//! The project's own tasks: benchmarks and conformance runs.
+//! The project's own tasks: benchmarks, conformance runs, and checks against other engines.
 
 mod bench;
 mod conformance;

@@ -5,7 +5,7 @@ use super::grammar::{self, Grammar, Language, PROLOGUE, THEMES};
 use super::reference::{self, Solution, is_related, load};
 use fastrand::Rng;
 use oxrdf::Dataset;
-use oxrdfio::RdfFormat;
+use oxrdfio::{RdfFormat, RdfParser};
 use qc_algebra::{Form, Query};
 use qc_contain::{Checker, Prepared, Relation, Verdict};
 use qc_rdfs::Schema;
@@ -97,7 +97,8 @@ impl Case {
             .with_rename(self.renames)
             .with_schema(Schema::parse_any(&self.schema, None)?)
             .check(&prepared[0], &prepared[1])?;
-        Ok(Trial { axioms: load(&self.schema, RdfFormat::Turtle), case: self, verdict, prepared })
+        let axioms = RdfParser::from_format(RdfFormat::Turtle).for_slice(&self.schema);
+        Ok(Trial { axioms: axioms.collect::<Result<_, _>>()?, case: self, verdict, prepared })
     }
 }
 

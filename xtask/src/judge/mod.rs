@@ -259,6 +259,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         println!("\n{name}, {}", court.explain(trial, data)?);
     }
     ensure!(wrong == 0, "Jena contradicts {wrong} verdicts");
+    ensure!(heard > 0, "there is no verdict to judge");
     ensure!(unjudged * 2 <= heard, "most pairs were not judged");
     Ok(())
 }
