@@ -20,6 +20,9 @@ enum Mend {
   REGEX_END(
       "$ matches at the very end (XPath 7.6.1). In Java, also before a last newline",
       Operators::anchored),
+  STRING_SUM(
+      "+ is an error on strings (17.3). Jena joins them, as an extension (17.3.1)",
+      Operators::numericSum),
   DERIVED_STRINGS(
       "An xsd:token is no string (17.4.3.1.1). Jena takes it for one, as an extension (17.3.1)",
       Operators::withoutDerivedStrings);

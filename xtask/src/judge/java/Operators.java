@@ -2,6 +2,7 @@ import java.time.LocalDate;
 import java.util.Set;
 import java.util.function.BiFunction;
 import java.util.function.BinaryOperator;
+import org.apache.jena.sparql.expr.E_Add;
 import org.apache.jena.sparql.expr.E_Bound;
 import org.apache.jena.sparql.expr.E_Coalesce;
 import org.apache.jena.sparql.expr.E_Conditional;
@@ -12,6 +13,7 @@ import org.apache.jena.sparql.expr.E_Regex;
 import org.apache.jena.sparql.expr.E_SameTerm;
 import org.apache.jena.sparql.expr.E_Str;
 import org.apache.jena.sparql.expr.Expr;
+import org.apache.jena.sparql.expr.ExprEvalException;
 import org.apache.jena.sparql.expr.ExprFunction1;
 import org.apache.jena.sparql.expr.ExprFunction2;
 import org.apache.jena.sparql.expr.NodeValue;
@@ -82,6 +84,18 @@ final class Operators {
       return time;
     }
     return NodeValue.makeDateTime(LocalDate.parse(parts[0]).plusDays(1) + "T00" + parts[1]);
+  }
+
+  static Expr numericSum(Expr expr) {
+    if (!(expr instanceof E_Add call)) {
+      return expr;
+    }
+    return except(call, (a, b) -> {
+      if (a.isString() && b.isString()) {
+        throw new ExprEvalException("a sum of strings");
+      }
+      return null;
+    });
   }
 
   static Expr strictStr(Expr expr) {
