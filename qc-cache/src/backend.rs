@@ -1,6 +1,6 @@
 //! What the cache asks of an endpoint.
 
-use crate::{Answer, Profile, Shape};
+use crate::{Answer, Freshness, Profile, Shape};
 use qc_algebra::Query;
 
 /// Evaluates the queries that the cache cannot answer.
@@ -44,13 +44,22 @@ pub struct Fetched {
     pub bends_standard: bool,
     /// The engine tells apart terms that are equal here, so the result answers only its own text.
     pub is_lossy: bool,
+    /// For how long it holds.
+    pub freshness: Freshness,
 }
 
 impl Fetched {
     /// A result from an engine that keeps as close to the standard as Oxigraph, and may have a row cap.
     pub fn new(answer: Answer) -> Self {
-        let profile = Profile::OXIGRAPH;
-        Self { answer, is_uncapped: false, profile, bends_standard: false, is_lossy: false }
+        let (profile, freshness) = (Profile::OXIGRAPH, Freshness::default());
+        Self {
+            answer,
+            is_uncapped: false,
+            profile,
+            bends_standard: false,
+            is_lossy: false,
+            freshness,
+        }
     }
 
     pub(crate) fn profile_for(&self, query: &Query) -> Profile {

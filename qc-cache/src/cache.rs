@@ -3,17 +3,19 @@
 use crate::change::Footprint;
 use crate::derive::{Derived, Planner, Progress, Remainder};
 use crate::flight::{Flights, Role};
+use crate::freshness::{Life, Staleness};
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
 use crate::store::{Entry, EntryId, Epoch, Key, Listing, Store};
+use crate::watch::{Interest, Means, Stop, Watch};
 use crate::{
-    Answer, Backend, Change, Fetched, Hit, Options, Outcome, Profile, Reply, Shape, Statistics,
-    Status, verify,
+    Answer, Backend, Change, Fetched, Freshness, Hit, Options, Outcome, Profile, Receipt, Reply,
+    Shape, Statistics, Status, verify,
 };
 use qc_algebra::Query;
 use qc_contain::Prepared;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
@@ -22,8 +24,9 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 pub struct Cache {
     options: Options,
     store: RwLock<Store>,
-    planner: Planner,
-    flights: Flights,
+    planner: Arc<Planner>,
+    means: Arc<Means>,
+    pub(crate) flights: Flights,
     next_id: AtomicU64,
     derivations: AtomicU64,
 }
@@ -39,6 +42,24 @@ pub struct Changing<'a> {
 impl Drop for Changing<'_> {
     fn drop(&mut self) {
         self.cache.write().changes.end(self.began);
+    }
+}
+
+/// Charges the sources of a derivation for the indexes that it built, even if it is abandoned.
+struct Recharge<'a> {
+    cache: &'a Cache,
+    /// Each with its bytes before.
+    sources: Vec<(Arc<Entry>, usize)>,
+}
+
+impl Drop for Recharge<'_> {
+    fn drop(&mut self) {
+        for (entry, before) in std::mem::take(&mut self.sources) {
+            let grown = (entry.bytes() != before).then(|| entry.key.clone());
+            // An entry that is in use cannot be evicted.
+            drop(entry);
+            grown.iter().for_each(|key| self.cache.write().recharge(key));
+        }
     }
 }
 
@@ -66,12 +87,21 @@ impl Job {
         Self { key, query: query.into(), reuse, footprint, epoch, format, started: Instant::now() }
     }
 
-    pub(crate) fn entry(&self, answer: Answer, profile: Profile, cost: Duration) -> Entry {
+    fn life(&self, cache: &Cache, fetched: &Fetched) -> Life {
+        Life::new(self.started, &fetched.freshness, &cache.options)
+    }
+
+    pub(crate) fn fetched_entry(&self, cache: &Cache, fetched: &Fetched, cost: Duration) -> Entry {
+        let profile = fetched.profile_for(self.query.query());
+        self.entry(fetched.answer.clone(), profile, self.life(cache, fetched), cost)
+    }
+
+    fn entry(&self, answer: Answer, profile: Profile, life: Life, cost: Duration) -> Entry {
         Entry {
             key: self.key.clone(),
             answer,
             footprint: self.footprint.clone(),
-            born: self.started,
+            life,
             cost,
             limit: self.query.query().select.limit,
             is_pinned: false,
@@ -79,6 +109,7 @@ impl Job {
             profile,
             format: self.format,
             uses: 0.into(),
+            document: None,
         }
     }
 }
@@ -86,10 +117,10 @@ impl Job {
 impl Cache {
     /// An empty cache.
     pub fn new(options: Options) -> Self {
-        let lifetime = options.ttl.saturating_add(options.stale_if_error);
         Self {
-            store: RwLock::new(Store::new(options.memory, lifetime)),
-            planner: Planner::new(options.memory),
+            store: RwLock::new(Store::new(options.memory)),
+            planner: Arc::new(Planner::new(options.memory)),
+            means: Arc::new(Means::new(options.memory)),
             options,
             flights: Flights::default(),
             next_id: 0.into(),
@@ -143,90 +174,129 @@ impl Cache {
         text: &str,
     ) -> Outcome<B::Other> {
         let key = Key { scope: scope.into(), text: text.into() };
-        if let Some(hit) = self.exact(backend, &key, self.options.ttl) {
+        if let Some(hit) = self.exact(backend, &key, Staleness::Refused) {
             return hit;
         }
         let parsed = blocking(text.len() > 1 << 14, || self.options.parser.parse(text));
+        let is_unparsed = parsed.is_err();
         let job = parsed.ok().map(|query| Job::new(self, backend, key, query));
         let Some(job) = job.filter(|job| job.reuse != Reuse::Never) else {
-            return Outcome::new(Status::Bypass, Err(None));
+            return Outcome { is_unparsed, ..Outcome::unanswered(Status::Bypass, None) };
         };
         match self.flights.join(&job.key, job.epoch, job.format).await {
-            Role::Follower(Some(answer)) => Outcome::new(Status::Hit(Hit::Exact), Ok(answer)),
+            Role::Follower(Some(receipt)) => Outcome::answered(Status::Hit(Hit::Exact), receipt),
             Role::Follower(None) => self.resolve(backend, &job).await,
             Role::Leader(leader) => {
                 // Another leader may have landed since the first look.
-                let outcome = match self.exact(backend, &job.key, self.options.ttl) {
+                let outcome = match self.exact(backend, &job.key, Staleness::Refused) {
                     Some(hit) => hit,
                     None => self.resolve(backend, &job).await,
                 };
-                leader.land(outcome.result.as_ref().ok().cloned());
+                leader.land(outcome.receipt.clone());
                 outcome
             }
         }
     }
 
-    fn exact<T>(&self, backend: &impl Backend, key: &Key, max_age: Duration) -> Option<Outcome<T>> {
+    fn exact<T>(
+        &self,
+        backend: &impl Backend,
+        key: &Key,
+        staleness: Staleness,
+    ) -> Option<Outcome<T>> {
         let store = self.read();
-        let suited =
+        let mut suited =
             store.get(key).filter(|entry| entry.suits(backend.format(entry.answer.shape())));
-        let (entry, age) =
-            suited.map(|entry| (entry, entry.born.elapsed())).find(|(_, age)| *age < max_age)?;
+        let entry = suited.find(|entry| entry.life.is_usable(staleness))?;
         entry.touch();
-        Some(Outcome { status: Status::Hit(Hit::Exact), result: Ok(entry.answer.clone()), age })
+        Some(Outcome::answered(
+            Status::Hit(Hit::Exact),
+            Receipt::of_kept(entry, store.changes.epoch),
+        ))
     }
 
     async fn resolve<B: Backend>(&self, backend: &B, job: &Job) -> Outcome<B::Other> {
-        let derived = match self.derive(job, self.options.ttl) {
-            Some(Progress::Done(derived)) => Some(derived),
-            Some(Progress::Needs(remainder)) => self.complete(backend, job, *remainder).await,
-            None => None,
+        let (derived, fetched_life) = match self.derive(job, Staleness::Refused).await {
+            Some(Progress::Done(derived)) => (Some(derived), None),
+            Some(Progress::Needs(rest)) => self.complete(backend, job, *rest).await.unzip(),
+            None => (None, None),
         };
         let cost = job.started.elapsed();
         let derived = match derived {
             Some(derived) if !self.is_due_for_verification() => {
-                return self.serve(job, derived, cost);
+                return self.serve(job, derived, fetched_life, cost);
             }
             unverified => unverified,
         };
         let started = Instant::now();
         match (backend.query(&job.key.text, Shape::of(job.query.query())).await, derived) {
             (Reply::Answer(fetched), Some(derived)) if self.verify(job, &derived, &fetched) => {
-                self.serve(job, derived, cost)
+                self.serve(job, derived, fetched_life, cost)
             }
             (Reply::Answer(fetched), _) => self.store_fetched(job, fetched, started.elapsed()),
-            (_, Some(derived)) => self.serve(job, derived, cost),
-            (Reply::Unusable(other), None) => Outcome::new(Status::Miss, Err(Some(other))),
-            (Reply::Unavailable(other), None) => self
-                .stale(backend, job)
-                .unwrap_or_else(|| Outcome::new(Status::Miss, Err(Some(other)))),
+            (_, Some(derived)) => self.serve(job, derived, fetched_life, cost),
+            (Reply::Unusable(other), None) => Outcome::unanswered(Status::Miss, Some(other)),
+            (Reply::Unavailable(other), None) => (self.stale(backend, job).await)
+                .unwrap_or_else(|| Outcome::unanswered(Status::Miss, Some(other))),
         }
     }
 
-    fn derive(&self, job: &Job, max_age: Duration) -> Option<Progress> {
+    async fn derive(&self, job: &Job, staleness: Staleness) -> Option<Progress> {
         if job.reuse != Reuse::Proved {
             return None;
         }
-        let plan = guarded(job.key.text.len() > 1 << 14, || {
-            self.planner.plan(&self.read(), &job.key, &job.query, job.format, max_age)
-        })?;
+        let make_plan = || {
+            guarded(job.key.text.len() > 1 << 14, || {
+                self.planner.plan(&self.read(), &job.key, &job.query, job.format, staleness)
+            })
+        };
+        let mut plan = make_plan()?;
         let sources: Vec<_> =
             plan.sources().into_iter().map(|entry| (entry.clone(), entry.bytes())).collect();
         let rows: usize = sources.iter().map(|(entry, _)| entry.answer.len()).sum();
-        let progress = guarded(rows > 25_000, || self.planner.run(plan, job.query.query()));
-        for (entry, _) in sources.iter().filter(|(entry, before)| entry.bytes() != *before) {
-            self.write().recharge(&entry.key);
-        }
+        let saved = sources.iter().map(|(entry, _)| entry.cost).sum();
+        let _recharge = Recharge { cache: self, sources };
+        let progress = 'run: {
+            // Most derivations are over sooner than another thread would wake.
+            if rows <= 25_000 {
+                let (watch, _interest) = self.watch(saved);
+                let run = || guarded(false, || self.planner.run(plan, job.query.query()));
+                match watch.glancing().run(run) {
+                    Err(Stop::Late) => plan = make_plan()?,
+                    finished => break 'run finished.ok()?,
+                }
+            }
+            let (planner, query) = (Arc::clone(&self.planner), job.query.query().clone());
+            self.aside(saved, move || planner.run(plan, &query)).await
+        };
         progress.filter(|done| !matches!(done, Progress::Done(rows) if !rows.suits(job.format)))
     }
 
-    /// Fetches what a cover left over, and finishes the query.
+    fn watch(&self, saved: Duration) -> (Watch, Interest) {
+        Watch::new(&self.means, saved, self.options.derivation_timeout)
+    }
+
+    /// Runs `work` under a watch and on another thread, until it ends or this future is dropped.
+    async fn aside<T: Send + 'static>(
+        &self,
+        saved: Duration,
+        work: impl FnOnce() -> Option<T> + Send + 'static,
+    ) -> Option<T> {
+        let (watch, _interest) = self.watch(saved);
+        let run = move || watch.run(|| guarded(false, work)).ok().flatten();
+        match Handle::try_current() {
+            Ok(runtime) => runtime.spawn_blocking(run).await.ok().flatten(),
+            Err(_) => run(),
+        }
+    }
+
+    /// Fetches what a cover left over, and finishes the query. The life is that of the fetched rows.
     async fn complete<B: Backend>(
         &self,
         backend: &B,
         job: &Job,
         remainder: Remainder,
-    ) -> Option<Derived> {
+    ) -> Option<(Derived, Life)> {
         let text = remainder.query.to_string();
         let Reply::Answer(fetched) = backend.query(&text, Shape::Solutions).await else {
             return None;
@@ -238,39 +308,53 @@ impl Cache {
         if !is_usable {
             return None;
         }
-        let derived = guarded(true, || remainder.finish(&fetched))?;
+        let life = job.life(self, &fetched);
+        let derived = self.aside(job.started.elapsed(), move || remainder.finish(&fetched)).await?;
         let is_spelled_right = backend.format(Shape::Solutions) == job.format
             || derived.profile.spells_alike(&derived.answer);
-        (is_spelled_right && derived.suits(job.format)).then_some(derived)
+        (is_spelled_right && derived.suits(job.format)).then_some((derived, life))
     }
 
-    fn serve<T>(&self, job: &Job, derived: Derived, cost: Duration) -> Outcome<T> {
+    fn serve<T>(
+        &self,
+        job: &Job,
+        derived: Derived,
+        fetched_life: Option<Life>,
+        cost: Duration,
+    ) -> Outcome<T> {
         let Derived { status, answer, profile, sources } = derived;
         sources.iter().for_each(|source| source.touch());
-        let mut entry = job.entry(answer.clone(), profile, cost);
-        entry.born = sources.iter().map(|source| source.born).fold(entry.born, Instant::min);
-        entry.is_derived = true;
-        let age = entry.born.elapsed();
-        match status {
+        let first = fetched_life.or_else(|| Some(sources.first()?.life.clone()));
+        let first =
+            first.unwrap_or_else(|| Life::new(job.started, &Freshness::default(), &self.options));
+        let life = sources.iter().fold(first, |life, source| life.meet(&source.life));
+        let entry = Arc::new(Entry { is_derived: true, ..job.entry(answer, profile, life, cost) });
+        let kept = |reuse| self.keep(job, Arc::clone(&entry), reuse).then(|| Arc::clone(&entry));
+        let charged = match status {
             // Its rows are its source's, and would outlive that uncharged.
-            Status::Hit(Hit::Equivalent) => {}
-            Status::Partial => _ = self.keep(job, entry, Reuse::Proved),
-            _ => _ = self.keep(job, entry, Reuse::SameText),
-        }
-        Outcome { status, result: Ok(answer), age }
+            Status::Hit(Hit::Equivalent) => sources.first().cloned(),
+            Status::Partial => kept(Reuse::Proved),
+            _ => kept(Reuse::SameText),
+        };
+        Outcome::answered(status, Receipt { entry, epoch: job.epoch, charged })
     }
 
     fn store_fetched<T>(&self, job: &Job, fetched: Fetched, cost: Duration) -> Outcome<T> {
         let query = job.query.query();
         let is_basis = is_faithful(query, &job.key.text, &fetched)
             && !may_be_capped(query, &fetched, &self.options);
-        let entry = job.entry(fetched.answer.clone(), fetched.profile_for(query), cost);
-        self.keep(job, entry, if is_basis { job.reuse } else { Reuse::SameText });
-        Outcome::new(Status::Miss, Ok(fetched.answer))
+        let entry = Arc::new(job.fetched_entry(self, &fetched, cost));
+        let reuse = if is_basis { job.reuse } else { Reuse::SameText };
+        let charged = self.keep(job, Arc::clone(&entry), reuse).then(|| Arc::clone(&entry));
+        Outcome::answered(Status::Miss, Receipt { entry, epoch: job.epoch, charged })
     }
 
-    pub(crate) fn keep(&self, job: &Job, entry: Entry, reuse: Reuse) -> bool {
-        let id = EntryId(self.next_id.fetch_add(1, Relaxed));
+    pub(crate) fn next_id(&self) -> EntryId {
+        EntryId(self.next_id.fetch_add(1, Relaxed))
+    }
+
+    pub(crate) fn keep(&self, job: &Job, entry: impl Into<Arc<Entry>>, reuse: Reuse) -> bool {
+        let (id, entry) = (self.next_id(), entry.into());
         let list = |query: &Prepared, text: &str| {
             Listing::new(id, &job.key.scope, query, text, &self.options.parser)
         };
@@ -290,13 +374,17 @@ impl Cache {
         self.write().admit(id, entry, listing, job.epoch)
     }
 
-    fn stale<T>(&self, backend: &impl Backend, job: &Job) -> Option<Outcome<T>> {
-        let grace = Some(self.options.stale_if_error).filter(|grace| !grace.is_zero())?;
-        let max_age = self.options.ttl.saturating_add(grace);
-        self.exact(backend, &job.key, max_age).or_else(|| match self.derive(job, max_age)? {
-            Progress::Done(derived) => Some(self.serve(job, derived, Duration::ZERO)),
+    async fn stale<T>(&self, backend: &impl Backend, job: &Job) -> Option<Outcome<T>> {
+        if self.options.stale_if_error.is_zero() {
+            return None;
+        }
+        if let Some(hit) = self.exact(backend, &job.key, Staleness::Accepted) {
+            return Some(hit);
+        }
+        match self.derive(job, Staleness::Accepted).await? {
+            Progress::Done(derived) => Some(self.serve(job, derived, None, Duration::ZERO)),
             Progress::Needs(_) => None,
-        })
+        }
     }
 
     /// Spreads the verifications evenly over the derived answers.

@@ -1,6 +1,6 @@
 //! Lets equal concurrent misses share one call to the backend.
 
-use crate::Answer;
+use crate::Receipt;
 use crate::store::{Epoch, Key};
 use ahash::AHashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -11,22 +11,22 @@ use tokio::sync::watch;
 type FlightKey = (Key, Epoch, &'static str);
 
 #[derive(Debug, Default)]
-pub(crate) struct Flights(Mutex<AHashMap<FlightKey, watch::Receiver<Option<Answer>>>>);
+pub(crate) struct Flights(Mutex<AHashMap<FlightKey, watch::Receiver<Option<Receipt>>>>);
 
 pub(crate) enum Role<'a> {
     Leader(Leader<'a>),
     /// Another caller did the work, and this is its answer if it got one.
-    Follower(Option<Answer>),
+    Follower(Option<Receipt>),
 }
 
 pub(crate) struct Leader<'a> {
     flights: &'a Flights,
     key: FlightKey,
-    sender: watch::Sender<Option<Answer>>,
+    sender: watch::Sender<Option<Receipt>>,
 }
 
 impl Flights {
-    fn lock(&self) -> MutexGuard<'_, AHashMap<FlightKey, watch::Receiver<Option<Answer>>>> {
+    fn lock(&self) -> MutexGuard<'_, AHashMap<FlightKey, watch::Receiver<Option<Receipt>>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -51,7 +51,7 @@ impl Flights {
 }
 
 impl Leader<'_> {
-    pub(crate) fn land(self, answer: Option<Answer>) {
+    pub(crate) fn land(self, answer: Option<Receipt>) {
         self.sender.send_replace(answer);
     }
 }

@@ -38,7 +38,9 @@ mod backend;
 mod cache;
 mod change;
 mod derive;
+mod document;
 mod flight;
+mod freshness;
 mod options;
 mod outcome;
 mod pin;
@@ -47,12 +49,18 @@ mod reuse;
 mod store;
 mod table;
 mod verify;
+mod watch;
 
 pub use answer::{Answer, Shape};
 pub use backend::{Backend, Fetched, Reply};
 pub use cache::{Cache, Changing};
 pub use change::Change;
+#[doc(hidden)]
+pub use document::{DocumentKey, Draft};
+pub use freshness::Freshness;
 pub use options::Options;
+#[doc(hidden)]
+pub use outcome::Receipt;
 pub use outcome::{Hit, Outcome, Statistics, Status};
 pub use pin::PinError;
 pub use profile::Profile;

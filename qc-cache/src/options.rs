@@ -8,10 +8,12 @@ use std::time::Duration;
 pub struct Options {
     /// The bytes that entries and their indexes may take. The default is 1 GiB.
     pub memory: usize,
-    /// How long a result is used. The default is an hour.
+    /// How long a result is used at most. The default is an hour.
     pub ttl: Duration,
     /// How much longer it is used while the backend is unavailable. The default is not at all.
     pub stale_if_error: Duration,
+    /// A derivation that takes longer is given up, and its query forwarded. The default is 30 s.
+    pub derivation_timeout: Duration,
     /// The backend's row cap. Without it, any round number of rows is taken for one.
     pub max_rows: Option<usize>,
     /// The share of derived answers, from 0 to 1, that are compared with the backend's.
@@ -30,6 +32,7 @@ impl Default for Options {
             memory: 1 << 30,
             ttl: Duration::from_secs(3600),
             stale_if_error: Duration::ZERO,
+            derivation_timeout: Duration::from_secs(30),
             max_rows: None,
             verify: 0.0,
             is_text_keyed: false,

@@ -1,6 +1,9 @@
 //! What the cache tells its caller.
 
 use crate::Answer;
+use crate::freshness::Staleness;
+use crate::store::{Entry, Epoch};
+use std::sync::Arc;
 use std::time::Duration;
 
 /// How an answer was found in the cache.
@@ -57,11 +60,59 @@ pub struct Outcome<T> {
     pub result: Result<Answer, Option<T>>,
     /// The age of the oldest result that went into the answer.
     pub age: Duration,
+    /// Comes with each answer.
+    #[doc(hidden)]
+    pub receipt: Option<Receipt>,
+    /// The cause of a [`Status::Bypass`] is that the text does not parse.
+    #[doc(hidden)]
+    pub is_unparsed: bool,
 }
 
 impl<T> Outcome<T> {
-    pub(crate) fn new(status: Status, result: Result<Answer, Option<T>>) -> Self {
-        Self { status, result, age: Duration::ZERO }
+    pub(crate) fn answered(status: Status, receipt: Receipt) -> Self {
+        let result = Ok(receipt.entry.answer.clone());
+        Self { status, result, age: receipt.age(), receipt: Some(receipt), is_unparsed: false }
+    }
+
+    pub(crate) fn unanswered(status: Status, other: Option<T>) -> Self {
+        Self { status, result: Err(other), age: Duration::ZERO, receipt: None, is_unparsed: false }
+    }
+}
+
+/// What an answer rests on. While this lives, the cache goes on counting the answer's memory, even
+/// if it drops the entry.
+#[derive(Clone, Debug)]
+pub struct Receipt {
+    pub(crate) entry: Arc<Entry>,
+    /// The answer was true then.
+    pub(crate) epoch: Epoch,
+    /// The entry that is charged for its rows.
+    pub(crate) charged: Option<Arc<Entry>>,
+}
+
+impl Receipt {
+    pub(crate) fn of_kept(entry: &Arc<Entry>, epoch: Epoch) -> Self {
+        Self { entry: Arc::clone(entry), epoch, charged: Some(Arc::clone(entry)) }
+    }
+
+    /// The age of the oldest result behind it.
+    pub fn age(&self) -> Duration {
+        self.entry.life.born.elapsed()
+    }
+
+    /// Whether none of those has expired.
+    pub fn is_fresh(&self) -> bool {
+        self.entry.life.is_usable(Staleness::Refused)
+    }
+
+    /// The [note](crate::Freshness::note) of the first to expire.
+    pub fn note(&self) -> &str {
+        &self.entry.life.note
+    }
+
+    /// The memory of an answer that the cache did not keep.
+    pub fn uncharged_bytes(&self) -> usize {
+        if self.charged.is_some() { 0 } else { self.entry.bytes() }
     }
 }
 

@@ -26,6 +26,9 @@ pub enum PinError<T> {
     /// The result's columns are not the query's, or its terms compare differently in the engine.
     #[error("its result has columns or literals that other queries cannot safely be answered from")]
     Unfaithful,
+    /// The endpoint gives the result no time to live.
+    #[error("the endpoint marks its result as expired")]
+    Expired,
     /// The data changed while the view was loaded.
     #[error("the data changed while it was loaded")]
     Changed,
@@ -38,7 +41,7 @@ impl Cache {
     /// Loads the result of `text`, or loads it again, and returns its number of rows.
     ///
     /// It is never evicted, but it expires and is invalidated like any other. Call this again
-    /// when [`Cache::pin_age`] says so.
+    /// when [`Cache::is_pin_due`] says so.
     pub async fn pin<B: Backend>(
         &self,
         backend: &B,
@@ -74,7 +77,10 @@ impl Cache {
                 return Err(PinError::Capped(rows));
             }
         }
-        let mut entry = job.entry(fetched.answer.clone(), fetched.profile_for(query), cost);
+        if fetched.freshness.lifetime.is_some_and(|lifetime| lifetime <= fetched.freshness.age) {
+            return Err(PinError::Expired);
+        }
+        let mut entry = job.fetched_entry(self, &fetched, cost);
         entry.is_pinned = true;
         if self.keep(&job, entry, job.reuse) {
             Ok(rows)
@@ -88,6 +94,12 @@ impl Cache {
     /// The age of a pinned view, or `None` if it is not loaded.
     pub fn pin_age(&self, scope: &str, text: &str) -> Option<Duration> {
         let key = Key { scope: scope.into(), text: text.into() };
-        self.read().get(&key).find(|entry| entry.is_pinned).map(|entry| entry.born.elapsed())
+        self.read().get(&key).find(|entry| entry.is_pinned).map(|entry| entry.life.born.elapsed())
+    }
+
+    /// Whether a view is not loaded, or is in the last quarter of its life.
+    pub fn is_pin_due(&self, scope: &str, text: &str) -> bool {
+        let key = Key { scope: scope.into(), text: text.into() };
+        self.read().get(&key).find(|entry| entry.is_pinned).is_none_or(|entry| entry.life.is_due())
     }
 }

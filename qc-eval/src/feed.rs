@@ -2,7 +2,8 @@
 
 use crate::answer::{Answer, EvaluationError, Rows};
 use crate::run::run;
-use oxrdf::{Dataset, NamedNode, Term, Variable};
+use crate::watched::Watched;
+use oxrdf::{NamedNode, Term, Variable};
 use qc_algebra::{Pattern, Query, Var, Writer};
 use spareval::{QueryEvaluator, QuerySolutionIter, ServiceHandler};
 use std::convert::Infallible;
@@ -36,6 +37,17 @@ pub fn evaluate_over(
     query: &Query,
     table: &Rows,
     columns: &[(String, Var)],
+) -> Result<Answer, EvaluationError> {
+    evaluate_watched(query, table, columns, |_| true)
+}
+
+/// As [`evaluate_over`]. For each term that is handled, `may_go_on` is told the bytes that are kept.
+/// It ends the evaluation with an error by saying no from then on.
+pub fn evaluate_watched(
+    query: &Query,
+    table: &Rows,
+    columns: &[(String, Var)],
+    may_go_on: fn(usize) -> bool,
 ) -> Result<Answer, EvaluationError> {
     let place = |name: &String| {
         let found = table.columns.iter().position(|column| column.as_str() == name);
@@ -73,6 +85,6 @@ pub fn evaluate_over(
     run(
         &QueryEvaluator::new().without_optimizations().with_service_handler(endpoint, feed),
         &query,
-        &Dataset::new(),
+        Watched(may_go_on),
     )
 }

@@ -17,11 +17,16 @@ mod feed;
 mod literals;
 mod referee;
 mod run;
+mod watched;
 
 pub use answer::{Answer, EvaluationError, Rows};
 pub use feed::evaluate_over;
+#[doc(hidden)]
+pub use feed::evaluate_watched;
 #[doc(hidden)]
 pub use literals::{are_ordered, is_misread, is_respelled, shows_a_spelling};
 #[doc(hidden)]
 pub use referee::{Reading, Referee};
 pub use run::{evaluate, evaluate_planned};
+#[doc(hidden)]
+pub use watched::owned_bytes;

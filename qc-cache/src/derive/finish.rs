@@ -6,10 +6,10 @@
 
 use super::working::{WorkingRows, evaluate};
 use crate::table::UNBOUND;
-use crate::{Answer, TableBuilder};
+use crate::{Answer, TableBuilder, watch};
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term, TermRef, Variable};
-use qc_algebra::{AggregateFunction, Duplicates, Form, Grouping, Pattern, Query, Step, Var};
+use qc_algebra::{AggregateFunction, Duplicates, Form, Grouping, Node, Pattern, Query, Step, Var};
 
 /// An owned term takes about as much memory as this many ids.
 const TERM_CELLS: usize = 4;
@@ -26,6 +26,10 @@ pub(super) fn finish(
         _ => 1,
     });
     let most_copies = joined.fold(1, usize::saturating_mul);
+    let is_grouped = select.grouping.is_some() || select.duplicates != Duplicates::Keep;
+    if is_grouped || !select.order.is_empty() {
+        watch::spend_on_ids(working.len, 48)?;
+    }
     let is_bare = steps.is_empty();
     let vars: Vec<Var> = working.columns.iter().map(|column| column.var).collect();
     if is_bare && let Some((vars, rows)) = select.grouping.as_ref().and_then(|g| count(&working, g))
@@ -61,8 +65,26 @@ pub(super) fn finish(
     if cells > most_cells || working.len.saturating_mul(most_copies) > most_cells {
         return None;
     }
-    let row = |row| working.columns.iter().map(|c| c.term(row).map(TermRef::into_owned)).collect();
-    stored(evaluate(&query, &vars, (0..working.len).map(row).collect())?)
+    watch::spend(0, (working.len * most_copies).saturating_mul(unwatched_bytes(&query)))?;
+    let row = |row| working.columns.iter().map(|column| owned(column.term(row))).collect();
+    stored(evaluate(&query, &vars, (0..working.len).map(row).collect::<Option<_>>()?)?)
+}
+
+/// A copy of `cell`, if there is room for it and for the one that the evaluator makes.
+fn owned(cell: Option<TermRef<'_>>) -> Option<Option<Term>> {
+    watch::spend(1, 2 * cell.map_or(size_of::<Term>(), qc_eval::owned_bytes))?;
+    Some(cell.map(TermRef::into_owned))
+}
+
+/// What the evaluator keeps for each row without asking its dataset.
+fn unwatched_bytes(query: &Query) -> usize {
+    let separators = query.select.aggregates().map(|(_, aggregate)| match &aggregate.function {
+        AggregateFunction::GroupConcat(separator) => 256 + 2 * separator.len(),
+        _ => 0,
+    });
+    let triples = if let Form::Construct(template) = &query.form { template.len() } else { 0 };
+    let width = Node::Select(&query.select).variables().len();
+    96 + 8 * width + separators.sum::<usize>() + triples * 2 * size_of::<oxrdf::Triple>()
 }
 
 fn project(working: &WorkingRows<'_>, query: &Query, end: usize) -> Option<Answer> {
@@ -71,7 +93,9 @@ fn project(working: &WorkingRows<'_>, query: &Query, end: usize) -> Option<Answe
     let mut table = TableBuilder::new(select.columns.iter().map(name).collect::<Option<_>>()?);
     let columns: Vec<_> = select.columns.iter().map(|var| working.column(*var)).collect();
     for row in select.offset..end.min(working.len) {
-        table.push(columns.iter().map(|column| column.and_then(|column| column.term(row)))).ok()?;
+        table.push_watched(
+            columns.iter().map(|column| column.and_then(|column| column.term(row))),
+        )?;
     }
     Some(Answer::Solutions(table.finish()))
 }
@@ -83,10 +107,12 @@ fn count(working: &WorkingRows<'_>, grouping: &Grouping) -> Option<Groups> {
     let keys: Vec<_> =
         grouping.keys.iter().map(|key| working.column(*key)).collect::<Option<_>>()?;
     let (groups, firsts) = working.groups(&grouping.keys);
-    let key =
-        |row: &usize| keys.iter().map(|key| key.term(*row).map(TermRef::into_owned)).collect();
-    let mut rows: Vec<Vec<_>> =
-        if keys.is_empty() { vec![Vec::new()] } else { firsts.iter().map(key).collect() };
+    let key = |row: &usize| keys.iter().map(|key| owned(key.term(*row))).collect();
+    let mut rows: Vec<Vec<_>> = if keys.is_empty() {
+        vec![Vec::new()]
+    } else {
+        firsts.iter().map(key).collect::<Option<_>>()?
+    };
     for (_, aggregate) in &grouping.aggregates {
         let counted: Vec<usize> = match (&aggregate.function, &aggregate.argument) {
             (AggregateFunction::Count, None) if !aggregate.distinct => (0..working.len).collect(),

@@ -6,6 +6,7 @@
 use super::scan::Scan;
 use super::working::{WorkingColumn, WorkingRows};
 use crate::table::{Column, RowId, TermId};
+use crate::watch;
 use ahash::AHashMap;
 
 /// The join of `scans`, which bind all their columns, or `None` if it is too large.
@@ -54,6 +55,7 @@ fn join<'a>(
             Some((column, Some(id))) if right.rows.is_none() => column.rows_with(id),
             Some((_, Some(id))) => buckets.get(&id).map_or(&[], Vec::as_slice),
         };
+        watch::spend_on_ids(partners.len(), 16 + 4 * (left.columns.len() + right.columns.len()))?;
         for partner in partners {
             if keys.iter().skip(1).all(|(column, ids)| ids[row] == Some(column.id(*partner))) {
                 left_rows.push(row);

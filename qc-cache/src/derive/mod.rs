@@ -25,6 +25,7 @@ mod working;
 pub(crate) use derived::Derived;
 pub(crate) use remainder::{Progress, Remainder};
 
+use crate::freshness::Staleness;
 use crate::reuse::may_type_strings;
 use crate::store::{Entry, Key, Shelf, Store};
 use cover::Cover;
@@ -34,7 +35,6 @@ use qc_catalog::Lookup;
 use qc_contain::{Checker, Prepared, Probes};
 use single::Single;
 use std::sync::Arc;
-use std::time::Duration;
 
 /// The steps of each proof.
 const PROOF_BUDGET: u64 = 50_000;
@@ -65,7 +65,7 @@ impl Planner {
         key: &Key,
         query: &Prepared,
         format: &str,
-        max_age: Duration,
+        staleness: Staleness,
     ) -> Option<Plan> {
         // A query with no solutions matches every entry, and each would be proved.
         if matches!(self.checker.pattern_probes(query), Probes::Everything) {
@@ -75,7 +75,7 @@ impl Planner {
         let search = |shelf: &Shelf| -> Vec<Candidate<'_>> {
             let mut found = store.candidates(shelf, query, &self.lookup);
             found.retain(|(entry, _)| {
-                entry.born.elapsed() < max_age && !(entry.profile.types_strings && types_strings)
+                entry.life.is_usable(staleness) && !(entry.profile.types_strings && types_strings)
             });
             found.sort_by_key(|(entry, _)| (!entry.suits(format), entry.answer.len()));
             let viewed =

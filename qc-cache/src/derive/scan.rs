@@ -6,6 +6,7 @@
 use super::working::{WorkingColumn, WorkingRows, passing};
 use crate::Table;
 use crate::table::{Column, Kinds, RowId, TermId};
+use crate::watch;
 use ahash::AHashSet;
 use qc_algebra::{Expr, Function, Node, Pattern, Query, Step, Term, Var};
 use qc_contain::Residual;
@@ -90,6 +91,7 @@ impl<'a> Scan<'a> {
     /// Keeps the rows that pass the waiting conditions. Each distinct term is tested once.
     pub(super) fn test(&mut self) -> Option<()> {
         for (var, column, conditions) in std::mem::take(&mut self.untested) {
+            watch::spend_on_ids(self.len(), 12)?;
             let mut distinct: Vec<TermId> = self.row_ids().map(|row| column.id(row)).collect();
             distinct.sort_unstable();
             distinct.dedup();
@@ -151,6 +153,7 @@ impl<'a> Scan<'a> {
         self.test()?;
         let read = Node::Select(&self.rest.select).variables();
         let is_read = |var| read.contains(var) || self.rest.select.counts_whole_solutions();
+        watch::spend_on_ids(self.len() * self.columns.len(), 4)?;
         let columns = self.columns.iter().filter(|(var, _)| is_read(var)).map(|(var, column)| {
             let ids = self.row_ids().map(|row| column.id(row)).collect();
             WorkingColumn { var: *var, terms: column.terms, ids }

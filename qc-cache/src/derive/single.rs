@@ -68,9 +68,9 @@ impl Single {
             Rule::Page => {
                 let whole = renamed(&entry, &residual)?;
                 let mut page = TableBuilder::new(whole.table()?.variables().to_vec());
-                let rows = whole.table()?.rows().skip(query.select.offset);
+                let rows = whole.table()?.rows_from(query.select.offset);
                 for row in rows.take(query.select.limit.unwrap_or(usize::MAX)) {
-                    page.push(row).ok()?;
+                    page.push_watched(row)?;
                 }
                 (Hit::Contained, Answer::Solutions(page.finish()))
             }

@@ -2,10 +2,11 @@
 
 use super::plain;
 use crate::table::{TermId, Terms};
+use crate::watch;
 use ahash::AHashMap;
 use oxrdf::{TermRef, Variable};
-use qc_algebra::{Expr, Form, Pattern, Query, Select, Var};
-use qc_eval::{Answer, Rows, evaluate_over};
+use qc_algebra::{Expr, Form, Function, Node, Pattern, Query, Select, Var};
+use qc_eval::{Answer, Rows, evaluate_watched};
 
 pub(super) struct WorkingRows<'a> {
     pub(super) columns: Vec<WorkingColumn<'a>>,
@@ -61,9 +62,33 @@ pub(super) fn evaluate(
     vars: &[Var],
     rows: Vec<Vec<Option<oxrdf::Term>>>,
 ) -> Option<Answer> {
+    // A sort reads two keys in each comparison.
+    let comparisons = rows.len() * rows.len().max(1).ilog2() as usize;
+    let sorting = if query.select.order.is_empty() { 0 } else { 2 * comparisons };
+    if !watch::affords(sorting) || may_balloon(query) {
+        return None;
+    }
     let names: Vec<(String, Var)> = vars.iter().map(|var| (format!("c{}", var.0), *var)).collect();
     let columns = names.iter().map(|(name, _)| Variable::new_unchecked(name)).collect();
-    evaluate_over(query, &Rows { columns, rows }, &names).ok()
+    let may_go_on = |bytes| watch::spend(1, bytes).is_some();
+    evaluate_watched(query, &Rows { columns, rows }, &names, may_go_on).ok()
+}
+
+/// Whether one expression may make a text vastly longer than the terms that it reads. The watch
+/// would see that only once it is made.
+fn may_balloon(query: &Query) -> bool {
+    const MOST_GROWTH: usize = 1024;
+    let length = |expr: &Expr| Some(expr.as_constant()?.as_literal()?.value().len());
+    let (mut replaced, mut joined) = (1_usize, 1);
+    Node::Select(&query.select).walk(&mut |node| match node {
+        Node::Expr(Expr::Call(Function::Replace, arguments)) => {
+            let growth = arguments.get(2).and_then(length).map_or(usize::MAX, |length| length + 1);
+            replaced = replaced.saturating_mul(growth);
+        }
+        Node::Expr(Expr::Call(Function::Concat, arguments)) => joined += arguments.len(),
+        _ => {}
+    });
+    replaced.saturating_mul(joined) > MOST_GROWTH
 }
 
 /// The distinct `ids` that pass `conditions`, which read no column but `var`.
@@ -79,6 +104,7 @@ pub(super) fn passing(
     let condition = Expr::all(conditions);
     let (mut passed, mut open) = (Vec::new(), Vec::new());
     for id in ids {
+        watch::spend(1, 0)?;
         match terms.get(*id).and_then(|term| plain::truth(&condition, term)) {
             Some(true) => passed.push(*id),
             Some(false) => {}
@@ -89,7 +115,9 @@ pub(super) fn passing(
     let filter = query.with_select(Form::Select, select);
     for batch in open.chunks(BATCH) {
         let rows = batch.iter().map(|id| vec![terms.get(*id).map(TermRef::into_owned)]).collect();
-        let Answer::Rows(kept) = evaluate(&filter, &[var], rows)? else { return None };
+        let Answer::Rows(kept) = watch::transient(|| evaluate(&filter, &[var], rows))? else {
+            return None;
+        };
         // A filter keeps the order, so the two lists are walked together.
         let mut unseen = batch.iter();
         for row in &kept.rows {

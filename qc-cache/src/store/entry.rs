@@ -1,8 +1,10 @@
 use crate::change::Footprint;
+use crate::freshness::Life;
 use crate::{Answer, Profile, Table};
-use std::sync::Arc;
+use std::any::Any;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 /// A query's text, and whatever else of the request may change its result.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -21,8 +23,7 @@ pub(crate) struct Entry {
     pub(crate) key: Key,
     pub(crate) answer: Answer,
     pub(crate) footprint: Footprint,
-    /// When the oldest result that went into it was asked for.
-    pub(crate) born: Instant,
+    pub(crate) life: Life,
     /// The time that it took to get.
     pub(crate) cost: Duration,
     /// The LIMIT of its query.
@@ -35,9 +36,25 @@ pub(crate) struct Entry {
     pub(crate) format: &'static str,
     /// The uses since its priority was last set.
     pub(crate) uses: AtomicU32,
+    /// With this, `answer` means nothing.
+    pub(crate) document: Option<Document>,
+}
+
+/// A response as the cache's caller encoded it.
+#[derive(Debug)]
+pub(crate) struct Document {
+    pub(crate) content: Arc<dyn Any + Send + Sync>,
+    pub(crate) bytes: usize,
+    /// The entry that it encodes, unless it is the endpoint's own.
+    pub(crate) source: Option<Weak<Entry>>,
 }
 
 impl Entry {
+    /// Whether it counts as a result, and is not just the encoding of another.
+    pub(crate) fn is_result(&self) -> bool {
+        self.document.as_ref().is_none_or(|document| document.source.is_none())
+    }
+
     /// Whether its terms are those that the endpoint would send in `format`.
     pub(crate) fn suits(&self, format: &str) -> bool {
         self.format == format || self.profile.spells_alike(&self.answer)
@@ -50,8 +67,9 @@ impl Entry {
     pub(crate) fn bytes(&self) -> usize {
         /// The entry itself, the table's headers, and a place in each of the store's maps.
         const OVERHEAD: usize = 900;
-        let key = self.key.scope.len() + self.key.text.len();
-        let table = self.answer.table().map_or(0, Table::bytes);
+        let key = self.key.scope.len() + self.key.text.len() + self.life.note.len();
+        let table = self.answer.table().map_or(0, Table::bytes)
+            + self.document.as_ref().map_or(0, |document| document.bytes);
         // An allocator rounds sizes up, and cannot fill every gap that an eviction leaves.
         OVERHEAD + key + table + table / 4
     }

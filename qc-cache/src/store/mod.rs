@@ -10,7 +10,7 @@ mod shelves;
 mod sketch;
 
 pub(crate) use changes::Epoch;
-pub(crate) use entry::{Entry, EntryId, Key};
+pub(crate) use entry::{Document, Entry, EntryId, Key};
 pub(crate) use shelves::{Listing, Shelf};
 
 use crate::Statistics;
@@ -22,9 +22,9 @@ use qc_contain::Prepared;
 use shelves::{Place, Shelves};
 use sketch::Sketch;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Weak};
+use std::time::Instant;
 
 #[derive(Debug)]
 struct Slot {
@@ -37,6 +37,10 @@ struct Slot {
 }
 
 impl Slot {
+    fn is_in_use(&self) -> bool {
+        Arc::strong_count(&self.entry) > 1
+    }
+
     fn worth(&self) -> f64 {
         f64::from(self.frequency) * self.entry.cost.as_secs_f64() / self.bytes as f64
     }
@@ -45,12 +49,12 @@ impl Slot {
 #[derive(Debug, Default)]
 pub(crate) struct Store {
     memory: usize,
-    /// The age at which an entry is of no more use.
-    lifetime: Duration,
     slots: BTreeMap<EntryId, Slot>,
     /// A text has several entries only if formats spell its result differently.
     by_key: AHashMap<Key, Vec<EntryId>>,
-    by_age: BTreeSet<(Instant, EntryId)>,
+    by_end: BTreeSet<(Instant, EntryId)>,
+    /// Entries that were dropped while in use, as by a slow reader. They are charged until that ends.
+    lingering: Vec<(Weak<Entry>, usize)>,
     /// The entries that are not pinned. Positive floats sort as their bits do.
     by_priority: BTreeSet<(u64, EntryId)>,
     shelves: Shelves,
@@ -61,12 +65,14 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    pub(crate) fn new(memory: usize, lifetime: Duration) -> Self {
-        Self { memory, lifetime, ..Self::default() }
+    pub(crate) fn new(memory: usize) -> Self {
+        Self { memory, ..Self::default() }
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.statistics.bytes + self.shelves.bytes()
+        let lingering = self.lingering.iter().filter(|(entry, _)| entry.strong_count() > 0);
+        let lingering: usize = lingering.map(|(_, bytes)| bytes).sum();
+        self.statistics.bytes + self.shelves.bytes() + lingering
     }
 
     pub(crate) fn get(&self, key: &Key) -> impl Iterator<Item = &Arc<Entry>> {
@@ -91,11 +97,11 @@ impl Store {
     pub(crate) fn admit(
         &mut self,
         id: EntryId,
-        entry: Entry,
+        entry: Arc<Entry>,
         listing: Option<Listing>,
         epoch: Epoch,
     ) -> bool {
-        if self.changes.touch(&entry.footprint, epoch) {
+        if self.changes.touch(&entry.footprint, epoch) || entry.life.ends <= Instant::now() {
             return false;
         }
         self.expire();
@@ -104,7 +110,7 @@ impl Store {
             if !kept.suits(entry.format) {
                 continue;
             }
-            if kept.is_pinned && !entry.is_pinned && kept.born >= entry.born {
+            if kept.is_pinned && !entry.is_pinned && kept.life.born >= entry.life.born {
                 return false;
             }
             self.remove(old);
@@ -113,7 +119,7 @@ impl Store {
         let mut slot = Slot {
             bytes: entry.bytes() + listing_bytes,
             frequency: self.misses.add(&entry.key),
-            entry: Arc::new(entry),
+            entry,
             place: None,
             listing_bytes,
             priority: f64::INFINITY,
@@ -132,10 +138,10 @@ impl Store {
         if !slot.entry.is_pinned {
             self.by_priority.insert((slot.priority.to_bits(), id));
         }
-        self.by_age.insert((slot.entry.born, id));
+        self.by_end.insert((slot.entry.life.ends, id));
         self.by_key.entry(slot.entry.key.clone()).or_default().push(id);
         self.statistics.bytes += slot.bytes;
-        self.statistics.entries += 1;
+        self.statistics.entries += usize::from(slot.entry.is_result());
         self.slots.insert(id, slot);
         true
     }
@@ -145,19 +151,25 @@ impl Store {
         if bytes > self.memory {
             return false;
         }
-        let (mut victims, mut freed) = (Vec::new(), 0);
-        while self.bytes() - freed + bytes > self.memory {
+        let (mut victims, mut spared, mut taken) = (Vec::new(), Vec::new(), self.bytes());
+        while taken + bytes > self.memory {
             let Some((_, id)) = self.lowest().filter(|(lowest, _)| *lowest <= priority) else {
-                self.by_priority.extend(victims);
+                self.by_priority.extend(victims.into_iter().chain(spared));
                 // The newcomer is what goes. Without this, a full cache would never age.
                 if priority.is_finite() {
                     self.clock = self.clock.max(priority);
                 }
                 return false;
             };
-            freed += self.slots[&id].bytes;
-            victims.extend(self.by_priority.pop_first());
+            // Dropping an entry that is in use would free nothing.
+            if self.slots[&id].is_in_use() {
+                spared.extend(self.by_priority.pop_first());
+            } else {
+                taken -= self.slots[&id].bytes;
+                victims.extend(self.by_priority.pop_first());
+            }
         }
+        self.by_priority.extend(spared);
         for (priority, id) in victims {
             self.clock = self.clock.max(f64::from_bits(priority));
             self.statistics.evictions += 1;
@@ -194,8 +206,9 @@ impl Store {
     }
 
     pub(crate) fn expire(&mut self) {
-        while let Some(&(born, id)) = self.by_age.first()
-            && born.elapsed() >= self.lifetime
+        self.lingering.retain(|(entry, _)| entry.strong_count() > 0);
+        while let Some(&(ends, id)) = self.by_end.first()
+            && ends <= Instant::now()
         {
             self.remove(id);
         }
@@ -209,10 +222,13 @@ impl Store {
                 self.by_key.remove(&slot.entry.key);
             }
         }
-        self.by_age.remove(&(slot.entry.born, id));
+        self.by_end.remove(&(slot.entry.life.ends, id));
         self.by_priority.remove(&(slot.priority.to_bits(), id));
         self.statistics.bytes -= slot.bytes;
-        self.statistics.entries -= 1;
+        self.statistics.entries -= usize::from(slot.entry.is_result());
+        if slot.is_in_use() {
+            self.lingering.push((Arc::downgrade(&slot.entry), slot.entry.bytes()));
+        }
         slot.place.iter().for_each(|place| self.shelves.remove(id, place));
     }
 
@@ -220,8 +236,9 @@ impl Store {
     pub(crate) fn remove_where(&mut self, test: impl Fn(&Entry) -> bool) -> usize {
         let slots = self.slots.iter().filter(|(_, slot)| test(&slot.entry));
         let ids: Vec<EntryId> = slots.map(|(id, _)| *id).collect();
+        let before = self.statistics.entries;
         ids.iter().for_each(|id| self.remove(*id));
-        ids.len()
+        before - self.statistics.entries
     }
 
     pub(crate) fn begin_change(&mut self, change: Footprint) -> Epoch {

@@ -118,8 +118,16 @@ impl Table {
 
     /// The rows, each with a term for each variable, or `None` where it is unbound.
     pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = Option<TermRef<'_>>>> {
+        self.rows_from(0)
+    }
+
+    /// The same, without the first `start`.
+    pub fn rows_from(
+        &self,
+        start: usize,
+    ) -> impl Iterator<Item = impl Iterator<Item = Option<TermRef<'_>>>> {
         let Cells { terms, columns, rows, .. } = &*self.cells;
-        (0..*rows)
+        (start..*rows)
             .map(move |row| self.places.iter().map(move |at| terms.get(columns[*at].ids[row])))
     }
 
@@ -211,6 +219,17 @@ impl TableBuilder {
         }
         *rows += 1;
         Ok(())
+    }
+
+    /// As [`push`](Self::push), within a derivation's bounds. Finishing copies the table once.
+    pub(crate) fn push_watched<'a>(
+        &mut self,
+        row: impl IntoIterator<Item = Option<TermRef<'a>>>,
+    ) -> Option<()> {
+        let before = self.cells.terms.heap_bytes();
+        self.push(row).ok()?;
+        let added = self.cells.terms.heap_bytes() - before + 4 * self.variables.len();
+        crate::watch::spend(1, 2 * added)
     }
 
     /// The table.

@@ -3,5 +3,6 @@
 mod differential;
 mod direct;
 mod keeping;
+mod limits;
 mod profiles;
 mod reuse;

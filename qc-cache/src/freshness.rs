@@ -1,0 +1,76 @@
+//! For how long a result may be used.
+
+use crate::Options;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// What an endpoint says of how long its result holds. By default it says nothing.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Freshness {
+    /// How old the result was when it arrived.
+    pub age: Duration,
+    /// The age up to which it may be used, if that is less than [`Options::ttl`].
+    pub lifetime: Option<Duration>,
+    /// It is not to be used after that, even while the backend is unavailable.
+    pub forbids_stale: bool,
+    /// Kept with the result for the caller, and handed on to the answers derived from it.
+    pub note: Arc<str>,
+}
+
+/// Whether an answer may come from results that have expired.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Staleness {
+    Refused,
+    Accepted,
+}
+
+/// The span in which an entry is used.
+#[derive(Clone, Debug)]
+pub(crate) struct Life {
+    /// When the oldest result that went into it was asked for, or made if that is known.
+    pub(crate) born: Instant,
+    pub(crate) fresh_until: Instant,
+    /// From then on it is of no use even as a stale answer.
+    pub(crate) ends: Instant,
+    pub(crate) note: Arc<str>,
+}
+
+impl Life {
+    /// Of a result that was asked for at `asked`. As in RFC 9111, section 4.2.3, the time on the
+    /// way counts as age.
+    pub(crate) fn new(asked: Instant, freshness: &Freshness, options: &Options) -> Self {
+        /// Longer than any process lives, and short enough for any clock.
+        const FOREVER: Duration = Duration::from_secs(30 * 365 * 86_400);
+        // The endpoint's own lifetime has been running for `age`, and so has the ceiling on it.
+        let lifetime = freshness.lifetime.map_or(options.ttl, |own| own.min(options.ttl));
+        let grace = if freshness.forbids_stale { Duration::ZERO } else { options.stale_if_error };
+        let after = |span: Duration| asked + span.saturating_sub(freshness.age).min(FOREVER);
+        Self {
+            born: asked.checked_sub(freshness.age.min(FOREVER)).unwrap_or(asked),
+            fresh_until: after(lifetime),
+            ends: after(lifetime.saturating_add(grace)),
+            note: Arc::clone(&freshness.note),
+        }
+    }
+
+    /// Of an answer that rests on both: as old as the older, and gone with the first to go.
+    pub(crate) fn meet(self, other: &Self) -> Self {
+        let is_sooner = other.fresh_until < self.fresh_until;
+        Self {
+            born: self.born.min(other.born),
+            fresh_until: self.fresh_until.min(other.fresh_until),
+            ends: self.ends.min(other.ends),
+            note: if is_sooner { Arc::clone(&other.note) } else { self.note },
+        }
+    }
+
+    pub(crate) fn is_usable(&self, staleness: Staleness) -> bool {
+        Instant::now() < if staleness == Staleness::Refused { self.fresh_until } else { self.ends }
+    }
+
+    /// Whether three quarters of it have passed.
+    pub(crate) fn is_due(&self) -> bool {
+        self.born.elapsed() >= (self.fresh_until - self.born) / 4 * 3
+    }
+}
