@@ -43,5 +43,5 @@ pub use proof::{Checker, Proof, Relation, TreeMapping, map_trees};
 #[doc(hidden)]
 pub use proof::{Guard, IndexEntry, Probe, Probes};
 pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};
-pub use refutation::{CheckError, Counterexample, Reason, Verdict, check};
+pub use refutation::{CheckError, Container, Counterexample, Difference, Reason, Verdict, check};
 pub use residual::{Operation, Residual};

@@ -65,6 +65,7 @@ impl Pair {
             "" | "contained" => Relation::Contained,
             "subsumed" => Relation::Subsumed,
             "equivalent" => Relation::Equivalent,
+            "same" => Relation::Same,
             other => anyhow::bail!("there is no relation `{other}`"),
         })
     }

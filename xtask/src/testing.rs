@@ -7,5 +7,7 @@ pub(crate) mod datasets;
 pub(crate) mod grammar;
 #[path = "../../qc-contain/tests/contain/reference.rs"]
 pub(crate) mod reference;
+#[path = "../../qc-contain/tests/contain/rewrites.rs"]
+pub(crate) mod rewrites;
 #[path = "../../qc-contain/tests/contain/trial.rs"]
 pub(crate) mod trial;

@@ -1,10 +1,13 @@
+mod side_by_side;
+
 use crate::input::{Input, InputArguments, warn_of_ignored_axioms};
 use crate::output::{self, BAD, DIM, GOOD, Pairs, WARN, json_line, visible};
 use crate::pipeline::{for_each_json_line, given, text_field};
 use clap::ValueEnum;
 use serde_json::Value;
-use sparql_qc::algebra::{Budget, Prefixes};
-use sparql_qc::contain::Proof;
+use side_by_side::side_by_side;
+use sparql_qc::algebra::{Budget, Form, Prefixes};
+use sparql_qc::contain::{Counterexample, Difference, Proof};
 use sparql_qc::rdfs::Schema;
 use sparql_qc::{Checker, Prepared, Relation, Verdict};
 use std::fmt::Write;
@@ -76,6 +79,8 @@ enum RelationName {
     Subsumed,
     /// Contained both ways
     Equivalent,
+    /// The same rows, as often, and in the same order
+    Same,
 }
 
 impl RelationName {
@@ -84,6 +89,7 @@ impl RelationName {
             Self::Contained => Relation::Contained,
             Self::Subsumed => Relation::Subsumed,
             Self::Equivalent => Relation::Equivalent,
+            Self::Same => Relation::Same,
         }
     }
 
@@ -92,6 +98,7 @@ impl RelationName {
             Self::Contained => "contained in",
             Self::Subsumed => "subsumed by",
             Self::Equivalent => "equivalent to",
+            Self::Same => "the same as",
         }
     }
 }
@@ -126,7 +133,7 @@ fn as_json(id: Option<&Value>, verdict: &Verdict, pair: &[Prepared; 2]) -> Strin
 
 fn for_people(
     verdict: &Verdict,
-    relation: RelationName,
+    (relation, renames): (RelationName, bool),
     pair: &[Prepared; 2],
     prefixes: &Prefixes,
 ) -> String {
@@ -146,18 +153,42 @@ fn for_people(
             format!("{BAD}fails{BAD:#}: SUB is not {phrase} SUPER under any renaming\n")
         }
         Verdict::Fails(Some(data)) => {
-            let (has, lacks) = if data.is_reversed() { ("SUPER", "SUB") } else { ("SUB", "SUPER") };
-            let place = if data.quads().is_empty() { "an empty dataset" } else { "this data" };
-            let header =
-                format!("{BAD}fails{BAD:#}: on {place}, {has} has a result that {lacks} lacks\n");
-            data.quads()
-                .iter()
-                .fold(header, |text, quad| text + &format!("  {} .\n", visible(&quad.to_string())))
+            explained(data, pair, matches!(relation, RelationName::Same), renames, prefixes)
         }
         Verdict::Unknown(reason) => {
             format!("{WARN}unknown{WARN:#}: {}\n", visible(&reason.to_string()))
         }
     }
+}
+
+/// The dataset, and what both queries give on it.
+fn explained(
+    data: &Counterexample,
+    pair: &[Prepared; 2],
+    counts: bool,
+    renames: bool,
+    prefixes: &Prefixes,
+) -> String {
+    let (has, lacks) = if data.is_reversed() { ("SUPER", "SUB") } else { ("SUB", "SUPER") };
+    let finding = match data.difference() {
+        Difference::Order => "one query allows an order of the rows that the other does not".into(),
+        _ if counts => format!("{has} has a result that {lacks} lacks, or has it more often"),
+        _ => format!("{has} has a result that {lacks} lacks"),
+    };
+    let place = if data.quads().is_empty() { "an empty dataset" } else { "this data" };
+    let mut text = format!("{BAD}fails{BAD:#}: on {place}, {finding}\n");
+    data.quads().iter().for_each(|quad| _ = writeln!(text, "  {} .", visible(&quad.to_string())));
+    // The finding says all there is to say of two Booleans.
+    if pair[0].query().form != Form::Ask
+        && let Some(answers) = data.answers(&pair[0], &pair[1])
+    {
+        _ = write!(
+            text,
+            "\n{}",
+            side_by_side(&answers, data.difference(), counts, renames, prefixes)
+        );
+    }
+    text
 }
 
 impl Arguments {
@@ -181,7 +212,9 @@ impl Arguments {
         let verdict = checker.check(&pair[0], &pair[1])?;
         let printed = match self.json {
             true => output::print_plain(&as_json(None, &verdict, &pair)),
-            false => output::print(&for_people(&verdict, self.relation, &pair, &prefixes)),
+            false => {
+                output::print(&for_people(&verdict, (self.relation, self.rename), &pair, &prefixes))
+            }
         };
         // The status is the verdict, whether or not anyone reads the text.
         printed
@@ -204,7 +237,8 @@ fn answer(
     if given(fields, "relation").is_some() {
         let name = RelationName::from_str(text_field(fields, "relation")?, true);
         checker = checker.with_relation(
-            name.or(Err("\"relation\" must be contained, subsumed or equivalent"))?.relation(),
+            name.or(Err("\"relation\" must be contained, subsumed, equivalent or same"))?
+                .relation(),
         );
     }
     if let Some(rename) = given(fields, "rename") {

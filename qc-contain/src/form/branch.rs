@@ -130,6 +130,17 @@ impl Branch {
             + conditions.chain(nested.map(Self::size)).sum::<usize>()
     }
 
+    /// The solutions of this and of `other` that agree on `names`, with the head of this one. The
+    /// variables of `other` are moved past `unused`, so that all lie below twice that.
+    pub(crate) fn overlap(&self, other: &Self, names: impl Fn(Var) -> bool, unused: u32) -> Self {
+        let mut other = Self { optionals: Vec::new(), ..other.clone() };
+        other.substitute(&mut |var| Some(Var(var.0 + unused).into()));
+        other.head.retain(|name| names(name) && self.head.get(name).is_some());
+        let mut both = self.clone();
+        both.absorb(other);
+        both
+    }
+
     /// Only whether there is a solution.
     pub(crate) fn into_test(self) -> Self {
         Self { head: Mapping::new(), optionals: Vec::new(), ..self }

@@ -92,7 +92,7 @@ impl Translator<'_> {
 
     fn over_terms(&self, branch: &Branch, expr: &Expr) -> Expr {
         let term = |name: Var| branch.head.get(name).or_else(|| self.outer.get(name));
-        expr.replaced(&mut |inner| match inner.arguments_of(&Function::Bound) {
+        let resolved = expr.replaced(&mut |inner| match inner.arguments_of(&Function::Bound) {
             Some([operand]) => {
                 Some(Expr::boolean(operand.as_var().is_none_or(|name| term(name).is_some())))
             }
@@ -105,7 +105,8 @@ impl Translator<'_> {
                         .unwrap_or_else(Expr::error),
                 )
             }
-        })
+        });
+        chosen(resolved)
     }
 
     /// The cases of one EXISTS in `expr`, each with what is left of the expression.
@@ -142,6 +143,23 @@ impl Translator<'_> {
         absent.negations.extend(matches);
         cases.push((absent, given(Expr::boolean(false))));
         Ok(cases)
+    }
+}
+
+/// `expr` with each choice made that its terms decide. A branch's variables are always bound, so
+/// COALESCE stops at the first, and skips a name that is not.
+fn chosen(expr: Expr) -> Expr {
+    let Expr::Call(function, arguments) = expr else { return expr };
+    let mut arguments: Vec<Expr> = arguments.into_iter().map(chosen).collect();
+    if function == Function::Coalesce {
+        arguments.retain(|argument| *argument != Expr::error());
+        let first_term = arguments.iter().position(|argument| argument.as_term().is_some());
+        arguments.truncate(first_term.map_or(usize::MAX, |at| at + 1));
+    }
+    match (&function, arguments.first().and_then(Expr::as_boolean), arguments.len()) {
+        (Function::Coalesce, _, 1) => arguments.swap_remove(0),
+        (Function::If, Some(test), 3) => arguments.swap_remove(if test { 1 } else { 2 }),
+        _ => Expr::Call(function, arguments),
     }
 }
 

@@ -9,6 +9,7 @@ mod counting;
 mod expression;
 mod formula;
 mod path;
+mod plain;
 mod plainer;
 mod prepared;
 mod select;

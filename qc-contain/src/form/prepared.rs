@@ -40,6 +40,13 @@ impl Prepared {
         select.offset > 0 || select.limit.is_some_and(|limit| limit == 0 || !one_row_will_do)
     }
 
+    /// The position of the first row that the slice keeps, and the one past its last.
+    pub(crate) fn window(&self) -> (usize, u128) {
+        let Select { offset, limit, .. } = self.query.select;
+        let limit = limit.filter(|_| self.is_sliced());
+        (offset, limit.map_or(u128::MAX, |limit| offset as u128 + limit as u128))
+    }
+
     /// The names in [`Prepared::result`] that make up a row. A graph is a table of triples, and a
     /// description one of resources.
     pub(crate) fn columns(&self) -> Vec<Var> {

@@ -1,7 +1,9 @@
 //! One goal against the facts: a homomorphism of its quads, under which all the rest follows.
 
 use super::columns::{Agreement, agreement};
+use super::consequences::or_what_implies;
 use super::prover::{Leads, Prover, Task};
+use super::spelling::respelled;
 use crate::form::{Atom, Branch, Optional, deeper};
 use qc_algebra::filter::{self, Evaluation};
 use qc_algebra::{Budget, Exhausted, Expr, Node, Term, Var};
@@ -139,7 +141,7 @@ impl Prover<'_> {
                 Vec::new()
             }
             Atom::Bind(value, expr) => {
-                let image = mapping.apply_to_expr(expr);
+                let image = self.image(expr, &mapping);
                 let same = facts.atoms.iter().filter_map(|atom| match atom {
                     Atom::Bind(value, known) if *known == image => Some(value),
                     _ => None,
@@ -176,7 +178,7 @@ impl Prover<'_> {
             None => facts.conditions.contains(image),
         };
         for condition in &goal.conditions {
-            let image = mapping.apply_to_expr(condition);
+            let image = self.image(condition, mapping);
             if is_stated(&image) && Node::Expr(&image).is_deterministic() {
                 continue;
             }
@@ -185,6 +187,7 @@ impl Prover<'_> {
             if image.as_boolean() == Some(false) {
                 return Ok(false);
             }
+            let image = if self.is_thorough { or_what_implies(image) } else { image };
             if !self.implies(facts, &image)? {
                 missing.push(image);
             }
@@ -254,6 +257,12 @@ impl Prover<'_> {
             }
         }
         Ok(Some(shown.unwrap_or_default()))
+    }
+
+    /// An expression of the goal over the facts' terms, spelled as the facts would spell it.
+    fn image(&self, expr: &Expr, mapping: &Mapping) -> Expr {
+        let image = mapping.apply_to_expr(expr);
+        if self.is_thorough { respelled(&image) } else { image }
     }
 
     /// A nested branch of the goal as a test over the facts' terms, with new variables for its own.

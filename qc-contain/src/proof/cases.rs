@@ -190,6 +190,7 @@ pub(crate) fn some_case<'a>(
         schema,
         budget,
         unused,
+        is_thorough: false,
         may_extend: false,
         origin: None,
         wants_all_mappings: false,

@@ -22,6 +22,16 @@ pub enum Relation {
     Subsumed,
     /// Contained both ways.
     Equivalent,
+    /// The same rows, the same number of times, and every order that one query allows the other
+    /// allows. For the other forms than SELECT, whose results are sets, it is equivalence.
+    Same,
+}
+
+impl Relation {
+    /// Whether the right query may have no result that the left one lacks, too.
+    pub(crate) const fn is_mutual(self) -> bool {
+        matches!(self, Self::Equivalent | Self::Same)
+    }
 }
 
 /// The options of a containment question.
@@ -32,6 +42,8 @@ pub struct Checker {
     schema: Option<Arc<Schema>>,
     pub(crate) steps: u64,
     evidence: Evidence,
+    /// Whether expressions are respelled and their consequences drawn, which lookups do not pay for.
+    pub(crate) is_thorough: bool,
 }
 
 impl Default for Checker {
@@ -42,6 +54,7 @@ impl Default for Checker {
             schema: None,
             steps: Budget::DEFAULT_STEPS,
             evidence: Evidence::Mappings,
+            is_thorough: false,
         }
     }
 }
@@ -98,7 +111,7 @@ impl Checker {
     }
 
     pub(crate) fn session<'a>(&'a self, budget: &'a mut Budget) -> Session<'a> {
-        Session { schema: self.schema(), budget }
+        Session { schema: self.schema(), budget, is_thorough: self.is_thorough }
     }
 
     /// Looks only for a proof. Queries of different forms have none.
@@ -144,7 +157,7 @@ impl Checker {
     ) -> Result<Option<Proof>, Exhausted> {
         if sub.query().form.keyword() != sup.query().form.keyword()
             || !sub.describes_like(sup)
-            || (self.relation == Relation::Equivalent && !sup.describes_like(sub))
+            || (self.relation.is_mutual() && !sup.describes_like(sub))
         {
             return Ok(None);
         }
@@ -163,13 +176,18 @@ impl Checker {
                 || sub.query().form != Form::Select
                 || proof.columns.iter().all(|(a, b)| name(sub, *a) == name(sup, *b))
         };
-        match same_structure(sub.query(), sup.query(), self.relation != Relation::Equivalent)
+        match same_structure(sub.query(), sup.query(), !self.relation.is_mutual())
             .filter(keeps_names)
         {
             None if sup.pattern().is_approximate => Err(Exhausted),
             None => by_reasoning,
             proof => Ok(proof),
         }
+    }
+
+    /// Whether it matters how often a row comes, and where.
+    pub(crate) fn counts_rows(&self, sub: &Prepared) -> bool {
+        self.relation == Relation::Same && sub.query().form == Form::Select
     }
 
     /// Whether columns are paired by search, and not by name.
@@ -187,7 +205,7 @@ impl Checker {
         sup: &Prepared,
         mut open: Option<&mut OpenCases>,
     ) -> Result<Option<Proof>, Exhausted> {
-        let is_mutual = self.relation == Relation::Equivalent;
+        let is_mutual = self.relation.is_mutual();
         if sub.builds_blank_nodes() || (is_mutual && sup.builds_blank_nodes()) {
             return Ok(None);
         }
@@ -232,7 +250,9 @@ impl Checker {
         } else {
             None
         };
-        Ok(columns.map(|columns| proof(sub, sup, mappings, columns)))
+        // Equal sets say nothing of counts and order, unless there is no row to count.
+        let is_enough = !self.counts_rows(sub) || sub.result(true).branches.is_empty();
+        Ok(columns.filter(|_| is_enough).map(|columns| proof(sub, sup, mappings, columns)))
     }
 
     /// Concludes that one slice is within another, because both are cut from the same rows in the
@@ -244,14 +264,13 @@ impl Checker {
         sup: &Prepared,
     ) -> Result<Option<Proof>, Exhausted> {
         let (own, other) = (&sub.query().select, &sup.query().select);
-        let end = |select: &qc_algebra::Select| {
-            select.limit.map_or(u128::MAX, |limit| select.offset as u128 + limit as u128)
+        let [(start, end), (other_start, other_end)] = [sub, sup].map(Prepared::window);
+        let is_within = match self.relation.is_mutual() {
+            true => (start, end) == (other_start, other_end),
+            false => start >= other_start && end <= other_end,
         };
-        let is_within = match self.relation {
-            Relation::Equivalent => (own.offset, own.limit) == (other.offset, other.limit),
-            _ => own.offset >= other.offset && end(own) <= end(other),
-        };
-        if !(is_within && sup.is_sliced() && sub.query().form == Form::Select) {
+        let is_needed = sup.is_sliced() || self.relation == Relation::Same;
+        if !(is_within && is_needed && sub.query().form == Form::Select) {
             return Ok(None);
         }
         let mut by_name = columns_by_name(sub, sup);

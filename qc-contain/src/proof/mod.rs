@@ -8,6 +8,8 @@ mod automaton;
 mod cases;
 mod checker;
 mod columns;
+mod consequences;
+mod copies;
 mod evidence;
 mod indexing;
 mod paths;
@@ -15,6 +17,7 @@ mod prover;
 pub(crate) mod renaming;
 mod same_rows;
 mod session;
+mod spelling;
 mod structure;
 mod tree_mapping;
 

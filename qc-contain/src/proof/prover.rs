@@ -4,6 +4,8 @@
 //! in the facts, and then splits them into cases that are each proved in turn. Every step is
 //! sound; for conjunctive branches the first alone is complete.
 
+use super::consequences::add_consequences;
+use super::spelling::respelled;
 use crate::form::{Branch, deeper};
 use qc_algebra::filter::Facts;
 use qc_algebra::{Budget, Exhausted, Expr, Function, Term, Var};
@@ -26,6 +28,8 @@ pub(crate) struct Prover<'a> {
     pub(crate) budget: &'a mut Budget,
     /// The least number that no variable of the facts has.
     pub(crate) unused: u32,
+    /// Whether expressions are respelled, and their consequences drawn.
+    pub(crate) is_thorough: bool,
     /// Whether a goal may bind more columns than the facts do.
     pub(crate) may_extend: bool,
     /// The name that each of the goals' variables is reported under, if mappings are wanted.
@@ -134,7 +138,16 @@ impl Prover<'_> {
                 .filter(|image| image.as_var() == Some(var))
                 .for_each(|image| *image = term.clone());
         };
-        if !close(&mut facts, self.schema, &mut follow) || self.is_contradictory(&facts)? {
+        let mut is_possible = close(&mut facts, self.schema, &mut follow);
+        // A consequence may merge terms, which changes the spelling of what mentions them.
+        for _ in 0..if self.is_thorough { 2 } else { 0 } {
+            facts.map_expressions(&mut respelled);
+            is_possible = is_possible && close(&mut facts, self.schema, &mut follow);
+            add_consequences(&mut facts.conditions);
+            self.budget.spend(facts.size())?;
+            is_possible = is_possible && close(&mut facts, self.schema, &mut follow);
+        }
+        if !is_possible || self.is_contradictory(&facts)? {
             return Ok(Some(Vec::new()));
         }
         self.prove(&facts, Task { outer: &outer, ..task })

@@ -20,12 +20,7 @@ pub(crate) fn search(
     test: &mut Test,
 ) -> Result<Option<Columns>, Exhausted> {
     let mut pairs = fixed.to_vec();
-    let at = |side: &[Var], index: usize| side.get(index).copied().unwrap_or(NO_COLUMN);
-    let guess: Columns = pairs
-        .iter()
-        .copied()
-        .chain((0..left.len().max(right.len())).map(|i| (at(left, i), at(right, i))))
-        .collect();
+    let guess = [fixed, &by_position(left, right)].concat();
     if test(&guess, true)? {
         return Ok(Some(guess));
     }
@@ -34,6 +29,11 @@ pub(crate) fn search(
         && test(&pairs, false)?
         && extend(&mut pairs, left, &mut right.to_vec(), test)?;
     Ok(is_found.then_some(pairs))
+}
+
+pub(crate) fn by_position(left: &[Var], right: &[Var]) -> Columns {
+    let at = |side: &[Var], index: usize| side.get(index).copied().unwrap_or(NO_COLUMN);
+    (0..left.len().max(right.len())).map(|index| (at(left, index), at(right, index))).collect()
 }
 
 fn extend(

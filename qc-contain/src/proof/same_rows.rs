@@ -87,14 +87,70 @@ impl Session<'_> {
         patterns: [&Pattern; 2],
         visible: &[(Var, Var)],
     ) -> Result<bool, Exhausted> {
-        let own = groups(both[0].sub, patterns[0], &visible.iter().map(|pair| pair.0).collect());
-        let mut others =
-            groups(both[1].sub, patterns[1], &visible.iter().map(|pair| pair.1).collect());
+        let shown: [BTreeSet<Var>; 2] = [
+            visible.iter().map(|pair| pair.0).collect(),
+            visible.iter().map(|pair| pair.1).collect(),
+        ];
+        let choices = both.map(|side| choices(side.sub));
+        let [own, others] = [0, 1].map(|side| {
+            let group = |members: &Vec<usize>| {
+                Group::of(members.clone(), both[side].sub, patterns[side], &shown[side])
+            };
+            choices[side].iter().map(group).collect::<Vec<_>>()
+        });
+        if self.pair_off(both, &own, others, visible)? {
+            return Ok(true);
+        }
+        // Choices that exclude each other need no tags, so there each side is one set.
+        if !self.is_thorough || choices.iter().all(|each| each.len() < 2) {
+            return Ok(false);
+        }
+        for side in [0, 1] {
+            if !self.are_exclusive(&choices[side], both[side].sub, &shown[side])? {
+                return Ok(false);
+            }
+        }
+        let [own, other] = [0, 1].map(|side| {
+            Group::of(choices[side].concat(), both[side].sub, patterns[side], &shown[side])
+        });
+        self.pair_off(both, &[own], vec![other], visible)
+    }
+
+    /// Concludes that solutions from different `choices` differ in more than their tags.
+    fn are_exclusive(
+        &mut self,
+        choices: &[Vec<usize>],
+        formula: &Formula,
+        visible: &BTreeSet<Var>,
+    ) -> Result<bool, Exhausted> {
+        let Some(counting) = &formula.counting else { return Ok(false) };
+        let names = &(&counting.counted - &counting.tags) | visible;
+        for (at, choice) in choices.iter().enumerate() {
+            for first in choice {
+                for second in choices[..at].iter().flatten() {
+                    self.budget.spend(1 + names.len() / 4)?;
+                    let pair = [first, second].map(|at| &formula.branches[*at]);
+                    if !self.are_apart(pair, &names, formula)? {
+                        return Ok(false);
+                    }
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn pair_off(
+        &mut self,
+        both: [&Direction; 2],
+        own: &[Group],
+        mut others: Vec<Group>,
+        visible: &[(Var, Var)],
+    ) -> Result<bool, Exhausted> {
         if own.len() != others.len() {
             return Ok(false);
         }
         // Equality is transitive, so the first partner that fits is as good as any.
-        'groups: for group in &own {
+        'groups: for group in own {
             for at in 0..others.len() {
                 if group.hidden.len() == others[at].hidden.len()
                     && self.same_group(both, [group, &others[at]], visible)?
@@ -157,7 +213,9 @@ impl Session<'_> {
         };
         let is_alike = match (own.1.kind, other.1.kind) {
             (TableKind::Slice, TableKind::Slice) => {
-                (a.offset, a.limit) == (b.offset, b.limit) && same_modifiers(a, b)
+                (a.offset, a.limit) == (b.offset, b.limit)
+                    && a.duplicates == b.duplicates
+                    && same_directions(a, b)
             }
             _ => outline(own.1) == outline(other.1),
         };
@@ -198,15 +256,16 @@ impl Session<'_> {
     }
 
     /// A pairing under which two queries have the same rows in the same order, before any slice.
-    /// That holds if they have the same rows with their sort keys as further columns, and the same
-    /// modifiers.
+    ///
+    /// That holds if they have the same rows with their sort keys as further columns, and treat
+    /// copies alike. Where neither result can have a copy, equal sets are enough.
     pub(crate) fn same_sequence(
         &mut self,
         own: &Query,
         other: &Query,
         pairing: Pairing,
     ) -> Result<Option<Columns>, Exhausted> {
-        if !same_modifiers(&own.select, &other.select) {
+        if !same_directions(&own.select, &other.select) {
             return Ok(None);
         }
         let [left, right] = [own, other].map(|query| {
@@ -221,9 +280,22 @@ impl Session<'_> {
             setting: Setting { names: table.names, ..Setting::of(query) },
         });
         let pairing = Pairing { fixed: &fixed, ..pairing };
-        let found = self
-            .same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?
-            .filter(|pairs| arrive_alike(&sides, pairs));
+        let mut found = None;
+        if own.select.duplicates == other.select.duplicates {
+            found = self.same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?;
+        }
+        if found.is_none() && (left.counts_duplicates || right.counts_duplicates) {
+            for (side, table) in
+                sides.iter().zip([&left, &right]).filter(|(_, t)| t.counts_duplicates)
+            {
+                let formula = Formula::counting(side.pattern, &side.setting);
+                if !self.has_no_copies(&formula, &table.columns)? {
+                    return Ok(None);
+                }
+            }
+            found = self.same_rows(&sides[0], &sides[1], pairing, false)?;
+        }
+        let found = found.filter(|pairs| arrive_alike(&sides, pairs));
         Ok(found.map(|mut pairs| pairs.split_off(left.operands.len())))
     }
 }
@@ -252,51 +324,51 @@ fn arrive_alike(sides: &[Scoped; 2], pairs: &[(Var, Var)]) -> bool {
     })
 }
 
-fn same_modifiers(a: &qc_algebra::Select, b: &qc_algebra::Select) -> bool {
-    let directions = |select: &qc_algebra::Select| {
-        select.order.iter().map(|key| key.descending).collect::<Vec<_>>()
-    };
-    a.duplicates == b.duplicates && directions(a) == directions(b)
+fn same_directions(a: &Select, b: &Select) -> bool {
+    a.order.iter().map(|key| key.descending).eq(b.order.iter().map(|key| key.descending))
 }
 
-fn groups(formula: &Formula, pattern: &Pattern, visible: &BTreeSet<Var>) -> Vec<Group> {
+/// The branches, by the choices in unions and VALUES that their tags record.
+fn choices(formula: &Formula) -> Vec<Vec<usize>> {
     let Some(counting) = &formula.counting else { return Vec::new() };
     let mut by_tags: BTreeMap<Vec<(Var, &Term)>, Vec<usize>> = BTreeMap::new();
     for (at, branch) in formula.branches.iter().enumerate() {
-        by_tags
-            .entry(branch.head.iter().filter(|(name, _)| counting.tags.contains(name)).collect())
-            .or_default()
-            .push(at);
+        let tags = branch.head.iter().filter(|(name, _)| counting.tags.contains(name));
+        by_tags.entry(tags.collect()).or_default().push(at);
     }
-    let mut members: Vec<Vec<usize>> = by_tags.into_values().collect();
-    members.sort_unstable();
-    let all = formula
-        .branches
-        .iter()
-        .flat_map(Branch::names)
-        .filter(|name| counting.counted.contains(name));
-    let order: BTreeMap<Var, usize> = by_occurrence(all, pattern).into_iter().zip(0..).collect();
-    let group = |members: Vec<usize>| {
+    let mut choices: Vec<Vec<usize>> = by_tags.into_values().collect();
+    choices.sort_unstable();
+    choices
+}
+
+impl Group {
+    fn of(
+        members: Vec<usize>,
+        formula: &Formula,
+        pattern: &Pattern,
+        visible: &BTreeSet<Var>,
+    ) -> Self {
+        let Some(counting) = &formula.counting else { return Self { members, hidden: Vec::new() } };
         let branches = || members.iter().map(|at| &formula.branches[*at]);
+        // A tag tells copies within a group apart only where it is in an optional.
+        let is_needed = |name: &Var| match counting.tags.contains(name) {
+            true => branches().any(|branch| branch.optional_for(*name).is_some()),
+            false => counting.counted.contains(name) && !visible.contains(name),
+        };
+        let names: BTreeSet<Var> = branches().flat_map(Branch::names).collect();
+        let mut hidden = by_occurrence(names.into_iter().filter(is_needed), pattern);
         // A name that is constant, or that always equals another, tells no copies apart.
         let terms = |name: Var| {
             branches().map(|branch| branch.head.get(name)).collect::<Option<Vec<&Term>>>()
         };
         let mut known: BTreeSet<Vec<&Term>> =
             visible.iter().filter_map(|name| terms(*name)).collect();
-        let names: BTreeSet<Var> = branches().flat_map(Branch::names).collect();
-        let mut hidden: Vec<Var> = names
-            .into_iter()
-            .filter(|name| order.contains_key(name) && !visible.contains(name))
-            .collect();
-        hidden.sort_by_key(|name| order[name]);
         hidden.retain(|name| {
             terms(*name).is_none_or(|terms| {
                 !terms.iter().all(|term| term.is_constant() && *term == terms[0])
                     && known.insert(terms)
             })
         });
-        Group { members, hidden }
-    };
-    members.into_iter().map(group).collect()
+        Self { members, hidden }
+    }
 }

@@ -12,6 +12,7 @@ use std::borrow::Cow;
 pub(crate) struct Session<'a> {
     pub(crate) schema: Option<&'a Schema>,
     pub(crate) budget: &'a mut Budget,
+    pub(crate) is_thorough: bool,
 }
 
 /// A formula and the query that it was made from.
@@ -120,6 +121,7 @@ impl Session<'_> {
             schema: self.schema,
             budget: self.budget,
             unused,
+            is_thorough: self.is_thorough,
             may_extend: request.may_extend,
             origin: (request.evidence != Evidence::None).then_some(&origin),
             wants_all_mappings: request.evidence == Evidence::AllMappings,
@@ -132,9 +134,9 @@ impl Session<'_> {
             let task =
                 Task { goals, first_goal, outer: &outer, columns, guesses: 0, is_nested: false };
             prover.open.iter_mut().for_each(Vec::clear);
-            let proved = match prover.schema {
-                Some(_) => prover.assume(branch.clone(), task),
-                None => prover.prove(branch, task),
+            let proved = match prover.schema.is_some() || prover.is_thorough {
+                true => prover.assume(branch.clone(), task),
+                false => prover.prove(branch, task),
             };
             match proved {
                 Ok(Some(mappings)) if all.is_empty() => all = mappings,

@@ -2,10 +2,10 @@
 
 use super::search::refute;
 use super::tags::turns_on_case;
-use super::verdict::{CheckError, Reason, Verdict};
+use super::verdict::{CheckError, Container, Reason, Verdict};
 use crate::form::Prepared;
-use crate::proof::{Checker, OpenCases};
-use qc_algebra::{Expr, Function, Node, Pattern, Query};
+use crate::proof::{Checker, OpenCases, Proof, Relation};
+use qc_algebra::Query;
 
 /// Asks whether `sub` is contained in `sup`, with the default options.
 pub fn check(sub: &Query, sup: &Query) -> Result<Verdict, CheckError> {
@@ -28,40 +28,50 @@ impl Checker {
             Ok(None) => Ok(open),
             Err(exhausted) => Err(exhausted),
         };
-        if !(sub.is_conjunctive_union() && sup.is_conjunctive_union())
-            && let [own, other] = [sub, sup].map(|side| with_ill_typed_regex_as_error(side.query()))
-            && (own.is_some() || other.is_some())
-            && let Ok(Some(proof)) =
-                self.prove(own.as_ref().unwrap_or(sub), other.as_ref().unwrap_or(sup))
-        {
+        if let Some(proof) = self.prove_in_plain_words(sub, sup) {
             return Ok(Verdict::Holds(proof));
         }
         Ok(refute(self, sub, sup, proof))
     }
-}
 
-/// The standard makes REGEX with a language-tagged pattern an error, and so such a query empty.
-/// Real endpoints run it, so lookups and the cache do not rely on that. A verdict may, if it has no other proof.
-fn with_ill_typed_regex_as_error(query: &Query) -> Option<Prepared> {
-    fn is_ill_typed(expr: &Expr) -> bool {
-        let is_not_string =
-            |argument: &Expr| argument.as_constant().is_some_and(|term| term.as_string().is_none());
-        expr.arguments_of(&Function::Regex)
-            .is_some_and(|arguments| arguments.iter().skip(1).any(is_not_string))
-    }
-    fn replace(pattern: &mut Pattern) {
-        pattern.children_mut().into_iter().for_each(replace);
-        if let Pattern::Sequence(_, steps) = pattern {
-            for expr in steps.iter_mut().flat_map(|step| step.expressions_mut()) {
-                *expr = expr.replaced(&mut |inner| is_ill_typed(inner).then(Expr::error));
-            }
+    /// Which query is proven to have every result of the other, as sets. For a pair that differs,
+    /// this tells one that is too broad from one that is too narrow.
+    pub fn container(&self, sub: &Prepared, sup: &Prepared) -> Option<Container> {
+        let checker = self.clone().with_relation(Relation::Contained).without_mappings();
+        let is_within = |own, other| {
+            matches!(checker.prove(own, other), Ok(Some(_)))
+                || checker.prove_in_plain_words(own, other).is_some()
+        };
+        match (is_within(sub, sup), is_within(sup, sub)) {
+            _ if turns_on_case([sub.query(), sup.query()]) => None,
+            (true, true) => Some(Container::Both),
+            (true, false) => Some(Container::Super),
+            (false, true) => Some(Container::Sub),
+            (false, false) => None,
         }
     }
-    Node::Select(&query.select)
-        .any(|node| matches!(node, Node::Expr(expr) if is_ill_typed(expr)))
-        .then(|| {
-            let mut query = query.clone();
-            replace(&mut query.select.pattern);
-            query.into()
-        })
+
+    /// A second, slower attempt. It reads the queries with their idioms spelled one way, which keeps
+    /// their results, and then as written.
+    fn prove_in_plain_words(&self, sub: &Prepared, sup: &Prepared) -> Option<Proof> {
+        // For these the first attempt is complete, but for keys of ORDER BY that do nothing.
+        if [sub, sup]
+            .iter()
+            .all(|side| side.is_conjunctive_union() && side.query().select.order.is_empty())
+        {
+            return None;
+        }
+        let mut thorough = self.clone();
+        thorough.is_thorough = true;
+        let [own, other] = [sub, sup].map(|side| side.plain().map(Prepared::new));
+        let mut proof = None;
+        if own.is_some() || other.is_some() {
+            proof =
+                thorough.prove(own.as_ref().unwrap_or(sub), other.as_ref().unwrap_or(sup)).ok()?;
+        }
+        let mut proof = proof.or_else(|| thorough.prove(sub, sup).ok()?)?;
+        let known = sup.query().variables.len();
+        proof.mappings.iter_mut().for_each(|mapping| mapping.retain(|var| var.index() < known));
+        Some(proof)
+    }
 }

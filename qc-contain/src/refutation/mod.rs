@@ -9,10 +9,12 @@ mod oracle;
 mod outcome;
 mod plan;
 mod search;
+mod shown;
 mod slices;
 mod tags;
+mod twins;
 mod values;
 mod verdict;
 
 pub use check::check;
-pub use verdict::{CheckError, Counterexample, Reason, Verdict};
+pub use verdict::{CheckError, Container, Counterexample, Difference, Reason, Verdict};

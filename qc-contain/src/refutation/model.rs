@@ -3,6 +3,7 @@
 use super::assign::{Demands, assign};
 use super::freeze::{Data, Namer, escapes_a_range, is_only_object};
 use super::plan::{Plan, kept_names};
+use super::twins::Twinned;
 use super::values;
 use crate::form::{Atom, Branch, Formula, PathAtom, Prepared, Setting, Stage, unfold};
 use crate::proof::{OpenCase, close};
@@ -11,9 +12,12 @@ use qc_algebra::filter::{Kinds, simplify};
 use qc_algebra::{Budget, Expr, Node, Path, Quad, Term, Var};
 use qc_graph::Mapping;
 use qc_rdfs::Schema;
+use std::collections::BTreeSet;
 
 /// The most quads that copies of a case may add up to.
 const MOST_QUADS: usize = 25_000;
+/// How many branches of a query, and how many pairs of them, get twins.
+const MOST_BRANCHES: usize = 256;
 
 pub(super) struct Modeller<'a> {
     sides: [&'a Prepared; 2],
@@ -82,6 +86,50 @@ impl<'a> Modeller<'a> {
                 .map(move |facts| (OpenCase { facts, wanted: Vec::new() }, is_reversed))
         };
         seeds(false).chain([(OpenCase::default(), false)]).chain(seeds(true))
+    }
+
+    /// Candidates to double terms in: `seeds`, all branches, and two branches that give one row.
+    pub(super) fn twinned(&mut self, seeds: &[(OpenCase, bool)]) -> Vec<Twinned> {
+        let mut cases = seeds.to_vec();
+        for (side, is_reversed) in self.sides.into_iter().zip([false, true]) {
+            let (formula, columns) = (side.pattern(), side.columns());
+            let branches = &formula.branches[..formula.branches.len().min(MOST_BRANCHES)];
+            let pairs = branches
+                .iter()
+                .enumerate()
+                .flat_map(|(at, first)| branches[..at].iter().map(move |second| (first, second)));
+            let overlaps = pairs.map(|(first, second)| {
+                first.overlap(second, |name| columns.contains(&name), formula.unused())
+            });
+            let all = branches.iter().cloned().chain(overlaps.take(MOST_BRANCHES));
+            cases.extend(all.map(|facts| (OpenCase { facts, wanted: Vec::new() }, is_reversed)));
+        }
+        let mut found: Vec<Twinned> = Vec::new();
+        let is_plain = self
+            .sides
+            .iter()
+            .all(|side| side.is_conjunctive_union() && side.query().select.order.is_empty());
+        // Arithmetic needs numbers, and an optional part has variables of its own to double.
+        let rich = Plan { literals: 8, optionals: 8, ..Plan::default() };
+        for plan in [Some(Plan::default()), (!is_plain).then_some(rich)].into_iter().flatten() {
+            for (case, is_reversed) in &cases {
+                let side = self.sides[usize::from(*is_reversed)];
+                let Some((data, values)) = self.realise(case, side, plan, &Mapping::new()) else {
+                    continue;
+                };
+                let originals: BTreeSet<&Term> = values.iter().map(|(_, value)| value).collect();
+                let twins = originals.iter().flat_map(|original| {
+                    let twins = values::variations(original, 1).into_iter().take(2);
+                    twins
+                        .chain(values::as_another_type(original))
+                        .map(|twin| ((*original).clone(), twin))
+                });
+                if found.iter().all(|known| known.data != data) {
+                    found.push(Twinned { data, twins: twins.collect() });
+                }
+            }
+        }
+        found
     }
 
     fn chance(&mut self, eighths: u8) -> bool {

@@ -3,20 +3,27 @@
 use super::freeze::Data;
 use super::outcome::{Observation, Outcome, Row};
 use crate::form::{Prepared, Table, TableKind};
-use crate::proof::{Checker, Relation};
+use crate::proof::{Checker, sorts_inside};
 use oxrdf::{Dataset, Term};
-use qc_algebra::{Form, Node, OrderKey, Query, Select};
+use qc_algebra::{Duplicates, Form, Node, OrderKey, Query, Select};
 use qc_eval::{Reading, Referee};
 
 pub(super) struct Oracle<'a> {
     sides: [&'a Prepared; 2],
     checker: &'a Checker,
     pub(super) referee: Referee,
+    /// Whether the counts and the order of rows are asked for, and no REDUCED leaves them open.
+    pub(super) counts: bool,
 }
 
 impl<'a> Oracle<'a> {
     pub(super) fn new(checker: &'a Checker, sides: [&'a Prepared; 2]) -> Self {
-        Self { sides, checker, referee: Referee::new(sides.map(Prepared::query), checker.steps) }
+        let is_reduced =
+            |node| matches!(node, Node::Select(inner) if inner.duplicates == Duplicates::Reduced);
+        let counts = checker.counts_rows(sides[0])
+            && !sides.iter().any(|side| Node::Select(&side.query().select).any(is_reduced));
+        let referee = Referee::new(sides.map(Prepared::query), checker.steps, counts);
+        Self { sides, checker, referee, counts }
     }
 
     /// What both queries give on `data`. `None` if that is in doubt, or could refute nothing.
@@ -27,7 +34,7 @@ impl<'a> Oracle<'a> {
         }
         let dataset = self.referee.admit(data.to_rdf(schema))?;
         let own = self.outcome(self.sides[0], &dataset, reading)?;
-        if own.count == 0 && self.checker.relation != Relation::Equivalent {
+        if own.count == 0 && !self.checker.relation.is_mutual() {
             return None;
         }
         Some([own, self.outcome(self.sides[1], &dataset, reading)?])
@@ -48,7 +55,11 @@ impl<'a> Oracle<'a> {
                         .is_some_and(|window| window.is_fixed());
             }
         });
-        let window = is_fixed.then(|| self.window(query, &query.select, dataset, reading))??;
+        let mut window =
+            is_fixed.then(|| self.window(query, &query.select, dataset, reading))??;
+        if sorts_inside(&query.select.pattern) {
+            window.ties = None;
+        }
         let Form::Construct(template) = &query.form else { return Some(window) };
         if !window.is_fixed() {
             return None;
@@ -82,7 +93,7 @@ impl<'a> Oracle<'a> {
         dataset: &Dataset,
         reading: Reading,
     ) -> Option<Outcome> {
-        if !select.is_sliced() {
+        if !select.is_sliced() && (select.order.is_empty() || !self.counts) {
             return Some(Outcome::exactly(
                 select.columns.clone(),
                 self.rows(query, select.clone(), dataset, reading)?,

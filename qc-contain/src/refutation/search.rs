@@ -6,19 +6,23 @@
 use super::freeze::{Data, Namer};
 use super::model::Modeller;
 use super::oracle::Oracle;
-use super::outcome::Observation;
+use super::outcome::{Observation, Outcome};
 use super::plan::Plan;
 use super::slices;
-use super::verdict::{Counterexample, Reason, Verdict};
+use super::twins::doublings;
+use super::verdict::{Counterexample, Difference, Reason, Verdict};
 use crate::form::Prepared;
 use crate::proof::{
     Checker, Columns, OpenCase, OpenCases, Relation, columns_by_name, renaming, reversed,
 };
-use qc_algebra::{Exhausted, Form, Var};
+use qc_algebra::{Exhausted, Form, Node, Var};
 use qc_eval::Reading;
+use std::ops::ControlFlow;
 
 /// How many random candidates are tried after the directed ones.
 const RANDOM_ROUNDS: usize = 120;
+/// How many candidates with twins are tried, where they are not sure to succeed.
+const DOUBLINGS: usize = 100;
 /// How many renamings get a counterexample of their own.
 const RENAMINGS: usize = 24;
 /// A larger dataset is not shrunk, since that takes an evaluation for each quad.
@@ -44,7 +48,7 @@ pub(crate) fn refute(
             let data = Namer::new(sub, sup).frozen(&case.facts.quads, side, checker.schema());
             return Verdict::Fails(Some(Counterexample {
                 quads: data.to_rdf(checker.schema()),
-                is_reversed,
+                difference: if is_reversed { Difference::Super } else { Difference::Sub },
             }));
         }
     }
@@ -76,7 +80,7 @@ pub(crate) fn refute(
     };
     match found {
         Some(counterexample) => Verdict::Fails(counterexample),
-        None if is_decided => Verdict::Fails(None),
+        None if is_decided && !checker.counts_rows(sub) => Verdict::Fails(None),
         None => Verdict::Unknown(
             finder.oracle.referee.unknown_function().map_or(unknown, Reason::UnknownFunction),
         ),
@@ -91,33 +95,43 @@ struct Finder<'a> {
     modeller: Modeller<'a>,
 }
 
-/// Whether an observation refutes the relation, and if so whether from right to left.
-type Refutes<'a> = dyn Fn(&Observation) -> Option<bool> + 'a;
+/// How an observation refutes the relation, if it does.
+type Refutes<'a> = dyn Fn(&Observation) -> Option<Difference> + 'a;
+
+const DIFFERENCES: [Difference; 3] = [Difference::Sub, Difference::Super, Difference::Order];
 
 impl Finder<'_> {
-    /// Concludes that the relation fails, because one side certainly has a row that the other
-    /// cannot have. Says whether that is the right side.
-    fn defeats(&self, seen: &Observation, columns: &[(Var, Var)]) -> Option<bool> {
+    /// Concludes that the relation fails in this way, whatever either engine chooses.
+    fn shows(&self, seen: &Observation, columns: &[(Var, Var)], difference: Difference) -> bool {
         let relation = self.checker.relation;
         // A new blank node can stand for any term.
         let may_extend = relation == Relation::Subsumed || self.sub.query().form != Form::Select;
-        if seen[0].escapes(&seen[1], columns, may_extend) {
-            return Some(false);
+        let has_more = |own: &Outcome, other: &Outcome, columns: &[(Var, Var)]| {
+            own.escapes(other, columns, may_extend)
+                || (self.oracle.counts && own.outnumbers(other, columns))
+        };
+        match difference {
+            Difference::Sub => has_more(&seen[0], &seen[1], columns),
+            Difference::Super => {
+                relation.is_mutual() && has_more(&seen[1], &seen[0], &reversed(columns))
+            }
+            Difference::Order => self.oracle.counts && seen[0].is_ordered_unlike(&seen[1], columns),
         }
-        (relation == Relation::Equivalent
-            && seen[1].escapes(&seen[0], &reversed(columns), may_extend))
-        .then_some(true)
+    }
+
+    fn defeats(&self, seen: &Observation, columns: &[(Var, Var)]) -> Option<Difference> {
+        DIFFERENCES.into_iter().find(|difference| self.shows(seen, columns, *difference))
     }
 
     /// Both readings of the queries must agree: the standard's, and spareval's as users run it.
-    fn confirms(&self, data: &Data, refutes: &Refutes) -> Option<bool> {
+    fn confirms(&self, data: &Data, refutes: &Refutes) -> Option<Difference> {
         let direction = refutes(&self.oracle.observe(data, Reading::Standard)?)?;
         (refutes(&self.oracle.observe(data, Reading::Everyday)?)? == direction).then_some(direction)
     }
 
-    /// A dataset that refutes the relation, and whether from right to left.
-    fn find(&mut self, columns: &[(Var, Var)], mut open: OpenCases) -> Option<(Data, bool)> {
-        if self.checker.relation == Relation::Equivalent && open.backward.is_empty() {
+    /// A dataset that refutes the relation, and how.
+    fn find(&mut self, columns: &[(Var, Var)], mut open: OpenCases) -> Option<(Data, Difference)> {
+        if self.checker.relation.is_mutual() && open.backward.is_empty() {
             open.backward = self.checker.open_cases(self.sup, self.sub, &reversed(columns));
         }
         let tagged = |cases: Vec<OpenCase>, is_reversed| {
@@ -126,29 +140,48 @@ impl Finder<'_> {
         let mut seeds: Vec<(OpenCase, bool)> =
             tagged(open.forward, false).chain(tagged(open.backward, true)).collect();
         seeds.extend(self.modeller.plain_seeds());
-        let directed = Plan::directed([self.sub, self.sup]);
-        let plans =
-            directed.iter().flat_map(|plan| seeds.iter().map(move |seed| (seed, Some(*plan))));
         let mut tried = ahash::AHashSet::new();
-        for (seed, plan) in
-            plans.chain(seeds.iter().cycle().take(RANDOM_ROUNDS).map(|seed| (seed, None)))
-        {
-            let Some(data) = self.modeller.model(&seed.0, seed.1, plan) else { continue };
-            if tried.insert(data.clone())
-                && let Some(direction) = self.confirms(&data, &|seen| self.defeats(seen, columns))
+        // `Break` ends the search, with or without a find.
+        let mut try_on = |this: &Self, data: Option<Data>| {
+            if let Some(data) = data.filter(|data| tried.insert(data.clone()))
+                && let Some(difference) = this.confirms(&data, &|seen| this.defeats(seen, columns))
             {
-                return Some((data, direction));
+                return ControlFlow::Break(Some((data, difference)));
             }
-            if self.oracle.referee.has_given_up() {
-                break;
+            match this.oracle.referee.has_given_up() {
+                true => ControlFlow::Break(None),
+                false => ControlFlow::Continue(()),
             }
-        }
-        None
+        };
+        let mut search = || {
+            for plan in Plan::directed([self.sub, self.sup]) {
+                for (case, is_reversed) in &seeds {
+                    let data = self.modeller.model(case, *is_reversed, Some(plan));
+                    try_on(self, data)?;
+                }
+            }
+            if self.oracle.counts || [self.sub, self.sup].into_iter().any(has_aggregate) {
+                let twinned = self.modeller.twinned(&seeds);
+                // For unions of conjunctive queries some set of twins is sure to show a difference.
+                let is_sure = self.sub.is_conjunctive_union() && self.sup.is_conjunctive_union();
+                for data in
+                    doublings(&twinned).take(if is_sure { 200 * DOUBLINGS } else { DOUBLINGS })
+                {
+                    try_on(self, Some(data))?;
+                }
+            }
+            for (case, is_reversed) in seeds.iter().cycle().take(RANDOM_ROUNDS) {
+                let data = self.modeller.model(case, *is_reversed, None);
+                try_on(self, data)?;
+            }
+            ControlFlow::Continue(())
+        };
+        search().break_value().flatten()
     }
 
     /// Removes each quad that the refutation can do without.
-    fn shrink(&self, found: (Data, bool), refutes: &Refutes) -> Counterexample {
-        let (mut data, mut is_reversed) = found;
+    fn shrink(&self, found: (Data, Difference), refutes: &Refutes) -> Counterexample {
+        let (mut data, mut difference) = found;
         for at in (0..data.quads.len()).rev() {
             if data.quads.len() > SHRINKABLE {
                 break;
@@ -156,20 +189,36 @@ impl Finder<'_> {
             let mut smaller = data.clone();
             smaller.quads.remove(at);
             if let Some(direction) = self.confirms(&smaller, refutes) {
-                (data, is_reversed) = (smaller, direction);
+                (data, difference) = (smaller, direction);
             }
         }
-        Counterexample { quads: data.to_rdf(self.checker.schema()), is_reversed }
+        Counterexample { quads: data.to_rdf(self.checker.schema()), difference }
     }
 
-    /// A renaming that none of the observations defeats.
-    fn survivor(&self, evidence: &[&Observation]) -> Result<Option<Columns>, Exhausted> {
+    /// How `seen` defeats every renaming: in the way that they all share, if there is one.
+    fn defeats_all(&self, seen: &Observation) -> Option<Difference> {
+        let defeats_by = |ways: &[Difference]| matches!(self.survivor(&[seen], ways), Ok(None));
+        if !defeats_by(&DIFFERENCES) {
+            return None;
+        }
+        let shared = DIFFERENCES.into_iter().find(|way| defeats_by(&[*way]));
+        shared.or_else(|| {
+            self.defeats(seen, &renaming::by_position(&self.sub.columns(), &self.sup.columns()))
+        })
+    }
+
+    /// A renaming that none of the observations defeats in one of these ways.
+    fn survivor(
+        &self,
+        evidence: &[&Observation],
+        ways: &[Difference],
+    ) -> Result<Option<Columns>, Exhausted> {
         let mut budget = self.checker.budget();
         let rows: usize =
             evidence.iter().flat_map(|seen| seen.iter()).map(|outcome| outcome.size()).sum();
         renaming::search(&[], &self.sub.columns(), &self.sup.columns(), &mut |columns, _| {
             budget.spend(1 + rows * columns.len())?;
-            Ok(evidence.iter().all(|seen| self.defeats(seen, columns).is_none()))
+            Ok(evidence.iter().all(|seen| !ways.iter().any(|way| self.shows(seen, columns, *way))))
         })
     }
 
@@ -178,7 +227,9 @@ impl Finder<'_> {
     fn against_every_renaming(&mut self) -> Option<Option<Counterexample>> {
         let mut evidence: Vec<Observation> = Vec::new();
         let mut all = Data::default();
-        while let Some(columns) = self.survivor(&evidence.iter().collect::<Vec<_>>()).ok()? {
+        while let Some(columns) =
+            self.survivor(&evidence.iter().collect::<Vec<_>>(), &DIFFERENCES).ok()?
+        {
             if evidence.len() == RENAMINGS {
                 return None;
             }
@@ -186,8 +237,7 @@ impl Finder<'_> {
             let (data, _) = self.find(&columns, OpenCases { forward, backward: Vec::new() })?;
             evidence.push(self.oracle.observe(&data, Reading::Standard)?);
             all.quads.extend(data.quads.iter().cloned());
-            let defeats_all =
-                |seen: &Observation| matches!(self.survivor(&[seen]), Ok(None)).then_some(false);
+            let defeats_all = |seen: &Observation| self.defeats_all(seen);
             let confirmed = |data: &Data| Some((data.clone(), self.confirms(data, &defeats_all)?));
             if let Some(single) = confirmed(&data).or_else(|| confirmed(&all)) {
                 return Some(Some(self.shrink(single, &defeats_all)));
@@ -196,4 +246,9 @@ impl Finder<'_> {
         }
         Some(None)
     }
+}
+
+fn has_aggregate(side: &Prepared) -> bool {
+    Node::Select(&side.query().select)
+        .any(|node| matches!(node, Node::Select(select) if select.aggregates().next().is_some()))
 }

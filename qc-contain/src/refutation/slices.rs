@@ -3,7 +3,7 @@
 use super::conjunctive::Indexed;
 use super::freeze::{Data, Namer};
 use super::outcome::Outcome;
-use super::verdict::Counterexample;
+use super::verdict::{Counterexample, Difference};
 use crate::form::Prepared;
 use crate::proof::{Checker, Relation, columns_by_name};
 use ahash::AHashSet;
@@ -26,7 +26,7 @@ fn unsliced(side: &Prepared) -> Prepared {
 pub(super) fn is_left_to_the_engine(checker: &Checker, sub: &Prepared, sup: &Prepared) -> bool {
     let (own, other) = (&sub.query().select, &sup.query().select);
     sub.query().form == Form::Select
-        && checker.relation != Relation::Equivalent
+        && !checker.relation.is_mutual()
         && other.order.is_empty()
         && other.offset == 0
         && own.limit.zip(other.limit).is_some_and(|(own, other)| own <= other)
@@ -96,5 +96,5 @@ pub(super) fn past_the_offset(
         data.quads.extend(holding(twinned).map(|quad| terms.apply_to_quad(quad)));
     }
     (rows_apart(&mut data)? > select.offset)
-        .then(|| Counterexample { quads: data.to_rdf(None), is_reversed: false })
+        .then(|| Counterexample { quads: data.to_rdf(None), difference: Difference::Sub })
 }

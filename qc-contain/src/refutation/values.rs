@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, NamedNodeRef};
-use oxsdatatypes::{Date, DateTime, DayTimeDuration, Decimal};
+use oxsdatatypes::{Date, DateTime, DayTimeDuration, Decimal, TimezoneOffset};
 use qc_algebra::{Expr, Function, Node, Term};
 use regex_syntax::hir::{Class, Hir, HirKind};
 
@@ -185,6 +185,12 @@ fn near_instant(literal: &Literal) -> Vec<Term> {
     match (text.parse::<DateTime>(), text.parse::<Date>()) {
         (Ok(time), _) => steps
             .filter_map(|step| time.checked_add_day_time_duration(step))
+            .chain([time])
+            // The same instant has another date on a clock far to the east or the west.
+            .flat_map(|t| {
+                [Some(t), t.adjust(Some(TimezoneOffset::MIN)), t.adjust(Some(TimezoneOffset::MAX))]
+            })
+            .flatten()
             .map(|t| typed(t, xsd::DATE_TIME))
             .collect(),
         (_, Ok(date)) => steps
@@ -356,4 +362,10 @@ pub(super) fn variations(value: &Term, copy: usize) -> Vec<Term> {
         .into_iter()
         .chain([format!("{text}{copy}"), format!("{copy}{text}")].map(relabel))
         .collect()
+}
+
+/// Another term for the value of an integer.
+pub(super) fn as_another_type(value: &Term) -> Option<Term> {
+    let literal = value.as_literal().filter(|literal| literal.datatype() == xsd::INTEGER)?;
+    Some(typed(literal.value(), xsd::DECIMAL))
 }

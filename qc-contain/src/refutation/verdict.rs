@@ -28,7 +28,30 @@ impl Verdict {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Counterexample {
     pub(crate) quads: Vec<oxrdf::Quad>,
-    pub(crate) is_reversed: bool,
+    pub(crate) difference: Difference,
+}
+
+/// How two results differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Difference {
+    /// The left query has a result that the right one lacks, or has it more often.
+    Sub,
+    /// The right query has.
+    Super,
+    /// They have the same rows, and one allows an order that the other does not.
+    Order,
+}
+
+impl Difference {
+    /// `sub` or `super`: the side with the extra result, if there is one.
+    pub const fn side(self) -> Option<&'static str> {
+        match self {
+            Self::Sub => Some("sub"),
+            Self::Super => Some("super"),
+            Self::Order => None,
+        }
+    }
 }
 
 impl Counterexample {
@@ -39,13 +62,40 @@ impl Counterexample {
 
     /// Whether it is the right query that has the extra result, as can be for equivalence.
     pub fn is_reversed(&self) -> bool {
-        self.is_reversed
+        self.difference == Difference::Super
+    }
+
+    /// How the results differ on this dataset.
+    pub fn difference(&self) -> Difference {
+        self.difference
     }
 }
 
 impl fmt::Display for Counterexample {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.quads.iter().try_for_each(|quad| writeln!(f, "{quad} ."))
+    }
+}
+
+/// The query of a pair that has every result of the other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Container {
+    /// The left one: the right one is too narrow.
+    Sub,
+    /// The right one, which is too broad.
+    Super,
+    /// Each has: they differ at most in counts and order.
+    Both,
+}
+
+impl Container {
+    /// `sub`, `super` or `both`.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Sub => "sub",
+            Self::Super => "super",
+            Self::Both => "both",
+        }
     }
 }
 

@@ -98,6 +98,8 @@ pub(crate) enum Language {
     Corners(Theme),
     /// One or two triples under filters, of which a variant keeps little.
     Filters(Theme),
+    /// Everyday rewrites, which come in pairs from a table of their own.
+    Rewrites,
 }
 
 pub(crate) struct Grammar {

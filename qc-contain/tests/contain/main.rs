@@ -11,4 +11,6 @@ mod grammar;
 mod papers;
 mod properties;
 mod reference;
+mod rewrites;
+mod same;
 mod trial;

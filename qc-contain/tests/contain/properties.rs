@@ -173,6 +173,13 @@ fn verdicts_on_odd_literals_agree_with_evaluation() {
 }
 
 #[test]
+fn verdicts_on_everyday_rewrites_agree_with_evaluation() {
+    let share = verdicts_in(|_| Language::Rewrites, 300);
+    assert!(share["holds"] > 150 && share["fails"] > 300 && share["unknown"] < 150, "{share:?}");
+    assert!(excused(&share) < 30, "{share:?}");
+}
+
+#[test]
 fn unions_of_conjunctive_queries_are_always_decided() {
     let share = verdicts_in(|_| Language::Conjunctive, 200);
     assert!(
@@ -264,6 +271,28 @@ fn written_and_normalised_queries_have_the_same_rows() {
         })
     });
     assert!(share["rows"] > 300 && excused(&share) < 20, "{share:?}");
+}
+
+#[test]
+fn a_query_in_plain_words_has_the_same_rows() {
+    let share = for_seeds(400, |seed| {
+        let [rewrite, _] = crate::rewrites::pair(seed);
+        let other = || Grammar { language: full_or_corners(seed), variant: 0 }.query(seed);
+        let subject = Subject::new(if seed % 4 > 0 { rewrite } else { other() });
+        let Some((subject, plain)) =
+            subject.and_then(|s| s.prepared.plain().map(|plain| (s, plain)))
+        else {
+            return Ok("as written");
+        };
+        on_datasets(&[&subject], seed, |data| {
+            let expected = solutions(evaluate(subject.prepared.query(), data).unwrap());
+            let found = solutions(evaluate(&plain, data).unwrap());
+            is_same_result(&plain, found, &expected)
+                .then_some(!expected.is_empty())
+                .ok_or_else(|| plain.to_string())
+        })
+    });
+    assert!(share["rows"] > 100 && excused(&share) < 10, "{share:?}");
 }
 
 pub(crate) fn solutions(answer: Answer) -> Vec<Solution> {

@@ -5,6 +5,7 @@ use oxrdf::{Dataset, NamedOrBlankNode, Quad, QuadRef, Term, TermRef};
 use oxrdfio::{RdfFormat, RdfParser};
 use qc_contain::Relation;
 use spareval::{QueryEvaluator, QueryResults};
+use spargebra::algebra::{Expression, GraphPattern, OrderExpression};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) type Solution = BTreeMap<String, String>;
@@ -42,6 +43,49 @@ pub(crate) fn run(query: &spargebra::Query, data: &Dataset) -> Vec<Solution> {
             all
         }
     }
+}
+
+/// The solutions of a SELECT, each with the rank that it shares with its ties. Those are found by
+/// breaking the ties both ways. `None` if that changes which rows a slice keeps.
+pub(crate) fn ranked(
+    query: &spargebra::Query,
+    data: &Dataset,
+) -> Option<(Vec<Solution>, Vec<usize>)> {
+    fn break_ties(
+        pattern: &mut GraphPattern,
+        direction: fn(Expression) -> OrderExpression,
+    ) -> bool {
+        match pattern {
+            GraphPattern::Slice { inner, .. }
+            | GraphPattern::Distinct { inner }
+            | GraphPattern::Reduced { inner } => break_ties(inner, direction),
+            GraphPattern::Project { inner, variables } => {
+                let GraphPattern::OrderBy { expression, .. } = &mut **inner else { return false };
+                expression.extend(variables.iter().map(|name| direction(name.clone().into())));
+                true
+            }
+            _ => false,
+        }
+    }
+    let broken = |direction| {
+        let mut query = query.clone();
+        let spargebra::Query::Select { pattern, .. } = &mut query else { return None };
+        break_ties(pattern, direction).then(|| run(&query, data))
+    };
+    let Some((up, down)) = broken(OrderExpression::Asc).zip(broken(OrderExpression::Desc)) else {
+        let solutions = run(query, data);
+        return Some((solutions.clone(), vec![0; solutions.len()]));
+    };
+    // A tie ends wherever both orders have given the same rows so far.
+    let (mut surplus, mut ranks, mut rank) = (BTreeMap::<&Solution, isize>::new(), Vec::new(), 0);
+    for (a, b) in up.iter().zip(&down) {
+        *surplus.entry(a).or_default() += 1;
+        *surplus.entry(b).or_default() -= 1;
+        surplus.retain(|_, count| *count != 0);
+        ranks.push(rank);
+        rank += usize::from(surplus.is_empty());
+    }
+    surplus.is_empty().then(|| (up.clone(), ranks))
 }
 
 pub(crate) fn parse(text: &str) -> Option<spargebra::Query> {
@@ -138,6 +182,7 @@ pub(crate) fn is_related(relation: Relation, sub: &[Solution], sup: &[Solution])
     };
     match relation {
         Relation::Contained => within(sub, sup),
+        Relation::Same => sorted(sub.to_vec()) == sorted(sup.to_vec()),
         Relation::Equivalent => within(sub, sup) && within(sup, sub),
         _ => sub.iter().all(|row| {
             sup.iter().any(|other| row.iter().all(|(name, term)| other.get(name) == Some(term)))

@@ -7,6 +7,7 @@ use fastrand::Rng;
 use oxrdf::Dataset;
 use oxrdfio::{RdfFormat, RdfParser};
 use qc_algebra::{Form, Query};
+use qc_contain::Relation::{Contained, Equivalent, Same, Subsumed};
 use qc_contain::{Checker, Prepared, Relation, Verdict};
 use qc_rdfs::Schema;
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,9 +27,20 @@ pub(crate) struct Case {
 /// One result of a query.
 pub(crate) struct Rows {
     pub(crate) solutions: Vec<Solution>,
-    /// Each solution's place in the order asked for. Solutions that tie have the same.
-    #[allow(dead_code, reason = "no relation on sets reads it")]
+    /// Each solution's place in the order asked for. Solutions that tie have the same. Empty if
+    /// the order is not known.
     pub(crate) ranks: Vec<usize>,
+}
+
+impl Rows {
+    /// For each position, the solutions that may stand there.
+    fn places(&self) -> Vec<BTreeSet<&Solution>> {
+        let mut ties: BTreeMap<usize, BTreeSet<&Solution>> = BTreeMap::new();
+        for (rank, solution) in self.ranks.iter().zip(&self.solutions) {
+            ties.entry(*rank).or_default().insert(solution);
+        }
+        self.ranks.iter().map(|rank| ties[rank].clone()).collect()
+    }
 }
 
 /// The results of both queries on one dataset. A query that left the engine a choice has several.
@@ -71,11 +83,17 @@ impl Case {
     /// Two variants of one query, unless one breaks a scope rule.
     pub(crate) fn generate(language: Language, seed: u64) -> Option<Self> {
         let mut queries = [seed % 2, 2].map(|variant| Grammar { language, variant }.query(seed));
+        if language == Language::Rewrites {
+            queries = super::rewrites::pair(seed);
+        }
         queries.iter().all(|text| reference::parse(text).is_some()).then_some(())?;
         queries.rotate_left(usize::from(seed % 4 >= 2));
         let rng = &mut Rng::with_seed(seed.rotate_left(32));
-        let relations =
-            [Relation::Contained, Relation::Contained, Relation::Subsumed, Relation::Equivalent];
+        let relations = match language {
+            Language::PatternTrees => [Contained, Contained, Subsumed, Equivalent, Equivalent],
+            Language::Rewrites => [Contained, Equivalent, Same, Same, Same],
+            _ => [Contained, Contained, Subsumed, Equivalent, Same],
+        };
         let has_options = language != Language::PatternTrees;
         Some(Self {
             queries,
@@ -153,11 +171,21 @@ impl Trial {
         datasets: &[Dataset],
     ) -> Finding {
         let rows = |query, data| {
-            let solutions = reference::run(query, data);
-            vec![Rows { ranks: (0..solutions.len()).collect(), solutions }]
+            let ranked =
+                (self.case.relation == Same).then(|| reference::ranked(query, data)).flatten();
+            let (solutions, ranks) =
+                ranked.unwrap_or_else(|| (reference::run(query, data), Vec::new()));
+            vec![Rows { solutions, ranks }]
         };
         let results = |data| queries.each_ref().map(|query| rows(query, data));
         self.weigh(datasets, &datasets.iter().map(results).collect::<Vec<_>>())
+    }
+
+    fn is_related(&self, sub: &Rows, sup: &Rows) -> bool {
+        let is_ranked = |rows: &Rows| rows.ranks.len() == rows.solutions.len();
+        let reads_order = self.case.relation == Same && self.queries()[0].form == Form::Select;
+        is_related(self.case.relation, &sub.solutions, &sup.solutions)
+            && !(reads_order && is_ranked(sub) && is_ranked(sup) && sub.places() != sup.places())
     }
 
     fn agrees(&self, sub: &Rows, sup: &Rows) -> bool {
@@ -168,13 +196,12 @@ impl Trial {
             };
             let renamed: Vec<Solution> =
                 sub.solutions.iter().map(|row| row.iter().map(rename).collect()).collect();
-            is_related(self.case.relation, &renamed, &sup.solutions)
+            self.is_related(&Rows { solutions: renamed, ranks: sub.ranks.clone() }, sup)
         };
         let [own, other] = self.queries();
         match &self.verdict {
             verdict if !(self.case.renames && own.form == Form::Select) => {
-                is_related(self.case.relation, &sub.solutions, &sup.solutions)
-                    == matches!(verdict, Verdict::Holds(_))
+                self.is_related(sub, sup) == matches!(verdict, Verdict::Holds(_))
             }
             Verdict::Holds(proof) => {
                 let names =

@@ -1,5 +1,6 @@
 //! Evaluation that answers only where no engine could differ, within a budget.
 
+mod casts;
 mod meter;
 mod rationed;
 mod reliance;
@@ -7,6 +8,7 @@ mod strict;
 
 use crate::answer::{Answer, EvaluationError};
 use crate::run::run;
+use casts::with_integer_casts;
 use meter::{Meter, lock};
 use oxrdf::{Dataset, GraphName, NamedNode, Quad, Term};
 use qc_algebra::{Node, Pattern, Query, Variables};
@@ -35,6 +37,7 @@ pub enum Reading {
 pub struct Referee {
     meter: Arc<Mutex<Meter>>,
     strict: QueryEvaluator,
+    everyday: QueryEvaluator,
     /// The rows and quads that all evaluations have handled, and how many they may.
     work: Cell<usize>,
     most_work: usize,
@@ -43,16 +46,18 @@ pub struct Referee {
 }
 
 impl Referee {
-    /// A referee for these queries, with work in proportion to a budget of `steps`.
-    pub fn new(queries: [&Query; 2], steps: u64) -> Self {
+    /// A referee for these queries, with work in proportion to a budget of `steps`. With
+    /// `counts_rows`, the caller will read how often each row comes.
+    pub fn new(queries: [&Query; 2], steps: u64, counts_rows: bool) -> Self {
         let meter = Arc::default();
         Self {
-            strict: meter::evaluator(&meter),
+            strict: with_integer_casts(meter::evaluator(&meter), queries, &meter),
+            everyday: with_integer_casts(QueryEvaluator::new(), queries, &meter),
             meter,
             work: Cell::new(0),
             most_work: usize::try_from(steps.saturating_add(steps / 2)).unwrap_or(usize::MAX),
             unknown_function: RefCell::default(),
-            reliance: Reliance::of(queries),
+            reliance: Reliance::of(queries, counts_rows),
         }
     }
 
@@ -94,7 +99,7 @@ impl Referee {
         query.variables = Variables::default();
         let result = match reading {
             Reading::Standard => self.strictly(query, dataset)?,
-            Reading::Everyday => self.run(&QueryEvaluator::new(), &query, dataset)?,
+            Reading::Everyday => self.run(&self.everyday, &query, dataset)?,
         };
         match result {
             Ok(Answer::Rows(table)) if !self.reliance.is_unreliable => Some(table.rows),

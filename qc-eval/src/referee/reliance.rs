@@ -16,7 +16,7 @@ pub(super) struct Reliance {
 }
 
 impl Reliance {
-    pub(super) fn of(sides: [&Query; 2]) -> Self {
+    pub(super) fn of(sides: [&Query; 2], counts_rows: bool) -> Self {
         let roots = sides.map(|side| Node::Select(&side.select));
         let any = |test: fn(Node) -> bool| roots.iter().any(|root| root.any(test));
         let reads_spelling = any(reads_spelling) || any(computes_a_number);
@@ -24,9 +24,10 @@ impl Reliance {
         let has_misread_constant = any(
             |node| matches!(node, Node::Constant(term) if term.to_rdf().is_some_and(|t| is_misread(&t))),
         );
-        let counts = any(
-            |node| matches!(node, Node::Select(select) if select.is_sliced() || select.aggregates().next().is_some()),
-        );
+        let counts = counts_rows
+            || any(
+                |node| matches!(node, Node::Select(select) if select.is_sliced() || select.aggregates().next().is_some()),
+            );
         let is_reduced =
             any(|node| matches!(node, Node::Select(s) if s.duplicates == Duplicates::Reduced));
         let has_negated_path = any(

@@ -74,8 +74,10 @@ pub(crate) fn run(options: &Options) -> Result<()> {
                 .add(&pair.suite.clone().unwrap_or_else(kind), decide(&pair)?, || pair.id.clone());
         }
     }
-    for pair in json_lines::<Pair>(&options.corpus.join("faults.jsonl"))? {
-        labelled.add("past faults", decide(&pair)?, || pair.id.clone());
+    for (suite, file) in [("past faults", "faults.jsonl"), ("everyday rewrites", "idioms.jsonl")] {
+        for pair in json_lines::<Pair>(&options.corpus.join(file))? {
+            labelled.add(suite, decide(&pair)?, || pair.id.clone());
+        }
     }
     same_rows(&options.corpus, &mut labelled)?;
     println!("{}", labelled.table("Right"));

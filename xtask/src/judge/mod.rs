@@ -130,7 +130,8 @@ impl Court {
     }
 }
 
-/// Of ten pairs, five come from the corners of the language, and two are all about filters.
+/// Of ten pairs, four come from the corners of the language, two are all about filters, and one is
+/// an everyday rewrite.
 fn generated(first: u64) -> impl Iterator<Item = (String, Case)> {
     (first..).filter_map(|seed| {
         let language = match Rng::with_seed(seed.rotate_left(16)).u8(..20) {
@@ -138,6 +139,7 @@ fn generated(first: u64) -> impl Iterator<Item = (String, Case)> {
             1 => Language::PatternTrees,
             2..6 => Language::Full,
             6..10 => filters(seed),
+            10..12 => Language::Rewrites,
             _ => corners(seed),
         };
         Some((format!("seed {seed}"), Case::generate(language, seed)?))

@@ -1,0 +1,74 @@
+//! One spelling for each aggregate, and one variable for each that comes twice.
+
+use super::scope::Scope;
+use qc_algebra::oxrdf::Literal;
+use qc_algebra::{Aggregate, AggregateFunction, Expr, Function, Operator, Select, Var};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub(super) fn respell(select: &mut Select, scope: &mut Scope) {
+    let bound = select.pattern.certainly_bound();
+    let Some(grouping) = &mut select.grouping else { return };
+    let mut kept: Vec<(Var, Aggregate)> = Vec::new();
+    let mut values: BTreeMap<Var, Expr> = BTreeMap::new();
+    for (var, aggregate) in std::mem::take(&mut grouping.aggregates) {
+        let mut keep = |var: Var, aggregate: Aggregate| -> Expr {
+            let aggregate = plainest(aggregate, &bound);
+            if let Some((same, _)) = kept.iter().find(|(_, known)| *known == aggregate) {
+                return (*same).into();
+            }
+            kept.push((var, aggregate));
+            var.into()
+        };
+        use AggregateFunction::{Avg, Count, Max, Min, Sample, Sum};
+        let operand = aggregate.argument.as_ref().and_then(Expr::as_var);
+        let value = match (&aggregate.function, operand) {
+            // All rows of a group have the same key.
+            (Min | Max | Sample, Some(key))
+                if grouping.keys.contains(&key) && bound.contains(&key) =>
+            {
+                key.into()
+            }
+            // The standard defines AVG so, for a group that is not empty.
+            (Avg, Some(operand)) if !grouping.keys.is_empty() && bound.contains(&operand) => {
+                let parts = [Sum, Count].map(|function| {
+                    keep(scope.fresh(), Aggregate { function, ..aggregate.clone() })
+                });
+                Expr::call(Function::Arithmetic(Arc::new(vec![Operator::Divide])), parts)
+            }
+            _ => keep(var, aggregate),
+        };
+        values.insert(var, value);
+    }
+    grouping.aggregates = kept;
+    for expr in select.expressions_mut() {
+        *expr = expr.replaced(&mut |inner| values.get(&inner.as_var()?).cloned());
+    }
+}
+
+fn plainest(mut aggregate: Aggregate, bound: &BTreeSet<Var>) -> Aggregate {
+    use AggregateFunction::{Count, Max, Min, Sample, Sum};
+    let integer = |n: i64| Expr::Term(Literal::from(n).into());
+    // A sum of ones counts the rows that give a one. Both are the integer 0 for no rows.
+    if let Aggregate { function: Sum, distinct: false, argument: Some(term) } = &aggregate {
+        let counted = match term.arguments_of(&Function::If) {
+            Some([test, one, zero]) if *one == integer(1) && *zero == integer(0) => {
+                test.arguments_of(&Function::Bound).and_then(<[_]>::first)
+            }
+            _ => Some(term).filter(|term| **term == integer(1)),
+        };
+        if let Some(counted) = counted {
+            aggregate =
+                Aggregate { function: Count, distinct: false, argument: Some(counted.clone()) };
+        }
+    }
+    // What always has a value is counted once for each row.
+    let always_has_a_value = |expr: &Expr| {
+        expr.as_constant().is_some() || expr.as_var().is_some_and(|var| bound.contains(&var))
+    };
+    if aggregate.function == Count && !aggregate.distinct {
+        aggregate.argument = aggregate.argument.filter(|expr| !always_has_a_value(expr));
+    }
+    aggregate.distinct &= !matches!(aggregate.function, Min | Max | Sample);
+    aggregate
+}

@@ -1,0 +1,122 @@
+//! One spelling for expressions that have the same value on every solution, errors included.
+//!
+//! It works on a branch's own variables, after mapping, so that an order of operands means the same
+//! for the goal as for the facts.
+
+use qc_algebra::filter::{Evaluation, evaluate};
+use qc_algebra::oxrdf::Literal;
+use qc_algebra::oxrdf::vocab::xsd;
+use qc_algebra::{Expr, Function, Node, Operator, Term};
+use std::sync::Arc;
+
+/// A longer chain of arithmetic is left flat, since nesting it takes stack.
+const LONGEST_CHAIN: usize = 32;
+
+pub(super) fn respelled(expr: &Expr) -> Expr {
+    let Expr::Call(function, arguments) = expr else { return expr.clone() };
+    let mut arguments = arguments.iter().map(respelled);
+    match function {
+        // A chain is folded from the left. Rounding forbids any other grouping.
+        Function::Arithmetic(operators) if operators.len() <= LONGEST_CHAIN => {
+            let first = arguments.next().unwrap_or_else(Expr::error);
+            operators.iter().zip(arguments).fold(first, |left, (operator, right)| {
+                call(Function::Arithmetic(Arc::new(vec![*operator])), vec![left, right])
+            })
+        }
+        _ => call(function.clone(), arguments.collect()),
+    }
+}
+
+fn call(function: Function, mut arguments: Vec<Expr>) -> Expr {
+    if commutes(&function) {
+        arguments
+            .sort_by(|a, b| (a.as_constant().is_some(), a).cmp(&(b.as_constant().is_some(), b)));
+    }
+    if let [inner] = &arguments[..]
+        && changes_nothing(&function, inner)
+    {
+        return arguments.swap_remove(0);
+    }
+    let call = Expr::Call(function, arguments);
+    match evaluate(&call) {
+        Evaluation::Term(constant) => constant.into(),
+        _ => as_prefix_test(&call).or_else(|| as_lower_case_test(&call)).unwrap_or(call),
+    }
+}
+
+/// One sum or product rounds alike either way round, and the rest are symmetric by definition.
+fn commutes(function: &Function) -> bool {
+    match function {
+        Function::Arithmetic(operators) => {
+            matches!(operators[..], [Operator::Add | Operator::Multiply])
+        }
+        other => {
+            matches!(other, Function::Equal | Function::SameTerm | Function::And | Function::Or)
+        }
+    }
+}
+
+/// Whether `inner` is already of the kind that `function` gives.
+fn changes_nothing(function: &Function, inner: &Expr) -> bool {
+    use Function as F;
+    let Expr::Call(given, _) = inner else { return false };
+    let is_text = matches!(given, F::Str | F::Lang | F::EncodeForUri);
+    let is_whole = matches!(given, F::StrLen | F::Year | F::Month | F::Day | F::Hours | F::Minutes);
+    match function {
+        F::Str => is_text,
+        F::LCase | F::UCase | F::Abs | F::Ceil | F::Floor | F::Round => given == function,
+        F::Custom(cast) if !function.is_extension() => {
+            given == function
+                || (**cast == xsd::STRING && is_text)
+                || (**cast == xsd::INTEGER && is_whole)
+        }
+        _ => false,
+    }
+}
+
+pub(super) fn text(value: impl Into<String>) -> Expr {
+    Term::from(Literal::from(value.into())).into()
+}
+
+pub(super) fn as_text(expr: &Expr) -> Option<&str> {
+    expr.as_term()?.as_string()
+}
+
+/// The first `n` characters are a text of that length exactly if the whole starts with it. SUBSTR
+/// keeps a language tag, and then equals no plain string.
+fn as_prefix_test(test: &Expr) -> Option<Expr> {
+    let Expr::Call(Function::Equal | Function::SameTerm, operands) = test else { return None };
+    let [part, prefix] = &operands[..] else { return None };
+    let [whole, start, length] = part.arguments_of(&Function::SubStr)? else { return None };
+    let integer = |n: usize| Some(Expr::Term(Literal::from(i64::try_from(n).ok()?).into()));
+    if *start != integer(1)?
+        || *length != integer(as_text(prefix)?.chars().count())?
+        || !Node::Expr(whole).is_deterministic()
+    {
+        return None;
+    }
+    let starts = Expr::call(Function::StrStarts, [whole.clone(), prefix.clone()]);
+    if whole.arguments_of(&Function::Str).is_some() {
+        return Some(starts);
+    }
+    // A term that is no string makes STRSTARTS an error, and has no tag that could hide that.
+    let is_plain = Expr::same_term(Expr::call(Function::Lang, [whole.clone()]), text(""));
+    Some(Expr::all([starts, is_plain]))
+}
+
+/// A case-blind search for plain letters is a search of the lower-cased text. That fails only for
+/// `i`, `k` and `s`, which letters outside ASCII fold to.
+fn as_lower_case_test(test: &Expr) -> Option<Expr> {
+    let [searched, pattern, flags] = test.arguments_of(&Function::Regex)? else { return None };
+    let pattern = as_text(pattern)?.to_ascii_lowercase();
+    let (function, needle) = match pattern.strip_prefix('^') {
+        Some(rest) => (Function::StrStarts, rest),
+        None => (Function::Contains, &*pattern),
+    };
+    let is_safe =
+        |byte: u8| (byte.is_ascii_alphanumeric() || byte == b' ') && !b"iks".contains(&byte);
+    if as_text(flags)? != "i" || !needle.bytes().all(is_safe) {
+        return None;
+    }
+    Some(Expr::call(function, [call(Function::LCase, vec![searched.clone()]), text(needle)]))
+}

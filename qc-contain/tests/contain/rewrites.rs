@@ -1,0 +1,97 @@
+//! Pairs of everyday rewrites, and of near misses: two spellings from one family, with the same
+//! random parts.
+
+use super::grammar::PROLOGUE;
+use fastrand::Rng;
+
+/// Each `$name` stands for one of its options, the same in both queries.
+#[rustfmt::skip]
+const PARTS: [(&str, &[&str]); 11] = [
+    ("$rows", &[
+        "?x :p ?y", "?x :p ?y ; :q ?z", "?x a :c OPTIONAL { ?x :p ?y }", "?x :p ?y FILTER(?y > 1)",
+        "{ ?x :p ?y } UNION { ?x :q ?y }", "?x :p+ ?y", "?x :q ?z OPTIONAL { ?z :p ?y }",
+        "?y :q ?z OPTIONAL { ?x :p ?y }", "?x :p ?y VALUES ?y { 1 UNDEF }", "?x :p ?y MINUS { ?y :q [] }",
+    ]),
+    ("$count", &["COUNT(*)", "COUNT(?y)", "COUNT(DISTINCT ?y)", "COUNT(DISTINCT *)", "COUNT(STR(?y))"]),
+    ("$group", &["GROUP BY ?x", "GROUP BY ?x", ""]),
+    ("$order", &["", "", "ORDER BY ?x", "ORDER BY DESC(?y) ?x", "ORDER BY ?x ?y LIMIT 2"]),
+    ("$first", &[":a", "'ab'", "1", "'ab'@en"]),
+    ("$second", &[":b", "'a'", "2", ":a"]),
+    ("$text", &["?y", "STR(?y)"]),
+    ("$test", &["CONTAINS", "STRSTARTS", "STRENDS"]),
+    ("$not", &["", "", "!"]),
+    ("$low", &[
+        "'2020-01-01T00:00:00Z'^^xsd:dateTime", "'2020-01-02T00:00:00'^^xsd:dateTime",
+        "'2020-01-01T15:00:00+01:00'^^xsd:dateTime", "'2019-12-03T00:00:00Z'^^xsd:dateTime",
+    ]),
+    ("$high", &["'2020-01-29T00:00:00Z'^^xsd:dateTime", "'2020-12-31T11:00:00Z'^^xsd:dateTime"]),
+];
+
+/// A query with a `#`, and what may stand there.
+#[rustfmt::skip]
+const FAMILIES: [(&str, &[&str]); 13] = [
+    ("#", &[
+        "SELECT ?x { $rows } GROUP BY ?x HAVING($count > 0)", "SELECT DISTINCT ?x { $rows }",
+        "SELECT DISTINCT ?x { $rows FILTER(BOUND(?y)) }", "SELECT ?x { $rows } GROUP BY ?x HAVING($count != 0)",
+        "SELECT ?x { { SELECT ?x ($count AS ?n) { $rows } GROUP BY ?x } FILTER(?n >= 1) }",
+        "SELECT ?x { $rows } GROUP BY ?x HAVING($count = 0)",
+        "SELECT DISTINCT ?x { $rows FILTER NOT EXISTS { ?x :p ?v } }",
+    ]),
+    ("#", &[
+        "SELECT ?x { $rows } GROUP BY ?x HAVING($count > 1)", "SELECT ?x { $rows } GROUP BY ?x HAVING(COUNT(DISTINCT ?y) >= 2)",
+        "SELECT DISTINCT ?x { $rows . ?x :p ?w FILTER(!sameTerm(?y, ?w)) }", "SELECT ?x { $rows } GROUP BY ?x HAVING($count IN (2, 3))",
+        "SELECT ?x { $rows } GROUP BY ?x HAVING($count > 1 && $count < 4)", "SELECT ?x { $rows } GROUP BY ?x HAVING($count != 1)",
+    ]),
+    ("ASK { # }", &[
+        "$rows", "{ SELECT ($count AS ?n) { $rows } $group } FILTER(?n > 0)", "{ SELECT ($count AS ?n) { $rows } } FILTER(?n > 1)",
+        "{ SELECT (SAMPLE(?y) AS ?n) { $rows } $group } FILTER(BOUND(?n))",
+    ]),
+    ("SELECT (# AS ?n) { $rows } $group", &[
+        "$count", "COUNT(*)", "SUM(1)", "COUNT(1)", "SUM(IF(BOUND(?y), 1, 0))", "COUNT(DISTINCT ?y)", "COUNT(?x)",
+    ]),
+    ("SELECT (# AS ?n) { $rows } $group", &["AVG(?y)", "SUM(?y) / COUNT(?y)", "SUM(?y) / COUNT(*)", "MIN(?y)", "MIN(DISTINCT ?y)"]),
+    ("#", &[
+        "SELECT ?x (MAX(?y) AS ?n) { $rows } GROUP BY ?x", "SELECT ?x (?y AS ?n) { $rows }",
+        "SELECT (MIN(?y) AS ?n) { $rows } $group", "SELECT (?y AS ?n) { $rows }",
+    ]),
+    ("SELECT # $order", &[
+        "DISTINCT ?x ?y { $rows }", "?x ?y { $rows }", "?x ?y { $rows } GROUP BY ?x ?y", "?x ?y { SELECT DISTINCT * { $rows } }",
+    ]),
+    ("SELECT ?x ?y { $rows } #", &["ORDER BY ?x", "ORDER BY ?x ?x", "ORDER BY (1) ?x", "ORDER BY ?x ?y", "ORDER BY DESC(?x)", ""]),
+    ("SELECT ?x { # }", &[
+        "$rows VALUES ?y { $first $second }", "$rows FILTER(?y IN ($first, $second))", "$rows FILTER(?y = $second || ?y = $first)",
+        "{ $rows FILTER(?y = $first) } UNION { $rows FILTER(?y = $second) }", "{ ?x :p $first } UNION { ?x :p $second }",
+    ]),
+    ("SELECT * { ?x :p ?y FILTER($not(#)) }", &[
+        "$test($text, 'Ab')", "$test(LCASE($text), 'ab')", "$test(UCASE(STR(?y)), 'AB')", "REGEX($text, 'ab', 'i')",
+        "SUBSTR($text, 1, 2) = 'ab'", "STRSTARTS($text, 'ab')", "STRLEN($text) >= 2", "STRBEFORE($text, 'b') = 'a'",
+        "STRAFTER($text, 'a') != ''", "CONTAINS($text, 'a')", "STR(?y) = 'ab' && LANG(?y) = 'en'", "?y = 'ab'@en",
+        "STR(?y) = 'ab' && DATATYPE(?y) = xsd:string", "?y = 'ab'",
+    ]),
+    ("SELECT * { ?x :p ?y FILTER(#) }", &[
+        "?y >= $low && ?y < $high", "YEAR(?y) = 2020", "YEAR(?y) >= 2020", "MONTH(?y) = 1", "?y > $low",
+        "YEAR(?y) > 2020 && DATATYPE(?y) = xsd:dateTime",
+    ]),
+    ("SELECT ?x (# AS ?n) { ?x :p ?y ; :q ?z }", &[
+        "?y * ?z + 2", "1 + 1 + ?z * ?y", "?z * ?y + 2", "?y - ?z", "?z - ?y", "?y * (?z + 2)", "(2 + ?z) * ?y",
+    ]),
+    ("SELECT ?x (# AS ?n) { $rows }", &[
+        "COALESCE(?y, $first)", "IF(BOUND(?y), ?y, $first)", "IF(!BOUND(?y), $first, ?y)", "COALESCE(?z, ?y, $first)",
+        "IF(BOUND(?z), ?z, COALESCE(?y, $first))", "?y", "COALESCE(?y + 1, $first)", "IF(BOUND(?y), ?y + 1, $first)",
+    ]),
+];
+
+pub(crate) fn pair(seed: u64) -> [String; 2] {
+    let rng = &mut Rng::with_seed(seed);
+    let (frame, spellings) = FAMILIES[rng.usize(..FAMILIES.len())];
+    // Neighbours in a family are the likeliest to be the same.
+    let first = rng.usize(..spellings.len());
+    let second = first + if rng.bool() { 1 } else { rng.usize(1..spellings.len()) };
+    let parts = PARTS.map(|(name, options)| (name, options[rng.usize(..options.len())]));
+    let mut pair = [first, second % spellings.len()].map(|at| {
+        let text = format!("{PROLOGUE}{}", frame.replace('#', spellings[at]));
+        parts.iter().fold(text, |text, (name, part)| text.replace(name, part))
+    });
+    rng.shuffle(&mut pair);
+    pair
+}
