@@ -1,6 +1,7 @@
 //! The project's own tasks: benchmarks, conformance runs, and checks against other engines.
 
 mod bench;
+mod binary;
 mod conformance;
 mod corpus;
 mod generators;
@@ -9,6 +10,7 @@ mod servers;
 mod table;
 mod testing;
 
+use binary::build_qc;
 use clap::Parser;
 use std::path::PathBuf;
 
@@ -18,7 +20,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// Benchmarks and conformance runs
 #[derive(Parser)]
 enum Task {
-    Bench(bench::Options),
+    Bench(bench::Arguments),
     Conformance(conformance::Options),
     Judge(judge::Options),
     Servers(servers::Options),
@@ -33,19 +35,6 @@ enum Task {
         folder: PathBuf,
         corpus: Option<PathBuf>,
     },
-}
-
-/// Builds the release `qc`, which lands beside this program.
-fn build_qc() -> anyhow::Result<PathBuf> {
-    let cargo = std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into());
-    // With xtask in the list, features resolve as they did for this build, and little is redone.
-    let mut build = std::process::Command::new(cargo);
-    build.args(["build", "--release", "--quiet", "-p", "qc-cli", "-p", "xtask", "--bin", "qc"]);
-    anyhow::ensure!(
-        build.current_dir(env!("CARGO_MANIFEST_DIR")).status()?.success(),
-        "qc does not build"
-    );
-    Ok(std::env::current_exe()?.with_file_name(format!("qc{}", std::env::consts::EXE_SUFFIX)))
 }
 
 fn main() -> anyhow::Result<()> {

@@ -145,18 +145,10 @@ impl Prover<'_> {
             return Ok(None);
         }
         let Some(cases) = self.identities(&facts)? else {
-            let task = Task {
-                goals: &[],
-                first_goal: 0,
-                outer: &Mapping::new(),
-                columns: &[],
-                guesses: 0,
-                is_nested: false,
-            };
             // A negation within a negation can force further quads, which a proof may then use.
             let may_force = facts.negations.iter().any(|outer| !outer.negations.is_empty());
             self.open = may_force.then(Vec::new);
-            let is_open = self.prove(&facts, task)?.is_none();
+            let is_open = self.prove(&facts, Task::contradiction(&Mapping::new()))?.is_none();
             let last = self.open.take().and_then(|mut open| open.pop());
             return Ok(is_open.then(|| last.map_or(facts, |case| case.facts)));
         };

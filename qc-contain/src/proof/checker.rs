@@ -6,10 +6,10 @@ use super::renaming::{self, Columns, by_occurrence, reversed};
 use super::same_rows::Pairing;
 use super::session::{Direction, Request, Session, Side};
 use super::structure::{may_be_alike, same_structure};
-use crate::form::{Prepared, TableKind};
+use crate::form::{Branch, Formula, Prepared, TableKind};
 use qc_algebra::{Budget, Duplicates, Exhausted, Form, Node, Var};
 use qc_rdfs::Schema;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 /// How the results of two queries should stand to each other, on every dataset.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -129,23 +129,17 @@ impl Checker {
         let mut session = self.session(&mut budget);
         let sides = [query, view].map(|side| Side { query: side.query(), formula: side.pattern() });
         let request = Request { evidence: self.evidence, ..Request::default() };
-        match session
-            .compare(sides[0], sides[1])
-            .and_then(|both| session.contained(&both, &[], request))
+        let both = session.compare(sides[0], sides[1]);
+        let proved = both.and_then(|both| session.contained(&both, &[], request));
+        let (own, other) = (query.query(), view.query());
+        if !matches!(proved, Ok(Some(_)))
+            && (proved.is_err() || may_need_structure(view))
+            && may_be_alike(&own.select.pattern, &other.select.pattern)
+            && let Some(proof) = same_structure(&own.to_ask(), &other.to_ask(), true)
         {
-            Ok(Some(mappings)) => Ok(Some(Proof { mappings, columns: Vec::new() })),
-            failed
-                if (failed.is_err() || may_need_structure(view))
-                    && may_be_alike(
-                        &query.query().select.pattern,
-                        &view.query().select.pattern,
-                    ) =>
-            {
-                let proof = same_structure(&query.query().to_ask(), &view.query().to_ask(), true);
-                if proof.is_some() { Ok(proof) } else { failed.map(|_| None) }
-            }
-            failed => failed.map(|_| None),
+            return Ok(Some(proof));
         }
+        Ok(proved?.map(|mappings| Proof { mappings, columns: Vec::new() }))
     }
 
     /// As [`Checker::prove`], noting in `open` where a failed proof got stuck.
@@ -240,11 +234,9 @@ impl Checker {
         let columns = if (is_total || !self.searches_columns(sub)) && test(&by_name, true)? {
             Some(by_name)
         } else if self.searches_columns(sub) {
-            let live = |side: &Prepared, formula: &crate::form::Formula| {
-                by_occurrence(
-                    side.columns().into_iter().filter(|name| formula.may_bind(*name)),
-                    &side.query().select.pattern,
-                )
+            let live = |side: &Prepared, formula: &Formula| {
+                let bound = side.columns().into_iter().filter(|name| formula.may_bind(*name));
+                by_occurrence(bound, &side.query().select.pattern)
             };
             renaming::search(&[], &live(sub, forward.sub), &live(sup, forward.sup), &mut test)?
         } else {
@@ -284,24 +276,14 @@ impl Checker {
         if session.contained(&unsliced, &[], Request::default())?.is_none() {
             return Ok(None);
         }
-        let mut found = session.same_sequence(
-            sub.query(),
-            sup.query(),
-            Pairing { fixed: &by_name, left: &[], right: &[] },
-        )?;
+        let mut pair = |pairing| session.same_sequence(sub.query(), sup.query(), pairing);
+        let mut found = pair(Pairing { fixed: &by_name, left: &[], right: &[] })?;
         if found.is_none() && self.renames {
-            found = session.same_sequence(
-                sub.query(),
-                sup.query(),
-                Pairing { fixed: &[], left: &own.columns, right: &other.columns },
-            )?;
+            found = pair(Pairing { fixed: &[], left: &own.columns, right: &other.columns })?;
         }
         let Some(columns) = found else { return Ok(None) };
-        let mappings = session.contained(
-            &unsliced,
-            &columns,
-            Request { evidence: self.evidence, ..Request::default() },
-        )?;
+        let request = Request { evidence: self.evidence, ..Request::default() };
+        let mappings = session.contained(&unsliced, &columns, request)?;
         Ok(Some(proof(sub, sup, mappings.unwrap_or_default(), columns)))
     }
 
@@ -340,8 +322,7 @@ fn compare<'a>(
     sub: &'a Prepared,
     sup: &'a Prepared,
 ) -> Result<Direction<'a>, Exhausted> {
-    static NOTHING: std::sync::LazyLock<crate::form::Formula> =
-        std::sync::LazyLock::new(Default::default);
+    static NOTHING: LazyLock<Formula> = LazyLock::new(Formula::default);
     let has_inner_slice = |side: &Prepared| {
         side.result(false).tables.iter().any(|table| table.kind == TableKind::Slice)
     };
@@ -361,7 +342,7 @@ fn compare<'a>(
 /// Whether the formula of `view` may hide something from the prover that is plain in its text.
 fn may_need_structure(view: &Prepared) -> bool {
     let select = &view.query().select;
-    let is_hard = |branch: &crate::form::Branch| {
+    let is_hard = |branch: &Branch| {
         !branch.atoms.is_empty()
             || !branch.negations.is_empty()
             || !branch.optionals.is_empty()
@@ -382,14 +363,11 @@ pub(crate) fn columns_by_name(sub: &Prepared, sup: &Prepared) -> Columns {
     let mut pairs = Vec::with_capacity(own.len().max(unpaired.len()));
     for var in own {
         let at = unpaired.binary_search_by_key(&sub.query().variables.name(var), |(name, _)| *name);
-        pairs.push((
-            var,
-            at.map_or(NO_COLUMN, |at| std::mem::replace(&mut unpaired[at].1, NO_COLUMN)),
-        ));
+        let partner = at.map_or(NO_COLUMN, |at| std::mem::replace(&mut unpaired[at].1, NO_COLUMN));
+        pairs.push((var, partner));
     }
-    pairs.extend(
-        unpaired.into_iter().filter(|(_, var)| *var != NO_COLUMN).map(|(_, var)| (NO_COLUMN, var)),
-    );
+    let left_over = unpaired.into_iter().filter(|(_, var)| *var != NO_COLUMN);
+    pairs.extend(left_over.map(|(_, var)| (NO_COLUMN, var)));
     pairs
 }
 

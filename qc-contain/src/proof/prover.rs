@@ -61,6 +61,13 @@ pub(crate) struct Task<'a> {
     pub(crate) is_nested: bool,
 }
 
+impl<'a> Task<'a> {
+    /// That the facts have no solution.
+    pub(super) fn contradiction(outer: &'a Mapping) -> Self {
+        Self { goals: &[], first_goal: 0, outer, columns: &[], guesses: 0, is_nested: false }
+    }
+}
+
 /// What the failed attempts suggest.
 #[derive(Default)]
 pub(super) struct Leads {
@@ -176,8 +183,7 @@ impl Prover<'_> {
         }
         let own: Mapping =
             facts.terms().filter_map(|term| Some((term.as_var()?, term.clone()))).collect();
-        let task =
-            Task { goals: &[], first_goal: 0, outer: &own, columns: &[], is_nested: true, ..task };
+        let task = Task { is_nested: true, guesses: task.guesses, ..Task::contradiction(&own) };
         let origin = self.origin.take();
         let mut is_refuted = false;
         for (at, negation) in facts.negations.iter().enumerate() {

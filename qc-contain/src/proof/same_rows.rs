@@ -66,11 +66,8 @@ impl Session<'_> {
         let other = by_occurrence(pairing.right.iter().copied(), right.pattern);
         renaming::search(pairing.fixed, &own, &other, &mut |columns, is_final| {
             if counts && is_final {
-                return self.same_multiset(
-                    [&forward, &backward],
-                    [left.pattern, right.pattern],
-                    columns,
-                );
+                let patterns = [left.pattern, right.pattern];
+                return self.same_multiset([&forward, &backward], patterns, columns);
             }
             Ok(self.contained(&forward, columns, Request::default())?.is_some()
                 && self.contained(&backward, &reversed(columns), Request::default())?.is_some())
@@ -182,14 +179,8 @@ impl Session<'_> {
             renaming::search(visible, &groups[0].hidden, &groups[1].hidden, &mut |columns, _| {
                 let mut holds = |side: usize, columns: &[(Var, Var)]| {
                     let sub = (&facts[side][..], both[side].sub.unused());
-                    Ok(self
-                        .branches_contained(
-                            sub,
-                            (&goals[side], both[side].sup),
-                            columns,
-                            Request::default(),
-                        )?
-                        .is_some())
+                    let sup = (&goals[side][..], both[side].sup);
+                    Ok(self.branches_contained(sub, sup, columns, Request::default())?.is_some())
                 };
                 Ok(holds(0, columns)? && holds(1, &reversed(columns))?)
             })?;

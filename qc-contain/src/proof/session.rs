@@ -46,12 +46,10 @@ impl Session<'_> {
         sup: Side<'f>,
     ) -> Result<Direction<'f>, Exhausted> {
         let mut goals = Cow::Borrowed(&sup.formula.branches[..]);
-        if !sup.formula.tables.is_empty() {
-            let mut partners = Vec::new();
-            for table in &sup.formula.tables {
-                partners.push(self.partner(sub, (sup.query, table))?);
-            }
-            let unmatched = sub.formula.tables.len();
+        let partners = sup.formula.tables.iter().map(|table| self.partner(sub, (sup.query, table)));
+        let (partners, unmatched) =
+            (partners.collect::<Result<Vec<_>, _>>()?, sub.formula.tables.len());
+        if !partners.is_empty() {
             for goal in goals.to_mut() {
                 goal.map_expressions(&mut |expr| retarget(expr, &partners, unmatched));
             }
@@ -87,11 +85,11 @@ impl Session<'_> {
     /// Whether each solution of the one formula is, on `columns`, a solution of the other.
     pub(crate) fn contained(
         &mut self,
-        comparison: &Direction,
+        both: &Direction,
         columns: &[(Var, Var)],
         request: Request,
     ) -> Proved {
-        let Direction { sub, sup, goals } = comparison;
+        let Direction { sub, sup, goals } = both;
         let proved =
             self.branches_contained((&sub.branches, sub.unused()), (goals, sup), columns, request)?;
         Ok(proved.map(|mut mappings| {
@@ -131,8 +129,7 @@ impl Session<'_> {
         let mut all = Vec::new();
         for (at, branch) in branches.iter().enumerate() {
             let first_goal = if goals.len() > 16 { at } else { 0 };
-            let task =
-                Task { goals, first_goal, outer: &outer, columns, guesses: 0, is_nested: false };
+            let task = Task { goals, first_goal, columns, ..Task::contradiction(&outer) };
             prover.open.iter_mut().for_each(Vec::clear);
             let proved = match prover.schema.is_some() || prover.is_thorough {
                 true => prover.assume(branch.clone(), task),

@@ -160,55 +160,31 @@ impl Strict<'_> {
     }
 
     fn path(&mut self, subject: Term, path: &Path, object: Term) -> Pattern {
-        match path {
-            Path::Inverse(inner) => self.path(object, inner, subject),
-            Path::Alternative(parts) => Pattern::Union(
-                parts.iter().map(|part| self.path(subject.clone(), part, object.clone())).collect(),
-            ),
-            Path::Sequence(parts) => {
-                let middles: Vec<Term> =
-                    parts.iter().skip(1).map(|_| self.fresh().into()).collect();
-                let stops: Vec<Term> =
-                    [subject.clone()].into_iter().chain(middles).chain([object.clone()]).collect();
-                let joined = metered(
-                    parts
-                        .iter()
-                        .zip(stops.windows(2))
-                        .map(|(part, ends)| self.path(ends[0].clone(), part, ends[1].clone()))
-                        .collect::<Vec<_>>(),
-                );
-                Pattern::Select(Box::new(ends_of(joined, &subject, &object)))
-            }
-            _ if path.is_nullable() && (subject.is_constant() || object.is_constant()) => {
-                let no_edge = match (
-                    subject.as_var().or(object.as_var()),
-                    [&subject, &object].into_iter().find(|end| end.is_constant()),
-                ) {
-                    (Some(var), constant) => {
-                        Values { columns: vec![var], rows: vec![vec![constant.cloned()]] }
-                    }
-                    (None, _) => Values {
-                        columns: Vec::new(),
-                        rows: vec![Vec::new(); usize::from(subject == object)],
-                    },
-                };
-                let both = Pattern::Union(vec![
-                    Pattern::Path(subject.clone(), path.clone(), object.clone()),
-                    Pattern::Values(no_edge),
-                ]);
-                let mut once = ends_of(both, &subject, &object);
+        let mut ends: Vec<Var> = subject.as_var().into_iter().chain(object.as_var()).collect();
+        ends.dedup();
+        if let Some(cases) = path.unfold(subject.clone(), object.clone(), || self.fresh().into()) {
+            let mut joined = |hops: Vec<_>| {
+                metered(hops.into_iter().map(|(from, part, to)| self.path(from, part, to)))
+            };
+            let union = Pattern::union(cases.into_iter().map(&mut joined));
+            return Pattern::Select(Box::new(Select::new(union, ends)));
+        }
+        let whole = Pattern::Path(subject.clone(), path.clone(), object.clone());
+        match [&subject, &object].into_iter().find(|end| end.is_constant()) {
+            // With no edge a constant reaches itself, whether or not it is in the graph.
+            Some(constant) if path.is_nullable() => {
+                let row = vec![Some(constant.clone()); ends.len()];
+                let rows = vec![row; usize::from(!ends.is_empty() || subject == object)];
+                let no_edge = Pattern::Values(Values { columns: ends.clone(), rows });
+                let mut once = Select::new(Pattern::Union(vec![whole, no_edge]), ends);
                 once.duplicates = Duplicates::Distinct;
                 Pattern::Select(Box::new(once))
             }
             _ if path.is_nullable() && self.is_in_exists => {
                 let checks = [&subject, &object].map(|end| self.doubt_unless_node(end));
-                let check = Pattern::default().filtered(checks);
-                metered([check, Pattern::Path(subject, path.clone(), object)])
+                metered([Pattern::default().filtered(checks), whole])
             }
-            _ => Pattern::Sequence(
-                Box::new(Pattern::Path(subject, path.clone(), object)),
-                vec![tick()],
-            ),
+            _ => Pattern::Sequence(Box::new(whole), vec![tick()]),
         }
     }
 
@@ -339,10 +315,4 @@ impl Strict<'_> {
             Expr::call(function, [roles[0].call([left]), roles[1].call([right])])
         })
     }
-}
-
-fn ends_of(pattern: Pattern, subject: &Term, object: &Term) -> Select {
-    let mut columns: Vec<Var> = subject.as_var().into_iter().chain(object.as_var()).collect();
-    columns.dedup();
-    Select::new(pattern, columns)
 }

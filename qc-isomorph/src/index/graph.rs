@@ -67,13 +67,13 @@ fn mix(value: u64) -> u64 {
     product as u64 ^ (product >> 64) as u64
 }
 
-pub(super) type Relation<L> = Arc<dyn Fn(&L, &L) -> bool + Send + Sync>;
+pub(super) type LabelTest<L> = Arc<dyn Fn(&L, &L) -> bool + Send + Sync>;
 
 /// The caller's transitive relations between a pattern's labels and a target's.
 #[derive(Clone)]
 pub(super) struct Labels<N, E> {
-    pub(super) nodes: Relation<N>,
-    pub(super) edges: Relation<E>,
+    pub(super) nodes: LabelTest<N>,
+    pub(super) edges: LabelTest<E>,
 }
 
 impl<N, E> Labels<N, E> {
@@ -110,6 +110,6 @@ impl<N, E> Labels<N, E> {
     }
 }
 
-fn both_ways<L>(relation: &Relation<L>, left: &L, right: &L) -> bool {
+fn both_ways<L>(relation: &LabelTest<L>, left: &L, right: &L) -> bool {
     relation(left, right) && relation(right, left)
 }
