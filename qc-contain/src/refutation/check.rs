@@ -1,7 +1,7 @@
 //! The whole decision of one pair.
 
 use super::search::refute;
-use super::tags::turns_on_case;
+use super::tags::{spell_as_written, turns_on_case};
 use super::verdict::{CheckError, Container, Reason, Verdict};
 use crate::form::Prepared;
 use crate::proof::{Checker, OpenCases, Proof, Relation};
@@ -31,7 +31,11 @@ impl Checker {
         if let Some(proof) = self.prove_in_plain_words(sub, sup) {
             return Ok(Verdict::Holds(proof));
         }
-        Ok(refute(self, sub, sup, proof))
+        let mut verdict = refute(self, sub, sup, proof);
+        if let Verdict::Fails(Some(data)) = &mut verdict {
+            spell_as_written(&mut data.quads, [sub.query(), sup.query()]);
+        }
+        Ok(verdict)
     }
 
     /// Which query is proven to have every result of the other, as sets. For a pair that differs,

@@ -2,7 +2,7 @@
 
 use super::verdict::{Counterexample, Difference};
 use crate::form::Prepared;
-use oxrdf::{Dataset, Variable};
+use oxrdf::{Dataset, Literal, Quad, Term, Variable};
 use qc_algebra::{Budget, Form, OrderKey, Query};
 use qc_eval::{Answer, Reading, Referee, Rows, evaluate_planned};
 
@@ -16,7 +16,7 @@ impl Counterexample {
         if self.quads.len() > MOST_QUADS {
             return None;
         }
-        let dataset = Dataset::from_iter(&self.quads);
+        let dataset = Dataset::from_iter(self.quads.iter().cloned().map(with_lower_case_tag));
         let referee = Referee::new([sub.query(), sup.query()], Budget::DEFAULT_STEPS, false);
         let answer = |side: &Prepared, descending: Option<bool>| {
             let mut query: Query = side.query().clone();
@@ -49,10 +49,24 @@ impl Counterexample {
 /// Each row as its sorted cells, so that the names and the order of the columns play no part.
 fn sequence(answer: &Answer) -> Vec<Vec<String>> {
     let Answer::Rows(table) = answer else { return Vec::new() };
-    let cells = |row: &Vec<Option<oxrdf::Term>>| {
+    let cells = |row: &Vec<Option<Term>>| {
         let mut cells: Vec<String> = row.iter().flatten().map(ToString::to_string).collect();
         cells.sort_unstable();
         cells
     };
     table.rows.iter().map(cells).collect()
+}
+
+/// The parsed queries have their tags lowered.
+fn with_lower_case_tag(mut quad: Quad) -> Quad {
+    if let Term::Literal(literal) = &quad.object
+        && let Some(tag) = literal.language()
+    {
+        quad.object = Literal::new_language_tagged_literal_unchecked(
+            literal.value(),
+            tag.to_ascii_lowercase(),
+        )
+        .into();
+    }
+    quad
 }

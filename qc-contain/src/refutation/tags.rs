@@ -4,6 +4,7 @@
 //! of those take `"a"@en-US` and `"a"@en-us` for two terms.
 
 use crate::proof::same_structure;
+use oxrdf::Literal;
 use qc_algebra::{Expr, Form, Function, Node, Quad, Query, Term};
 use std::collections::BTreeSet;
 
@@ -40,4 +41,19 @@ fn spellings(query: &Query) -> Vec<&str> {
         }
     });
     constants.into_iter().filter_map(|constant| constant.as_literal()?.language()).collect()
+}
+
+/// Gives each tag in `quads` the spelling that the queries have, so that the data also replays on
+/// an engine that tells `en-US` from `en-us`.
+pub(super) fn spell_as_written(quads: &mut [oxrdf::Quad], sides: [&Query; 2]) {
+    for quad in quads {
+        if let oxrdf::Term::Literal(literal) = &quad.object
+            && let Some(tag) = literal.language()
+            && let mut written = sides.iter().flat_map(|side| &side.written_tags)
+            && let Some(written) = written.find(|written| written.eq_ignore_ascii_case(tag))
+        {
+            quad.object =
+                Literal::new_language_tagged_literal_unchecked(literal.value(), written).into();
+        }
+    }
 }

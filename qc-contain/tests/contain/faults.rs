@@ -224,3 +224,12 @@ fn a_tag_with_subtags_is_no_bare_language_in_any_case() {
         expect(&Checker::new(), &format!("fails: {english} | {{ ?x :p ?y FILTER({test}) }}"));
     }
 }
+
+#[test]
+fn a_counterexample_spells_a_tag_as_the_queries_do() {
+    let (sub, sup) = (query("{ ?x :p 'a'@en-US }"), query("{ ?x :q ?y }"));
+    let Ok(Verdict::Fails(Some(data))) = Checker::new().check(&sub, &sup) else { panic!() };
+    assert!(data.to_string().contains("@en-US"), "{data}");
+    let [qc_contain::Answer::Rows(own), _] = data.answers(&sub, &sup).unwrap() else { panic!() };
+    assert_eq!(own.rows.len(), 1);
+}
