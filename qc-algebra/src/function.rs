@@ -15,7 +15,7 @@ pub enum Operator {
     Divide,
 }
 
-/// A function that no query can name. All that is known of it is that it is deterministic.
+/// A function that no standard query can name. All that is known of it is that it is deterministic.
 #[doc(hidden)]
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -24,6 +24,27 @@ pub enum Opaque {
     Table(usize),
     /// How many rows a path gives for two ends.
     PathCount(Arc<Path>),
+    /// What Wikidata's label service gives for an entity. It is only ever the whole of a BIND.
+    Label(Arc<Label>),
+    /// Virtuoso's `LIKE`.
+    Like,
+}
+
+/// What the label service is asked for.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Label {
+    /// `rdfs:label`, `schema:description`, `skos:altLabel` or any other property.
+    pub property: NamedNode,
+    /// The languages, best first, with commas between them.
+    pub languages: String,
+}
+
+impl Label {
+    /// The service. An evaluator gets it as a function of the entity and the property.
+    pub const SERVICE: &str = "http://wikiba.se/ontology#label";
+    pub(crate) const PARAMETER: &str = "http://www.bigdata.com/rdf#serviceParam";
+    pub(crate) const LANGUAGE: &str = "http://wikiba.se/ontology#language";
 }
 
 /// Declares [`Function`], with the built-in functions that spargebra has under the same name.
@@ -119,7 +140,8 @@ impl Function {
         matches!(self, Self::Rand | Self::Now | Self::Uuid | Self::StrUuid | Self::BNode)
     }
 
-    /// Whether this is named by an IRI and is not one of the standard's casts.
+    /// Whether only some engines have this: it is a dialect's, or has an IRI and is not one of the
+    /// standard's casts.
     pub fn is_extension(&self) -> bool {
         let casts = [
             xsd::BOOLEAN,
@@ -131,11 +153,15 @@ impl Function {
             xsd::STRING,
         ];
         matches!(self, Self::Custom(iri) if !casts.contains(&NamedNode::as_ref(iri)))
+            || matches!(self, Self::Opaque(Opaque::Label(_) | Opaque::Like))
     }
 
     /// Whether an error in any argument is an error of the call.
     pub(crate) fn is_strict(&self) -> bool {
         use Function::{And, Bound, Coalesce, If, In, Or};
+        if matches!(self, Self::Opaque(Opaque::Label(_))) {
+            return true;
+        }
         !matches!(self, And | Or | In | Bound | If | Coalesce | Self::Opaque(_))
             && !self.is_extension()
     }

@@ -13,6 +13,7 @@
 //! ```
 
 mod budget;
+mod dialect;
 mod expr;
 pub mod filter;
 mod function;
@@ -32,9 +33,10 @@ mod visit;
 mod write;
 
 pub use budget::{Budget, Exhausted};
-#[doc(hidden)]
-pub use function::Opaque;
+pub use dialect::{Dialect, UnknownDialect};
 pub use function::{Function, Operator};
+#[doc(hidden)]
+pub use function::{Label, Opaque};
 pub use parse::{ParseError, ParseErrorKind, Parser, limits};
 pub use path::Path;
 pub use prefixes::Prefixes;
@@ -43,6 +45,8 @@ pub use syntax::{
     Aggregate, AggregateFunction, Duplicates, Expr, Grouping, OrderKey, Pattern, Select, Step,
     Values,
 };
+#[doc(hidden)]
+pub use syntax::{Extension, Syntax};
 pub use term::{Quad, Term, Var, Variables};
 pub use visit::Node;
 pub use write::Writer;

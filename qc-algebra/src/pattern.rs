@@ -87,7 +87,7 @@ impl Pattern {
     /// The patterns directly below this one, those in `EXISTS` aside.
     pub fn children(&self) -> Vec<&Self> {
         match self {
-            Self::Quads(_) | Self::Path(..) | Self::Values(_) => Vec::new(),
+            Self::Quads(_) | Self::Path(..) | Self::Values(_) | Self::Extension(_) => Vec::new(),
             Self::Join(operands) | Self::Union(operands) => operands.iter().collect(),
             Self::Sequence(first, steps) => {
                 [&**first].into_iter().chain(steps.iter().filter_map(Step::pattern)).collect()
@@ -100,7 +100,7 @@ impl Pattern {
     /// As [`Pattern::children`], to change in place.
     pub fn children_mut(&mut self) -> Vec<&mut Self> {
         match self {
-            Self::Quads(_) | Self::Path(..) | Self::Values(_) => Vec::new(),
+            Self::Quads(_) | Self::Path(..) | Self::Values(_) | Self::Extension(_) => Vec::new(),
             Self::Join(operands) | Self::Union(operands) => operands.iter_mut().collect(),
             Self::Sequence(first, steps) => {
                 let operands = steps.iter_mut().filter_map(|step| match step {

@@ -1,6 +1,6 @@
 //! Which variables a pattern may bind, and which it must.
 
-use crate::{Pattern, Quad, Step, Var};
+use crate::{Pattern, Quad, Step, Term, Var};
 use std::collections::BTreeSet;
 
 impl Pattern {
@@ -65,7 +65,11 @@ impl Pattern {
                 found.extend(select.columns.iter().filter(|var| inner.contains(var)));
             }
             Self::Select(select) => found.extend(&select.columns),
-            Self::Service { silent: true, .. } if certainly => {}
+            Self::Service { silent: true, .. } | Self::Extension(_) if certainly => {}
+            Self::Extension(extension) => {
+                found.extend(extension.arguments.iter().filter_map(Term::as_var));
+                extension.pattern.collect_bound(false, found);
+            }
             Self::Service { pattern, .. } => pattern.collect_bound(certainly, found),
         }
     }

@@ -2,6 +2,7 @@
 //! declared together; `pattern.rs`, `expr.rs` and `query.rs` have their methods.
 
 use crate::{Function, Path, Quad, Term, Var};
+use std::sync::Arc;
 
 /// A [graph pattern](https://www.w3.org/TR/sparql11-query/#sparqlAlgebra).
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -32,6 +33,48 @@ pub enum Pattern {
         /// What is sent.
         pattern: Box<Pattern>,
     },
+    #[doc(hidden)]
+    Extension(Box<Extension>),
+}
+
+/// A part of a dialect that changes the solutions of a pattern in a way that the standard cannot
+/// say. It equals itself and nothing else, and it has no [children](Pattern::children) to rewrite.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Extension {
+    /// How it is written.
+    pub syntax: Syntax,
+    /// The terms that it reads, and the variables that it may bind.
+    pub arguments: Vec<Term>,
+    /// What it applies to.
+    pub pattern: Pattern,
+}
+
+/// The kinds of [`Extension`].
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Syntax {
+    /// Virtuoso's `DEFINE` lines, over the whole query.
+    Pragmas(Arc<str>),
+    /// Virtuoso's `OPTION (...)`: the text before, between and after the arguments.
+    Options(Arc<[String]>),
+    /// Standard syntax that the engine computes and does not match, such as `bif:contains`.
+    Computed,
+    /// One of several uses of a named subquery, for all of which the engine chooses rows once.
+    Shared(Arc<str>),
+}
+
+impl Syntax {
+    /// What users call it.
+    pub const fn name(&self) -> &'static str {
+        match self {
+            Self::Pragmas(_) => "DEFINE",
+            Self::Options(_) => "OPTION",
+            Self::Computed => "a computed predicate",
+            Self::Shared(_) => "INCLUDE",
+        }
+    }
 }
 
 /// One step of a [`Pattern::Sequence`].

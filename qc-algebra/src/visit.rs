@@ -1,6 +1,6 @@
 //! Walks over everything in a query, `EXISTS` patterns and subqueries included.
 
-use crate::{Expr, Form, Pattern, Quad, Query, Select, Step, Term, Values, Var};
+use crate::{Expr, Form, Function, Opaque, Pattern, Quad, Query, Select, Step, Term, Values, Var};
 
 /// Something met on a walk over a query.
 #[derive(Clone, Copy, Debug)]
@@ -72,6 +72,18 @@ impl<'a> Node<'a> {
         size
     }
 
+    /// The name of a part at or below this node that only the dialect's own engine can evaluate.
+    #[doc(hidden)]
+    pub fn dialect_part(self) -> Option<&'static str> {
+        let mut found = None;
+        self.walk(&mut |node| match node {
+            Self::Pattern(Pattern::Extension(extension)) => found = Some(extension.syntax.name()),
+            Self::Expr(Expr::Call(Function::Opaque(Opaque::Like), _)) => found = Some("LIKE"),
+            _ => {}
+        });
+        found
+    }
+
     /// Whether the result depends on the data alone: no `SERVICE` and no volatile function.
     pub fn is_deterministic(self) -> bool {
         !self.any(|node| match node {
@@ -110,6 +122,10 @@ fn walk_pattern<'a>(pattern: &'a Pattern, visit: &mut impl FnMut(Node<'a>)) {
         Pattern::Graph(name, pattern) | Pattern::Service { endpoint: name, pattern, .. } => {
             visit(name.into());
             Node::Pattern(pattern).walk(visit);
+        }
+        Pattern::Extension(extension) => {
+            Node::Pattern(&extension.pattern).walk(visit);
+            extension.arguments.iter().for_each(|term| visit(term.into()));
         }
         Pattern::Values(values) => walk_values(values, visit),
         Pattern::Select(select) => Node::Select(select).walk(visit),
@@ -182,6 +198,10 @@ impl Pattern {
             }
             Self::Graph(name, _) | Self::Service { endpoint: name, .. } => name.rename(rename),
             Self::Values(values) => values.columns.iter_mut().for_each(|var| *var = rename(*var)),
+            Self::Extension(extension) => {
+                extension.pattern.rename(rename);
+                extension.arguments.iter_mut().for_each(|term| term.rename(rename));
+            }
             Self::Join(_) | Self::Union(_) | Self::Select(_) => {}
         }
     }

@@ -1,7 +1,7 @@
 //! Which results a change of the data may touch.
 
 use oxrdf::NamedNode;
-use qc_algebra::{Form, Node, Path, Pattern, Query, Term};
+use qc_algebra::{Expr, Form, Function, Node, Opaque, Path, Pattern, Query, Term};
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 /// What an update may touch.
@@ -57,7 +57,12 @@ impl Footprint {
             Node::Pattern(Pattern::Graph(_, inner)) => {
                 !matches!(inner.as_sequence().0, Pattern::Quads(quads) if quads.iter().any(|quad| quad.graph.is_none()))
             }
-            _ => false,
+            Node::Expr(Expr::Call(Function::Opaque(Opaque::Label(label)), _)) => {
+                predicates.push(&label.property);
+                false
+            }
+            // Inference and searches read what the query does not name.
+            other => matches!(other, Node::Pattern(Pattern::Extension(_))),
         });
         if is_open || matches!(query.form, Form::Describe(_)) {
             return Self::EVERYTHING;

@@ -62,6 +62,7 @@ impl Reuse {
                     let is_pure = PURE_NAMESPACES.iter().any(|pure| iri.as_str().starts_with(pure));
                     if is_pure { Self::Proved } else { Self::Never }
                 }
+                Node::Pattern(Pattern::Extension(_)) => Self::SameText,
                 Node::Constant(Term::Iri(iri)) if is_magic(iri.as_str()) => Self::SameText,
                 Node::Pattern(Pattern::Path(_, path, _)) => {
                     let mut links = Vec::new();

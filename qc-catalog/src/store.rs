@@ -103,6 +103,7 @@ impl Store {
         let is_same = |known: &Arc<Parser>| {
             Arc::ptr_eq(known, parser)
                 || (known.base() == parser.base()
+                    && known.dialect() == parser.dialect()
                     && known.prefixes().iter().eq(parser.prefixes().iter()))
         };
         let at = self.parsers.iter().rposition(is_same).unwrap_or(self.parsers.len());

@@ -2,10 +2,11 @@
 
 use crate::output::{self, SyntaxError};
 use anyhow::Context;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sparql_qc::algebra::ParseError;
 use sparql_qc::rdfs::Schema;
 use sparql_qc::source::{self, Encoding, Source, SourceOptions};
-use sparql_qc::{Parser, Query};
+use sparql_qc::{Dialect, Parser, Query};
 use std::io::Cursor;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,6 +14,9 @@ use std::sync::Arc;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Input")]
 pub(crate) struct InputArguments {
+    /// Read queries as this endpoint does: with its prefixes and its additions to SPARQL
+    #[arg(long, value_name = "NAME", default_value_t, ignore_case = true, value_parser = dialects())]
+    dialect: Dialect,
     /// Resolve relative IRIs against this one
     #[arg(long, value_name = "IRI")]
     base: Option<String>,
@@ -25,6 +29,11 @@ pub(crate) struct InputArguments {
     /// Stop at the first record that cannot be read
     #[arg(long)]
     strict: bool,
+}
+
+fn dialects() -> impl TypedValueParser<Value = Dialect> {
+    PossibleValuesParser::new(Dialect::ALL.iter().map(|dialect| dialect.name()))
+        .try_map(|name| name.parse::<Dialect>())
 }
 
 /// How queries are read and parsed.
@@ -43,7 +52,7 @@ pub(crate) struct Given {
 impl InputArguments {
     pub(crate) fn load(&self) -> anyhow::Result<Input> {
         let options = SourceOptions::default().with_encoding(self.encoding);
-        let mut parser = Parser::new();
+        let mut parser = Parser::new().with_dialect(self.dialect);
         // The place of the fault in an IRI would read as one in a query.
         let cause = |error: ParseError| anyhow::anyhow!("{}", error.message());
         if let Some(base) = &self.base {

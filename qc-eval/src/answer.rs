@@ -33,6 +33,9 @@ pub enum EvaluationError {
     /// The evaluator has a fault that this query meets.
     #[error("the evaluator failed on this query")]
     Panicked,
+    /// Wikidata's label service is asked about an entity that has a label, or about a blank node.
+    #[error("the label service is evaluated only for entities that have no label in the data")]
+    Labelled,
     /// The rows are not those of the residual's view.
     #[error("the view's rows have no column ?{0}")]
     MissingColumn(String),

@@ -14,6 +14,7 @@
 
 mod answer;
 mod feed;
+mod labels;
 mod literals;
 mod referee;
 mod run;

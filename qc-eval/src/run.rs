@@ -1,6 +1,7 @@
 //! Evaluation on a dataset.
 
 use crate::answer::{Answer, EvaluationError};
+use crate::labels::with_labels;
 use oxrdf::Dataset;
 use qc_algebra::{Node, Pattern, Query, Select, Step};
 use spareval::{QueryEvaluator, QueryableDataset};
@@ -8,14 +9,17 @@ use spareval::{QueryEvaluator, QueryableDataset};
 /// Evaluates `query` on `dataset` as it is written, with no optimisation. Every join compares all
 /// pairs of rows, so this is for small data, such as a counterexample.
 pub fn evaluate(query: &Query, dataset: &Dataset) -> Result<Answer, EvaluationError> {
-    run(&QueryEvaluator::new().without_optimizations(), query, dataset)
+    let evaluator = QueryEvaluator::new().without_optimizations();
+    with_labels(&evaluator, query, dataset, |evaluator| run(evaluator, query, dataset))
 }
 
 /// Evaluates `query` on `dataset` with planned joins.
 pub fn evaluate_planned(query: &Query, dataset: &Dataset) -> Result<Answer, EvaluationError> {
     let mut query = query.clone();
     fence_optionals(&mut query.select.pattern);
-    run(&QueryEvaluator::new(), &query, dataset)
+    with_labels(&QueryEvaluator::new(), &query, dataset, |evaluator| {
+        run(evaluator, &query, dataset)
+    })
 }
 
 pub(crate) fn run<'a>(

@@ -1,7 +1,9 @@
 //! What a query and a view may contain.
 
 use crate::Unsupported;
-use qc_algebra::{AggregateFunction, Duplicates, Expr, Form, Function, Node, Pattern, Query};
+use qc_algebra::{
+    AggregateFunction, Duplicates, Expr, Form, Function, Node, Opaque, Pattern, Query,
+};
 
 /// Checks a query over the views. Paths and patterns are checked as they are expanded.
 pub(crate) fn query(query: &Query) -> Result<(), Unsupported> {
@@ -39,6 +41,10 @@ fn outside_access(node: Node) -> Option<Unsupported> {
         Node::Pattern(Pattern::Service { .. }) => Some(Unsupported::Service),
         Node::Expr(Expr::Call(function @ Function::Custom(iri), _)) if function.is_extension() => {
             Some(Unsupported::ExtensionFunction(iri.as_str().to_owned()))
+        }
+        Node::Expr(Expr::Call(Function::Opaque(Opaque::Label(_)), _)) => Some(Unsupported::Service),
+        Node::Pattern(Pattern::Extension(_)) | Node::Expr(Expr::Call(Function::Opaque(_), _)) => {
+            node.dialect_part().map(Unsupported::Dialect)
         }
         _ => None,
     }

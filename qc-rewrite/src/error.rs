@@ -22,6 +22,9 @@ pub enum Unsupported {
     /// A function outside SPARQL 1.1, with its IRI.
     #[error("the extension function <{0}> may read data outside the views")]
     ExtensionFunction(String),
+    /// A part of a dialect that has no standard form.
+    #[error("{0} has no standard form, and may read data outside the views")]
+    Dialect(&'static str),
     /// A blank node in a view's template.
     #[error("a blank node in the template is new on each evaluation, so no query can join on it")]
     BlankNodeInTemplate,

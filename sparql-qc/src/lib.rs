@@ -13,7 +13,7 @@
 //! ```
 
 pub use qc_algebra as algebra;
-pub use qc_algebra::{Parser, Query};
+pub use qc_algebra::{Dialect, Parser, Query};
 #[cfg(feature = "cache")]
 pub use qc_cache as cache;
 #[cfg(feature = "catalog")]

@@ -4,8 +4,8 @@ mod order;
 
 use crate::write::base_of;
 use crate::{
-    Aggregate, AggregateFunction, Duplicates, Expr, Form, Function, Operator, Path, Pattern, Quad,
-    Query, Select, Step, Term, Values, Var, Writer,
+    Aggregate, AggregateFunction, Duplicates, Expr, Form, Function, Label, Opaque, Operator, Path,
+    Pattern, Quad, Query, Select, Step, Term, Values, Var, Writer,
 };
 use oxrdf::{BlankNode, Literal, NamedNode, Variable};
 use spargebra::algebra::{
@@ -83,6 +83,11 @@ fn balanced<T>(mut items: Vec<T>, pair: &impl Fn(Box<T>, Box<T>) -> T) -> Option
 
 fn join(left: GraphPattern, right: GraphPattern) -> GraphPattern {
     GraphPattern::Join { left: Box::new(left), right: Box::new(right) }
+}
+
+/// A call that an evaluator refuses, by this name, unless it is given the function.
+fn foreign(name: &str, arguments: Vec<Expression>) -> Expression {
+    Expression::FunctionCall(target::Function::Custom(NamedNode::new_unchecked(name)), arguments)
 }
 
 fn no_solutions() -> GraphPattern {
@@ -221,6 +226,10 @@ impl Lowering<'_> {
             }),
             Pattern::Values(values) => self.values(values),
             Pattern::Select(select) => self.select(select),
+            Pattern::Extension(extension) => GraphPattern::Filter {
+                expr: foreign(extension.syntax.name(), Vec::new()),
+                inner: Box::new(self.pattern(&extension.pattern)),
+            },
             Pattern::Service { endpoint, silent, pattern } => {
                 self.name(endpoint).map_or_else(no_solutions, |name| GraphPattern::Service {
                     name,
@@ -334,6 +343,10 @@ fn call(function: &Function, arguments: Vec<Expression>) -> Option<Expression> {
         Function::Custom(iri) => {
             E::FunctionCall(target::Function::Custom(NamedNode::clone(iri)), rest.collect())
         }
+        Function::Opaque(Opaque::Label(label)) => {
+            foreign(Label::SERVICE, rest.chain([label.property.clone().into()]).collect())
+        }
+        Function::Opaque(Opaque::Like) => foreign("LIKE", rest.collect()),
         built_in => E::FunctionCall(built_in.to_built_in()?, rest.collect()),
     })
 }

@@ -3,8 +3,9 @@
 use super::error::{ParseError, ParseErrorKind};
 use super::mend::{Mended, STAND_IN};
 use crate::{
-    Aggregate, AggregateFunction, Dataset, Duplicates, Expr, Form, Function, Grouping, Operator,
-    OrderKey, Path, Pattern, Quad, Query, Select, Step, Term, Values, Var, Variables,
+    Aggregate, AggregateFunction, Dataset, Duplicates, Expr, Form, Function, Grouping, Label,
+    Opaque, Operator, OrderKey, Path, Pattern, Quad, Query, Select, Step, Term, Values, Var,
+    Variables,
 };
 use ahash::AHashMap;
 use oxrdf::{BlankNode, NamedNode, Variable};
@@ -400,7 +401,12 @@ impl Converter<'_> {
                     |e| if let E::And(a, b) = e { Link::Pair(*a, *b) } else { Link::End(e) };
                 (Function::And, unchain(expr, split).collect())
             }
-            E::Equal(a, b) => (Function::Equal, vec![*a, *b]),
+            E::Equal(a, b) => match *b {
+                E::FunctionCall(function, pattern) if stands_in(&function, "LIKE") => {
+                    (Function::Opaque(Opaque::Like), [*a].into_iter().chain(pattern).collect())
+                }
+                b => (Function::Equal, vec![*a, b]),
+            },
             E::SameTerm(a, b) => (Function::SameTerm, vec![*a, *b]),
             E::Less(a, b) | E::Greater(b, a) => (Function::Less, vec![*a, *b]),
             E::LessOrEqual(a, b) | E::GreaterOrEqual(b, a) => (Function::LessOrEqual, vec![*a, *b]),
@@ -412,6 +418,11 @@ impl Converter<'_> {
             E::If(a, b, c) => (Function::If, vec![*a, *b, *c]),
             E::Coalesce(mut list) if list.len() == 1 => return self.expr(list.swap_remove(0)),
             E::Coalesce(list) => (Function::Coalesce, list),
+            E::FunctionCall(function, mut arguments) if stands_in(&function, "LABEL") => {
+                let Some(label) = label(&arguments) else { return self.unsupported() };
+                arguments.truncate(1);
+                (Function::Opaque(Opaque::Label(Arc::new(label))), arguments)
+            }
             E::FunctionCall(function, arguments) => {
                 (self.function(function, arguments.len())?, arguments)
             }
@@ -436,6 +447,21 @@ impl Converter<'_> {
             other => Function::from_built_in(&other).map_or_else(|| self.unsupported(), Ok),
         }
     }
+}
+
+fn stands_in(function: &source::Function, name: &str) -> bool {
+    matches!(function, source::Function::Custom(iri) if iri.as_str().strip_prefix(STAND_IN) == Some(name))
+}
+
+/// From the entity, the property and the lists of languages.
+fn label(arguments: &[Expression]) -> Option<Label> {
+    let [_, Expression::NamedNode(property), lists @ ..] = arguments else { return None };
+    let mut languages = Vec::new();
+    for list in lists {
+        let Expression::Literal(list) = list else { return None };
+        languages.extend(list.value().split(',').map(str::trim));
+    }
+    Some(Label { property: property.clone(), languages: languages.join(",") })
 }
 
 /// spargebra's own names are random 128-bit numbers.

@@ -8,6 +8,8 @@ use super::mend::Mended;
 use std::borrow::Cow;
 use std::ops::Range;
 
+pub(super) const ALIAS_IN_USE: &str = "AS in SELECT names a variable that is in use";
+
 /// The side conditions of the grammar: a piece of spargebra's wording, the cause and the cure.
 const SIDE_CONDITIONS: [(&str, &str, &str); 10] = [
     (
@@ -15,7 +17,7 @@ const SIDE_CONDITIONS: [(&str, &str, &str); 10] = [
         "SELECT uses a variable that is neither grouped nor aggregated",
         "add it to GROUP BY, or wrap it in an aggregate such as SAMPLE",
     ),
-    ("SELECT overrides", "AS in SELECT names a variable that is in use", "choose a new name"),
+    ("SELECT overrides", ALIAS_IN_USE, "choose a new name"),
     ("BIND is overriding", "BIND names a variable that is in use", "choose a new name"),
     ("Duplicated variable name", "SELECT names two columns alike", "choose a new name"),
     ("SELECT * is not", "SELECT * cannot go with grouping", "list the columns"),

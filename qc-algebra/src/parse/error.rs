@@ -1,3 +1,4 @@
+use crate::Dialect;
 use std::ops::Range;
 
 /// Why a text is not a query, and where.
@@ -13,6 +14,7 @@ struct Details {
     span: Range<usize>,
     line: usize,
     column: usize,
+    dialects: Vec<Dialect>,
 }
 
 /// The kinds of [`ParseError`].
@@ -33,6 +35,8 @@ pub enum ParseErrorKind {
     Update,
     /// The query is past one of the [`limits`](crate::limits).
     Limit,
+    /// The text is a template, with placeholders to fill in.
+    Template,
 }
 
 impl ParseError {
@@ -43,7 +47,28 @@ impl ParseError {
         message: impl Into<String>,
     ) -> Self {
         let (line, column) = locate(text, span.start);
-        Self(Box::new(Details { kind, message: message.into(), help: None, span, line, column }))
+        let (message, dialects) = (message.into(), Vec::new());
+        Self(Box::new(Details { kind, message, help: None, span, line, column, dialects }))
+    }
+
+    pub(super) fn past_limit(text: &str, span: Range<usize>, most: usize, what: &str) -> Self {
+        Self::new(
+            ParseErrorKind::Limit,
+            text,
+            span,
+            format!("the query is past the limit of {most} {what}"),
+        )
+    }
+
+    pub(super) fn with_dialects(mut self, dialects: Vec<Dialect>) -> Self {
+        if !dialects.is_empty() {
+            let flags = Vec::from_iter(dialects.iter().map(|name| format!("--dialect {name}")));
+            let otherwise =
+                self.0.help.map(|help| format!("; otherwise {help}")).unwrap_or_default();
+            self.0.help = Some(format!("it parses with {}{otherwise}", flags.join(" or ")));
+        }
+        self.0.dialects = dialects;
+        self
     }
 
     pub(super) fn with_help(mut self, help: impl Into<String>) -> Self {
@@ -54,6 +79,17 @@ impl ParseError {
     pub(super) fn moved(mut self, text: &str, span: Range<usize>) -> Self {
         (self.0.line, self.0.column) = locate(text, span.start);
         self.0.span = span;
+        self
+    }
+
+    /// Quotes `given` wherever the cause or the cure quotes `written`.
+    pub(super) fn requoted(mut self, written: &str, given: &str) -> Self {
+        let (written, given) = (excerpt(written), excerpt(given));
+        for text in self.0.help.iter_mut().chain([&mut self.0.message]) {
+            for quote in ["`", "`("].into_iter().filter(|_| !written.is_empty()) {
+                *text = text.replacen(&format!("{quote}{written}"), &format!("{quote}{given}"), 1);
+            }
+        }
         self
     }
 
@@ -70,6 +106,11 @@ impl ParseError {
     /// The cure, where one is known.
     pub fn help(&self) -> Option<&str> {
         self.0.help.as_deref()
+    }
+
+    /// The other dialects in which the text parses.
+    pub fn dialects(&self) -> &[Dialect] {
+        &self.0.dialects
     }
 
     /// The bytes at fault in the text that was given.

@@ -14,6 +14,8 @@ pub(super) enum Kind {
     Atom,
     Keyword(Keyword),
     Punctuation(u8),
+    /// A word that only a dialect may have, or `%name`.
+    Word,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -67,11 +69,16 @@ pub(super) struct Lexer<'a> {
     at: usize,
     /// No prefixed name starts before here. Without it, `a.a.a.a` would take quadratic time.
     no_name_before: usize,
+    takes_any_word: bool,
 }
 
 impl<'a> Lexer<'a> {
     pub(super) fn new(text: &'a str) -> Self {
-        Self { text, at: 0, no_name_before: 0 }
+        Self { text, at: 0, no_name_before: 0, takes_any_word: false }
+    }
+
+    pub(super) fn for_dialect(text: &'a str) -> Self {
+        Self { takes_any_word: true, ..Self::new(text) }
     }
 
     /// The next token. `after_operand` says that `<` compares here and starts no IRI.
@@ -89,6 +96,7 @@ impl<'a> Lexer<'a> {
             b'?' | b'$' if IN_VARIABLE[usize::from(second)] => {
                 (Kind::Var, self.run(start + 1, &IN_VARIABLE))
             }
+            b'%' if self.takes_any_word => (Kind::Word, self.run(start + 1, &IN_VARIABLE)),
             b'"' | b'\'' => (Kind::Atom, self.string_end(start, first)?),
             b'@' => {
                 (Kind::Atom, self.until(start + 1, |b| !b.is_ascii_alphanumeric() && b != b'-'))
@@ -203,6 +211,7 @@ impl<'a> Lexer<'a> {
         match Keyword::of(word).map(|found| (found, word.len())).or_else(|| Keyword::opening(word))
         {
             Some((keyword, length)) => Ok((Kind::Keyword(keyword), start + length)),
+            None if self.takes_any_word => Ok((Kind::Word, start + word.len())),
             None => Err(unknown_word(self.text, start, word)),
         }
     }

@@ -1,19 +1,20 @@
 //! The token pass. It enforces the limits, names the causes that spargebra obscures, and edits
 //! the text where spargebra would reject a valid query or take exponential time.
 
+use super::brackets::{self, closer};
 use super::cost::Cost;
 use super::error::{ParseError, ParseErrorKind, excerpt};
 use super::keyword::Keyword;
 use super::lexer::{Kind, Lexer, Token};
 use super::limits;
-use crate::Prefixes;
+use crate::{Dialect, Prefixes};
 use ahash::AHashSet;
 use oxrdf::vocab::xsd;
 use smallvec::SmallVec;
 use std::borrow::Cow;
 use std::ops::Range;
 
-/// Starts the IRIs that stand in for `!`, `REGEX`, `REPLACE` and `SUBSTR`.
+/// Starts the IRIs that stand in for `!`, `REGEX`, `REPLACE`, `SUBSTR` and the parts of a dialect.
 pub(super) const STAND_IN: &str = "urn:sparql-qc:built-in:";
 /// spargebra reads the inside of some constructs twice. This many may nest untouched.
 const FREE_DOUBLINGS: usize = 2;
@@ -84,6 +85,7 @@ struct Frame {
 struct Pass<'a> {
     text: &'a str,
     defaults: &'a Prefixes,
+    dialect: Dialect,
     out: Mended<'a>,
     frame: Frame,
     enclosing: SmallVec<[Frame; 8]>,
@@ -118,11 +120,16 @@ impl<'a> Names<'a> {
     }
 }
 
-pub(super) fn mend<'a>(text: &'a str, defaults: &'a Prefixes) -> Result<Mended<'a>, ParseError> {
+pub(super) fn mend<'a>(
+    text: &'a str,
+    defaults: &'a Prefixes,
+    dialect: Dialect,
+) -> Result<Mended<'a>, ParseError> {
     let nothing = Token { kind: Kind::Punctuation(b' '), text: "", start: 0 };
     let mut pass = Pass {
         text,
         defaults,
+        dialect,
         out: Mended {
             text: Cow::Borrowed(text),
             edits: Vec::new(),
@@ -192,7 +199,7 @@ impl<'a> Pass<'a> {
             Kind::Var => self.variable(token),
             Kind::Keyword(keyword) => self.keyword(keyword, token)?,
             Kind::Punctuation(byte) => self.punctuation(byte, token)?,
-            Kind::Atom => self.atom(token),
+            Kind::Atom | Kind::Word => self.atom(token),
         }
         if matches!(token.kind, Kind::Var | Kind::Atom) {
             self.open_negation = None;
@@ -257,7 +264,9 @@ impl<'a> Pass<'a> {
             return Ok(());
         }
         if !self.declared.contains(prefix) {
-            let Some(namespace) = self.defaults.get(prefix) else {
+            let Some(namespace) =
+                self.defaults.get(prefix).or_else(|| self.dialect.namespace(prefix))
+            else {
                 let prefix = excerpt(prefix);
                 let message = format!("the prefix `{prefix}:` is not declared");
                 return Err(self
@@ -371,7 +380,7 @@ impl<'a> Pass<'a> {
             (b'*', Context::SelectList) if self.enclosing.is_empty() => {
                 self.out.star_order = Some(Vec::new());
             }
-            (b',', Context::SelectList) => {
+            (b',', Context::SelectList) if !self.dialect.is_virtuoso() => {
                 let message = "commas between selected variables are Virtuoso's dialect";
                 let error = self.error(ParseErrorKind::Unsupported, &token, message);
                 return Err(error.with_help("separate the variables with spaces"));
@@ -463,11 +472,8 @@ impl<'a> Pass<'a> {
         let closed = self.frame;
         let expected = closer(closed.opener);
         let Some(outer) = self.enclosing.pop().filter(|_| byte == expected) else {
-            let message = match closed.opener {
-                0 => format!("this `{}` closes nothing", token.text),
-                _ => format!("expected `{}`, found `{}`", char::from(expected), token.text),
-            };
-            return Err(self.error(ParseErrorKind::Syntax, &token, message));
+            let opener = Some(closed.opener).filter(|opener| *opener != 0);
+            return Err(brackets::mismatched(self.text, opener, &token));
         };
         self.frame = outer;
         if closed.closes_stand_in {
@@ -486,10 +492,7 @@ impl<'a> Pass<'a> {
     fn finish(mut self) -> Result<Mended<'a>, ParseError> {
         let Frame { opener, start, .. } = self.frame;
         if opener != 0 {
-            let message = format!("this `{}` is never closed", char::from(opener));
-            let error =
-                ParseError::new(ParseErrorKind::Syntax, self.text, start..start + 1, message);
-            return Err(error.with_help(format!("add `{}`", char::from(closer(opener)))));
+            return Err(brackets::unclosed(self.text, opener, start));
         }
         self.end_selection();
         self.check_cost(&self.recent[0])?;
@@ -530,15 +533,6 @@ impl<'a> Pass<'a> {
         if count <= most {
             return Ok(());
         }
-        let message = format!("the query is past the limit of {most} {what}");
-        Err(self.error(ParseErrorKind::Limit, token, message))
-    }
-}
-
-fn closer(opener: u8) -> u8 {
-    match opener {
-        b'(' => b')',
-        b'[' => b']',
-        _ => b'}',
+        Err(ParseError::past_limit(self.text, token.span(), most, what))
     }
 }

@@ -1,5 +1,6 @@
-//! Text to algebra: a token pass, then spargebra, then a conversion.
+//! Text to algebra: a dialect's translation, a token pass, then spargebra, then a conversion.
 
+mod brackets;
 mod convert;
 mod cost;
 mod diagnose;
@@ -9,18 +10,22 @@ mod keyword;
 mod lexer;
 pub mod limits;
 mod mend;
+mod pasted;
+mod translate;
 
 pub use error::{ParseError, ParseErrorKind};
 
-use crate::{Prefixes, Query};
+use crate::{Dialect, Prefixes, Query};
 use lexer::{Kind, Lexer};
 use spargebra::SparqlParser;
+use translate::Translation;
 
-/// Parses queries, with an optional base and predefined prefixes.
+/// Parses queries, with an optional base, predefined prefixes and a dialect.
 #[derive(Clone, Debug, Default)]
 pub struct Parser {
     base: Option<String>,
     prefixes: Prefixes,
+    dialect: Dialect,
 }
 
 impl Parser {
@@ -43,12 +48,24 @@ impl Parser {
         Ok(self)
     }
 
+    /// Reads `dialect`. Its prefixes yield to a query's own and to those given here.
+    #[must_use]
+    pub fn with_dialect(mut self, dialect: Dialect) -> Self {
+        self.dialect = dialect;
+        self
+    }
+
+    /// The dialect.
+    pub fn dialect(&self) -> Dialect {
+        self.dialect
+    }
+
     /// The base, if one was given.
     pub fn base(&self) -> Option<&str> {
         self.base.as_deref()
     }
 
-    /// The predefined prefixes.
+    /// The predefined prefixes, without the dialect's.
     pub fn prefixes(&self) -> &Prefixes {
         &self.prefixes
     }
@@ -56,6 +73,7 @@ impl Parser {
     /// The prefixes to show terms with: the usual ones, the predefined ones, and those in `texts`.
     pub fn prefixes_with(&self, texts: &[&str]) -> Prefixes {
         let mut prefixes = Prefixes::standard();
+        self.dialect.prefixes().for_each(|(prefix, namespace)| prefixes.insert(prefix, namespace));
         self.prefixes.iter().for_each(|(prefix, namespace)| prefixes.insert(prefix, namespace));
         texts.iter().for_each(|text| prefixes.read_from_query(text));
         prefixes
@@ -63,12 +81,26 @@ impl Parser {
 
     /// Parses one query.
     pub fn parse(&self, text: &str) -> Result<Query, ParseError> {
-        match self.parse_decoded(text) {
+        self.parse_escaped(text).map_err(|error| {
+            if matches!(error.kind(), ParseErrorKind::Limit | ParseErrorKind::Update) {
+                return error;
+            }
+            let others = Dialect::ALL[1..].iter().filter(|other| **other != self.dialect);
+            let parses = |other: &Dialect| self.parse_decoded(text, *other, false).is_ok();
+            match Vec::from_iter(others.copied().filter(parses)) {
+                dialects if dialects.is_empty() => pasted::cause(text, &error).unwrap_or(error),
+                dialects => error.with_dialects(dialects),
+            }
+        })
+    }
+
+    fn parse_escaped(&self, text: &str) -> Result<Query, ParseError> {
+        match self.parse_decoded(text, self.dialect, true) {
             Err(error)
                 if escapes::touches(text, error.span())
                     && error.kind() != ParseErrorKind::Limit =>
             {
-                self.parse_decoded(&escapes::decoded(text)).map_err(|error| {
+                self.parse_decoded(&escapes::decoded(text), self.dialect, true).map_err(|error| {
                     let span = escapes::original_span(text, error.span());
                     error.moved(text, span)
                 })
@@ -77,8 +109,34 @@ impl Parser {
         }
     }
 
-    fn parse_decoded(&self, text: &str) -> Result<Query, ParseError> {
-        let mended = mend::mend(text, &self.prefixes)?;
+    /// Finding the cause of a refusal takes several parses, so it is done only if `explains`.
+    fn parse_decoded(
+        &self,
+        text: &str,
+        dialect: Dialect,
+        explains: bool,
+    ) -> Result<Query, ParseError> {
+        let standard = |text: &str| self.parse_standard(text, dialect, explains);
+        if dialect == Dialect::Standard {
+            return standard(text);
+        }
+        let translated = |hides_shadowed| {
+            Translation::new(text, dialect, &self.prefixes, hides_shadowed)?.parse_with(standard)
+        };
+        // Only a query that the standard refuses has its variables renamed.
+        translated(false).or_else(|error| match error.message() {
+            diagnose::ALIAS_IN_USE | "" => translated(true),
+            _ => Err(error),
+        })
+    }
+
+    fn parse_standard(
+        &self,
+        text: &str,
+        dialect: Dialect,
+        explains: bool,
+    ) -> Result<Query, ParseError> {
+        let mended = mend::mend(text, &self.prefixes, dialect)?;
         let invalid = |error: oxiri::IriParseError| {
             ParseError::new(ParseErrorKind::InvalidIri, text, 0..0, error.to_string())
         };
@@ -97,6 +155,7 @@ impl Parser {
         let stack = (96 << 10) + mended.depth * (48 << 10) + mended.tokens * (1 << 10);
         stacker::maybe_grow(stack, stack + (1 << 20), || match inner()?.parse_query(&mended.text) {
             Ok(parsed) => convert::query(parsed, text, &mended),
+            Err(_) if !explains => Err(ParseError::new(ParseErrorKind::Syntax, text, 0..0, "")),
             Err(_) => Err(diagnose::explain(text, &mended, self.base.is_some(), complaint)),
         })
     }

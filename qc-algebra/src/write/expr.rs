@@ -1,5 +1,5 @@
 use super::Output;
-use crate::{Aggregate, AggregateFunction, Expr, Function, Operator, Term, Var};
+use crate::{Aggregate, AggregateFunction, Expr, Function, Opaque, Operator, Term, Var};
 
 /// How tightly an expression binds, loosest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,6 +23,7 @@ fn tightness(expr: &Expr) -> Tightness {
         (Function::Or, _) => Tightness::Or,
         (Function::And, _) => Tightness::And,
         (Function::Equal | Function::Less | Function::LessOrEqual | Function::In, _)
+        | (Function::Opaque(Opaque::Like), _)
         | (Function::Not, [Expr::Call(Function::Equal | Function::In, _)]) => Tightness::Comparison,
         (Function::Arithmetic(operators), _) => {
             operators.last().map_or(Tightness::Sum, |last| symbol(*last).1)
@@ -93,6 +94,15 @@ impl<'a> Output<'a> {
                     symbols[usize::from(flip)],
                     Comparison,
                 );
+            }
+            (Function::Opaque(Opaque::Like), [text, pattern]) => {
+                self.operand(text, Comparison);
+                self.put(" LIKE ");
+                self.operand(pattern, Unary);
+            }
+            (Function::Opaque(Opaque::Label(label)), _) => {
+                self.iri(label.property.as_ref());
+                self.list(arguments);
             }
             (Function::In, _) => self.membership(arguments, " IN "),
             (Function::Not, [Expr::Call(Function::In, inner)]) => {

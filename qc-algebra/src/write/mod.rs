@@ -1,5 +1,6 @@
 //! Algebra to text.
 
+mod dialect;
 mod expr;
 mod pattern;
 mod tree;
@@ -7,7 +8,7 @@ mod tree;
 use crate::{
     Duplicates, Expr, Form, Function, Node, Pattern, Prefixes, Query, Select, Term, Var, Variables,
 };
-use ahash::AHashSet;
+use ahash::{AHashMap, AHashSet};
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNodeRef};
 use std::cell::RefCell;
@@ -54,7 +55,7 @@ impl<'a> Writer<'a> {
     pub fn query(&self, query: &Query) -> String {
         let mut body = Output::new(self);
         body.query(query);
-        let mut text = String::new();
+        let mut text = dialect::pragmas(query);
         if let Some(base) = base_of(query) {
             text.push_str(&format!("BASE {base}\n"));
         }
@@ -142,11 +143,13 @@ struct Output<'a> {
     indent: usize,
     /// The grouped query whose aggregates stand in for their variables.
     grouped: Option<&'a Select>,
+    /// The named subqueries that have been written.
+    named: AHashMap<&'a str, &'a Select>,
 }
 
 impl<'a> Output<'a> {
     fn new(writer: &'a Writer<'a>) -> Self {
-        Self { writer, text: String::new(), indent: 0, grouped: None }
+        Self { writer, text: String::new(), indent: 0, grouped: None, named: AHashMap::new() }
     }
 
     fn after(mut self, write: impl FnOnce(&mut Self)) -> String {
@@ -219,6 +222,7 @@ impl<'a> Output<'a> {
                 }
             }
         }
+        self.named_subqueries(query);
         self.line("WHERE ");
         self.where_and_modifiers(select);
     }
@@ -301,7 +305,15 @@ impl<'a> Output<'a> {
 
     fn var(&mut self, var: Var) {
         self.put("?");
-        self.put(&self.writer.name(var));
+        let mut name = self.writer.name(var);
+        // Virtuoso calls a column `callret-0`, which no query can.
+        if name.contains('-') {
+            name = name.replace('-', "_");
+            while self.writer.names.contains(&name) {
+                name.push('_');
+            }
+        }
+        self.put(&name);
     }
 
     fn term(&mut self, term: &Term) {

@@ -1,5 +1,5 @@
 use super::Output;
-use crate::{Expr, Path, Pattern, Quad, Step, Values};
+use crate::{Expr, Function, Opaque, Path, Pattern, Quad, Step, Values};
 
 impl<'a> Output<'a> {
     pub(super) fn group(&mut self, pattern: &'a Pattern) {
@@ -63,6 +63,11 @@ impl<'a> Output<'a> {
                 self.line("MINUS ");
                 self.group(operand);
             }
+            Step::Bind(var, Expr::Call(Function::Opaque(Opaque::Label(label)), entity))
+                if entity.len() == 1 =>
+            {
+                self.label_service(label, &entity[0], *var);
+            }
             Step::Bind(var, expr) => {
                 self.line("BIND");
                 self.aliased(expr, *var);
@@ -77,7 +82,7 @@ impl<'a> Output<'a> {
     }
 
     /// A pattern as something that joins with what precedes it.
-    fn element(&mut self, pattern: &'a Pattern) {
+    pub(super) fn element(&mut self, pattern: &'a Pattern) {
         match pattern {
             Pattern::Quads(quads) => self.quads(quads),
             Pattern::Path(subject, path, object) => {
@@ -106,6 +111,7 @@ impl<'a> Output<'a> {
                 self.group(inner);
             }
             Pattern::Values(values) => self.values(values),
+            Pattern::Extension(extension) => self.extension(extension),
             Pattern::Service { endpoint, silent, pattern } => {
                 self.line(if *silent { "SERVICE SILENT " } else { "SERVICE " });
                 self.term(endpoint);

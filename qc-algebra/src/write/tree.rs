@@ -96,6 +96,10 @@ impl<'a> Output<'a> {
                 self.term(object);
             }
             Pattern::Values(values) => self.values(values),
+            Pattern::Extension(extension) => {
+                self.line(&format!("opaque: {}", extension.syntax.name()));
+                return self.below(|out| out.pattern_tree(&extension.pattern));
+            }
             Pattern::Join(_) => self.line("join"),
             Pattern::Union(_) => self.line("union"),
             Pattern::Graph(name, _) | Pattern::Service { endpoint: name, .. } => {

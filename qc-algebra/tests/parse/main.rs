@@ -1,5 +1,6 @@
 //! Tests of the parser: what it mends, what it says, and what it refuses.
 
+mod dialects;
 mod limits;
 mod messages;
 mod traps;

@@ -6,7 +6,7 @@ use crate::store::{Outline, Store, ViewId};
 use crate::{Catalog, PutError, View};
 use qc_algebra::filter::Scale;
 use qc_algebra::intern::Id;
-use qc_algebra::{Parser, Var};
+use qc_algebra::{Dialect, Parser, Var};
 use qc_mvindex::{MvIndex, PatternId};
 use serde::{Deserialize, Serialize};
 use std::io::{self, Read, Write};
@@ -20,6 +20,9 @@ const REVISION: u32 = 2;
 
 /// In the order of their declaration, which gives their numbers in a file.
 const SCALES: [Scale; 4] = [Scale::Number, Scale::Time, Scale::Text, Scale::Suffix];
+
+/// Stands for a prefix, which it cannot be, to give the name of a dialect.
+const DIALECT: &str = ":dialect";
 
 /// A base, and prefixes with their namespaces.
 type StoredParser = (Option<String>, Vec<(String, String)>);
@@ -77,7 +80,9 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
             .prefixes()
             .iter()
             .map(|(prefix, namespace)| (prefix.to_owned(), namespace.to_owned()));
-        (parser.base().map(str::to_owned), prefixes.collect())
+        let dialect = Some(parser.dialect()).filter(|dialect| *dialect != Dialect::Standard);
+        let dialect = dialect.map(|dialect| (DIALECT.to_owned(), dialect.to_string()));
+        (parser.base().map(str::to_owned), prefixes.chain(dialect).collect())
     };
     // The store keeps every length and count within 32 bits.
     let length = |text: &str| text.len() as u32;
@@ -219,8 +224,10 @@ fn read_store(texts: Vec<u8>, keys: Vec<u8>, sources: &[u8]) -> Option<Store> {
             base.iter().try_fold(Parser::new(), |parser, base| parser.with_base(base)).ok()?;
         prefixes
             .iter()
-            .try_fold(parser, |parser, (prefix, namespace)| parser.with_prefix(prefix, namespace))
-            .ok()
+            .try_fold(parser, |parser, (prefix, namespace)| match &**prefix {
+                DIALECT => Some(parser.with_dialect(namespace.parse().ok()?)),
+                _ => parser.with_prefix(prefix, namespace).ok(),
+            })
             .map(Arc::new)
     };
     Store::from_parts(

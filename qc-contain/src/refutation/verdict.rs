@@ -115,7 +115,7 @@ pub enum Reason {
     #[error("the engine decides what DESCRIBE returns, so no dataset can refute this")]
     Describe,
     /// A query calls a function that only some engine knows.
-    #[error("no proof was found, and the function <{0}> cannot be evaluated here")]
+    #[error("no proof was found, and {} cannot be evaluated here", if .0.contains(':') { format!("the function <{}>", .0) } else { .0.clone() })]
     UnknownFunction(String),
     /// The right query has a `LIMIT` and no order, and may or may not pick the left one's rows.
     #[error("it holds without the LIMITs; with them, it depends on which rows the engine picks")]

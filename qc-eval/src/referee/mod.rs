@@ -7,6 +7,7 @@ mod reliance;
 mod strict;
 
 use crate::answer::{Answer, EvaluationError};
+use crate::labels::with_labels;
 use crate::run::run;
 use casts::with_integer_casts;
 use meter::{Meter, lock};
@@ -50,18 +51,19 @@ impl Referee {
     /// `counts_rows`, the caller will read how often each row comes.
     pub fn new(queries: [&Query; 2], steps: u64, counts_rows: bool) -> Self {
         let meter = Arc::default();
+        let foreign = queries.iter().find_map(|query| Node::Select(&query.select).dialect_part());
         Self {
             strict: with_integer_casts(meter::evaluator(&meter), queries, &meter),
             everyday: with_integer_casts(QueryEvaluator::new(), queries, &meter),
             meter,
             work: Cell::new(0),
             most_work: usize::try_from(steps.saturating_add(steps / 2)).unwrap_or(usize::MAX),
-            unknown_function: RefCell::default(),
             reliance: Reliance::of(queries, counts_rows),
+            unknown_function: RefCell::new(foreign.map(str::to_owned)),
         }
     }
 
-    /// The IRI of an extension function that an evaluation met.
+    /// The IRI of an extension function that an evaluation met, or the name of a dialect's part.
     pub fn unknown_function(&self) -> Option<String> {
         self.unknown_function.borrow().clone()
     }
@@ -122,7 +124,8 @@ impl Referee {
     ) -> Option<Result<Answer, EvaluationError>> {
         let allowance = READS + dataset.len() * 100;
         let left = Cell::new(allowance);
-        let result = run(evaluator, query, Rationed { dataset, left: &left });
+        let rationed = Rationed { dataset, left: &left };
+        let result = with_labels(evaluator, query, dataset, |with| run(with, query, rationed));
         self.work.set(self.work.get() + (allowance - left.get()) / 4);
         (left.get() > 0).then_some(result)
     }

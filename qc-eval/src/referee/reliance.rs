@@ -3,7 +3,7 @@
 use crate::literals::{is_misread, is_respelled, shows_a_spelling};
 use qc_algebra::oxrdf::vocab::xsd;
 use qc_algebra::{
-    AggregateFunction, Duplicates, Expr, Function, Node, Path, Pattern, Query, Step, Term,
+    AggregateFunction, Duplicates, Expr, Function, Node, Opaque, Path, Pattern, Query, Step, Term,
 };
 
 pub(super) struct Reliance {
@@ -39,6 +39,7 @@ impl Reliance {
             reads_values,
             counts_negated_paths: counts && has_negated_path,
             is_unreliable: (counts && is_reduced)
+                || roots.iter().any(|root| root.dialect_part().is_some())
                 || any(is_disputed)
                 || any(is_long_chain)
                 || (reads_values && has_misread_constant)
@@ -57,6 +58,7 @@ fn reads_spelling(node: Node) -> bool {
     use Function::{Coalesce, Custom, Datatype, If, Negate, Plus, Str};
     match node {
         Node::Expr(Expr::Call(Str | Datatype | Negate | Plus | If | Coalesce, _)) => true,
+        Node::Expr(Expr::Call(Function::Opaque(Opaque::Label(_)), _)) => true,
         Node::Expr(Expr::Call(Custom(cast), _)) => **cast == xsd::STRING,
         Node::Select(select) => select
             .aggregates()
