@@ -2,6 +2,7 @@
 
 use crate::Table;
 use qc_algebra::{Form, Query};
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 /// The kind of result that a query has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -53,6 +54,15 @@ impl Answer {
     /// Whether there is no row.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// A hash of the columns and the rows in their order. It is the same in every run of one build.
+    #[doc(hidden)]
+    pub fn digest(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        self.len().hash(&mut hasher);
+        self.table().iter().for_each(|table| table.digest(&mut hasher));
+        hasher.finish()
     }
 
     /// The kind of result.

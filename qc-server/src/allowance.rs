@@ -7,11 +7,16 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 #[derive(Clone, Debug)]
 pub(crate) struct Allowance(Arc<AtomicUsize>);
 
-/// A body, which counts against an [`Allowance`] while it lives.
+/// Bytes that count against an [`Allowance`] while this lives.
+pub(crate) struct Grant {
+    bytes: usize,
+    allowance: Allowance,
+}
+
+/// A body and its grant.
 pub(crate) struct Buffer {
     bytes: Vec<u8>,
-    granted: usize,
-    allowance: Allowance,
+    grant: Grant,
 }
 
 impl Allowance {
@@ -20,7 +25,27 @@ impl Allowance {
     }
 
     pub(crate) fn buffer(&self) -> Buffer {
-        Buffer { bytes: Vec::new(), granted: 0, allowance: self.clone() }
+        Buffer { bytes: Vec::new(), grant: Grant { bytes: 0, allowance: self.clone() } }
+    }
+
+    pub(crate) fn grant(&self, bytes: usize) -> Option<Grant> {
+        let mut grant = self.buffer().grant;
+        grant.grow(bytes).then_some(grant)
+    }
+}
+
+impl Grant {
+    fn grow(&mut self, bytes: usize) -> bool {
+        let take = |left: usize| left.checked_sub(bytes);
+        let is_granted = self.allowance.0.fetch_update(Relaxed, Relaxed, take).is_ok();
+        self.bytes += if is_granted { bytes } else { 0 };
+        is_granted
+    }
+}
+
+impl Drop for Grant {
+    fn drop(&mut self) {
+        self.allowance.0.fetch_add(self.bytes, Relaxed);
     }
 }
 
@@ -28,26 +53,17 @@ impl Buffer {
     /// Appends `chunk`, and returns whether the allowance had room for it.
     pub(crate) fn push(&mut self, chunk: &[u8]) -> bool {
         self.bytes.extend_from_slice(chunk);
-        let take = |left: usize| left.checked_sub(chunk.len());
-        let is_granted = self.allowance.0.fetch_update(Relaxed, Relaxed, take).is_ok();
-        self.granted += if is_granted { chunk.len() } else { 0 };
-        is_granted
+        self.grant.grow(chunk.len())
     }
 
-    /// The bytes, which no longer count.
-    pub(crate) fn release(mut self) -> Vec<u8> {
-        std::mem::take(&mut self.bytes)
+    /// The bytes in an allocation of their own size, and what they count as.
+    pub(crate) fn split(self) -> (bytes::Bytes, Grant) {
+        (bytes::Bytes::copy_from_slice(&self.bytes), self.grant)
     }
 }
 
 impl AsRef<[u8]> for Buffer {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
-    }
-}
-
-impl Drop for Buffer {
-    fn drop(&mut self) {
-        self.allowance.0.fetch_add(self.granted, Relaxed);
     }
 }

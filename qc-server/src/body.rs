@@ -4,12 +4,13 @@ use axum::BoxError;
 use axum::body::Body;
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
+use http_body_util::BodyExt;
 use std::io::{self, Write};
 use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
-const CHUNK: usize = 64 << 10;
+pub(crate) const CHUNK: usize = 64 << 10;
 
 /// Sends what is written to it in chunks, and waits for a slow reader.
 pub(crate) struct Pipe {
@@ -93,18 +94,17 @@ pub(crate) fn relayed(start: Bytes, rest: Body, patience: Duration) -> Body {
 
 /// Every streamed body is made here. It is fused, since the compression layer polls a body once
 /// more after its end.
-fn streamed<E: Into<BoxError> + Send + 'static>(
+pub(crate) fn streamed<E: Into<BoxError> + Send + 'static>(
     start: Bytes,
     rest: impl Stream<Item = Result<Bytes, E>> + Send + 'static,
 ) -> Body {
     Body::from_stream(stream::iter([Ok(start)]).chain(rest).fuse())
 }
 
-/// `bytes`, which are let go if the client stops reading for longer than `patience`.
-pub(crate) async fn held(bytes: Bytes, patience: Duration) -> io::Result<Body> {
-    if bytes.len() <= CHUNK {
-        return Ok(bytes.into());
-    }
-    piped(patience, move |pipe| bytes.chunks(CHUNK).try_for_each(|chunk| pipe.write_all(chunk)))
-        .await
+/// `body`, which holds `guard` until it has been sent or dropped.
+pub(crate) fn guarded(body: Body, guard: impl Send + 'static) -> Body {
+    Body::new(body.map_err(move |error| {
+        let _lives_as_long_as_the_body = &guard;
+        error
+    }))
 }

@@ -1,8 +1,9 @@
 //! An endpoint as the cache's backend: decides whether a response is a whole result.
 
-use crate::allowance::Allowance;
-use crate::body::relayed;
+use crate::allowance::{Allowance, Buffer};
+use crate::body::{guarded, relayed};
 use crate::format::{Format, Wanted};
+use crate::slots::Slots;
 use crate::{Endpoint, Operation, Refusal, read};
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
@@ -15,11 +16,36 @@ use std::sync::OnceLock;
 use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 
-/// Headers with which an engine says that a 200 is not the whole result.
-const CUT_MARKERS: [&str; 2] = ["x-sparql-maxrows", "x-sql-state"];
-
-/// A larger body is parsed on a thread of its own.
+/// Work on a body or an answer that is larger than this gets a thread of its own.
 const INLINE_BYTES: usize = 64 << 10;
+
+/// Runs `work` on `bytes` bytes, and off the threads that serve hits if those are many.
+pub(crate) async fn sized<T: Send + 'static>(
+    bytes: usize,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Refusal> {
+    if bytes <= INLINE_BYTES {
+        return Ok(work());
+    }
+    tokio::task::spawn_blocking(work).await.map_err(Refusal::bad_gateway)
+}
+
+/// All of `body`, or if the allowance has no room for that, the same body to pass on.
+pub(crate) async fn gather(
+    mut body: Body,
+    allowance: &Allowance,
+    patience: Duration,
+) -> Result<Result<Buffer, Body>, Refusal> {
+    let mut bytes = allowance.buffer();
+    while let Some(frame) = body.frame().await {
+        let frame =
+            frame.map_err(|_| Refusal::bad_gateway("the endpoint broke off its response"))?;
+        if frame.data_ref().is_some_and(|chunk| !bytes.push(chunk)) {
+            return Ok(Err(relayed(Bytes::from_owner(bytes), body, patience)));
+        }
+    }
+    Ok(Ok(bytes))
+}
 
 /// The moment after `wait`, or after a year if that is sooner.
 pub(crate) fn after(wait: Duration) -> Instant {
@@ -50,10 +76,12 @@ impl From<Refusal> for Unused {
 /// The calls to an endpoint on behalf of one request.
 pub(crate) struct Fetcher<'a> {
     endpoint: &'a Endpoint,
-    /// Gives its parameters and credentials to each call.
+    /// Gives its parameters and headers to each call.
     origin: &'a Operation,
     /// The client's formats, if the endpoint's values may depend on them.
     wanted: Wanted,
+    /// A client's calls each take one.
+    slots: Option<&'a Slots>,
     allowance: Allowance,
     deadline: Instant,
     patience: Duration,
@@ -70,12 +98,13 @@ impl<'a> Fetcher<'a> {
         patience: Duration,
     ) -> Self {
         let (wanted, verbatim) = (Wanted::NOTHING, OnceLock::new());
-        Self { endpoint, origin, wanted, allowance, deadline, patience, verbatim }
+        Self { endpoint, origin, wanted, slots: None, allowance, deadline, patience, verbatim }
     }
 
     /// Fetches for a client that wants these formats.
-    pub(crate) fn wanting(self, wanted: Wanted) -> Self {
-        if self.endpoint.profile().spells_by_format { Self { wanted, ..self } } else { self }
+    pub(crate) fn for_client(self, wanted: Wanted, slots: &'a Slots) -> Self {
+        let wanted = if self.endpoint.profile().spells_by_format { wanted } else { self.wanted };
+        Self { wanted, slots: Some(slots), ..self }
     }
 
     pub(crate) fn asks_for(&self, shape: Shape) -> Format {
@@ -95,11 +124,13 @@ impl Backend for Fetcher<'_> {
         let parameters = self.origin.parameters().map(|(name, v)| (name.to_owned(), v.to_owned()));
         let mut operation = Operation::query(text, parameters.collect());
         operation.headers = self.origin.headers.clone();
+        operation.variation = self.origin.variation.clone();
         let accept = self.asks_for(shape).accept();
         operation.headers.insert(header::ACCEPT, HeaderValue::from_static(accept));
         let fetched = async {
+            let slot = self.slots.map(Slots::take).transpose()?;
             let response = self.endpoint.send(operation, self.patience).await?;
-            self.examine(response, text, shape).await
+            self.examine(response.map(|body| guarded(body, slot)), text, shape).await
         };
         let reply = timeout_at(self.deadline, fetched).await.unwrap_or(Err(Refusal::timed_out()));
         reply.unwrap_or_else(|refusal| match refusal.status {
@@ -120,50 +151,38 @@ impl Fetcher<'_> {
         text: &str,
         shape: Shape,
     ) -> Result<Reply<Unused>, Refusal> {
-        let (head, mut body) = response.into_parts();
+        let (head, body) = response.into_parts();
         let unused = |reason: &str, body| Unused {
             reason: reason.to_owned(),
             response: Response::from_parts(head.clone(), body),
         };
-        let relay = |start: Vec<u8>, rest| relayed(start.into(), rest, self.patience);
+        let relay = |body| relayed(Bytes::new(), body, self.patience);
         if head.status != StatusCode::OK {
-            let other =
-                unused(&format!("the endpoint answered {}", head.status), relay(vec![], body));
+            let other = unused(&format!("the endpoint answered {}", head.status), relay(body));
             let is_down =
                 head.status.is_server_error() || head.status == StatusCode::TOO_MANY_REQUESTS;
             return Ok(if is_down { Reply::Unavailable(other) } else { Reply::Unusable(other) });
         }
-        let format = match usable_format(&head.headers, shape) {
-            Ok(format) => format,
-            Err(reason) => return Ok(Reply::Unusable(unused(reason, relay(vec![], body)))),
+        let format =
+            format_of(&head.headers, shape).ok_or("the endpoint's response is not a SPARQL result");
+        let (freshness, format) =
+            match (self.endpoint.freshness(self.origin, &head.headers), format) {
+                (Ok(freshness), Ok(format)) => (freshness, format),
+                (Err(reason), _) | (_, Err(reason)) => {
+                    return Ok(Reply::Unusable(unused(reason, relay(body))));
+                }
+            };
+        let bytes = match gather(body, &self.allowance, self.patience).await? {
+            Ok(bytes) => Bytes::from_owner(bytes),
+            Err(body) => return Ok(Reply::Unusable(unused("the result is too large", body))),
         };
-        let mut bytes = self.allowance.buffer();
-        while let Some(frame) = body.frame().await {
-            let frame =
-                frame.map_err(|_| Refusal::bad_gateway("the endpoint broke off its response"))?;
-            let Some(chunk) = frame.data_ref() else { continue };
-            if !bytes.push(chunk) {
-                return Ok(Reply::Unusable(unused(
-                    "the result is too large",
-                    relay(bytes.release(), body),
-                )));
-            }
-        }
-        let is_small = bytes.as_ref().len() <= INLINE_BYTES;
-        let parse = move || (read::read(bytes.as_ref(), format), bytes);
-        let (answer, bytes) = if is_small {
-            parse()
-        } else {
-            tokio::task::spawn_blocking(parse).await.map_err(Refusal::bad_gateway)?
-        };
+        let body = bytes.clone();
+        let answer = sized(bytes.len(), move || read::read(&body, format)).await?;
         let Some(mut fetched) = answer.filter(|answer| answer.shape() == shape).map(Fetched::new)
         else {
-            return Ok(Reply::Unusable(unused(
-                "the result is cut or malformed",
-                Body::from(bytes.release()),
-            )));
+            return Ok(Reply::Unusable(unused("the result is cut or malformed", bytes.into())));
         };
-        let bytes = Bytes::from_owner(bytes);
+        fetched.freshness = freshness;
         self.endpoint.recognise(&head.headers, &bytes);
         fetched.profile = self.endpoint.profile();
         let graphs = self.origin.parameters().filter(|(name, _)| *name == "default-graph-uri");
@@ -182,19 +201,6 @@ impl Fetcher<'_> {
 
 pub(crate) fn format_of(headers: &HeaderMap, shape: Shape) -> Option<Format> {
     Wanted::named(headers.get(header::CONTENT_TYPE)?.to_str().ok()?).format(shape)
-}
-
-fn usable_format(headers: &HeaderMap, shape: Shape) -> Result<Format, &'static str> {
-    // `no-store` is not heeded: Fuseki puts it on every result.
-    let is_private =
-        |value: &HeaderValue| value.to_str().is_ok_and(|text| text.contains("private"));
-    if CUT_MARKERS.iter().any(|marker| headers.contains_key(*marker)) {
-        Err("the endpoint cut the result at its row cap or its time limit")
-    } else if headers.get_all(header::CACHE_CONTROL).iter().any(is_private) {
-        Err("the endpoint marked the result as private")
-    } else {
-        format_of(headers, shape).ok_or("the endpoint's response is not a SPARQL result")
-    }
 }
 
 /// With no parameters, and a minute's patience.

@@ -49,7 +49,7 @@ impl Metrics {
         self.seconds.observe(time.as_secs_f64());
     }
 
-    pub(crate) fn text(&self, cache: &Cache, upstream_calls: u64) -> String {
+    pub(crate) fn text(&self, cache: &Cache, upstream_calls: u64, is_in_step: bool) -> String {
         let mut families =
             [self.by_status.collect(), self.by_code.collect(), self.seconds.collect()].concat();
         let kept = cache.statistics();
@@ -57,6 +57,11 @@ impl Metrics {
             ("qc_cache_entries", "Results kept.", kept.entries),
             ("qc_cache_bytes", "Memory charged to them.", kept.bytes),
             ("qc_cache_limit_bytes", "The most that they may take.", cache.options().memory),
+            (
+                "qc_cache_in_step",
+                "0 while this replica may have missed an update.",
+                is_in_step.into(),
+            ),
         ] {
             let gauge = IntGauge::new(name, help).expect(VALID);
             gauge.set(value.try_into().unwrap_or(i64::MAX));

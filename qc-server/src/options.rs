@@ -12,13 +12,20 @@ pub struct Options {
     pub has_inference: bool,
     /// Whether requests with credentials or cookies are cached, apart for each value of those.
     pub caches_credentials: bool,
+    /// Parameters that are dropped from each request, and so are no part of any key.
+    pub ignored_parameters: Vec<String>,
+    /// Whether cookies are dropped from each request, so that one with cookies is cached.
+    pub ignores_cookies: bool,
+    /// Whether a result is kept for the whole `ttl` even if the endpoint says `no-store`, or gives
+    /// it less time. One that is `private` is still not kept.
+    pub ignores_cache_control: bool,
     /// The bearer token of `POST /purge`. Without one there is no such route.
     pub purge_token: Option<String>,
-    /// The origins whose pages may read responses, or `*`.
+    /// The origins whose pages may read responses, or `*`. With none, the endpoint decides.
     pub cors_origins: Vec<String>,
     /// A request with a larger body gets 413. The default is 1 MiB.
     pub max_request_bytes: usize,
-    /// A request beyond this many at once gets 503. The default is 256.
+    /// A request that needs the endpoint gets 503 while this many others have it. The default is 256.
     pub max_concurrency: usize,
     /// A request that the endpoint has not answered by then gets 504. The default is a minute.
     pub timeout: Duration,
@@ -31,6 +38,9 @@ impl Default for Options {
             allows_updates: false,
             has_inference: false,
             caches_credentials: false,
+            ignored_parameters: Vec::new(),
+            ignores_cookies: false,
+            ignores_cache_control: false,
             purge_token: None,
             cors_origins: Vec::new(),
             max_request_bytes: 1 << 20,

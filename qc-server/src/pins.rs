@@ -62,15 +62,11 @@ impl PinnedView {
 
     /// Loads the view again before it expires, and soon after an update has dropped it.
     pub(crate) async fn keep_fresh(self, shared: Arc<Shared>) {
-        let (scope, ttl) = (self.operation.scope(), shared.options.cache.ttl);
+        let scope = self.operation.scope();
         let mut pause = PAUSES.0;
         loop {
             tokio::time::sleep(pause).await;
-            if shared
-                .cache
-                .pin_age(&scope, &self.operation.text)
-                .is_some_and(|age| age < ttl / 4 * 3)
-            {
+            if !shared.cache.is_pin_due(&scope, &self.operation.text) {
                 pause = PAUSES.0;
                 continue;
             }

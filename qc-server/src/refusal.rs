@@ -29,6 +29,10 @@ impl Refusal {
         Self::new(StatusCode::BAD_GATEWAY, message)
     }
 
+    pub(crate) fn no_text() -> Self {
+        Self::bad_request("give exactly one `query` or one `update`")
+    }
+
     pub(crate) fn timed_out() -> Self {
         Self::new(StatusCode::GATEWAY_TIMEOUT, "the endpoint did not answer in time")
     }

@@ -1,13 +1,39 @@
 //! Reads a protocol request.
 
-use crate::Refusal;
+use crate::caching::Variation;
 use crate::format::Wanted;
+use crate::{Options, Refusal};
 use axum::extract::Request;
-use axum::http::{HeaderMap, HeaderName, Method, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use qc_source::FORMAT_PARAMETERS;
+use std::sync::Arc;
 
 const CREDENTIALS: [HeaderName; 2] = [header::AUTHORIZATION, header::COOKIE];
+const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+
+/// The headers that always reach the endpoint, besides the credentials.
+const FORWARDED: [HeaderName; 4] =
+    [header::ACCEPT, header::ORIGIN, header::USER_AGENT, FORWARDED_FOR];
+
+/// The client's IP address, as an extension of its requests.
+#[derive(Clone)]
+pub(crate) struct Peer(pub(crate) HeaderValue);
+
+/// What a client sent to the endpoint's path.
+pub(crate) enum Incoming {
+    Operation(Operation),
+    Visit(Visit),
+}
+
+/// A request with no query: for the endpoint's form or service description, or a preflight.
+pub(crate) struct Visit {
+    /// GET, HEAD or OPTIONS.
+    pub(crate) method: Method,
+    pub(crate) parameters: Vec<(String, String)>,
+    /// Those that go to the endpoint.
+    pub(crate) headers: HeaderMap,
+}
 
 /// A query or an update, as the protocol carries it.
 #[derive(Clone, Debug)]
@@ -16,9 +42,11 @@ pub struct Operation {
     pub(crate) is_update: bool,
     /// In the order given, without the text.
     pub(crate) parameters: Vec<(String, String)>,
-    /// Those that go to the endpoint: `Accept` and the credentials.
+    /// All of the client's.
     pub(crate) headers: HeaderMap,
     pub(crate) is_post: bool,
+    /// The headers that go to the endpoint and into the scope, as far as was known on arrival.
+    pub(crate) variation: Arc<Variation>,
 }
 
 impl Operation {
@@ -41,51 +69,24 @@ impl Operation {
     }
 
     pub(crate) fn query(text: &str, parameters: Vec<(String, String)>) -> Self {
-        let headers = HeaderMap::new();
-        Self { text: text.to_owned(), is_update: false, parameters, headers, is_post: false }
+        let (text, headers, variation) = (text.to_owned(), HeaderMap::new(), Arc::default());
+        Self { text, is_update: false, parameters, headers, is_post: false, variation }
     }
 
-    pub(crate) async fn read(request: Request, most_bytes: usize) -> Result<Self, Refusal> {
-        let (head, body) = request.into_parts();
-        let too_large = || {
-            let message = format!("the request is larger than {most_bytes} bytes");
-            Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message)
-        };
-        let in_url = head.uri.query().unwrap_or_default();
-        if in_url.len() > most_bytes {
-            return Err(Refusal::new(StatusCode::URI_TOO_LONG, too_large()));
+    /// The headers that go to the endpoint.
+    pub(crate) fn forwarded_headers(&self) -> HeaderMap {
+        forwarded(&self.headers, self.variation.names())
+    }
+
+    /// All that the client said of the format.
+    pub(crate) fn format_choice(&self) -> String {
+        let named = self.parameters.iter().filter(|(name, _)| FORMAT_PARAMETERS.contains(&&**name));
+        let mut choice =
+            form_urlencoded::Serializer::new(String::new()).extend_pairs(named).finish();
+        for value in self.headers.get_all(header::ACCEPT) {
+            choice.extend(["\n", &String::from_utf8_lossy(value.as_bytes())]);
         }
-        let mut parameters = decode(in_url.as_bytes())?;
-        let is_post = head.method == Method::POST;
-        if is_post {
-            let body = Limited::new(body, most_bytes).collect().await.map_err(|error| {
-                if error.is::<LengthLimitError>() {
-                    too_large()
-                } else {
-                    Refusal::bad_request(error)
-                }
-            })?;
-            parameters.extend(in_body(&head.headers, &body.to_bytes())?);
-        } else if head.method != Method::GET && head.method != Method::HEAD {
-            return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "use GET or POST"));
-        }
-        // Some engines ignore the case of a name, and would find a second text where none is seen.
-        let is_text = |(name, _): &mut (String, String)| {
-            ["query", "update"].iter().any(|known| known.eq_ignore_ascii_case(name))
-        };
-        let texts: Vec<_> = parameters.extract_if(.., is_text).collect();
-        let Ok([(name, text)]) = <[_; 1]>::try_from(texts) else {
-            return Err(Refusal::bad_request("give exactly one `query` or one `update`"));
-        };
-        let is_update = name.eq_ignore_ascii_case("update");
-        if is_update && !is_post {
-            return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "send an update with POST"));
-        }
-        let mut headers = HeaderMap::new();
-        for name in CREDENTIALS.into_iter().chain([header::ACCEPT]) {
-            head.headers.get_all(&name).iter().for_each(|v| _ = headers.append(&name, v.clone()));
-        }
-        Ok(Self { text, is_update, parameters, headers, is_post })
+        choice
     }
 
     pub(crate) fn wanted(&self) -> Wanted {
@@ -112,8 +113,8 @@ impl Operation {
         pairs.sort_by_key(|(name, _)| *name);
         let mut scope =
             form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
-        for name in CREDENTIALS {
-            for value in self.headers.get_all(&name) {
+        for name in CREDENTIALS.iter().chain(self.variation.names()) {
+            for value in self.headers.get_all(name) {
                 scope.extend(["\n", name.as_str(), ":"]);
                 scope.extend(form_urlencoded::byte_serialize(value.as_bytes()));
             }
@@ -128,6 +129,84 @@ impl Operation {
             .extend_pairs(&self.parameters)
             .finish()
     }
+}
+
+impl Incoming {
+    pub(crate) async fn read(request: Request, options: &Options) -> Result<Self, Refusal> {
+        let (head, body) = request.into_parts();
+        let most_bytes = options.max_request_bytes;
+        let too_large = || {
+            let message = format!("the request is larger than {most_bytes} bytes");
+            Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message)
+        };
+        let in_url = head.uri.query().unwrap_or_default();
+        if in_url.len() > most_bytes {
+            return Err(Refusal::new(StatusCode::URI_TOO_LONG, too_large()));
+        }
+        let headers = cleaned(head.headers, head.extensions.get(), options);
+        let is_post = head.method == Method::POST;
+        let mut parameters = match head.method {
+            // A preflight has the URL of the query to come, which some engines would run.
+            Method::OPTIONS => Vec::new(),
+            Method::GET | Method::HEAD | Method::POST => decode(in_url.as_bytes())?,
+            _ => return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "use GET or POST")),
+        };
+        if is_post {
+            let body = Limited::new(body, most_bytes).collect().await.map_err(|error| {
+                if error.is::<LengthLimitError>() {
+                    too_large()
+                } else {
+                    Refusal::bad_request(error)
+                }
+            })?;
+            parameters.extend(in_body(&headers, &body.to_bytes())?);
+        }
+        // Some engines ignore the case of a name, and would find a second text where none is seen.
+        let is_text = |(name, _): &mut (String, String)| {
+            ["query", "update"].iter().any(|known| known.eq_ignore_ascii_case(name))
+        };
+        let texts: Vec<_> = parameters.extract_if(.., is_text).collect();
+        parameters.retain(|(name, _)| !options.ignored_parameters.contains(name));
+        if texts.is_empty() && !is_post {
+            let also = [
+                header::ACCEPT_LANGUAGE,
+                header::ACCESS_CONTROL_REQUEST_HEADERS,
+                header::ACCESS_CONTROL_REQUEST_METHOD,
+            ];
+            let headers = forwarded(&headers, &also);
+            return Ok(Self::Visit(Visit { method: head.method, parameters, headers }));
+        }
+        let [(name, text)] = <[_; 1]>::try_from(texts).map_err(|_| Refusal::no_text())?;
+        let is_update = name.eq_ignore_ascii_case("update");
+        if is_update && !is_post {
+            return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "send an update with POST"));
+        }
+        let variation = Arc::default();
+        Ok(Self::Operation(Operation { text, is_update, parameters, headers, is_post, variation }))
+    }
+}
+
+/// `headers` without those that the options drop, and with `peer` as the last hop.
+fn cleaned(mut headers: HeaderMap, peer: Option<&Peer>, options: &Options) -> HeaderMap {
+    if options.ignores_cookies {
+        headers.remove(header::COOKIE);
+    }
+    if !options.cors_origins.is_empty() {
+        headers.remove(header::ORIGIN);
+    }
+    if let Some(Peer(peer)) = peer {
+        let hops = headers.get_all(FORWARDED_FOR).iter().chain([peer]).map(HeaderValue::as_bytes);
+        let hops = HeaderValue::try_from(hops.collect::<Vec<_>>().join(&b", "[..]));
+        headers.insert(FORWARDED_FOR, hops.unwrap_or_else(|_| peer.clone()));
+    }
+    headers
+}
+
+fn forwarded(headers: &HeaderMap, also: &[HeaderName]) -> HeaderMap {
+    let is_forwarded =
+        |name| FORWARDED.contains(name) || CREDENTIALS.contains(name) || also.contains(name);
+    let chosen = headers.iter().filter(|(name, _)| is_forwarded(*name));
+    chosen.map(|(name, value)| (name.clone(), value.clone())).collect()
 }
 
 fn in_body(headers: &HeaderMap, body: &[u8]) -> Result<Vec<(String, String)>, Refusal> {

@@ -1,31 +1,27 @@
-//! The routes, the connections and the shutdown.
+//! The connections, the work in the background, and the shutdown.
 
+use crate::connection::Connection;
 use crate::fetch::after;
-use crate::handler::CACHE_STATUS;
+use crate::replicas::{Replicas, Subscriber};
+use crate::request::Peer;
+use crate::routes::router;
 use crate::shared::Shared;
-use crate::{Endpoint, Gate, Options, PinFailure, PinnedView, Refusal, handler};
-use axum::Router;
-use axum::extract::State;
-use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
-use axum::response::IntoResponse;
-use axum::routing::{any, get, post};
+use crate::{Endpoint, Gate, Options, PinFailure, PinnedView, ReplicaError};
+use axum::http::HeaderValue;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
 use hyper_util::service::TowerToHyperService;
-use qc_cache::Change;
+use qc_cache::{Cache, Change};
 use std::sync::Arc;
 use std::time::Duration;
-use subtle::ConstantTimeEq;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
-use tower_http::CompressionLevel;
-use tower_http::compression::CompressionLayer;
-use tower_http::compression::predicate::SizeAbove;
-use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
-/// How long a connection may be idle, or take to send the head of a request.
-const HEAD_TIMEOUT: Duration = Duration::from_secs(30);
+/// How long a connection may be idle, or take to send the head of a request: the timeout, within
+/// these bounds.
+const HEAD_TIMEOUTS: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));
 
 /// A caching SPARQL endpoint at `/sparql`, with `/health`, `/metrics` and perhaps `/purge`.
 pub struct Server {
@@ -46,6 +42,16 @@ impl Server {
         self
     }
 
+    /// Shares invalidations and purges with all servers that join the Redis at `url`. Call this
+    /// before [`pin`](Self::pin).
+    ///
+    /// A Redis that cannot be reached is no error: until it can, every query is forwarded and
+    /// updates get 503.
+    pub async fn join(&mut self, url: &str) -> Result<(), ReplicaError> {
+        self.shared.replicas = Some(Replicas::join(url).await?);
+        Ok(())
+    }
+
     /// Loads `view` now, and keeps it fresh while the server runs.
     pub async fn pin(&mut self, view: PinnedView) -> Result<(), PinFailure> {
         view.load(&self.shared).await?;
@@ -61,6 +67,11 @@ impl Server {
         for view in self.views {
             refreshers.spawn(view.keep_fresh(Arc::clone(&shared)));
         }
+        let _following = match &shared.replicas {
+            Some(replicas) => Some(replicas.follow(Arc::clone(&shared)).await),
+            None => None,
+        };
+        let timeout = shared.options.timeout;
         let (router, connections) = (router(&shared), GracefulShutdown::new());
         let mut sweeps = tokio::time::interval(Duration::from_secs(5));
         let mut shutdown = std::pin::pin!(shutdown);
@@ -71,15 +82,18 @@ impl Server {
                 () = &mut shutdown => break,
             };
             match accepted {
-                Ok((stream, _)) => {
-                    _ = stream.set_nodelay(true);
+                Ok((stream, address)) => {
+                    let peer = HeaderValue::try_from(address.ip().to_canonical().to_string());
+                    let (peer, routes) = (peer.ok(), TowerToHyperService::new(router.clone()));
+                    let service = service_fn(move |mut request: hyper::Request<_>| {
+                        peer.iter()
+                            .for_each(|ip| _ = request.extensions_mut().insert(Peer(ip.clone())));
+                        routes.call(request)
+                    });
                     let connection = http1::Builder::new()
                         .timer(TokioTimer::new())
-                        .header_read_timeout(HEAD_TIMEOUT)
-                        .serve_connection(
-                            TokioIo::new(stream),
-                            TowerToHyperService::new(router.clone()),
-                        );
+                        .header_read_timeout(timeout.clamp(HEAD_TIMEOUTS.0, HEAD_TIMEOUTS.1))
+                        .serve_connection(TokioIo::new(Connection::new(stream, timeout)), service);
                     tokio::spawn(connections.watch(connection));
                 }
                 // Most likely there is no file descriptor left, until a connection ends.
@@ -91,61 +105,16 @@ impl Server {
         }
         drop((listener, refreshers));
         tracing::info!("shutting down");
-        let deadline = after(shared.options.timeout);
-        _ = tokio::time::timeout_at(deadline, connections.shutdown()).await;
+        _ = tokio::time::timeout_at(after(timeout), connections.shutdown()).await;
     }
 }
 
-fn router(shared: &Arc<Shared>) -> Router {
-    let gzip = CompressionLayer::new().quality(CompressionLevel::Fastest);
-    let mut sparql = Router::new()
-        .route("/sparql", any(handler::sparql))
-        .route("/sparql/", any(handler::sparql))
-        .layer(gzip.compress_when(SizeAbove::new(256)));
-    if !shared.options.cors_origins.is_empty() {
-        sparql = sparql.layer(cors(&shared.options.cors_origins));
+impl Subscriber for Shared {
+    fn cache(&self) -> &Cache {
+        &self.cache
     }
-    let mut router = sparql.route("/health", get(async || "ok\n")).route("/metrics", get(metrics));
-    if shared.options.purge_token.is_some() {
-        router = router.route("/purge", post(purge));
+
+    fn changed(&self, change: &Change) {
+        self.purge(change);
     }
-    let not_found = async || Refusal::new(StatusCode::NOT_FOUND, "the endpoint is at /sparql");
-    router.fallback(not_found).with_state(Arc::clone(shared))
-}
-
-fn cors(origins: &[String]) -> CorsLayer {
-    let allowed = if origins.iter().any(|origin| origin == "*") {
-        AllowOrigin::any()
-    } else {
-        AllowOrigin::list(origins.iter().filter_map(|origin| HeaderValue::try_from(origin).ok()))
-    };
-    CorsLayer::new()
-        .allow_origin(allowed)
-        .allow_methods([Method::GET, Method::POST])
-        .allow_headers(AllowHeaders::mirror_request())
-        .expose_headers([CACHE_STATUS, header::AGE, header::RETRY_AFTER])
-}
-
-async fn metrics(State(shared): State<Arc<Shared>>) -> impl IntoResponse {
-    let text = shared.metrics.text(&shared.cache, shared.endpoint.calls());
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
-}
-
-async fn purge(
-    State(shared): State<Arc<Shared>>,
-    headers: HeaderMap,
-) -> Result<StatusCode, Refusal> {
-    let given =
-        headers.get(header::AUTHORIZATION).and_then(|v| v.as_bytes().strip_prefix(b"Bearer "));
-    let tokens = given.zip(shared.options.purge_token.as_ref());
-    if !tokens.is_some_and(|(given, token)| given.ct_eq(token.as_bytes()).into()) {
-        return Err(Refusal::new(
-            StatusCode::UNAUTHORIZED,
-            "give the purge token as a bearer token",
-        ));
-    }
-    shared.cache.invalidate(&Change::Everything);
-    shared.tell_gate();
-    tracing::info!("purged");
-    Ok(StatusCode::NO_CONTENT)
 }

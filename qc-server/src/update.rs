@@ -1,59 +1,16 @@
-//! Tells updates from queries, and finds what they may touch.
+//! Parses updates, and finds what they may touch.
 
 use crate::Refusal;
+use crate::tokens::bare;
 use qc_algebra::Parser;
 use qc_cache::Change;
 use spargebra::term::NamedNodePattern;
 use spargebra::{GraphUpdateOperation, SparqlParser, Update};
 
-const KEYWORDS: [&str; 10] =
-    ["ADD", "CLEAR", "COPY", "CREATE", "DELETE", "DROP", "INSERT", "LOAD", "MODIFY", "MOVE"];
-
 /// spargebra's time doubles with each nested call of some functions, and its stack follows all
 /// nesting.
 const MOST_NESTING: usize = 16;
 const MOST_OPERATORS: usize = 2_000;
-
-/// The characters of `text`, with a space for each string, IRI and comment.
-fn bare(text: &str) -> String {
-    let (mut kept, mut rest) = (String::new(), text);
-    while let Some(first) = rest.chars().next() {
-        let skipped = match first {
-            '#' => Some(rest.find(['\n', '\r']).unwrap_or(rest.len())),
-            '<' => rest[1..]
-                .find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))
-                .filter(|at| rest.as_bytes()[at + 1] == b'>')
-                .map(|at| at + 2),
-            '"' | '\'' => string_length(rest),
-            // An escaped character of a prefixed name.
-            '\\' if rest[1..].starts_with(['#', '\'']) => Some(2),
-            _ => None,
-        };
-        kept.push(if skipped.is_some() { ' ' } else { first });
-        rest = &rest[skipped.unwrap_or(first.len_utf8())..];
-    }
-    kept
-}
-
-fn string_length(text: &str) -> Option<usize> {
-    let bytes = text.as_bytes();
-    let quote = &bytes[..if bytes.starts_with(&[bytes[0]; 3]) { 3 } else { 1 }];
-    let mut at = quote.len();
-    while !bytes.get(at..)?.starts_with(quote) {
-        at += if *bytes.get(at)? == b'\\' { 2 } else { 1 };
-    }
-    Some(at + quote.len())
-}
-
-/// Whether text that was sent as a query, and does not parse as one, may change data. Virtuoso
-/// runs updates that it is sent that way.
-pub(crate) fn may_be_update(text: &str) -> bool {
-    let bare = bare(text);
-    let is_word = |c: char| c.is_alphanumeric() || "_:?$-".contains(c);
-    let is_keyword = |word: &str| KEYWORDS.iter().any(|keyword| keyword.eq_ignore_ascii_case(word));
-    // A keyword may be spelled with escapes.
-    bare.contains("\\u") || bare.contains("\\U") || bare.split(|c| !is_word(c)).any(is_keyword)
-}
 
 /// Parses an update and hands it to `work`, on a stack that is deep enough for both.
 pub(crate) fn with_parsed<T>(

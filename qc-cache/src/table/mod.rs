@@ -7,6 +7,7 @@ pub(crate) use qc_algebra::intern::{TermId, Terms};
 
 use oxrdf::{TermRef, Variable};
 use qc_algebra::intern::Id;
+use std::hash::{Hash, Hasher};
 use std::ops::BitOr;
 use std::sync::{Arc, OnceLock};
 
@@ -141,6 +142,14 @@ impl Table {
 
     pub(crate) fn kinds(&self) -> Kinds {
         self.cells.columns.iter().fold(Kinds::default(), |all, column| all | column.kinds)
+    }
+
+    /// Hashes each distinct term once, which is far less work than writing the rows.
+    pub(crate) fn digest(&self, hasher: &mut impl Hasher) {
+        let Cells { terms, columns, .. } = &*self.cells;
+        self.variables.hash(hasher);
+        self.places.iter().for_each(|at| columns[*at].ids.hash(hasher));
+        (0..).map(TermId).take(terms.count()).for_each(|id| terms.get(id).hash(hasher));
     }
 
     /// Whether some row occurs twice.

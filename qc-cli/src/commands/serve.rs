@@ -39,7 +39,7 @@ pub(crate) struct Arguments {
     /// The address to listen on; port 0 picks a free one
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7878")]
     listen: String,
-    /// Let pages from this origin read responses, or from any with `*`
+    /// Let pages from this origin read responses, or from any with `*` [default: as the upstream says]
     #[arg(long, value_name = "ORIGIN", value_parser = origin, num_args = 0..=1, default_missing_value = "*")]
     cors: Vec<String>,
     /// What to log: `debug` adds a line for each request, and `trace` its query
@@ -64,7 +64,7 @@ struct CacheArguments {
     /// The memory for results; 0 turns the cache off
     #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = size)]
     memory: usize,
-    /// How long a result is used
+    /// How long a result is used, unless the upstream gives it less
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = time)]
     ttl: Duration,
     /// Load the queries in this source at the start, keep them fresh and never evict them
@@ -82,6 +82,15 @@ struct CacheArguments {
     /// Cache requests with credentials or cookies too, apart for each value of those
     #[arg(long)]
     cache_credentials: bool,
+    /// Drop this parameter from each request, such as jQuery's `_`
+    #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    ignore_param: Vec<String>,
+    /// Drop cookies from each request, so that they do not defeat the cache
+    #[arg(long)]
+    ignore_cookies: bool,
+    /// Keep results for --ttl whatever the upstream says, unless it marks them private
+    #[arg(long)]
+    ignore_cache_control: bool,
     /// A namespace of predicates that the upstream computes, besides the well-known ones
     #[arg(long, value_name = "IRI", value_parser = NonEmptyStringValueParser::new())]
     magic_namespace: Vec<String>,
@@ -105,6 +114,9 @@ struct UpdateArguments {
     /// Turn on POST /purge, for this bearer token
     #[arg(long, value_name = "TOKEN", env = "QC_PURGE_TOKEN", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
     purge_token: Option<String>,
+    /// Share invalidations and purges with the replicas that use this Redis, as redis://HOST:PORT/DB
+    #[arg(long, value_name = "URL", env = "QC_REDIS", hide_env_values = true)]
+    redis: Option<String>,
 }
 
 #[derive(clap::Args)]
@@ -113,7 +125,7 @@ struct LimitArguments {
     /// A larger request gets 413
     #[arg(long, value_name = "SIZE", default_value = "1MiB", value_parser = size)]
     max_request: usize,
-    /// A request beyond this many at once gets 503
+    /// A request that needs the upstream gets 503 while this many others have it
     #[arg(long, value_name = "N", default_value = "256")]
     max_concurrency: NonZeroUsize,
     /// A request that the upstream has not answered by then gets 504
@@ -159,6 +171,8 @@ impl Arguments {
         if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
             crate::output::warn(format_args!("huge pages stay on, and may waste memory: {error}"));
         }
+        #[cfg(target_os = "linux")]
+        allow_more_connections();
         // `--threads` has sized rayon's pool.
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(rayon::current_num_threads())
@@ -185,6 +199,9 @@ impl Arguments {
         let mut server = Server::new(self.endpoint(&input)?, self.options(&input));
         if let Some(gate) = gate {
             server = server.with_gate(gate);
+        }
+        if let Some(url) = &self.updates.redis {
+            server.join(url).await.context("--redis")?;
         }
         for view in views {
             server.pin(view).await?;
@@ -226,6 +243,9 @@ impl Arguments {
         options.cache.magic_namespaces = cache.magic_namespace.clone();
         options.cache.parser = input.parser.clone();
         options.caches_credentials = cache.cache_credentials;
+        options.ignored_parameters = cache.ignore_param.clone();
+        options.ignores_cookies = cache.ignore_cookies;
+        options.ignores_cache_control = cache.ignore_cache_control;
         options.allows_updates = updates.allow_updates;
         options.has_inference = updates.inference;
         options.purge_token = updates.purge_token.clone();
@@ -247,6 +267,16 @@ fn pinned_views(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Vec<Pinned
         batch.into_iter().flatten().try_for_each(|view| view.map(|view| views.push(view)))
     })?;
     Ok(views)
+}
+
+/// The usual soft limit of 1,024 open files would let that many idle clients lock out the rest.
+#[cfg(target_os = "linux")]
+fn allow_more_connections() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let limit = getrlimit(Resource::Nofile);
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
+        output::warn(format_args!("cannot raise the limit on open files: {error}"));
+    }
 }
 
 /// Resolves on Ctrl-C or SIGTERM.

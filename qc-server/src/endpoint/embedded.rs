@@ -1,7 +1,7 @@
 //! An in-memory Oxigraph that answers as a remote endpoint would.
 
 use super::EndpointError;
-use crate::body::piped;
+use crate::body::{guarded, piped};
 use crate::format::Format;
 use crate::json::SolutionsWriter;
 use crate::{Operation, Refusal, update};
@@ -128,13 +128,8 @@ impl Embedded {
             let stack = (1 << 20) + Node::Select(&query.select).size() * (8 << 10);
             stacker::maybe_grow(stack, stack, || this.evaluate(&query, token, format, pipe))
         });
-        let body =
-            http_body_util::BodyExt::map_err(body.await.map_err(|e| failed(&e))?, move |e| {
-                let _lives_as_long_as_the_body = &cancel;
-                e
-            });
-        Ok(([(header::CONTENT_TYPE, format.content_type())], axum::body::Body::new(body))
-            .into_response())
+        let body = guarded(body.await.map_err(|error| failed(&error))?, cancel);
+        Ok(([(header::CONTENT_TYPE, format.content_type())], body).into_response())
     }
 
     fn parse(&self, operation: &Operation) -> Result<Query, Refusal> {

@@ -1,6 +1,7 @@
 //! The protocol's client. It follows no redirect and uses no proxy, so it reaches one host only.
 
 use super::EndpointError;
+use crate::request::Visit;
 use crate::{Operation, Refusal};
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Request, Uri, header};
@@ -15,19 +16,35 @@ use std::time::Duration;
 /// A longer request is sent with POST, since servers limit URLs.
 const LONGEST_GET: usize = 2_000;
 
-/// The headers of a response that still hold once it is relayed, besides all of `X-SPARQL-*` and
-/// `X-SQL-*`.
-const RELAYED: [HeaderName; 9] = [
+/// The headers of a response that still hold once it is relayed.
+const RELAYED: [HeaderName; 21] = [
+    header::AGE,
+    header::ALLOW,
     header::CACHE_CONTROL,
     header::CONTENT_DISPOSITION,
     header::CONTENT_ENCODING,
+    header::CONTENT_LANGUAGE,
+    header::CONTENT_SECURITY_POLICY,
     header::CONTENT_TYPE,
+    header::DATE,
+    header::EXPIRES,
+    header::LINK,
     header::LOCATION,
+    header::PRAGMA,
     header::RETRY_AFTER,
     header::SERVER,
     header::SET_COOKIE,
+    header::VARY,
     header::WWW_AUTHENTICATE,
+    header::X_CONTENT_TYPE_OPTIONS,
+    header::X_FRAME_OPTIONS,
+    HeaderName::from_static("accept-post"),
 ];
+
+/// So do all headers whose names start like this.
+const RELAYED_FAMILIES: [&str; 4] = ["access-control-", "fuseki-", "x-sparql-", "x-sql-"];
+
+const USER_AGENT: &str = concat!("sparql-qc/", env!("CARGO_PKG_VERSION"));
 
 /// An endpoint that is reached over HTTP or HTTPS.
 #[derive(Debug)]
@@ -47,6 +64,11 @@ fn parse_url(text: &str) -> Result<Uri, EndpointError> {
         return Err(EndpointError::Url("give credentials in a header, and not in the URL"));
     }
     Ok(url)
+}
+
+fn with_form(url: &Uri, form: &str) -> String {
+    let joint = if url.query().is_some() { '&' } else { '?' };
+    if form.is_empty() { url.to_string() } else { format!("{url}{joint}{form}") }
 }
 
 impl Remote {
@@ -79,8 +101,7 @@ impl Remote {
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(Duration::from_secs(4))
             .build(connector.enable_http1().wrap_connector(tcp));
-        let agent = HeaderValue::from_static(concat!("sparql-qc/", env!("CARGO_PKG_VERSION")));
-        let headers = HeaderMap::from_iter([(header::USER_AGENT, agent)]);
+        let headers = HeaderMap::new();
         Ok(Self { update_url: url.clone(), query_url: url, headers, client })
     }
 
@@ -104,7 +125,7 @@ impl Remote {
         Ok(self)
     }
 
-    fn request(&self, operation: &Operation) -> Result<Request<Body>, Refusal> {
+    pub(super) async fn send(&self, operation: Operation) -> Result<Response, Refusal> {
         let form = operation.encode();
         let url = if operation.is_update { &self.update_url } else { &self.query_url };
         let request = if operation.is_post || form.len() > LONGEST_GET {
@@ -113,17 +134,32 @@ impl Remote {
                 .header(header::CONTENT_TYPE, "application/x-www-form-urlencoded")
                 .body(form.into())
         } else {
-            let joint = if url.query().is_some() { '&' } else { '?' };
-            Request::get(format!("{url}{joint}{form}")).body(Body::empty())
+            Request::get(with_form(url, &form)).body(Body::empty())
         };
-        let mut request = request.map_err(Refusal::bad_request)?;
-        request.headers_mut().extend(operation.headers.clone());
-        request.headers_mut().extend(self.headers.clone());
-        Ok(request)
+        self.exchange(request.map_err(Refusal::bad_request)?, operation.forwarded_headers()).await
     }
 
-    pub(super) async fn send(&self, operation: Operation) -> Result<Response, Refusal> {
-        let response = self.client.request(self.request(&operation)?).await.map_err(|error| {
+    /// Nothing of the client's URL is used but its parameters, which are encoded afresh.
+    pub(super) async fn visit(&self, visit: Visit) -> Result<Response, Refusal> {
+        let form =
+            form_urlencoded::Serializer::new(String::new()).extend_pairs(visit.parameters).finish();
+        let request =
+            Request::builder().method(visit.method).uri(with_form(&self.query_url, &form));
+        self.exchange(request.body(Body::empty()).map_err(Refusal::bad_request)?, visit.headers)
+            .await
+    }
+
+    async fn exchange(
+        &self,
+        mut request: Request<Body>,
+        clients_headers: HeaderMap,
+    ) -> Result<Response, Refusal> {
+        let headers = request.headers_mut();
+        headers.insert(header::USER_AGENT, HeaderValue::from_static(USER_AGENT));
+        // Each of these replaces the earlier values of a name.
+        headers.extend(clients_headers);
+        headers.extend(self.headers.clone());
+        let response = self.client.request(request).await.map_err(|error| {
             let first: &dyn std::error::Error = &error;
             let cause = std::iter::successors(Some(first), |error| error.source()).last();
             Refusal::bad_gateway(format!("the endpoint failed: {}", cause.unwrap_or(first)))
@@ -132,9 +168,8 @@ impl Remote {
         let mut response = Response::new(Body::new(body));
         *response.status_mut() = head.status;
         for (name, value) in &head.headers {
-            let is_engines =
-                ["x-sparql-", "x-sql-"].iter().any(|own| name.as_str().starts_with(own));
-            if is_engines || RELAYED.contains(name) {
+            let is_of_family = RELAYED_FAMILIES.iter().any(|own| name.as_str().starts_with(own));
+            if is_of_family || RELAYED.contains(name) {
                 response.headers_mut().append(name, value.clone());
             }
         }

@@ -3,7 +3,10 @@
 mod graph;
 mod json;
 mod term;
+mod whole;
 mod xml;
+
+pub(crate) use whole::is_whole;
 
 use crate::format::Format;
 use oxrdfio::RdfFormat;

@@ -86,6 +86,7 @@ async fn a_value_is_served_only_in_the_format_that_it_came_in() {
         (GRAPH, "application/n-triples", "miss", "1.2\""),
         (SIZES, "application/sparql-results+json", "exact", "1.23\""),
         (SIZES, "application/sparql-results+xml", "exact", "1.234<"),
+        (SIZES, "text/csv", "exact", "1.2345\r"),
         (GRAPH, "text/turtle", "exact", "1.23456e0"),
         (narrower, "application/sparql-results+xml", "contained", "1.234<"),
         (narrower, "application/sparql-results+json", "contained", "1.23\""),
@@ -96,6 +97,25 @@ async fn a_value_is_served_only_in_the_format_that_it_came_in() {
         assert!(reply.text().contains(value), "{query} {accept}: {}", reply.text());
         if status == "miss" {
             assert!(mock.request(mock.calls() - 1).contains(&format!("accept: {accept}")));
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_endpoints_own_bytes_are_kept_only_if_they_look_whole() {
+    for (media_type, body, then) in [
+        ("text/csv", "p,size\r\n\"urn:\np\",1.5\r\n", "exact"),
+        ("text/csv", "p,size\r\n", "miss"),
+        ("text/csv", "p,size\r\nurn:p,1.", "miss"),
+        ("text/csv", "p,size\r\nThe query has been cancelled\n", "miss"),
+        ("text/tab-separated-values", "?p\t?size\n<urn:p>\t1.5e0\n", "exact"),
+        ("text/tab-separated-values", "?p\t?size\n<urn:p>\t1.!!!!>># error\n", "miss"),
+    ] {
+        let own = response(200, &format!("content-type: {media_type}"), body);
+        let (_, site) = Mock::behind(&[json("1.5"), own.clone(), own], |_| {}).await;
+        for status in ["miss", then] {
+            let reply = site.get(SIZES, "", &[("accept", media_type)]).await;
+            assert_eq!((reply.cache(), reply.text()), (status, body));
         }
     }
 }

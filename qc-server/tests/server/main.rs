@@ -1,7 +1,9 @@
 //! The server, over loopback, in front of an embedded store or a scripted upstream.
 
+mod caching;
 mod faults;
 mod formats;
+mod load;
 mod protocol;
 mod support;
 mod updates;
