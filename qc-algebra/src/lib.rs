@@ -13,6 +13,7 @@
 //! ```
 
 mod budget;
+mod constants;
 mod dialect;
 mod expr;
 pub mod filter;
@@ -27,12 +28,16 @@ mod pattern;
 mod prefixes;
 mod query;
 mod scope;
+#[doc(hidden)]
+pub mod skeleton;
 mod syntax;
 mod term;
 mod visit;
 mod write;
 
 pub use budget::{Budget, Exhausted};
+#[doc(hidden)]
+pub use constants::ConstantMut;
 pub use dialect::{Dialect, UnknownDialect};
 pub use function::{Function, Operator};
 #[doc(hidden)]

@@ -23,7 +23,7 @@ impl Var {
 ///
 /// A variable hidden in a subquery is distinct from an outer one of the same name. Blank nodes
 /// and the results of aggregates are *anonymous*.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Variables {
     /// All names in one allocation, since an index holds millions of these tables.
     text: String,

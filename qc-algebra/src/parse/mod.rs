@@ -11,21 +11,28 @@ mod lexer;
 pub mod limits;
 mod mend;
 mod pasted;
+mod shapes;
 mod translate;
 
 pub use error::{ParseError, ParseErrorKind};
 
 use crate::{Dialect, Prefixes, Query};
 use lexer::{Kind, Lexer};
+use shapes::Shapes;
 use spargebra::SparqlParser;
 use translate::Translation;
 
 /// Parses queries, with an optional base, predefined prefixes and a dialect.
+///
+/// Keep one for many queries: it recognises a text that differs from earlier ones only in its
+/// constants, and then gives the same result several times faster.
 #[derive(Clone, Debug, Default)]
 pub struct Parser {
     base: Option<String>,
     prefixes: Prefixes,
     dialect: Dialect,
+    /// Each change to the other fields must replace these by their clone, which is empty.
+    shapes: Shapes,
 }
 
 impl Parser {
@@ -38,6 +45,7 @@ impl Parser {
     pub fn with_base(mut self, base: &str) -> Result<Self, ParseError> {
         check_absolute(base)?;
         self.base = Some(base.to_owned());
+        self.shapes = self.shapes.clone();
         Ok(self)
     }
 
@@ -45,6 +53,7 @@ impl Parser {
     pub fn with_prefix(mut self, prefix: &str, namespace: &str) -> Result<Self, ParseError> {
         check_absolute(namespace)?;
         self.prefixes.insert(prefix, namespace);
+        self.shapes = self.shapes.clone();
         Ok(self)
     }
 
@@ -52,12 +61,25 @@ impl Parser {
     #[must_use]
     pub fn with_dialect(mut self, dialect: Dialect) -> Self {
         self.dialect = dialect;
+        self.shapes = self.shapes.clone();
         self
     }
 
     /// The dialect.
     pub fn dialect(&self) -> Dialect {
         self.dialect
+    }
+
+    /// Gives the table of recognised shapes this many bytes, in place of 8 MiB. 0 turns it off.
+    #[must_use]
+    pub fn with_shape_table(self, bytes: usize) -> Self {
+        Self { shapes: Shapes::new(bytes), ..self }
+    }
+
+    /// How many texts were recognised by their shape, and so not parsed.
+    #[doc(hidden)]
+    pub fn shapes_recognised(&self) -> u64 {
+        self.shapes.filled()
     }
 
     /// The base, if one was given.
@@ -81,6 +103,10 @@ impl Parser {
 
     /// Parses one query.
     pub fn parse(&self, text: &str) -> Result<Query, ParseError> {
+        self.shapes.parse(text, |text| self.parse_afresh(text))
+    }
+
+    fn parse_afresh(&self, text: &str) -> Result<Query, ParseError> {
         self.parse_escaped(text).map_err(|error| {
             if matches!(error.kind(), ParseErrorKind::Limit | ParseErrorKind::Update) {
                 return error;

@@ -3,6 +3,7 @@
 mod dialects;
 mod limits;
 mod messages;
+mod shapes;
 mod traps;
 
 use qc_algebra::{ParseError, Parser, Query};
