@@ -51,7 +51,8 @@ fn in_pattern(pattern: &mut Pattern, visit: &mut impl FnMut(ConstantMut)) {
         Pattern::Sequence(first, steps) => {
             in_pattern(first, visit);
             for step in steps {
-                if let Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) = step
+                if let Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) =
+                    step
                 {
                     in_pattern(operand, visit);
                 }

@@ -124,7 +124,7 @@ impl Hasher for Bytes {
     #[inline]
     fn write_usize(&mut self, number: usize) {
         match u8::try_from(number) {
-            Ok(small @ ..u8::MAX) => self.0.push(small),
+            Ok(small) if small < u8::MAX => self.0.push(small),
             _ => self.0.extend([u8::MAX].into_iter().chain(number.to_le_bytes())),
         }
     }

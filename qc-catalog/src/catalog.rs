@@ -1,11 +1,12 @@
 use crate::View;
+use crate::bare::BareViews;
 use crate::group::{Gate, Group, Member};
 use crate::isomorph::IsomorphIndex;
 use crate::store::{KeyId, Store, ViewId};
 use crate::view::Entry;
 use qc_algebra::{ParseError, Parser};
 use qc_isomorph::Solver;
-use qc_mvindex::{IndexFull, MvIndex};
+use qc_mvindex::{IndexFull, MvIndex, PatternId};
 use std::fmt;
 use std::sync::{Arc, LazyLock, OnceLock};
 
@@ -16,6 +17,8 @@ pub struct Catalog {
     pub(crate) patterns: MvIndex,
     /// By pattern id.
     pub(crate) groups: Vec<Group>,
+    /// The group of the empty pattern once more, built when a lookup first screens it.
+    bare: OnceLock<BareViews>,
     /// Built when that engine is first used.
     isomorph: OnceLock<IsomorphIndex>,
     solver: Option<Arc<dyn Solver>>,
@@ -68,6 +71,9 @@ impl Catalog {
         let old = self.store.find_key(&view.key);
         let id = self.store.intern(&view.text, &view.parser).ok_or(IndexFull)?;
         let is_new = self.store.keys_of(id).is_empty();
+        if let Some(stored) = self.store.views.get_mut(id) {
+            stored.compiled = view.compiled.into();
+        }
         // The old view goes only once the new one is in, so that a failure loses nothing.
         let indexed = if is_new { self.index(id, view.entries) } else { Ok(()) };
         indexed
@@ -87,7 +93,13 @@ impl Catalog {
             match guard {
                 Some(guard) => Gate::all(view, guard, &inserted.variables)
                     .for_each(|gate| self.groups[at].add_gate(gate)),
-                None => self.groups[at].add(Member { view, is_whole }),
+                None => {
+                    let member = Member { view, is_whole };
+                    self.groups[at].add(member);
+                    if let (PatternId::EMPTY, Some(bare)) = (inserted.id, self.bare.get_mut()) {
+                        bare.add(member, self.store.anchors(view));
+                    }
+                }
             }
             let stored = self.store.views.get_mut(view);
             stored.into_iter().for_each(|stored| stored.patterns.push(inserted.id));
@@ -109,6 +121,10 @@ impl Catalog {
             return;
         }
         self.isomorph.get_mut().into_iter().for_each(|isomorph| isomorph.remove(view));
+        let is_bare = self.members(PatternId::EMPTY).binary_search_by_key(&view, |own| own.view);
+        if let (Ok(_), Some(bare)) = (is_bare, self.bare.get_mut()) {
+            bare.remove(view, self.store.anchors(view));
+        }
         for pattern in self.store.remove_view(view) {
             let group = &mut self.groups[pattern.0 as usize];
             group.remove(view);
@@ -175,6 +191,22 @@ impl Catalog {
             .into_iter()
             .for_each(|isomorph| isomorph.set_solver(Arc::clone(&solver)));
         self.solver = Some(solver);
+    }
+
+    /// The views that have this pattern and no guard.
+    #[inline]
+    pub(crate) fn members(&self, pattern: PatternId) -> &[Member] {
+        self.groups.get(pattern.0 as usize).map_or(&[], |group| &group.members)
+    }
+
+    pub(crate) fn bare(&self) -> &BareViews {
+        self.bare.get_or_init(|| {
+            let mut bare = BareViews::default();
+            for member in self.members(PatternId::EMPTY) {
+                bare.add(*member, self.store.anchors(member.view));
+            }
+            bare
+        })
     }
 
     pub(crate) fn isomorph(&self) -> &IsomorphIndex {

@@ -3,6 +3,7 @@
 
 use crate::intervals::{Intervals, Key};
 use crate::store::ViewId;
+use ahash::AHashMap;
 use qc_algebra::filter::Scale;
 use qc_algebra::{Budget, Exhausted, Quad, Var};
 use qc_contain::{Guard, Probe};
@@ -47,17 +48,32 @@ struct Guarded {
     sieve: OnceLock<Sieve>,
 }
 
+#[derive(Default)]
 struct Sieve {
     pattern: Vec<Quad>,
-    intervals: BTreeMap<(Option<Var>, Scale), Intervals>,
+    intervals: BTreeMap<(Var, Scale), Intervals>,
+    /// The views that need the query to mention a text.
+    mentions: AHashMap<Key, SmallVec<[ViewId; 2]>>,
 }
 
 impl Sieve {
-    fn add(&mut self, gate: &Gate) {
-        self.intervals
-            .entry((gate.variable, gate.scale))
-            .or_default()
-            .insert(&gate.low, &gate.high, gate.view);
+    fn add(&mut self, Gate { view, variable, scale, low, high }: &Gate) {
+        match variable {
+            Some(var) => self.intervals.entry((*var, *scale)).or_default().insert(low, high, *view),
+            None => self.mentions.entry(low.clone()).or_default().push(*view),
+        }
+    }
+
+    fn remove(&mut self, Gate { view, variable, scale, low, .. }: &Gate) {
+        if let Some(var) = variable {
+            let intervals = self.intervals.get_mut(&(*var, *scale));
+            intervals.into_iter().for_each(|intervals| intervals.remove(low, *view));
+        } else if let Some(views) = self.mentions.get_mut(low) {
+            views.retain(|other| other != view);
+            if views.is_empty() {
+                self.mentions.remove(low);
+            }
+        }
     }
 }
 
@@ -105,24 +121,20 @@ impl Group {
         let Some(Guarded { gates, sieve }) = self.guarded.as_deref_mut() else { return };
         let end = gates.partition_point(|gate| gate.view <= view);
         for gate in gates.drain(gates.partition_point(|gate| gate.view < view)..end) {
-            let intervals = sieve
-                .get_mut()
-                .and_then(|sieve| sieve.intervals.get_mut(&(gate.variable, gate.scale)));
-            intervals.into_iter().for_each(|intervals| intervals.remove(&gate.low, view));
+            sieve.get_mut().into_iter().for_each(|sieve| sieve.remove(&gate));
         }
         self.guarded.take_if(|guarded| guarded.gates.is_empty());
     }
 
-    /// Adds the views that `probe` may match, given that the group's `pattern` maps into it.
+    /// Adds the guarded views that `probe` may match, given that the group's `pattern` maps into it.
     #[inline]
-    pub(crate) fn collect(
+    pub(crate) fn sift(
         &self,
         probe: &Probe,
         pattern: impl FnOnce() -> Vec<Quad>,
         budget: &mut Budget,
         found: &mut Vec<Member>,
     ) -> Result<(), Exhausted> {
-        found.extend_from_slice(&self.members);
         let Some(guarded) = &self.guarded else { return Ok(()) };
         let mut report = |view| found.push(Member { view, is_whole: false });
         if guarded.gates.len() <= FEW {
@@ -130,25 +142,25 @@ impl Group {
             return Ok(());
         }
         let sieve = guarded.sieve.get_or_init(|| {
-            let mut sieve = Sieve { pattern: pattern(), intervals: BTreeMap::new() };
+            let mut sieve = Sieve { pattern: pattern(), ..Sieve::default() };
             guarded.gates.iter().for_each(|gate| sieve.add(gate));
             sieve
         });
-        let mut tested: SmallVec<[Option<Var>; 4]> =
-            sieve.intervals.keys().map(|(variable, _)| *variable).collect();
+        if !sieve.mentions.is_empty() {
+            probe.for_each_mention(&mut |text| {
+                sieve.mentions.get(text.as_bytes()).into_iter().flatten().for_each(|v| report(*v));
+            });
+        }
+        let mut tested: SmallVec<[Var; 4]> = sieve.intervals.keys().map(|(var, _)| *var).collect();
         tested.dedup();
-        for variable in tested {
+        for var in tested {
             let mut sift = |term: Option<&_>, budget: &mut Budget| {
-                let scales = sieve.intervals.iter().filter(|((tested, _), _)| *tested == variable);
+                let scales = sieve.intervals.iter().filter(|((tested, _), _)| *tested == var);
                 for ((_, scale), intervals) in scales {
                     for extent in probe.extents(term, *scale, budget) {
                         intervals.enclosing(&extent.low, &extent.high, &mut report);
                     }
                 }
-            };
-            let Some(var) = variable else {
-                sift(None, budget);
-                continue;
             };
             for_each_homomorphism(
                 &sieve.pattern,

@@ -20,7 +20,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bare;
 mod catalog;
+mod compiled;
 mod file;
 mod group;
 mod intervals;

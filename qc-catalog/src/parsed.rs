@@ -10,8 +10,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
 /// The room for parsed views, for each view that is stored, and at the least.
-const BYTES_A_VIEW: usize = 400;
-const LEAST_BYTES: usize = 64 << 20;
+const BYTES_A_VIEW: usize = 100;
+const LEAST_BYTES: usize = 32 << 20;
 
 /// After this many parses, a view may use the saved half.
 const OFTEN: u32 = 4;

@@ -2,14 +2,15 @@
 //!
 //! Logs repeat themselves, so keys with the same text share one view, and one proof.
 
+use crate::compiled::Compiled;
 use crate::parsed::{Allowance, Parsed};
 use qc_algebra::Parser;
 use qc_algebra::intern::Strings;
-use qc_contain::Prepared;
+use qc_contain::{Anchor, Prepared};
 use qc_mvindex::PatternId;
 use smallvec::SmallVec;
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 qc_algebra::id!(pub(crate) ViewId);
 qc_algebra::id!(pub(crate) KeyId);
@@ -19,6 +20,7 @@ qc_algebra::id!(pub(crate) KeyId);
 pub(crate) struct Stored {
     pub(crate) keys: SmallVec<[KeyId; 2]>,
     pub(crate) patterns: SmallVec<[PatternId; 2]>,
+    pub(crate) compiled: OnceLock<Box<Compiled>>,
     parsed: Parsed,
 }
 
@@ -81,6 +83,21 @@ impl Store {
     pub(crate) fn prepared(&self, view: ViewId) -> Option<Cow<'_, Prepared>> {
         let parsed = &self.views.get(view)?.parsed;
         parsed.get_or_parse(&self.allowance, self.views.count(), || self.parse(view))
+    }
+
+    /// `None` as for [`Store::prepared`].
+    #[inline]
+    pub(crate) fn compiled(&self, view: ViewId) -> Option<&Compiled> {
+        let compiled = &self.views.get(view)?.compiled;
+        if compiled.get().is_none() {
+            _ = compiled.set(Compiled::of(&self.parse(view)?));
+        }
+        compiled.get().map(Box::as_ref)
+    }
+
+    /// The anchors of a view with no mandatory triple, if it has any.
+    pub(crate) fn anchors(&self, view: ViewId) -> Option<&[Anchor]> {
+        self.compiled(view)?.outline.anchors()
     }
 
     pub(crate) fn keep_all_parsed(&self) {

@@ -1,3 +1,4 @@
+use crate::compiled::Compiled;
 use qc_algebra::{ParseError, Parser, Quad};
 use qc_contain::{Guard, Prepared};
 use std::sync::Arc;
@@ -12,6 +13,7 @@ pub struct View {
     pub(crate) text: String,
     pub(crate) parser: Arc<Parser>,
     pub(crate) entries: Vec<Entry>,
+    pub(crate) compiled: Box<Compiled>,
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +52,7 @@ impl View {
             text: text.into(),
             parser: Arc::clone(parser),
             entries: entries.collect(),
+            compiled: Compiled::of(query),
         }
     }
 

@@ -37,11 +37,14 @@ mod form;
 mod proof;
 mod refutation;
 mod residual;
+mod screen;
 
 pub use form::{NodeId, Operator, Prepared, Tree};
-pub use proof::{Checker, Proof, Relation, TreeMapping, map_trees};
 #[doc(hidden)]
-pub use proof::{Guard, IndexEntry, Probe, Probes};
+pub use proof::{Anchor, Guard, IndexEntry, Probe, Probes};
+pub use proof::{Checker, Proof, Relation, TreeMapping, map_trees};
 pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};
 pub use refutation::{CheckError, Container, Counterexample, Difference, Reason, Verdict, check};
 pub use residual::{Operation, Residual};
+#[doc(hidden)]
+pub use screen::{Outline, Screen};

@@ -1,7 +1,7 @@
 use crate::dictionary::Dictionary;
 use crate::serialize::serialize;
 use crate::token;
-use crate::tree::{NodeId, Tree};
+use crate::tree::{NodeId, ROOT, Tree};
 use qc_algebra::{Quad, Var};
 use qc_graph::Interned;
 use std::fmt;
@@ -17,6 +17,11 @@ pub struct MvIndex {
 /// Names a stored pattern until it is removed. Ids are small, so they can index a `Vec`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PatternId(pub u32);
+
+impl PatternId {
+    /// The id of the pattern with no quads, which maps into every query.
+    pub const EMPTY: Self = Self(ROOT.0);
+}
 
 /// What [`MvIndex::insert`] stored.
 #[derive(Clone, Debug, PartialEq, Eq)]

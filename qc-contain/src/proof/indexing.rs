@@ -7,7 +7,7 @@ use super::cases::some_case;
 use super::checker::Checker;
 use crate::form::{Atom, Branch, Formula, PathAtom, Prepared, Table};
 use qc_algebra::filter::{Extent, Facts, Scale};
-use qc_algebra::{Budget, Path, Quad, Term, Var};
+use qc_algebra::{Budget, Expr, Function, Path, Quad, Term, Var};
 use qc_rdfs::Schema;
 use std::borrow::Cow;
 use std::sync::LazyLock;
@@ -50,7 +50,9 @@ pub enum Probes<'a> {
 #[derive(Clone, Debug)]
 pub struct Probe<'a> {
     case: Cow<'a, Branch>,
-    stated: Option<&'a Branch>,
+    /// The branch that it is a case of.
+    pub(crate) branch: &'a Branch,
+    may_prove: bool,
     schema: Option<&'a Schema>,
 }
 
@@ -63,7 +65,8 @@ impl Probe<'_> {
     /// Quads that every case of the branch matches. If [whole](IndexEntry::is_whole) entries of a
     /// view map into those of each probe, it matches by pattern with no need to ask the prover.
     pub fn stated_quads(&self) -> Option<&[Quad]> {
-        self.stated.map(|branch| if branch.is_conjunctive() { self.quads() } else { &branch.quads })
+        let branch = self.may_prove.then_some(self.branch)?;
+        Some(if branch.is_conjunctive() { self.quads() } else { &branch.quads })
     }
 
     /// The extents on `scale` that a term of the quads lies in; for `None`, those of all constants.
@@ -72,17 +75,27 @@ impl Probe<'_> {
             Some(term) => Facts::new(&self.case.conditions, &|var| self.case.kinds(var))
                 .extents_of(term, scale, budget),
             None => {
-                let mut found: Vec<Extent> =
-                    self.case.terms().filter_map(Term::text).map(mention).collect();
-                for atom in paths(&self.case) {
-                    atom.path.for_each_iri(&mut |iri| {
-                        let implied =
-                            self.schema.iter().flat_map(|schema| schema.super_properties(iri));
-                        found.extend(implied.chain([iri]).map(|iri| mention(iri.as_str())));
-                    });
-                }
+                let mut found = Vec::new();
+                self.for_each_mention(&mut |text| found.push(mention(text)));
                 found
             }
+        }
+    }
+
+    /// Calls `visit` with the text of each constant, and of each predicate that a path implies.
+    pub fn for_each_mention(&self, visit: &mut impl FnMut(&str)) {
+        self.case.terms().filter_map(Term::text).for_each(&mut *visit);
+        for condition in &self.case.conditions {
+            condition.contains(&mut |inner| {
+                inner.as_term().and_then(Term::text).into_iter().for_each(&mut *visit);
+                false
+            });
+        }
+        for atom in paths(&self.case) {
+            atom.path.for_each_iri(&mut |iri| {
+                let implied = self.schema.iter().flat_map(|schema| schema.super_properties(iri));
+                implied.chain([iri]).for_each(|iri| visit(iri.as_str()));
+            });
         }
     }
 }
@@ -96,6 +109,18 @@ fn paths(branch: &Branch) -> impl Iterator<Item = &PathAtom> {
         Atom::Path(path) => Some(path),
         _ => None,
     })
+}
+
+/// A test that the standard does not define follows only from itself, so the query must have its
+/// constant too. Such are extension functions, and REGEX with a pattern that is no plain string.
+fn opaque_guard(branch: &Branch) -> Option<Guard> {
+    let constant = branch.conditions.iter().find_map(|condition| {
+        let Expr::Call(function, arguments) = condition else { return None };
+        let constant = arguments.get(1)?.as_constant()?;
+        let is_odd_pattern = *function == Function::Regex && constant.as_string().is_none();
+        constant.text().filter(|_| function.is_extension() || is_odd_pattern)
+    })?;
+    Some(Guard { variable: None, extents: vec![mention(constant)] })
 }
 
 /// A path needs its constant end in the query, or else one of its predicates.
@@ -165,7 +190,9 @@ impl Prepared {
             entries.push(IndexEntry {
                 quads: &branch.quads,
                 is_whole: branch.is_conjunctive(),
-                guard: by_filter.or_else(|| path_guard(branch)),
+                guard: by_filter
+                    .or_else(|| opaque_guard(branch).filter(|_| branches.len() == 1))
+                    .or_else(|| path_guard(branch)),
             });
         }
         entries.extend(branches.iter().filter_map(without_paths).map(|quads| IndexEntry {
@@ -187,9 +214,8 @@ impl Prepared {
 
     fn shows_an_aggregate(&self) -> bool {
         let select = &self.query().select;
-        let is_aggregate = |expr: &qc_algebra::Expr| {
-            select.aggregates().any(|(var, _)| expr.as_var() == Some(*var))
-        };
+        let is_aggregate =
+            |expr: &Expr| select.aggregates().any(|(var, _)| expr.as_var() == Some(*var));
         let mut bindings = select.grouping.iter().flat_map(|grouping| &grouping.bindings);
         self.query().form == qc_algebra::Form::Select
             && bindings.any(|(_, expr)| is_aggregate(expr))
@@ -197,6 +223,12 @@ impl Prepared {
 }
 
 impl Checker {
+    /// Whether a schema gives some IRIs a meaning.
+    #[doc(hidden)]
+    pub fn has_schema(&self) -> bool {
+        self.schema().is_some()
+    }
+
     /// The probes for [`Checker::prove_pattern`].
     #[doc(hidden)]
     pub fn pattern_probes<'a>(&'a self, query: &'a Prepared) -> Probes<'a> {
@@ -226,11 +258,9 @@ impl Checker {
         let mut probes = Vec::with_capacity(1);
         for branch in &formula.branches {
             match some_case(branch, formula.unused(), schema, &mut budget) {
-                Ok(case) => probes.extend(case.map(|case| Probe {
-                    case,
-                    stated: may_prove.then_some(branch),
-                    schema,
-                })),
+                Ok(case) => {
+                    probes.extend(case.map(|case| Probe { case, branch, may_prove, schema }))
+                }
                 Err(_) => return Probes::Everything,
             }
             if probes.len() == MOST_PROBES {

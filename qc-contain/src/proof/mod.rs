@@ -3,6 +3,7 @@
 //! [`prover`] does that for one branch, by the rules of [`attempt`] and [`cases`]. [`session`] does
 //! it for whole formulas, [`same_rows`] for multisets, and [`checker`] for queries.
 
+mod anchors;
 mod attempt;
 mod automaton;
 mod cases;
@@ -11,6 +12,7 @@ mod columns;
 mod consequences;
 mod copies;
 mod evidence;
+mod head;
 mod indexing;
 mod paths;
 mod prover;
@@ -21,9 +23,12 @@ mod spelling;
 mod structure;
 mod tree_mapping;
 
+pub use anchors::Anchor;
+pub(crate) use anchors::{anchors, mentions, shows_data};
 pub use checker::{Checker, Relation};
 pub(crate) use checker::{OpenCases, columns_by_name};
 pub use evidence::Proof;
+pub(crate) use head::{Head, HeadTest, is_plain_table};
 pub use indexing::{Guard, IndexEntry, Probe, Probes};
 pub(crate) use prover::{NO_COLUMN, OpenCase, close};
 pub(crate) use renaming::{Columns, by_occurrence, reversed};

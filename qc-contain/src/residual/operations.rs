@@ -1,8 +1,10 @@
 //! A residual that has been found: its steps as text, and its evaluation.
 
-use qc_algebra::{Duplicates, Form, Node, Prefixes, Query, Step, Var, Writer};
+use qc_algebra::oxrdf::NamedNode;
+use qc_algebra::{ConstantMut, Duplicates, Form, Node, Prefixes, Query, Step, Var, Writer};
 use qc_eval::{Answer, EvaluationError, Rows, evaluate_over};
 use std::fmt;
+use std::sync::Arc;
 
 /// How to compute a query's result from a view's result alone.
 #[derive(Clone, Debug)]
@@ -100,6 +102,16 @@ impl Residual {
     #[doc(hidden)]
     pub fn parts(&self) -> (&Query, &[(String, Var)]) {
         (&self.query, &self.columns)
+    }
+
+    /// Calls `visit` with each occurrence of an IRI, to make this the residual of another query.
+    #[doc(hidden)]
+    pub fn for_each_iri_mut(&mut self, visit: &mut impl FnMut(&mut Arc<NamedNode>)) {
+        self.query.for_each_constant_mut(&mut |constant| {
+            if let ConstantMut::Iri(iri) = constant {
+                visit(iri);
+            }
+        });
     }
 
     /// Whether the view is the query in other words, so that at most the names of columns change.

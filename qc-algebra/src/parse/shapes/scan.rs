@@ -95,7 +95,9 @@ impl<'a> Scanned<'a> {
             match first {
                 b'\\' => return None,
                 b'{' => is_in_body = true,
-                b'#' => at += bytes[at..].iter().take_while(|b| !matches!(b, b'\n' | b'\r')).count(),
+                b'#' => {
+                    at += bytes[at..].iter().take_while(|b| !matches!(b, b'\n' | b'\r')).count()
+                }
                 b'?' | b'$' => at = run(bytes, at, IN_VARIABLE),
                 b'@' => at = run(bytes, at, IN_WORD),
                 b'<' => {

@@ -99,7 +99,9 @@ impl Template {
     /// Whether `scanned` can teach its shape. If not, another text with that shape may.
     pub(super) fn can_learn_from(scanned: &Scanned) -> bool {
         !scanned.text.contains(MARKER)
-            && scanned.constants().all(|(spelling, text)| spelling != Spelling::Iri || is_plain(text))
+            && scanned
+                .constants()
+                .all(|(spelling, text)| spelling != Spelling::Iri || is_plain(text))
     }
 
     /// The template of a text that parses as `parsed`, if filling it gives just that.
@@ -120,7 +122,9 @@ impl Template {
             };
             let number: usize = number.parse().ok()?;
             let namespace = match (scanned.holes.get(number)?.0, &term, before) {
-                (Spelling::Iri, Term::Iri(_), "x:") | (Spelling::Literal, Term::Literal(_), "") => 0,
+                (Spelling::Iri, Term::Iri(_), "x:") | (Spelling::Literal, Term::Literal(_), "") => {
+                    0
+                }
                 (Spelling::LocalName, Term::Iri(_), namespace) => namespace.len(),
                 _ => return None,
             };

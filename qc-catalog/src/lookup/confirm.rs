@@ -1,0 +1,112 @@
+//! Deciding the candidates of one lookup, each in the cheapest way that is exact.
+
+use super::options::{Engine, Lookup, Matching};
+use super::verdicts::{Iris, Proved, Renamed, Verdict};
+use crate::group::Member;
+use crate::store::Store;
+use qc_algebra::skeleton::{self, Skeleton};
+use qc_algebra::{Node, Query};
+use qc_contain::Prepared;
+use std::borrow::Cow;
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+pub(super) struct Confirmer<'a> {
+    store: &'a Store,
+    query: &'a Prepared,
+    lookup: &'a Lookup,
+    /// Many lookups need neither of these.
+    skeleton: OnceCell<Option<(Skeleton, skeleton::Iris<'a>)>>,
+    iris: OnceCell<Iris>,
+    /// How many candidates went to the prover.
+    pub(super) proofs: usize,
+}
+
+impl<'a> Confirmer<'a> {
+    pub(super) fn new(store: &'a Store, query: &'a Prepared, lookup: &'a Lookup) -> Self {
+        Self { store, query, lookup, skeleton: OnceCell::new(), iris: OnceCell::new(), proofs: 0 }
+    }
+
+    /// `None` if the candidate stays undecided, because the budget ran out or the stored text does
+    /// not parse.
+    #[inline]
+    pub(super) fn verdict(&mut self, candidate: Member) -> Option<Verdict> {
+        if candidate.is_whole && self.lookup.matching != Matching::Answers {
+            return Some(Verdict::Match);
+        }
+        self.recall_or_prove(candidate)
+    }
+
+    /// The residual of a verdict, for this query.
+    pub(super) fn renamed(&self, proved: Arc<Proved>) -> Arc<Renamed> {
+        Arc::new(Renamed::new(proved, self.iris()))
+    }
+
+    fn skeleton(&self) -> Option<&(Skeleton, skeleton::Iris<'a>)> {
+        // The other engines are the reference, and take no short cut.
+        let is_wanted = self.lookup.engine == Engine::Mv;
+        self.skeleton.get_or_init(|| is_wanted.then(|| Skeleton::of(self.query.query()))?).as_ref()
+    }
+
+    fn iris(&self) -> Iris {
+        let listed = || self.skeleton().map_or(&[][..], |(_, iris)| iris);
+        self.iris.get_or_init(|| listed().iter().copied().cloned().collect()).clone()
+    }
+
+    fn recall_or_prove(&mut self, candidate: Member) -> Option<Verdict> {
+        let Self { store, query, lookup, .. } = *self;
+        let skeletons = self
+            .skeleton()
+            .and_then(|(own, _)| Some((own, store.compiled(candidate.view)?.skeleton.as_ref()?)));
+        let is_the_query =
+            skeletons.is_some_and(|(own, view)| own == view) && query.query().is_deterministic();
+        if is_the_query && lookup.matching != Matching::Answers {
+            return Some(Verdict::Match);
+        }
+        // A schema gives IRIs a meaning, so they can no longer be renamed.
+        let pair = skeletons
+            .filter(|_| !lookup.checker.has_schema())
+            .map(|(own, view)| own.paired_with(view, lookup.matching as u8));
+        if let Some(known) = pair.and_then(|pair| lookup.verdicts.get(pair)) {
+            return Some(known);
+        }
+        self.proofs += 1;
+        let view =
+            if is_the_query { Cow::Borrowed(query) } else { store.prepared(candidate.view)? };
+        let mut verdict = self.prove(&view, candidate.is_whole || is_the_query)?;
+        if let Some(pair) = pair
+            && let Some(bytes) = bytes_if_renamable(&mut verdict, query.query())
+        {
+            lookup.verdicts.insert(pair, verdict.clone(), bytes);
+        }
+        Some(verdict)
+    }
+
+    fn prove(&self, view: &Prepared, has_the_pattern: bool) -> Option<Verdict> {
+        let Self { query, lookup, .. } = *self;
+        if !has_the_pattern && lookup.prove(&lookup.confirmer, query, view).ok()?.is_none() {
+            return Some(Verdict::NoMatch);
+        }
+        if lookup.matching != Matching::Answers {
+            return Some(Verdict::Match);
+        }
+        Some(match lookup.confirmer.residual(query, view).ok()? {
+            Some(residual) => Verdict::Answers(Arc::new(Proved { residual, iris: self.iris() })),
+            None => Verdict::NoMatch,
+        })
+    }
+}
+
+/// An estimate of what a new verdict holds. `None` if its residual has an IRI of the view's own,
+/// which the next query could not supply.
+fn bytes_if_renamable(verdict: &mut Verdict, query: &Query) -> Option<usize> {
+    let Verdict::Answers(proved) = verdict else { return Some(0) };
+    let (Proved { residual, iris }, mut is_renamable) = (Arc::get_mut(proved)?, true);
+    residual.for_each_iri_mut(&mut |iri| is_renamable &= iris.contains(iri));
+    let mut bytes = 1024 + iris.iter().map(|iri| iri.as_str().len()).sum::<usize>();
+    Node::Select(&query.select).walk(&mut |node| match node {
+        Node::Constant(term) => bytes += 96 + term.text().map_or(0, str::len),
+        _ => bytes += 64,
+    });
+    is_renamable.then_some(bytes)
+}

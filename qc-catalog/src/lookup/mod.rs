@@ -1,0 +1,101 @@
+//! One lookup: [`candidates`] narrows the views down, and [`confirm`] decides each that is left.
+
+mod candidates;
+mod confirm;
+mod options;
+mod verdicts;
+
+pub use options::{Engine, Lookup, Matching};
+
+use crate::Catalog;
+use crate::store::{KeyId, ViewId};
+use confirm::Confirmer;
+use qc_contain::{Prepared, Residual};
+use std::borrow::Cow;
+use std::sync::Arc;
+use verdicts::{Renamed, Verdict};
+
+/// After this many candidates are left undecided, a lookup gives up on the others.
+const MOST_UNDECIDED: usize = 16;
+
+/// What a lookup found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Matches<'a> {
+    /// The matches, in the same order for every engine. Those with the same view are neighbours.
+    pub matches: Vec<Match<'a>>,
+    /// Whether a budget ran out, so that there may be more.
+    pub is_incomplete: bool,
+    /// How many views had to be decided one by one.
+    #[doc(hidden)]
+    pub candidates: usize,
+    /// How many of those went to the prover.
+    #[doc(hidden)]
+    pub proofs: usize,
+}
+
+/// A view that is proven to match.
+#[derive(Clone, Debug)]
+pub struct Match<'a> {
+    catalog: &'a Catalog,
+    key: KeyId,
+    view: ViewId,
+    residual: Option<Arc<Renamed>>,
+}
+
+impl<'a> Match<'a> {
+    /// The view's key.
+    pub fn key(&self) -> &'a str {
+        self.catalog.store.keys.text(self.key)
+    }
+
+    /// The view's text.
+    pub fn text(&self) -> &'a str {
+        self.catalog.store.views.text(self.view)
+    }
+
+    /// The parsed view. A large catalog keeps only some of its views parsed.
+    pub fn view(&self) -> Option<Cow<'a, Prepared>> {
+        self.catalog.store.prepared(self.view)
+    }
+
+    /// Whether `other` is the same view under another key, and so has the same proof and residual.
+    pub fn is_same_view(&self, other: &Self) -> bool {
+        std::ptr::eq(self.catalog, other.catalog) && self.view == other.view
+    }
+
+    /// For [`Matching::Answers`], how to compute the query's result from the view's.
+    pub fn residual(&self) -> Option<&Residual> {
+        self.residual.as_deref().map(Renamed::residual)
+    }
+}
+
+impl Catalog {
+    /// The views that match `query`.
+    pub fn lookup<'a>(&'a self, query: &Prepared, lookup: &Lookup) -> Matches<'a> {
+        let (candidates, is_complete) = self.candidates(query, lookup);
+        let mut confirmer = Confirmer::new(&self.store, query, lookup);
+        let (mut matches, mut undecided) = (Vec::with_capacity(candidates.len().min(1024)), 0);
+        for candidate in &candidates {
+            let residual = match confirmer.verdict(*candidate) {
+                Some(Verdict::NoMatch) => continue,
+                Some(Verdict::Match) => None,
+                Some(Verdict::Answers(proved)) => Some(confirmer.renamed(proved)),
+                None => {
+                    undecided += 1;
+                    if undecided == MOST_UNDECIDED { break } else { continue }
+                }
+            };
+            let view = candidate.view;
+            for &key in self.store.keys_of(view) {
+                matches.push(Match { catalog: self, key, view, residual: residual.clone() });
+            }
+        }
+        Matches {
+            matches,
+            is_incomplete: !is_complete || undecided > 0,
+            candidates: candidates.len(),
+            proofs: confirmer.proofs,
+        }
+    }
+}

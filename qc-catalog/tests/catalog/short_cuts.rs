@@ -1,0 +1,177 @@
+//! Each way round the prover against the scan, which takes none.
+
+use crate::grammar::{Grammar, Language, PROLOGUE};
+use crate::{keys, to_bytes};
+use fastrand::Rng;
+use qc_algebra::{Prefixes, Query};
+use qc_catalog::{Catalog, Engine, Lookup, Matches, Matching};
+
+const MATCHINGS: [Matching; 3] = [Matching::Pattern, Matching::Contains, Matching::Answers];
+
+/// `%` is a node and `&` a predicate.
+const TEMPLATES: [&str; 34] = [
+    "SELECT * { ?s ?p ?o }",
+    "SELECT * { ?s & ?o }",
+    "SELECT ?o { % & ?o }",
+    "SELECT ?o { % & ?o FILTER(LANGMATCHES(LANG(?o), 'en')) }",
+    "SELECT DISTINCT ?s { ?s & %, % }",
+    "SELECT ?s ?o { ?s & ?o ; & ?z }",
+    "SELECT ?o { % & ?o } LIMIT 5",
+    "SELECT ?o { % & ?o } ORDER BY ?o LIMIT 5",
+    "SELECT ?o { % & ?o } ORDER BY ?o OFFSET 1 LIMIT 2",
+    "SELECT ?o { { SELECT ?o { % & ?o } LIMIT 5 } }",
+    "SELECT ?o { OPTIONAL { % & ?o } }",
+    "SELECT ?o ?z { OPTIONAL { % & ?o } OPTIONAL { % & ?z } }",
+    "SELECT ?o { OPTIONAL { % & ?r OPTIONAL { ?r & ?o } } }",
+    "SELECT ?o { { OPTIONAL { % & ?o } } UNION { ?o & % } }",
+    "SELECT ?o { OPTIONAL { ?s & ?o FILTER(?s = %) } }",
+    "SELECT ?o { OPTIONAL { % & ?o } FILTER(BOUND(?o)) }",
+    "SELECT ?o { FILTER NOT EXISTS { ?s & ?z } }",
+    "SELECT ?o { VALUES ?o { % % } }",
+    "SELECT * { VALUES ?s { % % } ?s & ?o }",
+    "SELECT * { ?s & ?o FILTER(?s IN (%, %)) }",
+    "SELECT * { ?s & ?o FILTER(?o != %) }",
+    "SELECT * { ?s & ?o FILTER(STRENDS(STR(?s), 'a')) }",
+    "SELECT * { ?s ?p ?o FILTER(CONTAINS(STR(?o), 'b') || STRENDS(STR(?p), 'q')) }",
+    "SELECT ?o { ?s & ?o FILTER(STR(?s) = 'urn:a') }",
+    "SELECT ?o { % & ?o FILTER(REGEX(?o, 'a'@en)) }",
+    "SELECT ?o { % & ?o FILTER(:f(?o, %)) }",
+    "SELECT * { ?s &* ?o }",
+    "SELECT ?o { % &+ ?o FILTER(STRENDS(STR(?o), 'a')) }",
+    "SELECT ?o { % &/& ?o }",
+    "SELECT (COUNT(*) AS ?n) { % & ?o }",
+    "SELECT ?s (COUNT(*) AS ?n) { ?s & ?o } GROUP BY ?s",
+    "ASK { % & % }",
+    "CONSTRUCT { % & ?o } { % & ?o }",
+    "SELECT ?o FROM % { % & ?o }",
+];
+
+fn instance(template: &str, rng: &mut Rng) -> String {
+    let fill = |part| match part {
+        '%' => [":a", ":a", ":b", ":c", ":p"][rng.usize(..5)].to_owned(),
+        '&' => [":p", ":p", ":p", ":q"][rng.usize(..4)].to_owned(),
+        other => other.to_string(),
+    };
+    PROLOGUE.to_owned() + &template.chars().map(fill).collect::<String>()
+}
+
+/// Each key, and the operations of its residual.
+fn described(found: &Matches) -> Vec<String> {
+    let each = found.matches.iter().map(|found| {
+        let operations = found.residual().map(|residual| residual.operations(&Prefixes::new()));
+        format!("{}: {} {operations:?}", found.key(), &found.text()[PROLOGUE.len()..])
+    });
+    each.collect()
+}
+
+/// Looks queries up, with one [`Lookup`] throughout, in a catalog that keeps changing.
+fn compare_with_the_scan(
+    seed: u64,
+    rounds: usize,
+    text: impl Fn(&mut Rng) -> String,
+) -> [usize; 3] {
+    let (rng, mut catalog, lookup) = (&mut Rng::with_seed(seed), Catalog::new(), Lookup::new());
+    (0..50).for_each(|key| _ = catalog.put(&key.to_string(), &text(rng)));
+    let (mut matches, mut candidates, mut proofs) = (0, 0, 0);
+    for round in 0..rounds {
+        _ = catalog.put(&rng.u8(..50).to_string(), &text(rng));
+        if round % 100 == 99 {
+            catalog = Catalog::from_bytes(&to_bytes(&catalog)).unwrap();
+        }
+        let (text, matching) = (text(rng), MATCHINGS[round % 3]);
+        let Ok(query) = Query::parse(&text).map(Into::into) else { continue };
+        let [mv, scan] = [Engine::Mv, Engine::Scan].map(|engine| {
+            catalog.lookup(&query, &lookup.clone().with_matching(matching).with_engine(engine))
+        });
+        assert_eq!(described(&mv), described(&scan), "{matching:?} {text}");
+        if matching != Matching::Pattern {
+            matches += mv.matches.len();
+            candidates += mv.candidates;
+            proofs += mv.proofs;
+        }
+    }
+    [matches, candidates, proofs]
+}
+
+fn seeds(default: u64) -> std::ops::Range<u64> {
+    0..std::env::var("QC_CASES").map_or(default, |cases| cases.parse().unwrap())
+}
+
+#[test]
+fn short_cuts_equal_the_scan_on_templates() {
+    for seed in seeds(3) {
+        let text = |rng: &mut Rng| instance(TEMPLATES[rng.usize(..TEMPLATES.len())], rng);
+        let [matches, candidates, proofs] = compare_with_the_scan(seed, 450, text);
+        assert!(matches > 150 && proofs < candidates, "{matches} {candidates} {proofs}");
+    }
+}
+
+#[test]
+fn remembered_verdicts_equal_the_scan_on_all_of_sparql_with_its_iris_swapped() {
+    let mut spared = 0;
+    for seed in seeds(6) {
+        let text = |rng: &mut Rng| {
+            let grammar = Grammar { language: Language::Full, variant: rng.u64(..2) };
+            let text = grammar.query(seed * 100 + rng.u64(..4));
+            let [one, other] = [[":a", ":b"], [":p", ":q"], [":a", ":c"]][rng.usize(..3)];
+            let body = text[PROLOGUE.len()..].replace(one, "\0").replace(other, one);
+            PROLOGUE.to_owned() + &body.replace('\0', other)
+        };
+        let [_, candidates, proofs] = compare_with_the_scan(seed, 30, text);
+        spared += candidates - proofs;
+    }
+    assert!(spared > 200, "{spared}");
+}
+
+#[test]
+fn views_about_other_things_are_no_candidates_and_a_known_shape_needs_no_proof() {
+    let mut catalog = Catalog::new();
+    let optional = |n: usize| format!("SELECT ?o {{ OPTIONAL {{ <urn:{n}> <urn:p> ?o }} }}");
+    (0..200).for_each(|n| _ = catalog.put(&n.to_string(), &optional(n)).unwrap());
+    catalog.put("all", "SELECT * { ?s ?p ?o }").unwrap();
+    for (matching, expected) in [(Matching::Contains, 1), (Matching::Answers, 2)] {
+        let lookup = Lookup::new().with_matching(matching);
+        for n in 0..5 {
+            let text = format!("SELECT ?o {{ <urn:{n}> <urn:p> ?o }}");
+            let found = catalog.lookup(&Query::parse(&text).unwrap().into(), &lookup);
+            assert_eq!(found.candidates, expected);
+            assert_eq!(found.proofs, if n == 0 { expected } else { 0 });
+            assert_eq!(keys(&catalog, &text, &lookup)[0], n.to_string());
+        }
+    }
+}
+
+#[test]
+fn a_verdict_is_not_carried_over_to_an_iri_that_a_function_reads() {
+    for (view, query) in [
+        ("?s :p ?o FILTER(STRENDS(STR(?s), 'a'))", "% :p ?o"),
+        ("?s ?p ?o FILTER(STRENDS(STR(?p), 'a'))", "?s % ?o"),
+        ("?s :p ?o FILTER(STRENDS(STR(?o), 'a'))", "?s :p ?o VALUES ?o { % }"),
+        ("?s :p* ?o FILTER(STRENDS(STR(?o), 'a'))", "% :q ?o"),
+        ("?s :p ?o BIND(?s AS ?t) FILTER(STRENDS(STR(?t), 'a'))", "% :p ?o"),
+        ("GRAPH ?g { ?s :p ?o } FILTER(STRENDS(STR(?g), 'a'))", "GRAPH % { ?s :p ?o }"),
+    ] {
+        let (mut catalog, lookup) = (Catalog::new(), Lookup::new());
+        // With so few views on a pattern, no guard stands before the verdicts.
+        catalog.put("view", &format!("{PROLOGUE}ASK {{ {view} }}")).unwrap();
+        let found = [":a", ":b", ":ba"].map(|iri| {
+            let query = format!("{PROLOGUE}ASK {{ {} }}", query.replace('%', iri));
+            keys(&catalog, &query, &lookup).len()
+        });
+        assert_eq!(found, [1, 0, 1], "{view}");
+    }
+}
+
+#[test]
+fn a_test_that_the_standard_does_not_define_is_found_by_its_constant() {
+    for test in ["REGEX(STR(?o), '#'@en, 'i')", "<urn:contains>(?o, '#')"] {
+        let text = |more: &str, n: usize| {
+            format!("ASK {{ ?s <urn:p> ?o {more} FILTER({}) }}", test.replace('#', &n.to_string()))
+        };
+        let mut catalog = Catalog::new();
+        (0..50).for_each(|n| _ = catalog.put(&n.to_string(), &text("", n)).unwrap());
+        let query = Query::parse(&text("; <urn:q> ?z", 7)).unwrap().into();
+        let found = catalog.lookup(&query, &Lookup::new());
+        assert_eq!((found.candidates, found.matches[0].key()), (1, "7"));
+    }
+}

@@ -1,0 +1,101 @@
+//! What a view with no mandatory triple demands of a query.
+//!
+//! `OPTIONAL { :rome :lat ?lat }` has a solution on any data, so no pattern tells it from a million
+//! like it. But on data without `:rome` its one row is empty. It can neither contain nor answer a
+//! query that shows data and never mentions that *anchor*.
+
+use super::head::is_plain_table;
+use crate::form::{Atom, Branch, Prepared};
+use qc_algebra::{Expr, Pattern, Step, Term, Var};
+use std::sync::LazyLock;
+
+/// A hash of a constant's text. Constants with one text can meet through `STR`, so they share it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Anchor(u64);
+
+impl Anchor {
+    fn of(term: &Term) -> Option<Self> {
+        static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(ahash::RandomState::new);
+        Some(Self(HASHER.hash_one(term.text()?)))
+    }
+}
+
+/// Constants of which the data must have one for a row of `view` to bind anything.
+pub(crate) fn anchors(view: &Prepared) -> Option<Box<[Anchor]>> {
+    let select = &view.query().select;
+    let has_no_mandatory_quad = view.pattern().branches.iter().any(|own| own.quads.is_empty());
+    if !has_no_mandatory_quad || !is_plain_table(view) || select.expressions().any(Expr::has_exists)
+    {
+        return None;
+    }
+    let mut found = Vec::new();
+    collect(&select.pattern, &mut found)?;
+    found.sort_unstable();
+    found.dedup();
+    Some(found.into())
+}
+
+/// Adds the anchors of `pattern`. Returns whether it has no row at all without them, and `None` if
+/// it may then have a row that is not empty.
+fn collect(pattern: &Pattern, found: &mut Vec<Anchor>) -> Option<bool> {
+    match pattern {
+        Pattern::Quads(quads) if quads.is_empty() => Some(false),
+        Pattern::Quads(quads) => {
+            let subjects = quads.iter().map(|quad| &quad.subject);
+            found.push(subjects.chain(quads.iter().map(|quad| &quad.object)).find_map(Anchor::of)?);
+            Some(true)
+        }
+        Pattern::Union(operands) => {
+            operands.iter().try_fold(true, |all, operand| Some(collect(operand, found)? && all))
+        }
+        Pattern::Join(operands) => {
+            operands.iter().try_fold(false, |any, operand| Some(any || collect(operand, found)?))
+        }
+        Pattern::Sequence(first, steps) => {
+            steps.iter().try_fold(collect(first, found)?, |has_no_row, step| match step {
+                _ if has_no_row => Some(true),
+                _ if step.expressions().iter().any(Expr::has_exists) => None,
+                Step::Join(operand) => collect(operand, found),
+                Step::Optional(operand, _) => collect(operand, found).map(|_| false),
+                Step::Filter(_) => Some(false),
+                _ => None,
+            })
+        }
+        _ => None,
+    }
+}
+
+/// Whether `branch`, if it has a solution, has one that binds a column to a term of the data.
+pub(crate) fn shows_data(branch: &Branch, columns: &[Var]) -> bool {
+    let is_matched = |term: &Term| {
+        !term.is_constant() && branch.quads.iter().any(|quad| quad.terms().any(|own| own == term))
+    };
+    // With nothing but quads anywhere, every optional can be present.
+    columns.iter().filter_map(|name| branch.head.get(*name)).any(is_matched)
+        || (has_only_quads(branch) && alternatives(branch).any(|inner| shows_data(inner, columns)))
+}
+
+fn alternatives(branch: &Branch) -> impl Iterator<Item = &Branch> {
+    branch.optionals.iter().flat_map(|optional| &optional.alternatives)
+}
+
+fn has_only_quads(branch: &Branch) -> bool {
+    branch.is_conjunctive() && alternatives(branch).all(has_only_quads)
+}
+
+/// Adds each constant of `branch` that an anchor could be, wherever it stands.
+pub(crate) fn mentions(branch: &Branch, found: &mut impl Extend<Anchor>) {
+    let mut add = |term: &Term| found.extend(Anchor::of(term));
+    branch.terms().chain(branch.head.iter().map(|(_, term)| term)).for_each(&mut add);
+    let bound = branch.atoms.iter().filter_map(|atom| match atom {
+        Atom::Bind(_, expr) => Some(expr),
+        _ => None,
+    });
+    for expr in branch.conditions.iter().chain(bound) {
+        expr.contains(&mut |inner| {
+            inner.as_term().into_iter().for_each(&mut add);
+            false
+        });
+    }
+    alternatives(branch).chain(&branch.negations).for_each(|nested| mentions(nested, found));
+}
