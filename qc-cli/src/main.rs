@@ -48,9 +48,12 @@ enum Command {
 }
 
 fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(arguments.threads.map_or(0, Into::into))
-        .build_global()?;
+    // One pair needs no threads. For a batch, rayon starts them when they are first used.
+    if arguments.threads.is_some() || !matches!(arguments.command, Command::Check(_)) {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(arguments.threads.map_or(0, Into::into))
+            .build_global()?;
+    }
     match arguments.command {
         Command::Check(arguments) => arguments.run(),
         Command::Lookup(arguments) => arguments.run(),

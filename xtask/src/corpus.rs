@@ -15,21 +15,23 @@ pub(crate) const LOGS: [(&str, &str); 3] = [
     ("Wikidata", "wikidata.jsonl.gz"),
 ];
 
-/// The distinct texts of a log that parse, in order.
-pub(crate) fn distinct_queries(path: &Path) -> Result<Vec<String>> {
-    let mut seen = std::collections::HashSet::new();
+/// The texts of a log, in order.
+pub(crate) fn queries(path: &Path) -> Result<Vec<String>> {
     let mut texts = Vec::new();
     for record in Source::open(path, &SourceOptions::default())? {
         match record {
-            Ok(record)
-                if seen.insert(record.query.clone()) && Query::parse(&record.query).is_ok() =>
-            {
-                texts.push(record.query)
-            }
+            Ok(record) => texts.push(record.query),
             Err(error) if error.is_fatal() => return Err(error.into()),
-            _ => {}
+            Err(_) => {}
         }
     }
+    Ok(texts)
+}
+
+/// The distinct texts of a log that parse, in order.
+pub(crate) fn distinct_queries(path: &Path) -> Result<Vec<String>> {
+    let (mut texts, mut seen) = (queries(path)?, std::collections::HashSet::new());
+    texts.retain(|text| seen.insert(text.clone()) && Query::parse(text).is_ok());
     Ok(texts)
 }
 

@@ -1,9 +1,9 @@
 //! The `qc` binary as users run it: threads, opening an index, and resident memory.
 
-use super::timing::seconds;
-use super::workload::{self, main_workloads, prepare};
+use super::timing::{mean_micros, percentile, plain_parse, seconds};
+use super::workload::{self, has_solutions, main_workloads, prepare};
 use super::{Options, Report};
-use crate::corpus::spread;
+use crate::corpus::{LOGS, queries, spread};
 use anyhow::{Context, Result, ensure};
 use qc_catalog::{Catalog, Lookup};
 use std::path::Path;
@@ -18,20 +18,15 @@ fn write_lines<'a>(path: &Path, texts: impl Iterator<Item = &'a String>) -> Resu
 
 pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
     let (qc, folder) = (crate::build_qc()?, tempfile::tempdir()?);
+    start_up(&qc, report)?;
     let workloads = main_workloads(options)?;
     let texts: Vec<&String> = workload::texts(&workloads).collect();
     let file = |name: &str| folder.path().join(name);
     write_lines(&file("views.jsonl"), texts.iter().copied())?;
-    // A query with no solution would print every view.
-    let is_satisfiable = |text: &&String| {
-        prepare(text).is_ok_and(|query| {
-            matches!(
-                qc_contain::Checker::new().pattern_probes(&query),
-                qc_contain::Probes::Cases(_)
-            )
-        })
-    };
-    write_lines(&file("queries.jsonl"), spread(&texts, 10_000).copied().filter(is_satisfiable))?;
+    write_lines(
+        &file("queries.jsonl"),
+        spread(&texts, 10_000).copied().filter(|text| has_solutions(text)),
+    )?;
     std::fs::write(file("one.rq"), texts[0])?;
     // The best of three runs, and the length of what was printed.
     let time = |arguments: &str| -> Result<(f64, u64)> {
@@ -82,7 +77,47 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
         "≤ 1/20",
         opening * 20.0 <= building,
     );
+    if let Some(corpus) = &options.corpus {
+        let (name, log) = LOGS[0];
+        std::fs::copy(corpus.join(log), file(log))?;
+        let texts = queries(&file(log))?;
+        let (whole, _) =
+            time(&format!("lookup views.qc {log} --match answers --json --threads 1"))?;
+        let (each, parse) =
+            (whole * 1e6 / texts.len() as f64, mean_micros(&texts, |text| plain_parse(text)));
+        report.target(
+            format!("`qc lookup --match answers --json` of the {name} log on one thread, a query"),
+            format!("{:.1} P ({each:.1} µs)", each / parse),
+            "≤ 1.5 P",
+            each <= 1.5 * parse,
+        );
+    }
     memory(&file("views.qc"), report)
+}
+
+/// The median time of a whole process, against that of one which does nothing.
+fn start_up(qc: &Path, report: &mut Report) -> Result<()> {
+    let mut commands = [Command::new("true"), Command::new(qc)];
+    commands[1].args([
+        "check",
+        "ASK { ?x <urn:age> 42 }",
+        "ASK { ?x <urn:age> ?n FILTER(?n > 18) }",
+    ]);
+    let mut times = [Vec::new(), Vec::new()];
+    for side in (0..600).map(|run| run % 2) {
+        let (time, status) = seconds(|| commands[side].stdout(Stdio::null()).status());
+        ensure!(status?.success(), "{:?} failed", commands[side]);
+        times[side].push(time * 1e3);
+    }
+    let [nothing, check] = times.map(|times| percentile(&times, 50));
+    let result = format!("{:.1}× ({check:.2} ms, {nothing:.2} ms)", check / nothing);
+    report.target(
+        "`qc check` of one pair, against `true`",
+        result,
+        "≤ 2.5×",
+        check <= 2.5 * nothing,
+    );
+    Ok(())
 }
 
 /// A process of its own keeps this one's garbage out of the figure.

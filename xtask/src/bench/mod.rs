@@ -4,12 +4,14 @@ mod analyze;
 pub(crate) mod cache;
 pub(crate) mod commands;
 mod engines;
+mod growth;
 mod lookup;
 pub(crate) mod pairs;
 mod report;
 mod rewrite;
 mod scaling;
 mod solvers;
+mod text;
 mod timing;
 mod workload;
 
@@ -30,6 +32,8 @@ type Suite = fn(&Options, &mut Report) -> anyhow::Result<()>;
 
 const SUITES: &[(&str, Suite)] = &[
     ("lookup", lookup::run),
+    ("text", text::run),
+    ("growth", growth::run),
     ("scaling", scaling::run),
     ("engines", engines::run),
     ("commands", commands::run),

@@ -5,8 +5,14 @@ use crate::corpus::{LOGS, distinct_queries};
 use crate::generators::{Generator, Style};
 use anyhow::Result;
 use qc_algebra::{Quad, Query};
-use qc_catalog::Catalog;
-use qc_contain::Prepared;
+use qc_catalog::{Catalog, Matching};
+use qc_contain::{Checker, Prepared, Probes};
+
+pub(super) const MATCHINGS: [(&str, Matching); 3] = [
+    ("pattern", Matching::Pattern),
+    ("contains", Matching::Contains),
+    ("answers", Matching::Answers),
+];
 
 pub(super) struct Workload {
     pub(super) name: &'static str,
@@ -49,6 +55,15 @@ pub(super) fn catalog<'a>(texts: impl IntoIterator<Item = &'a String>) -> Result
 
 pub(super) fn prepare(text: &str) -> Result<Prepared> {
     Ok(Query::parse(text)?.into())
+}
+
+/// A query that has none matches every view, so benchmarks leave it out.
+pub(super) fn has_solutions(text: &str) -> bool {
+    let checker = Checker::new();
+    prepare(text).is_ok_and(|query| {
+        let both = [checker.pattern_probes(&query), checker.result_probes(&query)];
+        both.iter().all(|probes| matches!(probes, Probes::Cases(_)))
+    })
 }
 
 /// The mandatory quads of each branch.

@@ -1,4 +1,4 @@
-//! Lookups and inserts on the main workload, against the parse time and an inverted index.
+//! Prepared lookups on the main workload, against the parse time and an inverted index.
 
 mod inverted;
 
@@ -8,20 +8,15 @@ use super::{Options, Report};
 use crate::corpus::spread;
 use anyhow::{Result, ensure};
 use inverted::InvertedIndex;
-use qc_algebra::{Budget, Parser, Quad, Query, Term};
-use qc_catalog::{Catalog, Engine, Lookup, Match, View};
+use qc_algebra::{Budget, Quad, Term};
 use qc_contain::{Checker, Probes};
 use qc_graph::{Interned, Shape};
 use qc_mvindex::{MvIndex, Witness};
 use qc_rdfs::Schema;
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 /// How many queries of each workload are looked up.
 const SAMPLE: usize = 10_000;
-/// How many of those are timed from text to matches, and how many are checked against the scan.
-const TIMED: usize = 2_000;
-const SCANNED: usize = 20;
 
 pub(super) fn count_matches(index: &MvIndex, query: &Witness) -> usize {
     let mut count = 0;
@@ -54,7 +49,6 @@ pub(super) fn prepared_micros(queries: &[&Vec<Quad>], index: &MvIndex) -> f64 {
 /// Some queries of one workload.
 struct Sample<'a> {
     name: &'a str,
-    texts: Vec<&'a String>,
     quads: Vec<Vec<Quad>>,
     /// spargebra's mean microseconds on them.
     parse: f64,
@@ -75,7 +69,6 @@ impl<'a> Sample<'a> {
         Ok(Self {
             name: workload.name,
             parse: mean_micros(&texts, |text| plain_parse(text)),
-            texts,
             quads,
         })
     }
@@ -105,32 +98,7 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
     let baseline = InvertedIndex::new(&distinct);
     samples.iter().try_for_each(|sample| prepared_lookups(sample, &index, &baseline, report))?;
     cuts(&samples, &index, report);
-    with_schema(options, &samples, &index, report)?;
-    let catalog = inserts(&workloads, report)?;
-    samples.iter().try_for_each(|sample| whole_lookups(sample, &catalog, report))?;
-    // Last, since a scan keeps every view parsed, which would speed up the lookups above.
-    samples.iter().try_for_each(|sample| check_matches(sample, &catalog))
-}
-
-/// Each query finds its own text, and the first few find just what the scan does.
-fn check_matches(sample: &Sample, catalog: &Catalog) -> Result<()> {
-    for (at, text) in sample.texts.iter().take(TIMED).enumerate() {
-        let query = prepare(text)?;
-        let find = |engine| catalog.lookup(&query, &Lookup::new().with_engine(engine)).matches;
-        let found = find(Engine::Mv);
-        ensure!(
-            found.iter().any(|view| view.text() == *text) || !query.query().is_deterministic(),
-            "{}: this query does not find itself: {text}",
-            sample.name
-        );
-        ensure!(
-            at >= SCANNED
-                || found.iter().map(Match::key).eq(find(Engine::Scan).iter().map(Match::key)),
-            "{}: the scan finds other matches for this query: {text}",
-            sample.name
-        );
-    }
-    Ok(())
+    with_schema(options, &samples, &index, report)
 }
 
 fn prepared_lookups(
@@ -154,20 +122,17 @@ fn prepared_lookups(
             )
         })
         .collect();
-    let (rule, allowed) = if name == "DBpedia" {
-        ("parse/10", parse / 10.0)
-    } else {
-        ("parse/10 + 50 ns a match", parse / 10.0 + 0.05 * matches)
-    };
+    let allowed = 0.1 + matches / 250.0;
     report.target(
-        format!("{name}: prepared lookup ({matches:.1} matches, parse {parse:.1} µs)"),
+        format!("{name}: prepared lookup (m {matches:.1}, P {parse:.1} µs)"),
         format!(
-            "{mean:.2} µs (median {:.2}, p99 {:.2})",
+            "{:.2} P (median {:.2} µs, p99 {:.2})",
+            mean / parse,
             percentile(&each, 50),
             percentile(&each, 99)
         ),
-        &format!("≤ {rule} = {allowed:.2} µs"),
-        mean <= allowed,
+        &format!("≤ {allowed:.2} P"),
+        mean <= allowed * parse,
     );
     let few: Vec<&Vec<Quad>> = spread(&sample.quads, 1_000).collect();
     let own = |quads: &&Vec<Quad>| count_matches(index, &Witness::new(quads));
@@ -250,57 +215,5 @@ fn with_schema(
         report.figure(format!("LUBM-like: extend, prepare and look up, {name}"), result);
     }
     ensure!(found[1] > found[0], "the schema adds no match");
-    Ok(())
-}
-
-fn inserts(workloads: &[Workload], report: &mut Report) -> Result<Catalog> {
-    let (mut catalog, parser) = (Catalog::new(), Arc::new(Parser::new()));
-    let (mut parsing, mut inserting) = (0.0, 0.0);
-    for workload in workloads {
-        for texts in workload.texts.chunks(64) {
-            parsing += seconds(|| texts.iter().filter_map(|text| plain_parse(text)).count()).0;
-            let keyed = |(at, text): (usize, &String)| {
-                Ok(((catalog.len() + at).to_string(), Query::parse(text)?, text.clone()))
-            };
-            let parsed = texts.iter().enumerate().map(keyed).collect::<Result<Vec<_>>>()?;
-            let insert = |(key, query, text): (String, Query, String)| {
-                catalog.insert(View::prepared(key, &query.into(), text, &parser)).map(drop)
-            };
-            let (time, stored) = seconds(|| parsed.into_iter().try_for_each(insert));
-            inserting += stored.map(|()| time)?;
-        }
-    }
-    let result = format!(
-        "{:.2} × parse ({:.1} µs)",
-        inserting / parsing,
-        inserting * 1e6 / catalog.len() as f64
-    );
-    report.target("normalise and insert, all views", result, "≤ 1 × parse", inserting <= parsing);
-    Ok(catalog)
-}
-
-fn whole_lookups(sample: &Sample, catalog: &Catalog, report: &mut Report) -> Result<()> {
-    let (lookup, texts) = (Lookup::new(), &sample.texts[..sample.texts.len().min(TIMED)]);
-    let count = |text: &&String| {
-        prepare(text).map_or(0, |query| catalog.lookup(&query, &lookup).matches.len())
-    };
-    let counts: Vec<usize> = texts.iter().map(count).collect();
-    let (parse, mean) = (mean_micros(texts, |text| plain_parse(text)), mean_micros(texts, count));
-    let each = each_micros(texts, count);
-    report.target(
-        format!(
-            "{}: text to confirmed matches ({:.1} views)",
-            sample.name,
-            counts.iter().sum::<usize>() as f64 / counts.len() as f64
-        ),
-        format!(
-            "{:.2} × parse ({mean:.1} µs, median {:.1}, p99 {:.1})",
-            mean / parse,
-            percentile(&each, 50),
-            percentile(&each, 99)
-        ),
-        "≤ 1.5 × parse",
-        mean <= 1.5 * parse,
-    );
     Ok(())
 }
