@@ -65,6 +65,10 @@ fn in_pattern(pattern: &mut Pattern, visit: &mut impl FnMut(ConstantMut)) {
         }
         Pattern::Values(values) => in_values(values, visit),
         Pattern::Select(select) => in_select(select, visit),
+        Pattern::Extension(extension) => {
+            in_pattern(&mut extension.pattern, visit);
+            extension.arguments.iter_mut().for_each(|term| in_term(term, visit));
+        }
     }
 }
 

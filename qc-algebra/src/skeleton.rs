@@ -5,8 +5,8 @@
 //! about how the two relate. A [`Skeleton`] has what it takes to tell that two pairs differ only so.
 
 use crate::{
-    Aggregate, Dataset, Expr, Form, Function, Grouping, OrderKey, Path, Pattern, Quad, Query,
-    Select, Step, Term, Values,
+    Aggregate, Dataset, Expr, Extension, Form, Function, Grouping, OrderKey, Path, Pattern, Quad,
+    Query, Select, Step, Term, Values,
 };
 use oxrdf::NamedNode;
 use smallvec::{SmallVec, smallvec};
@@ -256,6 +256,14 @@ impl<'a> Walk<'a> {
             }
             Pattern::Values(values) => self.values(values),
             Pattern::Select(select) => self.select(select),
+            Pattern::Extension(extension) => {
+                let Extension { syntax, arguments, pattern } = &**extension;
+                // What an engine makes of any IRI is unknown.
+                self.read = Places::MAX;
+                self.note(syntax);
+                self.each(arguments, Self::moved);
+                self.pattern(pattern);
+            }
         }
     }
 

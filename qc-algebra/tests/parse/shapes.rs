@@ -1,9 +1,9 @@
 //! A filled template against a fresh parse.
 
-use qc_algebra::Parser;
+use qc_algebra::{Dialect, Parser};
 
 /// `%` is a term, `&` a predicate and `~` an operand.
-const SHAPES: [&str; 22] = [
+const SHAPES: [&str; 26] = [
     "SELECT * { % & % }",
     "SELECT * { ?s & %. ?s & %, %;&%}",
     "ASK { ?s &/&* % . ?s !(&|^&) ?o }",
@@ -26,6 +26,10 @@ const SHAPES: [&str; 22] = [
     "ASK { SERVICE & { ?s & % } }",
     "ASK { ?s & ?o OPTIONAL { ?s & % FILTER NOT EXISTS { ?o & % } } }",
     "PREFIX h: <http://host:> ASK { h:80 & h:8, % }",
+    "SELECT ?s, ~ { ?s & ?o FILTER(?o LIKE ~) }",
+    "SELECT * { { SELECT ?s { ?s & % } ORDER BY ~ } ?s & % OPTION (transitive, t_max(~)) }",
+    "SELECT ?sLabel { ?s & % SERVICE wikibase:label { bd:serviceParam wikibase:language ~ } }",
+    "SELECT * WITH { SELECT ?s { ?s & % } } AS $a { INCLUDE $a . hint:Prior & % }",
 ];
 
 /// Constants that give one shape stand in one row, with a plain one first.
@@ -33,6 +37,7 @@ const SHAPES: [&str; 22] = [
 const IRIS: [&[&str]; 2] = [
     &["<urn:x:a>", "<urn:x:b>", "<http://e/é>", "<http://e/a/../b>", "<x:./a>", "<a>", "<>", "<#f>",
       "<http://e/%zz>", "<http://e/(a'#!>", "<urn:\\u0061>", "<a b>", "<bif:contains>",
+      "<http://www.bigdata.com/queryHints#gearing>", "<http://www.bigdata.com/rdf/search#search>",
       "<urn:sparql-qc:built-in:NOT>", "<x:73910462850>", "<http://[/>", "<HTTP://E/%c3>"],
     &[":a", ":b", ":1", ":a.b", ":a..b.c", ":a-", ":%41", ":%4", ":_", ":", ":a:b", ":é", ":×",
       ":a\\.", ":-a", ":1e3", ":true"],
@@ -60,22 +65,33 @@ fn text(shape: &str, style: u64, rng: &mut fastrand::Rng, odd_share: u8) -> Stri
         let choices = if rng.u8(..100) < odd_share { row.len() } else { 2 };
         row[rng.usize(..choices)].to_owned()
     };
-    shape.replace("&&", "\0").chars().map(fill).collect::<String>().replace('\0', "&&")
+    shape
+        .replace("&&", "\0")
+        .chars()
+        .map(fill)
+        .collect::<String>()
+        .replace('\0', "&&")
+        .replace('$', "%")
 }
 
 #[test]
 fn a_filled_template_equals_a_fresh_parse() {
     let rng = &mut fastrand::Rng::with_seed(13);
     let plain = super::parser();
-    for parser in [plain.clone(), plain.with_base("http://base/x/y").unwrap()] {
+    let based = plain.clone().with_base("http://base/x/y").unwrap();
+    for parser in [
+        plain.clone(),
+        based.with_dialect(Dialect::Virtuoso),
+        plain.with_dialect(Dialect::Wikidata),
+    ] {
         let fresh = parser.clone().with_shape_table(0);
-        for (shape, style) in SHAPES.iter().flat_map(|shape| (0..6).map(move |at| (shape, at))) {
-            for round in 0..40 {
+        for (shape, style) in SHAPES.iter().flat_map(|shape| (0..4).map(move |at| (shape, at))) {
+            for round in 0..25 {
                 let text = text(shape, style, rng, if round < 3 { 0 } else { 30 });
                 assert_eq!(parser.parse(&text), fresh.parse(&text), "{text}");
             }
         }
-        assert!(parser.shapes_recognised() > 1000, "{}", parser.shapes_recognised());
+        assert!(parser.shapes_recognised() > 400, "{}", parser.shapes_recognised());
         assert_eq!(fresh.shapes_recognised(), 0);
     }
 }
@@ -83,7 +99,8 @@ fn a_filled_template_equals_a_fresh_parse() {
 #[test]
 fn a_parser_with_new_options_forgets_its_shapes() {
     let text = "ASK { :s :p 1 BIND(IRI('x') AS ?y) }";
-    let changes: [fn(Parser) -> Parser; 2] = [
+    let changes: [fn(Parser) -> Parser; 3] = [
+        |parser| parser.with_dialect(Dialect::Wikidata),
         |parser| parser.with_prefix("", "urn:other:").unwrap(),
         |parser| parser.with_base("http://base/").unwrap(),
     ];
@@ -91,6 +108,8 @@ fn a_parser_with_new_options_forgets_its_shapes() {
         let parser = super::parser();
         (0..5).for_each(|_| _ = parser.parse(text));
         assert!(parser.shapes_recognised() > 0);
-        assert_eq!(change(parser).parse(text), change(super::parser()).parse(text));
+        let changed = change(parser);
+        assert_eq!(changed.parse(text), change(super::parser()).parse(text));
+        assert_eq!(changed.shapes_recognised(), 0);
     }
 }

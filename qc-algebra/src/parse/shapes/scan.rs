@@ -69,16 +69,17 @@ fn is_no_term(bytes: &[u8], span: Range<usize>) -> bool {
         || bytes[span.end..].trim_ascii_start().starts_with(b"(")
 }
 
+fn ends_with(bytes: &[u8], keyword: &[u8]) -> bool {
+    bytes[bytes.len().saturating_sub(keyword.len())..].eq_ignore_ascii_case(keyword)
+}
+
 /// Whether the digits at `span` are a whole integer, with no sign, that is a term.
 fn is_integer(bytes: &[u8], span: Range<usize>) -> bool {
     let before = bytes[..span.start].trim_ascii_end();
-    let follows = |word: &[u8]| {
-        before.len() >= word.len() && before[before.len() - word.len()..].eq_ignore_ascii_case(word)
-    };
     bytes[span].iter().all(u8::is_ascii_digit)
         && !matches!(before.last(), Some(b'+' | b'-' | b'.'))
-        && !follows(b"LIMIT")
-        && !follows(b"OFFSET")
+        && !ends_with(before, b"LIMIT")
+        && !ends_with(before, b"OFFSET")
 }
 
 impl<'a> Scanned<'a> {
@@ -89,6 +90,8 @@ impl<'a> Scanned<'a> {
         let mut scanned = Self { text, shape: SmallVec::new(), holes: SmallVec::new(), copied: 0 };
         // The declarations stay in the shape.
         let (mut at, mut is_in_body) = (0, false);
+        // After GROUP BY or ORDER BY, a dialect may read an integer as the number of a column.
+        let mut is_after_by = false;
         while let Some(&first) = bytes.get(at) {
             let start = at;
             at += 1;
@@ -120,7 +123,7 @@ impl<'a> Scanned<'a> {
                 }
                 b'0'..=b'9' => {
                     at = run(bytes, at, IN_WORD);
-                    if is_in_body && is_integer(bytes, start..at) {
+                    if is_in_body && !is_after_by && is_integer(bytes, start..at) {
                         scanned.lift(Spelling::Literal, start..at);
                     }
                 }
@@ -133,6 +136,7 @@ impl<'a> Scanned<'a> {
                         return None;
                     } else {
                         is_in_body |= is_word(b"DESCRIBE");
+                        is_after_by |= ends_with(&bytes[start..at], b"BY");
                     }
                 }
                 _ => {}
