@@ -107,7 +107,9 @@ impl Residual {
     /// Calls `visit` with each occurrence of an IRI, to make this the residual of another query.
     #[doc(hidden)]
     pub fn for_each_iri_mut(&mut self, visit: &mut impl FnMut(&mut Arc<NamedNode>)) {
-        self.query.for_each_constant_mut(&mut |constant| {
+        // Every field is named, so that a new one with IRIs cannot be forgotten.
+        let Self { query, columns: _, is_identity: _, unused: _ } = self;
+        query.for_each_constant_mut(&mut |constant| {
             if let ConstantMut::Iri(iri) = constant {
                 visit(iri);
             }
