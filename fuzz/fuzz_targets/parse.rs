@@ -1,11 +1,16 @@
-//! An error points into the text. A query and its normal form are written as text that parses.
+//! In each dialect, an error points into the text, and a query and its normal form are written as
+//! text that parses.
 
 #![no_main]
 
-use qc_algebra::{ParseErrorKind, Parser};
+use qc_algebra::{Dialect, ParseErrorKind, Parser};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    let parser = Parser::new().with_prefix("", "urn:x:").unwrap();
+    Dialect::ALL.iter().for_each(|dialect| check(text, *dialect));
+});
+
+fn check(text: &str, dialect: Dialect) {
+    let parser = Parser::new().with_dialect(dialect).with_prefix("", "urn:x:").unwrap();
     let query = match parser.parse(text) {
         Ok(query) => query,
         Err(error) => return assert!(text.get(error.span()).is_some(), "{error}"),
@@ -17,4 +22,4 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
             Err(error) => assert_eq!(error.kind(), ParseErrorKind::Limit, "{error}\n{written}"),
         }
     }
-});
+}

@@ -26,6 +26,9 @@ pub(crate) struct InputArguments {
     /// The encoding of text that is neither UTF-8 nor marked, such as windows-1252
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
+    /// The field or column that holds the query, where several do
+    #[arg(long, value_name = "NAME")]
+    field: Option<String>,
     /// Stop at the first record that cannot be read
     #[arg(long)]
     strict: bool,
@@ -50,8 +53,31 @@ pub(crate) struct Given {
 }
 
 impl InputArguments {
+    /// The options as they were given, as words of a command. Those that say how queries are
+    /// parsed come first, and those that say how a source is read second.
+    pub(crate) fn repeated(&self) -> [Vec<String>; 2] {
+        let dialect = Some(self.dialect).filter(|dialect| *dialect != Dialect::Standard);
+        let words = |options: Vec<(&str, Option<String>)>| {
+            let given =
+                options.into_iter().filter_map(|(flag, value)| Some([flag.to_owned(), value?]));
+            given.flatten().collect()
+        };
+        [
+            words(vec![
+                ("--dialect", dialect.map(|dialect| dialect.to_string())),
+                ("--base", self.base.clone()),
+                ("--prefixes", self.prefixes.as_ref().map(|path| path.display().to_string())),
+            ]),
+            words(vec![
+                ("--encoding", self.encoding.map(|encoding| encoding.to_string())),
+                ("--field", self.field.clone()),
+            ]),
+        ]
+    }
+
     pub(crate) fn load(&self) -> anyhow::Result<Input> {
-        let options = SourceOptions::default().with_encoding(self.encoding);
+        let options =
+            SourceOptions::default().with_encoding(self.encoding).with_field(self.field.clone());
         let mut parser = Parser::new().with_dialect(self.dialect);
         // The place of the fault in an IRI would read as one in a query.
         let cause = |error: ParseError| anyhow::anyhow!("{}", error.message());

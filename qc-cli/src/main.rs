@@ -1,6 +1,7 @@
 //! The `qc` command: arguments and printing.
 
 mod commands;
+mod faults;
 mod input;
 mod output;
 mod pipeline;

@@ -1,12 +1,12 @@
 //! What a command over many records shows on the way: a progress bar, and the faults.
 
+use crate::faults::{Fault, Faults, Refusal};
 use crate::input::Input;
-use crate::output::{self, SyntaxError};
+use crate::output;
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde_json::Value;
 use sparql_qc::Query;
-use sparql_qc::source::{self, Record, SourceError, map_in_order};
+use sparql_qc::source::{self, Batch, Fields, Record, SourceError, map_in_order};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -47,37 +47,12 @@ impl Progress {
     }
 }
 
-/// A record that could not be used.
-pub(crate) enum Fault {
-    Read(SourceError),
-    Syntax(SyntaxError),
-}
-
-impl Fault {
-    pub(crate) fn id(&self) -> &str {
-        match self {
-            Self::Read(error) => error.id(),
-            Self::Syntax(error) => &error.name,
-        }
-    }
-
-    pub(crate) fn cause(&self) -> String {
-        match self {
-            Self::Read(error) => error.cause().to_string(),
-            Self::Syntax(error) => error.cause.to_string(),
-        }
-    }
-}
-
 /// How many records were used, and how many were not.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Tally {
     pub(crate) used: usize,
     pub(crate) faults: usize,
 }
-
-/// The first few faults are drawn with a caret. A log can have thousands, which get a line each.
-const DRAWN_FAULTS: usize = 3;
 
 /// Runs `work` on each record of `sources`. `sink` gets the results, and the faults, in order.
 ///
@@ -90,7 +65,7 @@ pub(crate) fn for_each_record<U: Send>(
     work: impl Fn(Record) -> Result<U, Fault> + Sync,
     mut sink: impl FnMut(Vec<Result<U, Fault>>) -> anyhow::Result<()> + Send,
 ) -> anyhow::Result<Tally> {
-    let mut tally = Tally::default();
+    let (mut tally, mut faults) = (Tally::default(), Faults::new(!sink_reports_faults));
     for path in sources {
         let source = input.source(path)?;
         let mut progress = Progress::new(path, source.progress());
@@ -104,13 +79,7 @@ pub(crate) fn for_each_record<U: Send>(
                 let fatal = end.and_then(|at| batch.drain(at..).next()?.err());
                 for fault in batch.iter().filter_map(|result| result.as_ref().err()) {
                     tally.faults += 1;
-                    match fault {
-                        _ if sink_reports_faults => {}
-                        Fault::Syntax(error) if tally.faults <= DRAWN_FAULTS => {
-                            output::note(error.drawn())
-                        }
-                        _ => output::warn(format_args!("{}: {}", fault.id(), fault.cause())),
-                    }
+                    faults.add(fault);
                 }
                 tally.used += batch.iter().flatten().count();
                 sink(batch)?;
@@ -148,49 +117,33 @@ pub(crate) fn for_each_query<U: Send>(
     for_each_record(input, sources, sink_reports_faults, work, sink)
 }
 
-/// Answers each line of a JSON Lines file with one line. `answer` gets the line's id and fields.
-///
-/// `failure` gives the line for an id and the reason why it has no answer.
-pub(crate) fn for_each_json_line(
+/// Answers each record of a batch, whose queries are in the fields `wanted`. `sink` gets each id,
+/// with the answer or the reason why there is none, in order.
+pub(crate) fn for_each_in_batch<U: Send>(
     input: &Input,
-    path: &Path,
-    answer: impl Fn(&Value, &Value) -> Result<String, String> + Sync,
-    failure: impl Fn(&Value, &str) -> String + Sync,
+    (path, wanted): (&Path, &[String]),
+    answer: impl Fn(&Fields) -> Result<U, Refusal> + Sync,
+    mut sink: impl FnMut(serde_json::Value, Result<U, String>) -> anyhow::Result<()> + Send,
 ) -> anyhow::Result<()> {
-    let lines = source::lines(path, &input.options)?;
-    let mut progress = Progress::new(path, lines.progress());
-    let work = |line: Result<(u64, String), SourceError>| -> anyhow::Result<String> {
-        let (place, fields) = match line {
-            Err(error) if error.is_fatal() => return Err(error.into()),
-            Err(error) => (error.id().to_owned(), Err(error.cause().to_string())),
-            Ok((number, text)) => (format!("{}:{number}", path.display()), parse_line(&text)),
-        };
-        let own = fields.as_ref().ok().and_then(|fields| given(fields, "id"));
-        let id = own.cloned().unwrap_or(place.into());
-        match fields.and_then(|fields| answer(&id, &fields)) {
-            Err(reason) if input.is_strict => {
-                bail!("{}: {reason}", id.as_str().map_or_else(|| id.to_string(), str::to_owned))
-            }
-            other => Ok(other.unwrap_or_else(|reason| failure(&id, &reason))),
-        }
+    let batch = Batch::open(path, wanted, &input.options)?;
+    let (mut progress, mut faults) = (Progress::new(path, batch.progress()), Faults::new(false));
+    let work = |record: Result<Fields, SourceError>| match record {
+        Ok(fields) => Ok((fields.id(), answer(&fields))),
+        Err(error) if error.is_fatal() => Err(error),
+        Err(error) => Ok((error.id().into(), Err(error.cause().to_string().into()))),
     };
-    map_in_order(lines, path == Path::new("-"), work, |batch| {
-        progress.advance(batch.len(), || {
-            batch.into_iter().try_for_each(|line| output::print_plain(&line?))
+    map_in_order(batch, path == Path::new("-"), work, |answers| {
+        progress.advance(answers.len(), || {
+            answers.into_iter().try_for_each(|answered| match answered? {
+                (id, Ok(answer)) => sink(id, Ok(answer)),
+                (id, Err(Refusal { reason, .. })) if input.is_strict => {
+                    bail!("{}: {reason}", id.as_str().map_or_else(|| id.to_string(), str::to_owned))
+                }
+                (id, Err(Refusal { reason, dialects })) => {
+                    faults.count_dialects(&dialects);
+                    sink(id, Err(reason))
+                }
+            })
         })
     })
-}
-
-fn parse_line(text: &str) -> Result<Value, String> {
-    serde_json::from_str(text).map_err(|error| format!("the line is not JSON: {error}"))
-}
-
-/// A field that is there and is not null.
-pub(crate) fn given<'a>(fields: &'a Value, name: &str) -> Option<&'a Value> {
-    fields.get(name).filter(|value| !value.is_null())
-}
-
-/// The text in a field that must be there.
-pub(crate) fn text_field<'a>(fields: &'a Value, name: &str) -> Result<&'a str, String> {
-    fields[name].as_str().ok_or_else(|| format!("the line has no text in a field \"{name}\""))
 }

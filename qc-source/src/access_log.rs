@@ -32,8 +32,19 @@ pub(crate) fn next(
 }
 
 /// The query that the line's request carries, if any.
-fn entry(line: &[u8], fallback: Option<Encoding>) -> Option<Entry> {
-    let request = quoted_request(line).or_else(|| bare_request(line))?;
+pub(crate) fn entry(line: &[u8], fallback: Option<Encoding>) -> Option<Entry> {
+    carried(&quoted_request(line).or_else(|| bare_request(line))?, fallback)
+}
+
+/// The query in a field of a structured log: a request line, a URL, or its parameters alone.
+pub(crate) fn entry_in_field(value: &[u8], fallback: Option<Encoding>) -> Option<Entry> {
+    let value = without_protocol(value).unwrap_or(value);
+    let has_path = memchr::memchr2(b'?', b'=', value).is_some_and(|at| value[at] == b'?');
+    let parameters = if has_path { parameters_of(value)? } else { value };
+    carried(&Request { parameters, is_cut: false }, fallback)
+}
+
+fn carried(request: &Request, fallback: Option<Encoding>) -> Option<Entry> {
     let (value, is_last) = query_parameter(request.parameters)?;
     let query = if is_last && request.is_cut {
         Err(Cause::Malformed("the line ends in the middle of the query".into()))

@@ -35,7 +35,8 @@ impl SourceError {
         &self.0.id
     }
 
-    /// The line on which the record starts, counted from 1, unless it is a whole file.
+    /// The line on which the record starts, counted from 1, unless it is a whole file. In a
+    /// document or an RDF file, it is the number of the record.
     pub fn line(&self) -> Option<u64> {
         self.0.line
     }
@@ -75,22 +76,28 @@ pub enum Cause {
     #[error("{0} is not supported; use text, plain or compressed with gzip, zstd or bzip2")]
     Unsupported(&'static str),
     /// The input is text in none of the formats.
-    #[error(
-        "not a SPARQL query, JSON Lines, an access log, or a table whose header has a `query` column"
-    )]
+    #[error("not a SPARQL query, nor JSON, YAML, RDF, a log or a table that holds queries")]
     UnknownFormat,
-    /// The input is one JSON document and not JSON Lines.
+    /// The input is one JSON document and not JSON Lines. No reader refuses that.
+    #[doc(hidden)]
     #[error(
         "this is a JSON document, but JSON Lines has one object a line; \
          convert it with `jq -c .`, or `jq -c '.[]'` for an array"
     )]
     JsonDocument,
-    /// A table has no header that names a query column.
-    #[error("found no header with a `query` column; the table starts with \"{}\"", first_line.replace('\t', "\\t"))]
+    /// No column of a table holds queries.
+    #[error("found no column that holds queries; the table starts with \"{}\"", first_line.replace('\t', "\\t"))]
     #[non_exhaustive]
     NoQueryColumn {
         /// The start of the first line that is not blank.
         first_line: String,
+    },
+    /// Queries are in several fields, and none was chosen.
+    #[error("several fields hold queries: {}; choose one with --field", fields.join(", "))]
+    #[non_exhaustive]
+    SeveralFields {
+        /// Their names.
+        fields: Vec<String>,
     },
     /// The source ended without one readable query.
     #[error("no query could be read{}", skipped_note(*skipped, unit))]
@@ -138,6 +145,18 @@ pub enum Cause {
     /// The record breaks the rules of its format, as the text explains.
     #[error("{0}")]
     Malformed(String),
+}
+
+impl Cause {
+    /// The message without its numbers, which is the same for records that fail alike.
+    pub fn summary(&self) -> String {
+        let message = self.to_string();
+        let is_number = |word: &str| word.trim_end_matches([':', ';']).parse::<u64>().is_ok();
+        let general = |word| {
+            if is_number(word) && !matches!(self, Self::TooLong { .. }) { "N" } else { word }
+        };
+        message.split(' ').map(general).collect::<Vec<_>>().join(" ")
+    }
 }
 
 fn skipped_note(skipped: u64, unit: &str) -> String {

@@ -1,4 +1,4 @@
-//! The query files below a folder.
+//! The query files, and the RDF files that hold queries, below a folder.
 
 use std::collections::HashSet;
 use std::fs::File;
@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};
 
 use crate::entry::Entry;
+use crate::literals::{self, Literals, Namespaces};
 use crate::sniff::{self, Named};
 use crate::text::Text;
-use crate::{Cause, MAX_RECORD_BYTES, Progress, SourceOptions};
+use crate::{Cause, MAX_RECORD_BYTES, Progress, SourceOptions, input};
 
 /// A depth-first walk, in the byte order of the names within each folder.
 pub(crate) struct Folder {
@@ -19,6 +20,11 @@ pub(crate) struct Folder {
     walk: walkdir::IntoIter,
     /// The real paths of the folders entered so far.
     entered: HashSet<PathBuf>,
+    /// The RDF file that is being read, and whether it has had a query.
+    rdf: Option<(PathBuf, Literals, bool)>,
+    /// The last folder with an RDF file, and the prefixes that are declared near it.
+    nearby: Option<(PathBuf, Namespaces)>,
+    subjects: HashSet<String>,
 }
 
 impl Folder {
@@ -34,11 +40,17 @@ impl Folder {
                 .sort_by_file_name()
                 .into_iter(),
             entered: HashSet::new(),
+            rdf: None,
+            nearby: None,
+            subjects: HashSet::new(),
         })
     }
 
     pub(crate) fn next(&mut self, options: &SourceOptions, progress: &Progress) -> Option<Entry> {
         loop {
+            if let Some(entry) = self.next_literal(progress) {
+                return Some(entry);
+            }
             match self.walk.next()? {
                 Ok(folder) if folder.file_type().is_dir() => {
                     if !self.should_enter(&folder) {
@@ -46,6 +58,11 @@ impl Folder {
                     }
                 }
                 Ok(file) if is_hidden(file.path()) => {}
+                Ok(file) if is_rdf(&file) => {
+                    if let Err(cause) = self.open_rdf(file.path(), options, progress) {
+                        return Some(self.entry(file.path(), Err(cause)));
+                    }
+                }
                 Ok(file) => match read_query(&file, options, progress).transpose() {
                     Some(query) => return Some(self.entry(file.path(), query)),
                     None => progress.skip(),
@@ -63,6 +80,53 @@ impl Folder {
         }
     }
 
+    /// Opens a file that names a vocabulary of queries near its start. Others are data.
+    fn open_rdf(
+        &mut self,
+        path: &Path,
+        options: &SourceOptions,
+        progress: &Progress,
+    ) -> Result<(), Cause> {
+        const HEAD_BYTES: usize = 32 << 10;
+        let name = self.name(path).unwrap_or_default();
+        let mut text = Text::new(&name, Box::new(progress.count(File::open(path)?)), options)?;
+        while text.buffered().len() < HEAD_BYTES && text.read_more()? {}
+        let is_named = |vocabulary: &&str| {
+            memchr::memmem::find(text.buffered(), vocabulary.as_bytes()).is_some()
+        };
+        if !["/ns/shacl#", "spinrdf.org/sp#", "lsq.aksw.org/vocab#"].iter().any(is_named) {
+            progress.skip();
+            return Ok(());
+        }
+        let folder = path.parent().unwrap_or(&self.root);
+        let known = self.nearby.take().filter(|(known, _)| known == folder);
+        let nearby =
+            known.unwrap_or_else(|| (folder.into(), literals::declared_near(folder, options)));
+        self.rdf = Some((path.into(), Literals::new(&name, text, nearby.1.clone()), false));
+        self.nearby = Some(nearby);
+        Ok(())
+    }
+
+    /// A subject that an earlier file has too gives way to the path, so that each id is unique.
+    fn next_literal(&mut self, progress: &Progress) -> Option<Entry> {
+        let (path, mut literals, has_query) = self.rdf.take()?;
+        match literals.next() {
+            Ok(Some(entry)) => {
+                let subject = entry.id.filter(|id| self.subjects.insert(id.clone()));
+                let id = subject.or_else(|| Some(input::line_id(&self.name(&path)?, entry.line?)));
+                self.rdf = Some((path, literals, true));
+                Some(Entry { id, ..entry })
+            }
+            Ok(None) => {
+                if !has_query {
+                    progress.skip();
+                }
+                None
+            }
+            Err(cause) => Some(self.entry(&path, Err(cause))),
+        }
+    }
+
     /// Enters each folder once, by its real name if it has one below the root, and never climbs.
     fn should_enter(&mut self, folder: &DirEntry) -> bool {
         if is_hidden(folder.path()) {
@@ -77,11 +141,19 @@ impl Folder {
     }
 
     /// The id has `/` between its parts on every system, since it may be stored as a key.
-    fn entry(&self, path: &Path, query: Result<String, Cause>) -> Entry {
+    fn name(&self, path: &Path) -> Option<String> {
         let below = path.strip_prefix(&self.root).unwrap_or(path);
         let parts: Vec<_> = below.iter().map(|part| part.to_string_lossy()).collect();
-        Entry::new(None, (!parts.is_empty()).then(|| parts.join("/")), query)
+        (!parts.is_empty()).then(|| parts.join("/"))
     }
+
+    fn entry(&self, path: &Path, query: Result<String, Cause>) -> Entry {
+        Entry::new(None, self.name(path), query)
+    }
+}
+
+fn is_rdf(file: &DirEntry) -> bool {
+    file.file_type().is_file() && Named::of(&file.file_name().to_string_lossy()) == Named::Rdf
 }
 
 /// Hidden files and editors' backups are stale copies or no queries at all.

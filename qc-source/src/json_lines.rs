@@ -1,13 +1,18 @@
-//! The query and the id in a line of JSON.
+//! The query and the id in a line of JSON, which may be a line of an access log.
 
 use std::io;
 
 use serde::Deserialize;
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::entry::Entry;
 use crate::text::{Line, Text};
-use crate::{Cause, Encoding};
+use crate::{Cause, Encoding, Progress, SourceOptions, access_log, content, fields, percent};
+
+/// An object with one of these fields is a line of an access log.
+const LOG_FIELDS: [&str; 7] =
+    ["request", "requesturi", "requestmethod", "remoteaddr", "args", "querystring", "uri"];
 
 /// Raw values keep a number's spelling, and let a line with a bad query be reported by its id.
 #[derive(Deserialize)]
@@ -18,50 +23,94 @@ struct Fields<'a> {
     query: Option<&'a RawValue>,
 }
 
-pub(crate) fn next(text: &mut Text) -> io::Result<Option<Entry>> {
+/// The next line that is a record. Logged requests without a query are counted in `progress`.
+pub(crate) fn next(
+    text: &mut Text,
+    options: &SourceOptions,
+    progress: &Progress,
+) -> io::Result<Option<Entry>> {
     let encoding = text.encoding;
-    Ok(text.next_line()?.map(|Line { number, bytes }| match bytes {
-        Ok(bytes) => entry(bytes, number, encoding),
-        Err(cause) => Entry::new(Some(number), None, Err(cause)),
-    }))
-}
-
-fn entry(bytes: &[u8], line: u64, encoding: Encoding) -> Entry {
-    let (id, query) = match encoding.validate(bytes.to_vec(), line) {
-        Ok(text) => parse(&text),
-        Err(mut cause) => {
-            let mut id = None;
-            if let Cause::Undecodable { lossy, .. } = &mut cause {
-                let (lossy_id, query) = parse(lossy);
-                id = lossy_id.filter(|id| !id.contains(char::REPLACEMENT_CHARACTER));
-                if let Ok(query) = query {
-                    *lossy = query;
-                }
-            }
-            (id, Err(cause))
+    while let Some(Line { number, bytes }) = text.next_line()? {
+        let unreadable = |cause| Some(Entry::new(None, None, Err(cause)));
+        match bytes.map_or_else(unreadable, |bytes| decode(bytes, number, encoding, options)) {
+            Some(entry) => return Ok(Some(Entry { line: Some(number), ..entry })),
+            None => progress.skip(),
         }
-    };
-    Entry::new(Some(line), id, query)
-}
-
-fn parse(text: &str) -> (Option<String>, Result<String, Cause>) {
-    // serde would also fill the fields from an array.
-    if !text.trim_ascii_start().starts_with('{') {
-        return (None, Err(Cause::Malformed("the line is not a JSON object".into())));
     }
-    let fields: Fields<'_> = match serde_json::from_str(text) {
-        Ok(fields) => fields,
-        Err(error) => {
-            let message = format!("invalid JSON at column {}: {}", error.column(), reason(&error));
-            return (None, Err(Cause::Malformed(message)));
+    Ok(None)
+}
+
+fn decode(bytes: &[u8], line: u64, encoding: Encoding, options: &SourceOptions) -> Option<Entry> {
+    let mut cause = match encoding.validate(bytes.to_vec(), line) {
+        Ok(text) => return entry(&text, options),
+        Err(cause) => cause,
+    };
+    let mut id = None;
+    if let Cause::Undecodable { lossy, .. } = &mut cause {
+        let entry = entry(lossy, options)?;
+        id = entry.id.filter(|id| !id.contains(char::REPLACEMENT_CHARACTER));
+        if let Ok(query) = entry.query {
+            *lossy = query;
         }
+    }
+    Some(Entry::new(None, id, Err(cause)))
+}
+
+pub(crate) fn object<'a, T: Deserialize<'a>>(line: &'a str) -> Result<T, Cause> {
+    // serde would also fill the fields from an array.
+    if !line.trim_ascii_start().starts_with('{') {
+        return Err(Cause::Malformed("the line is not a JSON object".into()));
+    }
+    serde_json::from_str(line).map_err(|error| {
+        Cause::Malformed(format!("invalid JSON at column {}: {}", error.column(), reason(&error)))
+    })
+}
+
+fn entry(line: &str, options: &SourceOptions) -> Option<Entry> {
+    let read =
+        object(line).and_then(|fields: Fields| Ok((fields.id.map(id).transpose()?, fields.query)));
+    let (id, query) = match read {
+        Ok((id, query)) => (id.filter(|id| !id.is_empty()), query),
+        Err(cause) => return Some(Entry::new(None, None, Err(cause))),
     };
-    let id = match fields.id.map(id).transpose() {
-        Ok(id) => id.filter(|id| !id.is_empty()),
-        Err(cause) => return (None, Err(cause)),
+    let missing = || {
+        Cause::Malformed("the object has no `query` field, nor another that holds a query".into())
     };
-    let missing = || Cause::Malformed("the object has no `query` field".into());
-    (id, fields.query.ok_or_else(missing).and_then(|query| string("query", query)))
+    let query = query.ok_or_else(missing).and_then(|query| string("query", query));
+    let is_plain =
+        |text: &String| content::is_query(text.as_bytes()) && !percent::is_encoded(text.as_bytes());
+    if options.field.is_none() && query.as_ref().is_ok_and(is_plain) {
+        return Some(Entry::new(None, id, query));
+    }
+    let record: Value = object(line).unwrap_or_default();
+    let field = options
+        .field
+        .clone()
+        .map_or_else(|| fields::commonest(fields::with_query(&record)), |field| Ok(Some(field)));
+    let found = match field {
+        Ok(Some(field)) => Entry::new(None, None, fields::query(&record, &field)),
+        Ok(None) => match logged(&record, options.encoding) {
+            Some(entry) => entry,
+            None if is_log_line(&record) => return None,
+            None => Entry::new(None, None, query),
+        },
+        Err(cause) => Entry::new(None, None, Err(cause)),
+    };
+    Some(Entry { id, ..found })
+}
+
+fn is_log_line(record: &Value) -> bool {
+    record.as_object().is_some_and(|members| {
+        members.keys().any(|name| LOG_FIELDS.contains(&&*fields::folded(name)))
+    })
+}
+
+/// The query in a logged request. One in the referrer does not count.
+fn logged(record: &Value, fallback: Option<Encoding>) -> Option<Entry> {
+    let mut leaves = fields::leaves(record)
+        .into_iter()
+        .filter(|(path, _)| !fields::folded(path).contains("refer"));
+    leaves.find_map(|(_, value)| access_log::entry_in_field(value.as_str()?.as_bytes(), fallback))
 }
 
 fn id(value: &RawValue) -> Result<String, Cause> {

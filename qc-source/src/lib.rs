@@ -1,4 +1,4 @@
-//! Reading queries from files, folders, JSON Lines, access logs and tables, and [RDF](RdfFile).
+//! Reading queries from files, folders, JSON, YAML, logs, tables and RDF, and [RDF data](RdfFile).
 //!
 //! Every input is decompressed, decoded to UTF-8 and given LF line ends in one place. [`Source`]
 //! then finds its format and yields its queries; [`read_text`] and [`lines`] yield the text itself.
@@ -19,13 +19,19 @@
 //! ```
 
 mod access_log;
+mod batch;
 mod compression;
+mod content;
+mod document;
 mod encoding;
 mod entry;
 mod error;
+mod fields;
 mod folder;
+mod header;
 mod input;
 mod json_lines;
+mod literals;
 mod options;
 mod parallel;
 mod percent;
@@ -35,12 +41,16 @@ mod progress;
 mod rdf;
 mod records;
 mod rows;
+mod server_log;
 mod sniff;
 mod table;
 mod text;
+mod yaml;
 
 #[doc(hidden)]
 pub use access_log::FORMAT_PARAMETERS;
+pub use batch::{Batch, Fields};
+pub use content::unfenced;
 pub use encoding::{Encoding, UnknownEncoding};
 pub use error::{Cause, SourceError};
 pub use options::{MAX_RECORD_BYTES, MAX_TEXT_BYTES, SourceOptions};

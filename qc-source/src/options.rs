@@ -14,6 +14,8 @@ pub const MAX_TEXT_BYTES: usize = 256 << 20;
 pub struct SourceOptions {
     /// The encoding of text that has no byte-order mark; UTF-8 if absent.
     pub encoding: Option<Encoding>,
+    /// The field or column that holds the query; found by its content if absent.
+    pub field: Option<String>,
 }
 
 impl SourceOptions {
@@ -21,6 +23,13 @@ impl SourceOptions {
     #[must_use]
     pub fn with_encoding(mut self, encoding: impl Into<Option<Encoding>>) -> Self {
         self.encoding = encoding.into();
+        self
+    }
+
+    /// Sets [`field`](Self::field).
+    #[must_use]
+    pub fn with_field(mut self, field: impl Into<Option<String>>) -> Self {
+        self.field = field.into();
         self
     }
 }

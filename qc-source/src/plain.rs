@@ -31,7 +31,11 @@ pub fn lines(path: impl AsRef<Path>, options: &SourceOptions) -> Result<Lines, S
     Ok(Lines { name, text: Some(text), progress })
 }
 
-fn open(path: &Path, name: &str, options: &SourceOptions) -> Result<(Text, Progress), Cause> {
+pub(crate) fn open(
+    path: &Path,
+    name: &str,
+    options: &SourceOptions,
+) -> Result<(Text, Progress), Cause> {
     let (reader, length) = input::open(path)?;
     let progress = Progress::new(length);
     Ok((Text::new(name, Box::new(progress.count(reader)), options)?, progress))

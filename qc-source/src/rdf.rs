@@ -1,14 +1,14 @@
 //! Files of RDF.
 
 use std::fmt;
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use oxrdf::Quad;
 use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
 
 use crate::input::{self, Bytes};
-use crate::{Cause, SourceError, SourceOptions, compression, encoding};
+use crate::{Cause, MAX_RECORD_BYTES, SourceError, SourceOptions, compression, encoding};
 
 /// A file of RDF, read as a stream, with every term as it is written.
 ///
@@ -74,17 +74,24 @@ impl RdfFile {
     /// The quads, in order. Each error is fatal.
     pub fn quads(self) -> impl Iterator<Item = Result<Quad, SourceError>> {
         let format = self.parser.format();
-        let cause = move |error| match error {
-            RdfParseError::Io(error) => Cause::Io(error),
-            RdfParseError::Syntax(error) => {
-                let is_encoding = error.to_string().contains("UTF-8");
-                let help =
-                    if is_encoding { "; name the file's encoding with --encoding" } else { "" };
-                Cause::Malformed(format!("cannot be read as {format}: {error}{help}"))
-            }
-        };
         let quads = self.parser.for_reader(self.bytes);
-        quads.map(move |quad| quad.map_err(|error| SourceError::fatal(&self.name, cause(error))))
+        quads.map(move |quad| {
+            quad.map_err(|error| SourceError::fatal(&self.name, cause(format, error)))
+        })
+    }
+}
+
+pub(crate) fn cause(format: RdfFormat, error: RdfParseError) -> Cause {
+    match error {
+        RdfParseError::Io(error) if error.kind() == ErrorKind::OutOfMemory => {
+            Cause::TooLong { limit: MAX_RECORD_BYTES }
+        }
+        RdfParseError::Io(error) => Cause::Io(error),
+        RdfParseError::Syntax(error) => {
+            let is_encoding = error.to_string().contains("UTF-8");
+            let help = if is_encoding { "; name the file's encoding with --encoding" } else { "" };
+            Cause::Malformed(format!("cannot be read as {format}: {error}{help}"))
+        }
     }
 }
 

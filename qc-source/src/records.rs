@@ -5,9 +5,12 @@ use std::io::Read;
 use std::iter::FusedIterator;
 use std::path::Path;
 
+use crate::document::Document;
 use crate::entry::Entry;
 use crate::folder::Folder;
 use crate::input::{self, Bytes};
+use crate::literals::{self, Literals};
+use crate::server_log::ServerLog;
 use crate::sniff::{self, Format, Named};
 use crate::table::Table;
 use crate::text::Text;
@@ -34,7 +37,7 @@ impl Record {
     }
 }
 
-/// The queries of a file, folder or stream, in order, read in bounded memory.
+/// The queries of a file, folder or stream, in order. All but a document is streamed.
 ///
 /// The iteration goes on after an error that concerns one record, and ends after a
 /// [fatal](SourceError::is_fatal) one. A source always yields something: one without a readable
@@ -52,8 +55,12 @@ enum Reader {
     Query(Text),
     JsonLines(Text),
     AccessLog(Text),
+    ServerLog(ServerLog),
+    /// With the field that holds the queries.
+    Document(Document, String),
+    Rdf(Box<Literals>),
     Table(Table),
-    Folder(Folder),
+    Folder(Box<Folder>),
     Ended,
 }
 
@@ -69,7 +76,12 @@ impl Source {
         let fatal = |error| SourceError::fatal(&name, error);
         if path.as_os_str() != "-" && path.is_dir() {
             let folder = Folder::open(path).map_err(fatal)?;
-            return Ok(Self::new(name, Reader::Folder(folder), Progress::new(None), options));
+            return Ok(Self::new(
+                name,
+                Reader::Folder(folder.into()),
+                Progress::new(None),
+                options,
+            ));
         }
         let (bytes, size) = input::open(path).map_err(fatal)?;
         Self::from_bytes(name, bytes, size, options)
@@ -106,11 +118,24 @@ impl Source {
         let progress = Progress::new(size);
         let fatal = |cause| SourceError::fatal(&name, cause);
         let mut text = Text::new(&name, Box::new(progress.count(bytes)), options).map_err(fatal)?;
-        let reader = match sniff::format(&mut text, Named::of(&name)).map_err(fatal)? {
+        let wanted = options.field.as_slice();
+        let reader = match sniff::format(&mut text, Named::of(&name), wanted).map_err(fatal)? {
             Format::Empty => Reader::Empty,
             Format::Query => Reader::Query(text),
             Format::JsonLines => Reader::JsonLines(text),
             Format::AccessLog => Reader::AccessLog(text),
+            Format::ServerLog => Reader::ServerLog(ServerLog::new(text)),
+            Format::Document(syntax) => {
+                let document = Document::read(text, syntax, wanted).map_err(fatal)?;
+                let field = options.field.clone().map_or_else(|| document.query_field(), Ok);
+                Reader::Document(document, field.map_err(fatal)?)
+            }
+            Format::Rdf => {
+                // Only a file has a size, and neighbours.
+                let folder = Path::new(&name).parent().filter(|_| size.is_some());
+                let nearby = folder.map(|folder| literals::declared_near(folder, options));
+                Reader::Rdf(Literals::new(&name, text, nearby.unwrap_or_default()).into())
+            }
             Format::Table(header) => Reader::Table(Table::new(text, header)),
         };
         Ok(Self::new(name, reader, progress, options))
@@ -127,7 +152,10 @@ impl Source {
                 self.reader = Reader::Ended;
                 Some(Entry::new(None, None, query))
             }
-            Reader::JsonLines(text) => json_lines::next(text)?,
+            Reader::JsonLines(text) => json_lines::next(text, &self.options, &self.progress)?,
+            Reader::ServerLog(log) => log.next(fallback)?,
+            Reader::Document(document, field) => document.next(field),
+            Reader::Rdf(literals) => literals.next()?,
             Reader::AccessLog(text) => access_log::next(text, fallback, &self.progress)?,
             Reader::Table(table) => table.next(fallback)?,
             Reader::Folder(folder) => folder.next(&self.options, &self.progress),

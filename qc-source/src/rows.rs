@@ -51,6 +51,18 @@ impl Row {
         row
     }
 
+    /// The first rows of `text` that are not empty, each with its offset.
+    pub(crate) fn sample(text: &[u8], delimiter: u8, most: usize) -> Vec<(usize, Self)> {
+        let mut at = 0;
+        let rows = std::iter::from_fn(|| {
+            let (start, mut row) = (at, Self::default());
+            at += row.feed(text.get(at..).filter(|rest| !rest.is_empty())?, delimiter);
+            row.feed(b"\n", delimiter);
+            Some((start, row))
+        });
+        rows.filter(|(_, row)| !row.cells().all(<[u8]>::is_empty)).take(most).collect()
+    }
+
     /// Reads the next row, or returns false at the end of the input.
     pub(crate) fn read(&mut self, text: &mut Text, delimiter: u8) -> io::Result<bool> {
         let (mut bytes, mut ends) =

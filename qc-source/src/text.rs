@@ -141,6 +141,17 @@ impl Text {
     }
 }
 
+impl Read for Text {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.buffered().is_empty() {
+            self.read_more()?;
+        }
+        let count = self.buffered().read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
 /// Drops a byte-order mark, which concatenated files have in mid-stream.
 fn without_mark(line: &[u8]) -> &[u8] {
     line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line)

@@ -27,8 +27,9 @@ impl Query {
     #[must_use]
     pub fn normalized(&self) -> Self {
         let mut query = self.clone();
-        // Every rule moves or copies work, which a volatile function would notice.
-        if !query.is_deterministic() {
+        // Every rule moves or copies work, which a volatile function would notice. And Virtuoso
+        // refuses a transitive subquery once the filter that starts it is spelled otherwise.
+        if !query.is_deterministic() || Node::Select(&query.select).dialect_part().is_some() {
             return query;
         }
         // `COUNT(DISTINCT *)` reads variables without naming them.

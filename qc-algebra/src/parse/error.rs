@@ -103,6 +103,23 @@ impl ParseError {
         &self.0.message
     }
 
+    /// The cause without the words that it quotes, which is the same for texts that fail alike.
+    pub fn summary(&self) -> String {
+        let general = |(at, part): (usize, &str)| {
+            let is_quoted = at % 2 == 1
+                && (part.len() > 1 || part.starts_with(char::is_alphanumeric))
+                && self.kind() != ParseErrorKind::Unsupported;
+            if is_quoted { "…".to_owned() } else { part.to_owned() }
+        };
+        match self.kind() {
+            ParseErrorKind::UndeclaredPrefix => "a prefix is not declared".to_owned(),
+            ParseErrorKind::RelativeIri => "an IRI is relative, and there is no base".to_owned(),
+            ParseErrorKind::InvalidIri => "an IRI is malformed".to_owned(),
+            ParseErrorKind::Template => "this is a template, with placeholders".to_owned(),
+            _ => Vec::from_iter(self.message().split('`').enumerate().map(general)).join("`"),
+        }
+    }
+
     /// The cure, where one is known.
     pub fn help(&self) -> Option<&str> {
         self.0.help.as_deref()

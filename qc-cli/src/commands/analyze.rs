@@ -1,8 +1,13 @@
+mod lead;
+
+use crate::faults::{Fault, Faults};
 use crate::input::{Input, InputArguments};
-use crate::output::{self, BOLD, DIM, SyntaxError, counted, json_line, visible};
-use crate::pipeline::{Fault, for_each_record};
+use crate::output::{self, BOLD, DIM, SyntaxError, json_line};
+use crate::pipeline::for_each_record;
 use anyhow::{Context, bail};
-use sparql_qc::workload::analysis::{Advice, Analysis, Analyzer, Bin, Report, Share, Unparsed};
+use sparql_qc::workload::analysis::{
+    Advice, Analysis, Analyzer, Bin, GLOSSARY, Report, Share, Unparsed,
+};
 use std::fmt::{self, Display, Formatter};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -18,7 +23,7 @@ const MARK: &str = "# Advised by qc analyze:";
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  qc analyze access.log.gz --html report.html --advise views/")]
 pub(crate) struct Arguments {
-    /// Access logs, JSON Lines, CSV, TSV, query files or folders, oldest first; `-` is standard input
+    /// Logs, JSON, YAML, CSV, TSV, RDF, query files or folders, oldest first; `-` is standard input
     #[arg(value_name = "SOURCE", required = true)]
     sources: Vec<PathBuf>,
     /// Print one JSON object
@@ -34,7 +39,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "DIR")]
     advise: Option<PathBuf>,
     /// Advise at most this many views
-    #[arg(long, value_name = "N", default_value_t = 10, requires = "advise")]
+    #[arg(long, value_name = "N", default_value_t = 10)]
     max_views: usize,
     #[command(flatten)]
     input: InputArguments,
@@ -46,6 +51,11 @@ struct Findings<'a> {
     report: &'a Report,
     #[serde(skip_serializing_if = "Option::is_none")]
     advice: Option<Vec<Written<'a>>>,
+    /// The views, whether or not they were written.
+    #[serde(skip)]
+    views: &'a [Advice],
+    #[serde(skip)]
+    commands: Vec<String>,
 }
 
 #[derive(serde::Serialize)]
@@ -64,16 +74,23 @@ impl Arguments {
         if report.unparsed == report.records {
             bail!("no query could be read");
         }
-        let advise = |_| while_waiting("proving views", || analysis.advise(self.max_views));
-        let advice = self.advise.as_ref().map(advise).unwrap_or_default();
+        let advice = match self.json && self.advise.is_none() && self.html.is_none() {
+            true => Vec::new(),
+            false => while_waiting("proving views", || analysis.advise(self.max_views)),
+        };
         let written = self.advise.as_ref().map(|folder| {
             write_views(folder, &advice, report.records).with_context(|| name(folder))
         });
-        let findings = Findings { report: &report, advice: written.transpose()? };
+        let commands = self.commands(!advice.is_empty());
+        let findings =
+            Findings { report: &report, advice: written.transpose()?, views: &advice, commands };
         if let Some(path) = &self.html {
             let title: Vec<String> = self.sources.iter().map(|source| name(source)).collect();
-            fs::write(path, report.to_html(&title.join(", "), &advice))
-                .with_context(|| name(path))?;
+            fs::write(
+                path,
+                report.to_html_with_commands(&title.join(", "), &advice, &findings.commands),
+            )
+            .with_context(|| name(path))?;
         }
         if let Some(path) = &self.dot {
             fs::write(path, report.to_dot()).with_context(|| name(path))?;
@@ -119,13 +136,18 @@ fn name(path: &Path) -> String {
 
 fn read(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Analysis> {
     let mut analyzer = Analyzer::new(input.parser.clone());
-    for_each_record(input, sources, false, Ok, |batch| {
+    let mut faults = Faults::new(true);
+    for_each_record(input, sources, true, Ok, |batch| {
         let mut records = Vec::new();
         for item in batch {
             match item {
                 Ok(record) => records.push(record),
-                Err(Fault::Read(error)) => analyzer.add_unreadable(&error),
-                Err(Fault::Syntax(_)) => {}
+                Err(fault) => {
+                    if let Fault::Read(error) = &fault {
+                        analyzer.add_unreadable(error);
+                    }
+                    faults.add(&fault);
+                }
             }
         }
         for Unparsed { record, cause, .. } in analyzer.add(records) {
@@ -133,11 +155,13 @@ fn read(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Analysis> {
             if input.is_strict {
                 return Err(error.into());
             }
-            output::warn(error);
+            faults.add(&Fault::Syntax(error));
         }
         Ok(())
     })?;
-    Ok(analyzer.finish())
+    let analysis = analyzer.finish();
+    faults.recount(analysis.unparsed_causes(), analysis.unparsed_by_dialect());
+    Ok(analysis)
 }
 
 /// Replaces the views of an earlier run, and no other file.
@@ -169,10 +193,14 @@ fn write_views<'a>(
 
 impl Display for Findings<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.lead(f)?;
         self.totals(f)?;
-        self.demographics(f)?;
         self.queries(f)?;
-        self.advice.iter().try_for_each(|advice| self.advised(f, advice))
+        self.demographics(f)?;
+        writeln!(f)?;
+        GLOSSARY
+            .iter()
+            .try_for_each(|(term, meaning)| writeln!(f, "{DIM}{term:19}{meaning}{DIM:#}"))
     }
 }
 
@@ -247,24 +275,6 @@ impl Findings<'_> {
         }
         for container in self.report.containers.iter().take(PRINTED) {
             writeln!(f, "{:>8}  {}", container.classes, container.example.headline(WIDTH))?;
-        }
-        Ok(())
-    }
-
-    fn advised(&self, f: &mut Formatter<'_>, advice: &[Written]) -> fmt::Result {
-        if advice.is_empty() {
-            return heading(f, "No view is advised", "no shape recurs that a narrow view answers");
-        }
-        let total = self.share(advice.iter().map(|written| written.view.answers).sum());
-        let views = counted(advice.len(), "view is", "views are");
-        heading(f, "Advice", format_args!("{views} proven to answer {total} of the records"))?;
-        for Written { file, view } in advice {
-            writeln!(f, "{:>8}  {}", self.share(view.answers), visible(file))?;
-            writeln!(f, "{:10}{DIM}{}{DIM:#}", "", view.headline(WIDTH))?;
-            let pinned = self.share(view.answers_with_parameters);
-            if pinned.to_string() != self.share(view.answers).to_string() {
-                writeln!(f, "{:10}{pinned} when pinned: the rest send other parameters", "")?;
-            }
         }
         Ok(())
     }

@@ -1,15 +1,15 @@
+mod batch;
 mod side_by_side;
 
-use crate::input::{Input, InputArguments, warn_of_ignored_axioms};
+use crate::input::{Input, InputArguments};
 use crate::output::{self, BAD, DIM, GOOD, Pairs, WARN, json_line, visible};
-use crate::pipeline::{for_each_json_line, given, text_field};
 use clap::ValueEnum;
 use serde_json::Value;
 use side_by_side::side_by_side;
 use sparql_qc::algebra::{Budget, Form, Prefixes};
-use sparql_qc::contain::{Counterexample, Difference, Proof};
-use sparql_qc::rdfs::Schema;
+use sparql_qc::contain::{Container, Counterexample, Difference, Proof};
 use sparql_qc::{Checker, Prepared, Relation, Verdict};
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -20,6 +20,7 @@ use std::process::ExitCode;
   qc check narrow.rq broad.rq
   qc check 'ASK { ?x <urn:age> 42 }' 'ASK { ?x <urn:age> ?n FILTER(?n > 18) }'
   qc check --batch pairs.jsonl
+  qc check --batch results.json --fields gold,predicted --relation same --rename
 
 Exit status: 0 holds, 1 fails, 3 unknown, 2 error.")]
 pub(crate) struct Arguments {
@@ -29,9 +30,12 @@ pub(crate) struct Arguments {
     /// The query that should contain it
     #[arg(value_name = "SUPER", required_unless_present = "batch")]
     sup: Option<PathBuf>,
-    /// Check each {"id", "sub", "super"} line of a JSON Lines file
+    /// Check each {"id", "sub", "super"} record of JSON Lines, JSON, YAML, CSV or TSV
     #[arg(long, value_name = "FILE", conflicts_with = "sub")]
     batch: Option<PathBuf>,
+    /// The two fields of a batch that hold the queries
+    #[arg(long, value_name = "SUB,SUPER", requires = "batch", value_parser = two_names)]
+    fields: Option<[String; 2]>,
     /// What should hold between the two
     #[arg(long, value_enum, default_value_t = RelationName::Contained)]
     relation: RelationName,
@@ -45,6 +49,12 @@ pub(crate) struct Arguments {
     json: bool,
     #[command(flatten)]
     input: InputArguments,
+}
+
+fn two_names(list: &str) -> Result<[String; 2], &'static str> {
+    let names = Vec::from_iter(list.split(',').map(|name| name.trim().to_owned()));
+    let names = <[String; 2]>::try_from(names).ok().filter(|names| !names.contains(&String::new()));
+    names.ok_or("expected two names with a comma between them, such as gold,predicted")
 }
 
 /// The options that `check` and `lookup` share.
@@ -103,15 +113,23 @@ impl RelationName {
     }
 }
 
+const RENAME_HINT: &str = "the columns differ only in their names: it holds with --rename";
+
 #[derive(Default, serde::Serialize)]
-struct Report<'a> {
+struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
-    id: Option<&'a Value>,
-    verdict: &'a str,
+    id: Option<Value>,
+    verdict: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     mappings: Option<Vec<Pairs>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     counterexample: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    side: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    contains: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hint: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
 }
@@ -121,14 +139,48 @@ fn mappings(proof: &Proof, [sub, sup]: &[Prepared; 2], prefixes: Option<&Prefixe
     proof.mappings.iter().map(pairs).collect()
 }
 
-fn as_json(id: Option<&Value>, verdict: &Verdict, pair: &[Prepared; 2]) -> String {
-    let mut report = Report { id, verdict: verdict.name(), ..Report::default() };
-    match verdict {
-        Verdict::Holds(proof) => report.mappings = Some(mappings(proof, pair, None)),
-        Verdict::Fails(data) => report.counterexample = data.as_ref().map(ToString::to_string),
-        Verdict::Unknown(reason) => report.reason = Some(reason.to_string()),
+/// What is asked of each pair.
+#[derive(Clone)]
+struct Question {
+    checker: Checker,
+    relation: RelationName,
+    renames: bool,
+}
+
+impl Question {
+    fn checker(&self) -> Checker {
+        self.checker.clone().with_relation(self.relation.relation()).with_rename(self.renames)
     }
-    json_line(&report)
+
+    /// Whether a pair that fails would hold if its columns were renamed.
+    fn needs_renaming(&self, [sub, sup]: &[Prepared; 2]) -> bool {
+        let names = |side: &Prepared| {
+            let query = side.query();
+            BTreeSet::from_iter(query.select.columns.iter().map(|var| query.variables.label(*var)))
+        };
+        !self.renames
+            && sub.query().form == Form::Select
+            && names(sub) != names(sup)
+            && matches!(self.checker().with_rename(true).check(sub, sup), Ok(Verdict::Holds(_)))
+    }
+
+    fn report(&self, verdict: &Verdict, pair: &[Prepared; 2]) -> Report {
+        let mut report = Report { verdict: verdict.name(), ..Report::default() };
+        match verdict {
+            Verdict::Holds(proof) => report.mappings = Some(mappings(proof, pair, None)),
+            Verdict::Fails(data) => {
+                report.counterexample = data.as_ref().map(ToString::to_string);
+                report.side = data.as_ref().and_then(|data| data.difference().side());
+                report.hint = self.needs_renaming(pair).then_some(RENAME_HINT);
+                if matches!(self.relation, RelationName::Equivalent | RelationName::Same) {
+                    report.contains =
+                        self.checker().container(&pair[0], &pair[1]).map(Container::name);
+                }
+            }
+            Verdict::Unknown(reason) => report.reason = Some(reason.to_string()),
+        }
+        report
+    }
 }
 
 fn for_people(
@@ -195,26 +247,24 @@ impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
         let checker = self.reasoning.checker(&input)?;
-        let checker = checker.with_relation(self.relation.relation()).with_rename(self.rename);
+        let question = Question { checker, relation: self.relation, renames: self.rename };
         if let Some(path) = &self.batch {
-            let failure = |id: &Value, reason: &str| {
-                let reason = Some(reason.to_owned());
-                json_line(&Report { id: Some(id), verdict: "error", reason, ..Report::default() })
-            };
-            let answer = |id: &Value, fields: &Value| answer(&input, checker.clone(), id, fields);
-            for_each_json_line(&input, path, answer, failure)?;
-            return Ok(ExitCode::SUCCESS);
+            let fields = self.fields.unwrap_or_else(|| ["sub", "super"].map(String::from));
+            return batch::run(&input, path, &fields, &question).map(|()| ExitCode::SUCCESS);
         }
         let sub = input.query(&self.sub.unwrap_or_default(), "SUB")?;
         let sup = input.query(&self.sup.unwrap_or_default(), "SUPER")?;
         let prefixes = input.parser.prefixes_with(&[&sup.text, &sub.text]);
         let pair = [sub.query.into(), sup.query.into()];
-        let verdict = checker.check(&pair[0], &pair[1])?;
-        let printed = match self.json {
-            true => output::print_plain(&as_json(None, &verdict, &pair)),
-            false => {
-                output::print(&for_people(&verdict, (self.relation, self.rename), &pair, &prefixes))
+        let verdict = question.checker().check(&pair[0], &pair[1])?;
+        let printed = if self.json {
+            output::print_plain(&json_line(&question.report(&verdict, &pair)))
+        } else {
+            let mut text = for_people(&verdict, (self.relation, self.rename), &pair, &prefixes);
+            if matches!(verdict, Verdict::Fails(_)) && question.needs_renaming(&pair) {
+                _ = writeln!(text, "{WARN}hint{WARN:#}: {RENAME_HINT}");
             }
+            output::print(&text)
         };
         // The status is the verdict, whether or not anyone reads the text.
         printed
@@ -225,36 +275,4 @@ impl Arguments {
             Verdict::Unknown(_) => 3,
         }))
     }
-}
-
-/// One line of a batch. Its fields override the command's options.
-fn answer(
-    input: &Input,
-    mut checker: Checker,
-    id: &Value,
-    fields: &Value,
-) -> Result<String, String> {
-    if given(fields, "relation").is_some() {
-        let name = RelationName::from_str(text_field(fields, "relation")?, true);
-        checker = checker.with_relation(
-            name.or(Err("\"relation\" must be contained, subsumed, equivalent or same"))?
-                .relation(),
-        );
-    }
-    if let Some(rename) = given(fields, "rename") {
-        checker = checker.with_rename(rename.as_bool().ok_or("\"rename\" must be true or false")?);
-    }
-    if given(fields, "schema").is_some() {
-        let schema = Schema::parse_any(text_field(fields, "schema")?, None)
-            .map_err(|error| error.to_string())?;
-        warn_of_ignored_axioms(id, &schema);
-        checker = checker.with_schema(schema);
-    }
-    let parse = |name| {
-        let query = input.parse(name, text_field(fields, name)?);
-        query.map(Prepared::new).map_err(|error| error.to_string())
-    };
-    let pair = [parse("sub")?, parse("super")?];
-    let verdict = checker.check(&pair[0], &pair[1]).map_err(|error| error.to_string())?;
-    Ok(as_json(Some(id), &verdict, &pair))
 }

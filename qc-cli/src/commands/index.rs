@@ -25,7 +25,7 @@ enum Action {
     Add {
         /// The index file, which is created if need be
         index: PathBuf,
-        /// Query files, folders, JSON Lines, access logs, CSV or TSV; `-` is standard input
+        /// Query files, folders, JSON, YAML, logs, CSV, TSV or RDF; `-` is standard input
         #[arg(value_name = "SOURCE", required = true)]
         sources: Vec<PathBuf>,
         /// Print the counts as JSON

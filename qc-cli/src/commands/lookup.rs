@@ -2,9 +2,10 @@ mod report;
 
 use super::check::Reasoning;
 use super::index::add_sources;
+use crate::faults::Fault;
 use crate::input::{Input, InputArguments};
 use crate::output::{self, Pairs, json_line};
-use crate::pipeline::{Fault, for_each_query};
+use crate::pipeline::for_each_query;
 use anyhow::Context;
 use clap::ValueEnum;
 use report::{Evidence, Found, Report};

@@ -1,11 +1,12 @@
 use crate::input::InputArguments;
 use crate::output::{self, json_line};
-use crate::pipeline::{for_each_json_line, text_field};
-use serde_json::{Value, json};
+use crate::pipeline::for_each_in_batch;
+use serde_json::json;
 use sparql_qc::Query;
 use sparql_qc::algebra::{Prefixes, Writer};
 use sparql_qc::contain::{Operator, Tree};
 use sparql_qc::graph::Reified;
+use sparql_qc::source::Fields;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -18,7 +19,7 @@ pub(crate) struct Arguments {
     /// A file, or the text of a query
     #[arg(required_unless_present = "batch")]
     query: Option<PathBuf>,
-    /// Normalise each {"id", "query"} line of a JSON Lines file
+    /// Normalise each {"id", "query"} record of JSON Lines, JSON, CSV or TSV
     #[arg(long, value_name = "FILE", conflicts_with = "query")]
     batch: Option<PathBuf>,
     /// What to print
@@ -64,14 +65,17 @@ impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
         if let Some(path) = &self.batch {
-            let answer = |id: &Value, fields: &Value| {
-                let text = text_field(fields, "query")?;
-                let query = input.parser.parse(text).map_err(|error| error.to_string())?;
-                let normal = self.format.render(&query, &Prefixes::new());
-                Ok(json_line(&json!({ "id": id, "query": normal })))
+            let wanted = [input.options.field.clone().unwrap_or_else(|| "query".to_owned())];
+            let answer = |fields: &Fields| {
+                let text = fields.query(&wanted[0]).map_err(|cause| cause.to_string())?;
+                Ok(self.format.render(&input.parser.parse(&text)?, &Prefixes::new()))
             };
-            let failure = |id: &_, reason: &_| json_line(&json!({ "id": id, "error": reason }));
-            for_each_json_line(&input, path, answer, failure)?;
+            for_each_in_batch(&input, (path, &wanted), answer, |id, normal| {
+                output::print_plain(&json_line(&match normal {
+                    Ok(query) => json!({ "id": id, "query": query }),
+                    Err(reason) => json!({ "id": id, "error": reason }),
+                }))
+            })?;
             return Ok(ExitCode::SUCCESS);
         }
         let given = input.query(&self.query.unwrap_or_default(), "QUERY")?;

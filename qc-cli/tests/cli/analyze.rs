@@ -13,10 +13,13 @@ fn counts_every_record_and_names_the_broken_one() {
     let run = qc(folder.path(), &["analyze", "-", "--json"], LOG);
     let fields = ["records", "unparsed", "distinct_texts", "equivalence_classes"];
     assert_eq!(fields.map(|field| run.json()[0][field].clone()), [4, 1, 4, 2]);
-    assert!(run.status == 0 && run.errors.contains("broken: line 1, column 5"), "{}", run.errors);
+    assert!(run.status == 0 && run.errors.contains("broken:1:5"), "{}", run.errors);
     assert_eq!(qc(folder.path(), &["analyze", "-", "--strict"], LOG).status, 2);
 
     let shown = qc(folder.path(), &["analyze", "-"], LOG).output;
+    assert!(
+        shown.starts_with("What to do\n") && shown.contains("qc serve --upstream URL --pin views")
+    );
     assert!(shown.contains("upper bounds") && shown.contains("[2J") && !shown.contains('\u{9b}'));
 }
 

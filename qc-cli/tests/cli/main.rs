@@ -1,7 +1,9 @@
 //! The `qc` binary as users run it.
 
 mod analyze;
+mod batch;
 mod commands;
+mod dialects;
 mod manual;
 mod serve;
 mod server;

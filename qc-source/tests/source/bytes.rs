@@ -69,9 +69,12 @@ fn a_code_page_needs_the_option_and_the_message_says_so() {
         let bytes = encoding_rs::WINDOWS_1252.encode(clean).0.into_owned();
         let source = Source::from_reader("f", Cursor::new(bytes.clone()), &in_encoding("latin-1"));
         assert_items(describe(source), expected);
-        // In the last sample only a column that is not read is affected.
+        // In one sample only a column that is not read is affected.
         let items = read("f", bytes);
-        assert!(items[0].contains("--encoding") || clean.starts_with("anonymized"), "{items:?}");
+        assert!(
+            items.concat().contains("--encoding") || clean.starts_with("anonymized"),
+            "{items:?}"
+        );
     }
     assert_items(read("f", b"ASK {\n\n'\xe9' }"), &["error f: line 3 is not valid UTF-8"]);
 }

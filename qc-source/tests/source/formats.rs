@@ -36,14 +36,9 @@ fn a_source_without_a_query_is_an_error() {
         ("f.log.2", "started", "no query could be read (log lines without"),
         ("f", "hello", "not a SPARQL query"),
         ("f", "1,/s?query=ASK+{},200", "not a SPARQL query"),
-        (
-            "f.CSV",
-            "a,b\n1,2",
-            "found no header with a `query` column; the table starts with \"a,b\"",
-        ),
-        ("f", "[{\"query\":\"ASK {}\"}]", "this is a JSON document"),
-        ("f", "{\n\"query\":\"ASK {}\"}", "this is a JSON document"),
-        ("f.jsonl", "[\n{\"query\":\"ASK {}\"}\n]", "this is a JSON document"),
+        ("f.CSV", "a,b\n1,2", "found no column that holds queries; the table starts with \"a,b\""),
+        ("f", "[{\"a\": 1}]", "no query could be read"),
+        ("f", "[\n{\"query\": \"ASK {}\"}", "invalid JSON: EOF"),
         ("f", &format!("{:\0<257}ustar", "queries/a.rq"), "a tar archive"),
         ("f", "PK\x03\x04", "a ZIP archive"),
     ] {

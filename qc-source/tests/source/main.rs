@@ -1,8 +1,10 @@
 //! Tests of the public interface.
 
 mod bytes;
+mod documents;
 mod files;
 mod formats;
+mod published;
 mod random;
 mod rdf;
 
@@ -84,7 +86,7 @@ type Compress = fn(&[u8]) -> Vec<u8>;
 const CODECS: [Compress; 3] = [gzip, bzip2, zstd];
 
 /// One clean text of each format, and what it gives under the name `f`.
-const SAMPLES: [(&str, &[&str]); 5] = [
+const SAMPLES: [(&str, &[&str]); 11] = [
     ("# café\nASK {\n}\n", &["f = # café\nASK {\n}\n"]),
     (
         "{\"id\":\"é\",\"query\":\"ASK {}\"}\n\n{\"query\":\"ASK {\\r}\"}\n",
@@ -96,4 +98,13 @@ const SAMPLES: [(&str, &[&str]); 5] = [
     ),
     ("id,query\né,\"ASK {\n\"\"a,b\"\"}\"\n,ASK {}\n", &["é = ASK {\n\"a,b\"}", "f:4 = ASK {}"]),
     ("anonymizedQuery\tagent\nASK+%7B%0A%7D\té\n", &["f:2 = ASK {\n}"]),
+    ("[\n {\"id\": \"é\", \"q\": {\"text\": \"ASK {}\"}}\n]\n", &["é = ASK {}"]),
+    ("questions:\n- id: é\n  sparql: |\n    ASK {\n    }\n", &["é = ASK {\n}\n"]),
+    ("é\tASK {}\nb\tASK {'é'}\n", &["f:1 = ASK {}", "f:2 = ASK {'é'}"]),
+    (
+        "@prefix sp: <http://spinrdf.org/sp#> .\n<urn:é> sp:text '''ASK {\n}''' .\n",
+        &["urn:é = ASK {\n}"],
+    ),
+    ("10:00:00 INFO  Fuseki :: [1] Query = ASK {'é'}\n", &["f:1 = ASK {'é'}"]),
+    ("{\"request\":\"GET /é?query=ASK+{} HTTP/1.1\"}\n", &["f:1 = ASK {}"]),
 ];

@@ -7,8 +7,7 @@ use super::analyzer::{Analysis, Logged, ShapeGroup};
 use super::generalize::generalize;
 use super::relations::checker;
 use super::report::headline;
-use qc_algebra::Query;
-use qc_catalog::{Catalog, Lookup, Matching};
+use qc_catalog::{Catalog, Lookup, Matching, View};
 use qc_contain::{Checker, Prepared, Probes};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -26,7 +25,7 @@ const LEAST_SHARE: u64 = 1000;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Advice {
-    /// The view, as a query that needs no base and no predefined prefix.
+    /// The view, as a query in the log's dialect that needs no base and no predefined prefix.
     pub query: String,
     /// The records whose exact result is proven to follow from the view's. A record counts for
     /// one view only.
@@ -120,7 +119,7 @@ fn samples(analysis: &Analysis, texts: &[String]) -> Vec<Sample> {
     let mut catalog = Catalog::new();
     for (at, text) in texts.iter().enumerate() {
         // A view that cannot be stored answers nothing, and so is not advised.
-        _ = catalog.put(&at.to_string(), text);
+        _ = View::parse(at.to_string(), text, &analysis.parser).map(|view| catalog.insert(view));
     }
     let checker = checker();
     let lookup = Lookup::new().with_matching(Matching::Answers).with_checker(checker.clone());
@@ -166,7 +165,7 @@ fn prove(
     samples: &[Sample],
     chosen: &[usize],
 ) -> Vec<(usize, usize)> {
-    let parse = |view: &usize| Query::parse(&texts[*view]).ok().map(Prepared::new);
+    let parse = |view: &usize| analysis.parser.parse(&texts[*view]).ok().map(Prepared::new);
     let views: Vec<Option<Prepared>> = chosen.iter().map(parse).collect();
     let checker = checker();
     let answers = &|rank: usize, query: &Logged| {

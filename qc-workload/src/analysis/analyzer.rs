@@ -4,10 +4,11 @@ use super::profile::Profile;
 use super::report::Example;
 use ahash::{AHashMap, RandomState};
 use hashbrown::HashTable;
-use qc_algebra::{ParseError, Parser, Query, Writer};
+use qc_algebra::{Dialect, ParseError, Parser, Query, Writer};
 use qc_contain::Prepared;
 use qc_source::{Record, SourceError};
 use rayon::prelude::*;
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -23,6 +24,8 @@ pub struct Analyzer {
     /// Positions in `queries`, by [`Profile::identity`].
     by_identity: HashTable<usize>,
     unreadable: u64,
+    /// Each way to fail, with its records that have no text and the positions of its texts.
+    faults: BTreeMap<(String, Vec<Dialect>), (u64, Vec<usize>)>,
 }
 
 struct Text {
@@ -81,6 +84,8 @@ impl Analyzer {
                     self.texts[text].query = Some(self.intern(query, profile, id, text));
                 }
                 Err(cause) => {
+                    let fault = (cause.summary(), cause.dialects().to_vec());
+                    self.faults.entry(fault).or_default().1.push(text);
                     let record = Record::new(id, &self.texts[text].text);
                     unparsed.push(Unparsed { record, cause });
                 }
@@ -92,6 +97,7 @@ impl Analyzer {
     /// Counts a record that could not be read as unparsed. Its
     /// [lossy text](SourceError::lossy_text), if it has one, is among the distinct texts.
     pub fn add_unreadable(&mut self, error: &SourceError) {
+        self.faults.entry((error.cause().summary(), Vec::new())).or_default().0 += 1;
         match error.lossy_text() {
             // The mark keeps it apart from a readable record that spells out U+FFFD.
             Some(text) => _ = self.count(format!("\0{text}"), String::new()),
@@ -141,7 +147,15 @@ impl Analyzer {
             }
         }
         counts.texts = self.texts.len() as u64;
+        let (mut causes, mut dialects) = (BTreeMap::new(), BTreeMap::new());
+        for ((cause, readers), (unread, texts)) in self.faults {
+            let records = unread + texts.iter().map(|at| self.texts[*at].records).sum::<u64>();
+            *causes.entry(cause).or_default() += records;
+            readers.iter().for_each(|name| *dialects.entry(*name).or_default() += records);
+        }
         Analysis {
+            causes,
+            dialects,
             shapes: group_by_shape(&self.queries),
             parser: self.parser,
             texts: self.texts,
@@ -189,16 +203,29 @@ pub(super) struct Counts {
 
 /// The distinct queries of a log that has been read.
 pub struct Analysis {
-    parser: Arc<Parser>,
+    pub(super) parser: Arc<Parser>,
     texts: Vec<Text>,
     /// In the order in which they first occur.
     pub(super) queries: Vec<Logged>,
     /// The commonest first.
     pub(super) shapes: Vec<ShapeGroup>,
     pub(super) counts: Counts,
+    pub(super) causes: BTreeMap<String, u64>,
+    /// The unparsed records that each other dialect reads.
+    pub(super) dialects: BTreeMap<Dialect, u64>,
 }
 
 impl Analysis {
+    /// The unparsed records, by [cause](ParseError::summary).
+    pub fn unparsed_causes(&self) -> &BTreeMap<String, u64> {
+        &self.causes
+    }
+
+    /// The unparsed records that each other dialect reads.
+    pub fn unparsed_by_dialect(&self) -> &BTreeMap<Dialect, u64> {
+        &self.dialects
+    }
+
     /// For each parsed text, its query's position, some parameters and the records that have them.
     pub(super) fn parameters(&self) -> impl Iterator<Item = (usize, &str, u64)> {
         self.texts.iter().filter_map(|t| Some((t.query?, &*t.parameters.0, t.parameters.1)))

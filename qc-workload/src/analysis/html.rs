@@ -1,6 +1,7 @@
 //! The report as one page. It has no script and loads nothing.
 
 use super::Advice;
+use super::prose::{Count, GLOSSARY};
 use super::report::{Bin, Container, Example, Report, Share, clipped};
 use std::fmt::{self, Display, Formatter};
 
@@ -10,7 +11,17 @@ const LONGEST: usize = 4_000;
 impl Report {
     /// A self-contained page about this report and about `advice`, which may be empty.
     pub fn to_html(&self, title: &str, advice: &[Advice]) -> String {
-        Page { report: self, title, advice }.to_string()
+        self.to_html_with_commands(title, advice, &[])
+    }
+
+    /// The same, with the shell commands that start the cache.
+    pub fn to_html_with_commands(
+        &self,
+        title: &str,
+        advice: &[Advice],
+        commands: &[String],
+    ) -> String {
+        Page { report: self, title, advice, commands }.to_string()
     }
 }
 
@@ -26,22 +37,11 @@ impl Display for Text<'_> {
     }
 }
 
-/// A number with its thousands apart.
-struct Count(u64);
-
-impl Display for Count {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            small @ ..1000 => write!(f, "{small}"),
-            large => write!(f, "{},{:03}", Self(large / 1000), large % 1000),
-        }
-    }
-}
-
 struct Page<'a> {
     report: &'a Report,
     title: &'a str,
     advice: &'a [Advice],
+    commands: &'a [String],
 }
 
 impl Display for Page<'_> {
@@ -56,21 +56,55 @@ impl Display for Page<'_> {
              <title>{title}: workload analysis</title>\n<style>\n{style}</style>\n\
              <main>\n<h1>Workload analysis <small>{title}</small></h1>"
         )?;
-        self.totals(f)?;
-        self.hits(f)?;
+        self.lead(f)?;
         self.advice(f)?;
+        self.totals(f)?;
+        self.causes(f)?;
+        self.hits(f)?;
         self.shapes(f)?;
         self.containments(f)?;
         self.operators(f)?;
         self.histograms(f)?;
+        writeln!(f, "<h2>Terms</h2>\n<dl class=terms>")?;
+        GLOSSARY.iter().try_for_each(|(term, meaning)| writeln!(f, "<dt>{term}<dd>{meaning}"))?;
+        writeln!(f, "</dl>")?;
         writeln!(f, "</main>\n</html>")
     }
 }
 
 impl Page<'_> {
+    fn lead(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "<section class=lead><h2>What to do</h2>")?;
+        for sentence in self.report.recommendation(self.advice) {
+            writeln!(f, "<p>{}", Text(&sentence))?;
+        }
+        if !self.commands.is_empty() {
+            let commands = self.commands.join("\n");
+            writeln!(
+                f,
+                "<p>To start the cache, with your endpoint for URL:<pre>{}</pre>",
+                Text(&commands)
+            )?;
+        }
+        writeln!(f, "</section>")
+    }
+
+    fn causes(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let mut causes = Vec::from_iter(&self.report.unparsed_causes);
+        if causes.is_empty() {
+            return Ok(());
+        }
+        causes.sort_by_key(|(_, records)| std::cmp::Reverse(**records));
+        writeln!(f, "<h2>Why records do not parse</h2>\n<table>")?;
+        for (cause, records) in causes {
+            writeln!(f, "<tr><th scope=row>{}<td>{}", Text(cause), Count(*records))?;
+        }
+        writeln!(f, "</table>")
+    }
+
     fn totals(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let report = self.report;
-        writeln!(f, "<dl class=totals>")?;
+        writeln!(f, "<h2>The log</h2>\n<dl class=totals>")?;
         for (name, count) in [
             ("records", report.records),
             ("unparsed", report.unparsed),

@@ -31,12 +31,14 @@ mod dot;
 mod generalize;
 mod html;
 mod profile;
+mod prose;
 mod relations;
 mod report;
 mod summary;
 
 pub use advice::Advice;
 pub use analyzer::{Analysis, Analyzer, Unparsed};
+pub use prose::GLOSSARY;
 pub use report::{
     Bin, CommonShape, Container, Demographics, Example, Hits, OperatorRow, Report, Share,
     Structures,

@@ -1,6 +1,7 @@
 //! The findings as plain data. They serialise to the JSON of `qc analyze`.
 
 use serde::Serialize;
+use std::collections::BTreeMap;
 use std::fmt;
 
 /// What a log holds, and what a cache would do for it.
@@ -11,6 +12,10 @@ pub struct Report {
     pub records: u64,
     /// The records that could not be read or parsed.
     pub unparsed: u64,
+    /// Those, by cause.
+    pub unparsed_causes: BTreeMap<String, u64>,
+    /// The other dialect that reads the most of those, and how many.
+    pub better_dialect: Option<Bin>,
     /// The distinct texts over all records.
     pub distinct_texts: u64,
     /// The sets of queries that are proven equivalent under a renaming of variables.

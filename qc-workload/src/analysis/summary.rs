@@ -3,7 +3,7 @@
 use super::analyzer::{Analysis, ShapeGroup};
 use super::demographics::demographics;
 use super::relations::Relations;
-use super::report::{CommonShape, Container, Hits, Report};
+use super::report::{Bin, CommonShape, Container, Hits, Report};
 use std::cmp::Reverse;
 
 /// How many shapes and containers are listed, and how many queries under each container.
@@ -24,6 +24,9 @@ impl Analysis {
         Report {
             records: counts.parsed + counts.unparsed,
             unparsed: counts.unparsed,
+            unparsed_causes: self.causes.clone(),
+            better_dialect: (self.dialects.iter().min_by_key(|(_, records)| Reverse(**records)))
+                .map(|(dialect, records)| Bin { label: dialect.to_string(), records: *records }),
             distinct_texts: counts.texts,
             equivalence_classes: classes,
             distinct_shapes: self.shapes.len() as u64,

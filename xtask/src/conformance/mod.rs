@@ -1,5 +1,6 @@
-//! `cargo xtask conformance`: labelled pairs, the W3C queries, and pairs made from real logs.
+//! `cargo xtask conformance`: labelled pairs, the W3C queries, the dialects, and pairs made from real logs.
 
+mod dialects;
 mod real_pairs;
 mod scores;
 
@@ -20,6 +21,9 @@ pub(crate) struct Options {
     /// Print each real pair that is left undecided
     #[arg(long)]
     show_unknown: bool,
+    /// Leave out the pairs made from real logs, which take longest
+    #[arg(long)]
+    skip_real_pairs: bool,
 }
 
 #[derive(serde::Deserialize)]
@@ -81,6 +85,12 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     }
     same_rows(&options.corpus, &mut labelled)?;
     println!("{}", labelled.table("Right"));
+
+    labelled.faults.extend(dialects::run(&options.corpus)?);
+    if options.skip_real_pairs {
+        ensure!(labelled.faults.is_empty(), "{}", labelled.faults.join("\n"));
+        return Ok(());
+    }
 
     let real = real_pairs::run(&options.corpus, options.show_unknown)?;
     let total = |outcome: Outcome| -> usize {

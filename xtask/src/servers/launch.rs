@@ -11,11 +11,11 @@ use std::time::Duration;
 pub(super) const ROW_CAP: usize = 777;
 
 /// The name of each graph, and its triples in Turtle.
-pub(super) type Graphs = [(&'static str, String)];
+pub(crate) type Graphs = [(&'static str, String)];
 
-pub(super) struct Running {
+pub(crate) struct Running {
     _process: Process,
-    pub(super) client: Client,
+    pub(crate) client: Client,
     pub(super) update_url: String,
     pub(super) row_cap: Option<usize>,
 }
@@ -50,7 +50,7 @@ pub(super) fn oxigraph(_: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
     Ok(Running { _process: process, client, update_url, row_cap: None })
 }
 
-pub(super) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
+pub(crate) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
     let (sql, http) = (free_address()?, free_address()?);
     let settings = format!(
         "[Database]\nDatabaseFile = virtuoso.db\n\

@@ -1,6 +1,6 @@
 //! `cargo xtask servers`: `qc serve` in front of real endpoints, and behind real clients.
 
-mod launch;
+pub(crate) mod launch;
 mod probes;
 
 use crate::bench::cache::process::{Client, Qc, form, qc_binary};

@@ -1,0 +1,5 @@
+base: &b {id: 1}
+questions:
+- <<: *b
+  sparql: |
+    ASK {}

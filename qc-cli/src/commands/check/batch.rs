@@ -1,0 +1,130 @@
+//! `qc check --batch`: a line of JSON for each pair, and the totals.
+
+use super::{Question, RelationName, Report};
+use crate::faults::Refusal;
+use crate::input::{Input, warn_of_ignored_axioms};
+use crate::output::{self, counted, json_line};
+use crate::pipeline::for_each_in_batch;
+use anyhow::ensure;
+use clap::ValueEnum;
+use serde_json::Value;
+use sparql_qc::Prepared;
+use sparql_qc::rdfs::Schema;
+use sparql_qc::source::Fields;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+pub(super) fn run(
+    input: &Input,
+    path: &Path,
+    names: &[String; 2],
+    question: &Question,
+) -> anyhow::Result<()> {
+    let mut totals = Totals::default();
+    let answer = |fields: &Fields| answer(input, fields, names, question.clone());
+    for_each_in_batch(input, (path, names), answer, |id, answer| {
+        let failure =
+            |reason| Report { verdict: "error", reason: Some(reason), ..Report::default() };
+        let report = Report { id: Some(id), ..answer.unwrap_or_else(failure) };
+        totals.add(&report);
+        output::print_plain(&json_line(&report))
+    })?;
+    output::note(totals.describe(question.relation, names));
+    ensure!(
+        totals.count("error") < totals.pairs,
+        "no record could be read; --fields names the two that hold the queries, now {}",
+        names.join(",")
+    );
+    Ok(())
+}
+
+/// One record. Its own fields override the command's options.
+fn answer(
+    input: &Input,
+    fields: &Fields,
+    names: &[String; 2],
+    mut question: Question,
+) -> Result<Report, Refusal> {
+    if let Some(relation) = fields.get("relation") {
+        let named = RelationName::from_str(relation.as_str().unwrap_or_default(), true);
+        question.relation = named
+            .or(Err("\"relation\" must be contained, subsumed, equivalent or same".to_owned()))?;
+    }
+    if let Some(rename) = fields.get("rename") {
+        question.renames = truth(rename).ok_or("\"rename\" must be true or false".to_owned())?;
+    }
+    if let Some(schema) = fields.get("schema") {
+        let text = schema.as_str().ok_or("\"schema\" must be text".to_owned())?;
+        let schema = Schema::parse_any(text, None).map_err(|error| error.to_string())?;
+        warn_of_ignored_axioms(fields.id(), &schema);
+        question.checker = question.checker.with_schema(schema);
+    }
+    let parse = |name: &String| {
+        let text = fields.query(name).map_err(|cause| Refusal::from(cause.to_string()));
+        let query = text.and_then(|text| Ok(input.parser.parse(&text)?));
+        let named =
+            |refusal: Refusal| Refusal { reason: format!("{name}: {}", refusal.reason), ..refusal };
+        query.map(Prepared::new).map_err(named)
+    };
+    let pair = [parse(&names[0])?, parse(&names[1])?];
+    let verdict =
+        question.checker().check(&pair[0], &pair[1]).map_err(|error| error.to_string())?;
+    Ok(question.report(&verdict, &pair))
+}
+
+/// A Boolean, as JSON or a spreadsheet writes it.
+fn truth(value: &Value) -> Option<bool> {
+    value.as_bool().or_else(|| match &*value.as_str()?.to_lowercase() {
+        "true" | "yes" | "1" => Some(true),
+        "false" | "no" | "0" => Some(false),
+        _ => None,
+    })
+}
+
+#[derive(Default)]
+struct Totals {
+    pairs: usize,
+    /// By verdict, and by which side contains the other.
+    counts: BTreeMap<&'static str, usize>,
+    need_renaming: usize,
+}
+
+impl Totals {
+    fn add(&mut self, report: &Report) {
+        self.pairs += 1;
+        self.need_renaming += usize::from(report.hint.is_some());
+        for name in report.contains.into_iter().chain([report.verdict]) {
+            *self.counts.entry(name).or_default() += 1;
+        }
+    }
+
+    fn count(&self, name: &str) -> usize {
+        self.counts.get(name).copied().unwrap_or(0)
+    }
+
+    fn describe(&self, relation: RelationName, [_, second]: &[String; 2]) -> String {
+        let [holds, fails, unknown, error] =
+            ["holds", "fails", "unknown", "error"].map(|name| self.count(name));
+        let [broad, narrow, both] = ["super", "sub", "both"].map(|name| self.count(name));
+        let pairs = counted(self.pairs, "pair", "pairs");
+        let mut text = match relation {
+            RelationName::Same => format!(
+                "{pairs}: {holds} same (holds), {fails} differ (fails), {unknown} undecided (unknown), {error} not read (error)"
+            ),
+            _ => format!("{pairs}: {holds} holds, {fails} fails, {unknown} unknown, {error} error"),
+        };
+        if broad + narrow + both > 0 {
+            let second = output::visible(second);
+            text += &format!(
+                "\nof those that differ, {second} is too broad in {broad} and too narrow in {narrow}; {both} differ only in counts or order"
+            );
+        }
+        if self.need_renaming > 0 {
+            text += &format!(
+                "\n{} would hold with --rename",
+                counted(self.need_renaming, "more pair", "more pairs")
+            );
+        }
+        text
+    }
+}

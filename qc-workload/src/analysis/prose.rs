@@ -1,0 +1,61 @@
+//! What the terminal and the page both say in words.
+
+use super::Advice;
+use super::report::{Bin, Report, Share};
+use std::fmt::{self, Display, Formatter};
+
+/// Each term of art in a report, and what it means.
+pub const GLOSSARY: [(&str, &str); 6] = [
+    (
+        "Equivalence class",
+        "Queries proven to have the same results, whatever their variables are called",
+    ),
+    ("Shape", "Queries that differ only in LIMIT, OFFSET and constants that are not predicates"),
+    ("Projection", "The result leaves out a variable of the pattern"),
+    (
+        "Tree, DAG, cycle",
+        "The variables form no loop, a loop only against the arrows, or one along them",
+    ),
+    ("F-graph", "No node has a predicate twice in one direction, so matching needs no search"),
+    ("ND-degree", "How many ways matching may have to try; it is 1 for an f-graph"),
+];
+
+/// A number with its thousands apart.
+pub(super) struct Count(pub(super) u64);
+
+impl Display for Count {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            small @ ..1000 => write!(f, "{small}"),
+            large => write!(f, "{},{:03}", Self(large / 1000), large % 1000),
+        }
+    }
+}
+
+impl Report {
+    /// What a cache would do for this log, and with `advice` pinned, in a few sentences.
+    pub fn recommendation(&self, advice: &[Advice]) -> Vec<String> {
+        let share = |records| Share(records, self.records);
+        let dialect = self.better_dialect.as_ref().map(|Bin { label, records }| {
+            format!(
+                "First run this again with --dialect {label}: {} more of the records then parse.",
+                share(*records)
+            )
+        });
+        let hits = format!(
+            "A cache would answer up to {} of these {} records from earlier results; one that only compares texts, {}.",
+            share(self.hits.containment),
+            Count(self.records),
+            share(self.hits.text),
+        );
+        let answered = share(advice.iter().map(|view| view.answers).sum());
+        let views = match advice.len() {
+            0 => "No view is advised: no shape recurs that a narrow view answers.".to_owned(),
+            1 => format!("One view, fetched ahead, is proven to answer {answered} of them."),
+            count => {
+                format!("{count} views, fetched ahead, are proven to answer {answered} of them.")
+            }
+        };
+        dialect.into_iter().chain([hits, views]).collect()
+    }
+}
