@@ -17,16 +17,17 @@ fn distinct(query: &Query, name: fn(&Syntax) -> Option<&str>) -> Vec<(&str, &Ext
     found
 }
 
-/// The `DEFINE` lines, which come before anything else.
-pub(super) fn pragmas(query: &Query) -> String {
-    let all = distinct(
-        query,
-        |syntax| if let Syntax::Pragmas(text) = syntax { Some(text) } else { None },
-    );
-    all.iter().flat_map(|(text, _)| [text, "\n"]).collect()
-}
-
 impl<'a> Output<'a> {
+    /// The `DEFINE` lines, which come before anything else.
+    pub(super) fn pragmas(query: &Query) -> String {
+        let all =
+            distinct(
+                query,
+                |syntax| if let Syntax::Pragmas(text) = syntax { Some(text) } else { None },
+            );
+        all.iter().flat_map(|(text, _)| [text, "\n"]).collect()
+    }
+
     pub(super) fn named_subqueries(&mut self, query: &'a Query) {
         let all =
             distinct(

@@ -55,7 +55,7 @@ impl<'a> Writer<'a> {
     pub fn query(&self, query: &Query) -> String {
         let mut body = Output::new(self);
         body.query(query);
-        let mut text = dialect::pragmas(query);
+        let mut text = Output::pragmas(query);
         if let Some(base) = base_of(query) {
             text.push_str(&format!("BASE {base}\n"));
         }

@@ -1,15 +1,14 @@
 mod batch;
+mod question;
 mod side_by_side;
 
 use crate::input::{Input, InputArguments};
-use crate::output::{self, BAD, DIM, GOOD, Pairs, WARN, json_line, visible};
-use clap::ValueEnum;
-use serde_json::Value;
+use crate::output::{self, BAD, DIM, GOOD, WARN, json_line, visible};
+use question::{Question, RENAME_HINT, RelationName, mappings};
 use side_by_side::side_by_side;
 use sparql_qc::algebra::{Budget, Form, Prefixes};
-use sparql_qc::contain::{Container, Counterexample, Difference, Proof};
-use sparql_qc::{Checker, Prepared, Relation, Verdict};
-use std::collections::BTreeSet;
+use sparql_qc::contain::{Counterexample, Difference};
+use sparql_qc::{Checker, Prepared, Verdict};
 use std::fmt::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -78,108 +77,6 @@ impl Reasoning {
             checker = checker.with_schema(input.schema(path)?);
         }
         Ok(if self.all_mappings { checker.with_all_mappings() } else { checker })
-    }
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum RelationName {
-    /// Each solution of SUB is a solution of SUPER
-    Contained,
-    /// Each solution of SUB is extended by a solution of SUPER
-    Subsumed,
-    /// Contained both ways
-    Equivalent,
-    /// The same rows, as often, and in the same order
-    Same,
-}
-
-impl RelationName {
-    fn relation(self) -> Relation {
-        match self {
-            Self::Contained => Relation::Contained,
-            Self::Subsumed => Relation::Subsumed,
-            Self::Equivalent => Relation::Equivalent,
-            Self::Same => Relation::Same,
-        }
-    }
-
-    fn phrase(self) -> &'static str {
-        match self {
-            Self::Contained => "contained in",
-            Self::Subsumed => "subsumed by",
-            Self::Equivalent => "equivalent to",
-            Self::Same => "the same as",
-        }
-    }
-}
-
-const RENAME_HINT: &str = "the columns differ only in their names: it holds with --rename";
-
-#[derive(Default, serde::Serialize)]
-struct Report {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    id: Option<Value>,
-    verdict: &'static str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    mappings: Option<Vec<Pairs>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    counterexample: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    side: Option<&'static str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    contains: Option<&'static str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    hint: Option<&'static str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<String>,
-}
-
-fn mappings(proof: &Proof, [sub, sup]: &[Prepared; 2], prefixes: Option<&Prefixes>) -> Vec<Pairs> {
-    let pairs = |mapping| Pairs::of(mapping, sup.query(), sub.query(), prefixes);
-    proof.mappings.iter().map(pairs).collect()
-}
-
-/// What is asked of each pair.
-#[derive(Clone)]
-struct Question {
-    checker: Checker,
-    relation: RelationName,
-    renames: bool,
-}
-
-impl Question {
-    fn checker(&self) -> Checker {
-        self.checker.clone().with_relation(self.relation.relation()).with_rename(self.renames)
-    }
-
-    /// Whether a pair that fails would hold if its columns were renamed.
-    fn needs_renaming(&self, [sub, sup]: &[Prepared; 2]) -> bool {
-        let names = |side: &Prepared| {
-            let query = side.query();
-            BTreeSet::from_iter(query.select.columns.iter().map(|var| query.variables.label(*var)))
-        };
-        !self.renames
-            && sub.query().form == Form::Select
-            && names(sub) != names(sup)
-            && matches!(self.checker().with_rename(true).check(sub, sup), Ok(Verdict::Holds(_)))
-    }
-
-    fn report(&self, verdict: &Verdict, pair: &[Prepared; 2]) -> Report {
-        let mut report = Report { verdict: verdict.name(), ..Report::default() };
-        match verdict {
-            Verdict::Holds(proof) => report.mappings = Some(mappings(proof, pair, None)),
-            Verdict::Fails(data) => {
-                report.counterexample = data.as_ref().map(ToString::to_string);
-                report.side = data.as_ref().and_then(|data| data.difference().side());
-                report.hint = self.needs_renaming(pair).then_some(RENAME_HINT);
-                if matches!(self.relation, RelationName::Equivalent | RelationName::Same) {
-                    report.contains =
-                        self.checker().container(&pair[0], &pair[1]).map(Container::name);
-                }
-            }
-            Verdict::Unknown(reason) => report.reason = Some(reason.to_string()),
-        }
-        report
     }
 }
 

@@ -1,6 +1,6 @@
 //! `qc check --batch`: a line of JSON for each pair, and the totals.
 
-use super::{Question, RelationName, Report};
+use super::question::{Question, RelationName, Report};
 use crate::faults::Refusal;
 use crate::input::{Input, warn_of_ignored_axioms};
 use crate::output::{self, counted, json_line};

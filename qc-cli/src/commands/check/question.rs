@@ -1,0 +1,116 @@
+//! What is asked of a pair of queries, and its answer as JSON.
+
+use crate::output::Pairs;
+use clap::ValueEnum;
+use serde_json::Value;
+use sparql_qc::algebra::{Form, Prefixes};
+use sparql_qc::contain::{Container, Proof};
+use sparql_qc::{Checker, Prepared, Relation, Verdict};
+use std::collections::BTreeSet;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum RelationName {
+    /// Each solution of SUB is a solution of SUPER
+    Contained,
+    /// Each solution of SUB is extended by a solution of SUPER
+    Subsumed,
+    /// Contained both ways
+    Equivalent,
+    /// The same rows, as often, and in the same order
+    Same,
+}
+
+impl RelationName {
+    fn relation(self) -> Relation {
+        match self {
+            Self::Contained => Relation::Contained,
+            Self::Subsumed => Relation::Subsumed,
+            Self::Equivalent => Relation::Equivalent,
+            Self::Same => Relation::Same,
+        }
+    }
+
+    pub(super) fn phrase(self) -> &'static str {
+        match self {
+            Self::Contained => "contained in",
+            Self::Subsumed => "subsumed by",
+            Self::Equivalent => "equivalent to",
+            Self::Same => "the same as",
+        }
+    }
+}
+
+pub(super) const RENAME_HINT: &str =
+    "the columns differ only in their names: it holds with --rename";
+
+#[derive(Default, serde::Serialize)]
+pub(super) struct Report {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) id: Option<Value>,
+    pub(super) verdict: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) mappings: Option<Vec<Pairs>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) counterexample: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) side: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) contains: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) hint: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) reason: Option<String>,
+}
+
+pub(super) fn mappings(
+    proof: &Proof,
+    [sub, sup]: &[Prepared; 2],
+    prefixes: Option<&Prefixes>,
+) -> Vec<Pairs> {
+    let pairs = |mapping| Pairs::of(mapping, sup.query(), sub.query(), prefixes);
+    proof.mappings.iter().map(pairs).collect()
+}
+
+/// What is asked of each pair.
+#[derive(Clone)]
+pub(super) struct Question {
+    pub(super) checker: Checker,
+    pub(super) relation: RelationName,
+    pub(super) renames: bool,
+}
+
+impl Question {
+    pub(super) fn checker(&self) -> Checker {
+        self.checker.clone().with_relation(self.relation.relation()).with_rename(self.renames)
+    }
+
+    /// Whether a pair that fails would hold if its columns were renamed.
+    pub(super) fn needs_renaming(&self, [sub, sup]: &[Prepared; 2]) -> bool {
+        let names = |side: &Prepared| {
+            let query = side.query();
+            BTreeSet::from_iter(query.select.columns.iter().map(|var| query.variables.label(*var)))
+        };
+        !self.renames
+            && sub.query().form == Form::Select
+            && names(sub) != names(sup)
+            && matches!(self.checker().with_rename(true).check(sub, sup), Ok(Verdict::Holds(_)))
+    }
+
+    pub(super) fn report(&self, verdict: &Verdict, pair: &[Prepared; 2]) -> Report {
+        let mut report = Report { verdict: verdict.name(), ..Report::default() };
+        match verdict {
+            Verdict::Holds(proof) => report.mappings = Some(mappings(proof, pair, None)),
+            Verdict::Fails(data) => {
+                report.counterexample = data.as_ref().map(ToString::to_string);
+                report.side = data.as_ref().and_then(|data| data.difference().side());
+                report.hint = self.needs_renaming(pair).then_some(RENAME_HINT);
+                if matches!(self.relation, RelationName::Equivalent | RelationName::Same) {
+                    report.contains =
+                        self.checker().container(&pair[0], &pair[1]).map(Container::name);
+                }
+            }
+            Verdict::Unknown(reason) => report.reason = Some(reason.to_string()),
+        }
+        report
+    }
+}
