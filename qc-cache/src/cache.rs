@@ -5,13 +5,13 @@ use crate::derive::{Derived, Planner, Progress, Remainder};
 use crate::flight::{Flights, Role};
 use crate::freshness::{Life, Staleness};
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
-use crate::store::{Entry, EntryId, Epoch, Key, Listing, Store};
+use crate::store::{Documents, Entry, EntryId, Epoch, Key, Listing, Store};
 use crate::watch::{Interest, Means, Stop, Watch};
 use crate::{
     Answer, Backend, Change, Fetched, Freshness, Hit, Options, Outcome, Profile, Receipt, Reply,
     Shape, Statistics, Status, verify,
 };
-use qc_algebra::Query;
+use qc_algebra::{Node, Query};
 use qc_contain::Prepared;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -24,6 +24,7 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 pub struct Cache {
     options: Options,
     store: RwLock<Store>,
+    pub(crate) documents: Documents,
     planner: Arc<Planner>,
     means: Arc<Means>,
     pub(crate) flights: Flights,
@@ -117,8 +118,10 @@ impl Job {
 impl Cache {
     /// An empty cache.
     pub fn new(options: Options) -> Self {
+        let store = Store::new(options.memory);
         Self {
-            store: RwLock::new(Store::new(options.memory)),
+            documents: store.documents.clone(),
+            store: RwLock::new(store),
             planner: Arc::new(Planner::new(options.memory)),
             means: Arc::new(Means::new(options.memory)),
             options,
@@ -156,11 +159,15 @@ impl Cache {
     }
 
     pub(crate) fn read(&self) -> RwLockReadGuard<'_, Store> {
-        self.store.read().unwrap_or_else(PoisonError::into_inner)
+        let wait = || self.store.read().unwrap_or_else(PoisonError::into_inner);
+        let at_once = self.store.try_read().ok();
+        at_once.unwrap_or_else(|| blocking(true, wait))
     }
 
     pub(crate) fn write(&self) -> RwLockWriteGuard<'_, Store> {
-        self.store.write().unwrap_or_else(PoisonError::into_inner)
+        let wait = || self.store.write().unwrap_or_else(PoisonError::into_inner);
+        let at_once = self.store.try_write().ok();
+        at_once.unwrap_or_else(|| blocking(true, wait))
     }
 
     /// Answers `text` from the cache if it can, and else from `backend`.
@@ -246,7 +253,8 @@ impl Cache {
             return None;
         }
         let make_plan = || {
-            guarded(job.key.text.len() > 1 << 14, || {
+            // The proofs for a query of a dozen patterns can take tens of milliseconds.
+            guarded(Node::Select(&job.query.query().select).size() > 32, || {
                 self.planner.plan(&self.read(), &job.key, &job.query, job.format, staleness)
             })
         };

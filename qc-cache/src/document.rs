@@ -41,12 +41,12 @@ impl Cache {
         accepts_stale: bool,
     ) -> Option<(Arc<T>, Receipt)> {
         let staleness = if accepts_stale { Staleness::Accepted } else { Staleness::Refused };
-        let store = self.read();
-        let entry = store.get(&key.0).find(|entry| entry.life.is_usable(staleness))?;
+        let (entry, epoch) =
+            self.documents.get(&key.0).filter(|(entry, _)| entry.life.is_usable(staleness))?;
         let Document { content, source, .. } = entry.document.as_ref()?;
         entry.touch();
         source.iter().filter_map(|source| source.upgrade()).for_each(|source| source.touch());
-        Some((Arc::clone(content).downcast().ok()?, Receipt::of_kept(entry, store.changes.epoch)))
+        Some((Arc::clone(content).downcast().ok()?, Receipt::of_kept(&entry, epoch)))
     }
 
     /// Starts on a document, after waiting for any draft of it that is under way. Look for the

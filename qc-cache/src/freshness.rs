@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 pub struct Freshness {
     /// How old the result was when it arrived.
     pub age: Duration,
-    /// The age up to which it may be used, if that is less than [`Options::ttl`].
+    /// The age up to which it may be used. It is still kept no longer than [`Options::ttl`].
     pub lifetime: Option<Duration>,
     /// It is not to be used after that, even while the backend is unavailable.
     pub forbids_stale: bool,
@@ -30,6 +30,8 @@ pub(crate) enum Staleness {
 pub(crate) struct Life {
     /// When the oldest result that went into it was asked for, or made if that is known.
     pub(crate) born: Instant,
+    /// When a view that is to stay is loaded again.
+    due: Instant,
     pub(crate) fresh_until: Instant,
     /// From then on it is of no use even as a stale answer.
     pub(crate) ends: Instant,
@@ -42,14 +44,14 @@ impl Life {
     pub(crate) fn new(asked: Instant, freshness: &Freshness, options: &Options) -> Self {
         /// Longer than any process lives, and short enough for any clock.
         const FOREVER: Duration = Duration::from_secs(30 * 365 * 86_400);
-        // The endpoint's own lifetime has been running for `age`, and so has the ceiling on it.
-        let lifetime = freshness.lifetime.map_or(options.ttl, |own| own.min(options.ttl));
+        let remaining = freshness.lifetime.unwrap_or(options.ttl).saturating_sub(freshness.age);
+        let remaining = remaining.min(options.ttl).min(FOREVER);
         let grace = if freshness.forbids_stale { Duration::ZERO } else { options.stale_if_error };
-        let after = |span: Duration| asked + span.saturating_sub(freshness.age).min(FOREVER);
         Self {
             born: asked.checked_sub(freshness.age.min(FOREVER)).unwrap_or(asked),
-            fresh_until: after(lifetime),
-            ends: after(lifetime.saturating_add(grace)),
+            due: asked + remaining / 4 * 3,
+            fresh_until: asked + remaining,
+            ends: asked + remaining + grace.min(FOREVER),
             note: Arc::clone(&freshness.note),
         }
     }
@@ -59,6 +61,7 @@ impl Life {
         let is_sooner = other.fresh_until < self.fresh_until;
         Self {
             born: self.born.min(other.born),
+            due: self.due.min(other.due),
             fresh_until: self.fresh_until.min(other.fresh_until),
             ends: self.ends.min(other.ends),
             note: if is_sooner { Arc::clone(&other.note) } else { self.note },
@@ -69,8 +72,8 @@ impl Life {
         Instant::now() < if staleness == Staleness::Refused { self.fresh_until } else { self.ends }
     }
 
-    /// Whether three quarters of it have passed.
+    /// Whether three quarters of its time here have passed.
     pub(crate) fn is_due(&self) -> bool {
-        self.born.elapsed() >= (self.fresh_until - self.born) / 4 * 3
+        Instant::now() >= self.due
     }
 }

@@ -77,7 +77,7 @@ impl Cache {
                 return Err(PinError::Capped(rows));
             }
         }
-        if fetched.freshness.lifetime.is_some_and(|lifetime| lifetime <= fetched.freshness.age) {
+        if fetched.freshness.lifetime.unwrap_or(self.options().ttl) <= fetched.freshness.age {
             return Err(PinError::Expired);
         }
         let mut entry = job.fetched_entry(self, &fetched, cost);

@@ -5,11 +5,13 @@
 //! Greedy-Dual-Size-Frequency, with a newcomer's frequency taken from a sketch of recent misses.
 
 mod changes;
+mod documents;
 mod entry;
 mod shelves;
 mod sketch;
 
 pub(crate) use changes::Epoch;
+pub(crate) use documents::Documents;
 pub(crate) use entry::{Document, Entry, EntryId, Key};
 pub(crate) use shelves::{Listing, Shelf};
 
@@ -58,6 +60,7 @@ pub(crate) struct Store {
     /// The entries that are not pinned. Positive floats sort as their bits do.
     by_priority: BTreeSet<(u64, EntryId)>,
     shelves: Shelves,
+    pub(crate) documents: Documents,
     clock: f64,
     misses: Sketch,
     pub(crate) changes: Changes,
@@ -142,6 +145,9 @@ impl Store {
         self.by_key.entry(slot.entry.key.clone()).or_default().push(id);
         self.statistics.bytes += slot.bytes;
         self.statistics.entries += usize::from(slot.entry.is_result());
+        if slot.entry.document.is_some() {
+            self.documents.add(&slot.entry, self.changes.epoch);
+        }
         self.slots.insert(id, slot);
         true
     }
@@ -216,6 +222,9 @@ impl Store {
 
     fn remove(&mut self, id: EntryId) {
         let Some(slot) = self.slots.remove(&id) else { return };
+        if slot.entry.document.is_some() {
+            self.documents.remove(&slot.entry.key);
+        }
         if let Some(ids) = self.by_key.get_mut(&slot.entry.key) {
             ids.retain(|other| *other != id);
             if ids.is_empty() {
@@ -244,6 +253,8 @@ impl Store {
     pub(crate) fn begin_change(&mut self, change: Footprint) -> Epoch {
         let dropped = self.remove_where(|entry| entry.footprint.overlaps(&change));
         self.statistics.invalidations += dropped as u64;
-        self.changes.begin(change)
+        let began = self.changes.begin(change);
+        self.documents.advance(began);
+        began
     }
 }

@@ -49,10 +49,16 @@ impl Backend for Stub {
 
 #[tokio::test]
 async fn a_result_lives_as_long_as_the_endpoint_and_the_ttl_both_allow() {
-    for (age, lifetime, then) in
-        [(0, 60, "exact"), (0, 0, "miss"), (60, 60, "miss"), (3600, 9000, "miss")]
-    {
-        let (cache, stub) = (Cache::new(Options::default()), Stub::aged(age, lifetime, ""));
+    for (age, lifetime, ttl, then) in [
+        (0, 60, 600, "exact"),
+        (0, 0, 600, "miss"),
+        (60, 60, 600, "miss"),
+        (0, 60, 0, "miss"),
+        (3600, 9000, 600, "exact"),
+    ] {
+        let mut options = Options::default();
+        options.ttl = Duration::from_secs(ttl);
+        let (cache, stub) = (Cache::new(options), Stub::aged(age, lifetime, ""));
         cache.query(&stub, "", A).await;
         assert_eq!(cache.query(&stub, "", A).await.status.name(), then, "{age} {lifetime}");
     }

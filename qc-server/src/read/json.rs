@@ -1,7 +1,7 @@
 //! Reads SPARQL results in JSON.
 
-use super::term::term;
-use oxrdf::{TermRef, Variable};
+use super::term::{term, variable};
+use oxrdf::TermRef;
 use qc_cache::{Answer, TableBuilder};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -75,7 +75,7 @@ pub(super) fn read(body: &[u8]) -> Option<Answer> {
         Document { boolean: None, head, results, .. } => (head?, results?),
         _ => return None,
     };
-    let variables = head.vars.iter().map(|name| Variable::new(name).ok());
+    let variables = head.vars.iter().map(variable);
     let mut table = TableBuilder::new(variables.collect::<Option<_>>()?);
     for row in results.bindings {
         let row: BTreeMap<Text<'_>, JsonTerm<'_>> = serde_json::from_str(row.get()).ok()?;

@@ -1,6 +1,6 @@
 //! A term as the result formats give it.
 
-use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef, Variable};
 
 /// Real data has IRIs that are not valid. Only those that no syntax could write are refused.
 pub(super) fn term<'a>(
@@ -31,4 +31,11 @@ pub(super) fn term<'a>(
 
 pub(super) fn is_in_tag(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'-'
+}
+
+/// Virtuoso calls a column that its query does not name `callret-0`, which is no legal name.
+pub(super) fn variable(name: impl Into<String>) -> Option<Variable> {
+    let name = name.into();
+    let is_unnamed = name.strip_prefix("callret-").is_some_and(|at| at.parse::<u32>().is_ok());
+    if is_unnamed { Some(Variable::new_unchecked(name)) } else { Variable::new(name).ok() }
 }

@@ -1,7 +1,7 @@
 //! Reads SPARQL results in XML. sparesults would trim the spaces round a literal, lower the case of
 //! language tags, and stop reading at the root's end, whatever follows it.
 
-use super::term::term;
+use super::term::{term, variable};
 use oxrdf::Variable;
 use qc_cache::{Answer, TableBuilder};
 use quick_xml::Reader;
@@ -16,7 +16,7 @@ pub(super) fn read(body: &[u8]) -> Option<Answer> {
     let mut variables = Vec::new();
     while let Some(element) = document.child()? {
         if is(&element, "variable") {
-            variables.push(Variable::new(attribute(&element, "name")??).ok()?);
+            variables.push(variable(attribute(&element, "name")??)?);
         }
         document.text()?;
     }

@@ -1,6 +1,6 @@
 //! Reads the stream, and applies it to this replica's cache.
 
-use super::link::{Link, Place, run_of};
+use super::link::{Link, Place, cause_of, run_of};
 use super::notice::{Event, Notice, STREAM};
 use qc_cache::{Cache, Change, Changing};
 use redis::streams::{StreamRangeReply, StreamReadReply};
@@ -54,7 +54,7 @@ impl<'a, S: Subscriber> Follower<'a, S> {
             if let Err(error) = followed {
                 self.link.set_in_step_until(None);
                 if !std::mem::replace(&mut is_cut_off, true) {
-                    tracing::warn!("lost Redis, so every query is forwarded: {error}");
+                    tracing::warn!("lost Redis, so every query is forwarded: {}", cause_of(&error));
                 }
                 std::thread::sleep(RETRY);
             }

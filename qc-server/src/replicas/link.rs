@@ -2,7 +2,7 @@
 
 use super::notice::{Event, Notice, STREAM};
 use redis::streams::StreamRangeReply;
-use redis::{Client, Connection, InfoDict, RedisResult};
+use redis::{Client, Connection, InfoDict, RedisError, RedisResult};
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -32,6 +32,11 @@ pub(super) struct Place {
     pub(super) last: String,
     /// The updates that were under way when the place was taken, and are yet to be heeded.
     pub(super) running: Vec<Notice>,
+}
+
+/// The system's own words for a timeout would puzzle.
+pub(super) fn cause_of(error: &RedisError) -> String {
+    if error.is_timeout() { "it does not reply".to_owned() } else { error.to_string() }
 }
 
 /// The run of Redis, if it will tell.

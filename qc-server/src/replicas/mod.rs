@@ -13,7 +13,7 @@ pub(crate) use follow::Subscriber;
 use crate::Refusal;
 use axum::http::StatusCode;
 use follow::{DELAY, Follower, RETRY};
-use link::{Link, Place, lock};
+use link::{Link, Place, cause_of, lock};
 use notice::{Event, Notice};
 use qc_cache::Change;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -117,7 +117,7 @@ impl Replicas {
             let published = tokio::task::spawn_blocking(move || this.link.publish(&notice)).await;
             match published.map_err(|error| error.to_string())? {
                 Err(_) if started.elapsed() < patience => tokio::time::sleep(RETRY).await,
-                done => return done.map_err(|error| error.to_string()),
+                done => return done.map_err(|error| cause_of(&error)),
             }
         }
     }

@@ -42,7 +42,8 @@ async fn the_endpoint_says_whether_and_how_long_a_result_is_kept() {
         ("cache-control: max-age=0, s-maxage=60".into(), "exact", "exact"),
         ("cache-control: max-age=60\r\ncache-control: s-maxage=0".into(), "miss", "exact"),
         ("cache-control: max-age=60\r\nage: 60".into(), "miss", "exact"),
-        ("cache-control: max-age=99999999999999999999\r\nage: 3600".into(), "miss", "exact"),
+        ("cache-control: max-age=99999999999999999999\r\nage: 3600".into(), "exact", "exact"),
+        ("age: 3600".into(), "miss", "exact"),
         ("cache-control: no-store".into(), "miss", "exact"),
         ("cache-control: no-cache".into(), "miss", "exact"),
         ("cache-control: x=\"a, no-store, private\"".into(), "exact", "exact"),
@@ -206,7 +207,8 @@ async fn a_query_that_does_not_parse_is_kept_by_its_text_unless_it_may_change() 
         let (first, second) = (site.query(&query).await, site.query(&query).await);
         assert_eq!((second.cache(), second.text()), (then, first.text()), "{query}");
     }
-    let (whole, cut) = (result("a: b"), response(200, JSON, &ages(3)[..90]));
+    let unnamed = ages(3).replace(r#""age""#, r#""callret-1""#);
+    let (whole, cut) = (response(200, JSON, &unnamed), response(200, JSON, &unnamed[..90]));
     let script = [cut, whole.clone(), response(204, "a: b", ""), whole];
     let (_, site) = Mock::behind(&script, |options| options.allows_updates = true).await;
     for status in ["miss", "miss", "exact"] {
