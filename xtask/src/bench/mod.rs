@@ -5,6 +5,7 @@ pub(crate) mod cache;
 pub(crate) mod commands;
 mod engines;
 mod growth;
+mod http;
 mod lookup;
 pub(crate) mod pairs;
 mod report;
@@ -43,6 +44,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("analyze", analyze::run),
     ("cache", cache::run),
     ("cache-log", cache::log::run),
+    ("http", http::run),
 ];
 
 pub(crate) fn run(Arguments { only, options }: &Arguments) -> anyhow::Result<()> {

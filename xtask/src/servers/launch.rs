@@ -1,11 +1,11 @@
 //! Starts real endpoints on loopback, each in a folder of its own, with the same data.
 //! The default graph of each is all of its graphs.
 
+use super::daemons::{self, free_address};
 use crate::bench::cache::process::{Client, Process, form};
 use anyhow::{Context, ensure};
 use std::path::Path;
-use std::process::{Command, Stdio};
-use std::time::Duration;
+use std::process::Command;
 
 /// Virtuoso's `ResultSetMaxRows`. It is not round, so only the header gives it away.
 pub(super) const ROW_CAP: usize = 777;
@@ -20,28 +20,16 @@ pub(crate) struct Running {
     pub(super) row_cap: Option<usize>,
 }
 
-fn free_address() -> anyhow::Result<String> {
-    Ok(std::net::TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string())
-}
-
 fn start(command: &mut Command, client: &Client, hint: &str) -> anyhow::Result<Process> {
-    let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn();
-    let mut process = Process(child.with_context(|| format!("cannot start the server: {hint}"))?);
-    for _ in 0..600 {
-        if client.get(&form("ASK {}")).is_ok_and(|response| response.status == 200) {
-            return Ok(process);
-        }
-        ensure!(process.0.try_wait()?.is_none(), "the server ended at once: {hint}");
-        std::thread::sleep(Duration::from_millis(100));
-    }
-    anyhow::bail!("the server did not answer within a minute")
+    let is_ready = || client.get(&form("ASK {}")).is_ok_and(|response| response.status == 200);
+    daemons::start(command, hint, is_ready)
 }
 
 pub(super) fn oxigraph(_: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
     let address = free_address()?;
     let client = Client::new(format!("http://{address}/query"));
     let mut command = Command::new("oxigraph");
-    command.args(["serve", "--union-default-graph", "--bind", &address]);
+    command.args(["serve", "--union-default-graph", "--cors", "--bind", &address]);
     let process = start(&mut command, &client, "pip install oxigraph")?;
     for (name, data) in graphs {
         Client::new(format!("http://{address}/store?graph={name}")).post("text/turtle", data)?;

@@ -1,7 +1,10 @@
 //! `cargo xtask servers`: `qc serve` in front of real endpoints, and behind real clients.
 
+pub(crate) mod daemons;
+mod http;
 pub(crate) mod launch;
 mod probes;
+mod replicas;
 
 use crate::bench::cache::process::{Client, Qc, form, qc_binary};
 use crate::bench::cache::shop::{self, PREFIX};
@@ -11,12 +14,15 @@ use launch::{Graphs, Running};
 use std::path::Path;
 use std::process::Command;
 
-/// Compare `qc serve` with the Oxigraph and Virtuoso servers behind it, and query it with real clients
+/// Compare `qc serve` with the Oxigraph and Virtuoso servers behind it and with Varnish, query it with real clients, and run replicas on Redis
 #[derive(clap::Args)]
 pub(crate) struct Options {
     /// Run only this server
     #[arg(long, value_name = "SERVER", value_parser = SERVERS.map(|server| server.0))]
     only: Option<String>,
+    /// Check only HTTP caching and replicas, and leave out the long comparison of answers
+    #[arg(long)]
+    http: bool,
 }
 
 type Launch = fn(&Path, &Graphs) -> anyhow::Result<Running>;
@@ -39,6 +45,11 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
         }
         let folder = tempfile::tempdir()?;
         let server = launch(folder.path(), &graphs).context(name)?;
+        http::check(&binary, &server.client).context(name)?;
+        println!("Replicas before {name}: {}", replicas::check(&binary, &server).context(name)?);
+        if options.http {
+            continue;
+        }
         let (url, update_url) = (&server.client.url, &server.update_url);
         let cache = Qc::start(
             &binary,
@@ -68,9 +79,14 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
             ensure!(status.context(program)?.success(), "{name}: {script} failed");
         }
     }
+    if options.http {
+        return Ok(());
+    }
     print!("{table}");
     ensure!(differences == 0, "{differences} answers differ from the endpoint's");
-    println!("\nThe checks of views, of the row cap, of updates and with each client passed.");
+    println!(
+        "\nThe checks of views, of the row cap, of updates, of HTTP caching, of replicas and with each client passed."
+    );
     Ok(())
 }
 
@@ -114,7 +130,10 @@ fn check_views(binary: &Path, folder: &Path, url: &str) -> anyhow::Result<()> {
 fn check_row_cap(server: &Running, cache: &Client) -> anyhow::Result<()> {
     let Some(cap) = server.row_cap else { return Ok(()) };
     let all = cache.get(&form(&format!("{PREFIX} SELECT * {{ ?s :price ?price }}")))?;
-    ensure!(all.rows(false)?.len() == cap && all.is_marked_cut, "the row cap did not pass through");
+    ensure!(
+        all.rows(false)?.len() == cap && !all.header("x-sparql-maxrows").is_empty(),
+        "the row cap did not pass through"
+    );
     let narrower = format!("{PREFIX} SELECT * {{ ?s :price ?price FILTER(?price > 950) }}");
     ensure!(compare(&server.client, cache, &[narrower])? == (0, 0), "a cut result was reused");
     Ok(())

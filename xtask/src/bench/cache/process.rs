@@ -75,7 +75,7 @@ pub(crate) struct Response {
     pub(crate) status: u16,
     /// The last word of `Cache-Status`.
     pub(crate) cache: String,
-    pub(crate) is_marked_cut: bool,
+    headers: ureq::http::HeaderMap,
     pub(crate) time: Duration,
     pub(crate) body: String,
 }
@@ -93,6 +93,20 @@ impl Client {
         let request = self.agent.get(format!("{}?{form}", self.url));
         let accept = "application/sparql-results+json, application/n-triples;q=0.9";
         Response::read(request.header("accept", accept).call()?, started)
+    }
+
+    /// A request with no body, and with no `Accept` of ours.
+    pub(crate) fn send(
+        &self,
+        method: &str,
+        form: &str,
+        headers: &[(&str, &str)],
+    ) -> anyhow::Result<Response> {
+        let url = if form.is_empty() { self.url.clone() } else { format!("{}?{form}", self.url) };
+        let request = ureq::http::Request::builder().method(method).uri(url);
+        let request = headers.iter().fold(request, |all, (name, value)| all.header(*name, *value));
+        let started = Instant::now();
+        Response::read(self.agent.run(request.body(())?)?, started)
     }
 
     pub(crate) fn post(&self, content_type: &str, body: &str) -> anyhow::Result<()> {
@@ -114,10 +128,15 @@ impl Response {
         Ok(Self {
             status: response.status().as_u16(),
             cache: cache.and_then(|text| text.rsplit('=').next()).unwrap_or_default().to_owned(),
-            is_marked_cut: response.headers().contains_key("x-sparql-maxrows"),
+            headers: response.headers().clone(),
             time,
             body: String::from_utf8_lossy(&body).into_owned(),
         })
+    }
+
+    /// Its first value, or nothing.
+    pub(crate) fn header(&self, name: &str) -> &str {
+        self.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
     }
 
     pub(crate) fn is_hit(&self) -> bool {

@@ -49,6 +49,12 @@ for (const [status, query] of cases(1)) {
   assert.deepEqual(found, { items: expected, status, encoding: "gzip" }, query);
 }
 
+// A browser's cache revalidates like this. Node's `fetch` would add `no-cache` to the condition.
+const url = `${cache}?${new URLSearchParams({ query: cases(1)[0][1] })}`;
+const tag = (await fetch(url, { method: "HEAD" })).headers.get("etag") ?? "";
+const headers = { "if-none-match": tag, "cache-control": "max-age=0" };
+assert.equal((await fetch(url, { headers })).status, 304);
+
 const engine = new QueryEngine();
 for (const [, query] of cases(2)) {
   const expected = (await items(endpoint, query, JSON_ONLY)).items;
