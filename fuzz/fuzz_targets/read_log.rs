@@ -6,7 +6,8 @@ use qc_source::{MAX_RECORD_BYTES, Source, SourceOptions};
 use std::io::Cursor;
 
 const NAMES: [&str; 11] = [
-    "-", "a.log", "a.csv", "a.tsv", "a.jsonl", "a.rq", "a.json", "a.yaml", "a.ttl", "a.rdf", "a.jsonld",
+    "-", "a.log", "a.csv", "a.tsv", "a.jsonl", "a.rq", "a.json", "a.yaml", "a.ttl", "a.rdf",
+    "a.jsonld",
 ];
 const ENCODINGS: [Option<&str>; 4] = [None, Some("latin1"), Some("shift_jis"), Some("utf-16le")];
 
