@@ -2,6 +2,7 @@
 
 use crate::{Answer, Freshness, Profile, Shape};
 use qc_algebra::Query;
+use std::time::Duration;
 
 /// Evaluates the queries that the cache cannot answer.
 pub trait Backend: Sync {
@@ -15,6 +16,21 @@ pub trait Backend: Sync {
     /// [spells by format](Profile::spells_by_format), a value is served only in the one it came in.
     fn format(&self, _shape: Shape) -> &'static str {
         ""
+    }
+
+    /// Whether the cache may learn from what it asks here. Not if that is on behalf of one user.
+    fn may_teach(&self) -> bool {
+        true
+    }
+
+    /// How long the endpoint asks to be left alone, if it says so in a response.
+    fn retry_after(&self, _response: &Self::Other) -> Option<Duration> {
+        None
+    }
+
+    /// The number of rows at which the endpoint cut a response, if it says so.
+    fn row_cap(&self, _response: &Self::Other) -> Option<usize> {
+        None
     }
 }
 
@@ -44,6 +60,8 @@ pub struct Fetched {
     pub bends_standard: bool,
     /// The engine tells apart terms that are equal here, so the result answers only its own text.
     pub is_lossy: bool,
+    /// How long the endpoint took, if the backend knows better than the length of its call shows.
+    pub time: Option<Duration>,
     /// For how long it holds.
     pub freshness: Freshness,
 }
@@ -58,6 +76,7 @@ impl Fetched {
             profile,
             bends_standard: false,
             is_lossy: false,
+            time: None,
             freshness,
         }
     }

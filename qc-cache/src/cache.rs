@@ -4,6 +4,8 @@ use crate::change::Footprint;
 use crate::derive::{Derived, Planner, Progress, Remainder};
 use crate::flight::{Flights, Role};
 use crate::freshness::{Life, Staleness};
+use crate::learn::learner::Learner;
+use crate::learn::load::lock;
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
 use crate::store::{Documents, Entry, EntryId, Epoch, Key, Listing, Store};
 use crate::watch::{Interest, Means, Stop, Watch};
@@ -15,7 +17,7 @@ use qc_algebra::{Node, Query};
 use qc_contain::Prepared;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
@@ -25,9 +27,12 @@ pub struct Cache {
     options: Options,
     store: RwLock<Store>,
     pub(crate) documents: Documents,
-    planner: Arc<Planner>,
+    pub(crate) planner: Arc<Planner>,
     means: Arc<Means>,
     pub(crate) flights: Flights,
+    pub(crate) learner: Mutex<Learner>,
+    /// Held for each lesson.
+    pub(crate) turn: tokio::sync::Mutex<()>,
     next_id: AtomicU64,
     derivations: AtomicU64,
 }
@@ -71,7 +76,7 @@ pub(crate) struct Job {
     pub(crate) reuse: Reuse,
     pub(crate) footprint: Footprint,
     pub(crate) epoch: Epoch,
-    format: &'static str,
+    pub(crate) format: &'static str,
     started: Instant,
 }
 
@@ -104,12 +109,14 @@ impl Job {
             footprint: self.footprint.clone(),
             life,
             cost,
+            offset: self.query.query().select.offset,
             limit: self.query.query().select.limit,
             is_pinned: false,
             is_derived: false,
             profile,
             format: self.format,
             uses: 0.into(),
+            uses_as_view: None,
             document: None,
         }
     }
@@ -124,6 +131,8 @@ impl Cache {
             store: RwLock::new(store),
             planner: Arc::new(Planner::new(options.memory)),
             means: Arc::new(Means::new(options.memory)),
+            learner: Mutex::new(Learner::new(&options)),
+            turn: tokio::sync::Mutex::default(),
             options,
             flights: Flights::default(),
             next_id: 0.into(),
@@ -236,7 +245,11 @@ impl Cache {
             unverified => unverified,
         };
         let started = Instant::now();
-        match (backend.query(&job.key.text, Shape::of(job.query.query())).await, derived) {
+        let reply = backend.query(&job.key.text, Shape::of(job.query.query())).await;
+        if derived.is_none() {
+            self.learn_from(backend, job, &reply, started);
+        }
+        match (reply, derived) {
             (Reply::Answer(fetched), Some(derived)) if self.verify(job, &derived, &fetched) => {
                 self.serve(job, derived, fetched_life, cost)
             }
@@ -245,6 +258,29 @@ impl Cache {
             (Reply::Unusable(other), None) => Outcome::unanswered(Status::Miss, Some(other)),
             (Reply::Unavailable(other), None) => (self.stale(backend, job).await)
                 .unwrap_or_else(|| Outcome::unanswered(Status::Miss, Some(other))),
+        }
+    }
+
+    /// Tells the learner how the backend replied to a call for `job`.
+    fn learn_from<B: Backend>(
+        &self,
+        backend: &B,
+        job: &Job,
+        reply: &Reply<B::Other>,
+        sent: Instant,
+    ) {
+        match reply {
+            _ if !self.options.learns => {}
+            Reply::Answer(fetched) if job.reuse == Reuse::Proved && backend.may_teach() => {
+                let time = fetched.time.unwrap_or_else(|| sent.elapsed()).as_secs_f64();
+                lock(&self.learner).charge(&job.key, job.query.query(), time);
+            }
+            Reply::Unavailable(other) => {
+                // An error may be that one query's fault, so only a plea for a pause is heeded.
+                let pause = backend.retry_after(other);
+                pause.iter().for_each(|_| lock(&self.learner).ledger.back_off(pause));
+            }
+            _ => {}
         }
     }
 
@@ -280,7 +316,7 @@ impl Cache {
         progress.filter(|done| !matches!(done, Progress::Done(rows) if !rows.suits(job.format)))
     }
 
-    fn watch(&self, saved: Duration) -> (Watch, Interest) {
+    pub(crate) fn watch(&self, saved: Duration) -> (Watch, Interest) {
         Watch::new(&self.means, saved, self.options.derivation_timeout)
     }
 
@@ -305,10 +341,10 @@ impl Cache {
         job: &Job,
         remainder: Remainder,
     ) -> Option<(Derived, Life)> {
-        let text = remainder.query.to_string();
-        let Reply::Answer(fetched) = backend.query(&text, Shape::Solutions).await else {
-            return None;
-        };
+        let (text, started) = (remainder.query.to_string(), Instant::now());
+        let reply = backend.query(&text, Shape::Solutions).await;
+        self.learn_from(backend, job, &reply, started);
+        let Reply::Answer(fetched) = reply else { return None };
         // Rows from before an update must not be joined with rows from after it.
         let is_usable = is_faithful(&remainder.query, &text, &fetched)
             && !may_be_capped(&remainder.query, &fetched, &self.options)
@@ -428,7 +464,7 @@ impl Cache {
 }
 
 /// Runs `work`, and if it `is_long` first hands this thread's other tasks to another.
-fn blocking<T>(is_long: bool, work: impl FnOnce() -> T) -> T {
+pub(crate) fn blocking<T>(is_long: bool, work: impl FnOnce() -> T) -> T {
     let is_threaded = |runtime: Handle| runtime.runtime_flavor() == RuntimeFlavor::MultiThread;
     if is_long && Handle::try_current().is_ok_and(is_threaded) {
         return tokio::task::block_in_place(work);
@@ -437,6 +473,6 @@ fn blocking<T>(is_long: bool, work: impl FnOnce() -> T) -> T {
 }
 
 /// As [`blocking`]. A fault in the prover or the evaluator costs a hit, and not the answer.
-fn guarded<T>(is_long: bool, work: impl FnOnce() -> Option<T>) -> Option<T> {
+pub(crate) fn guarded<T>(is_long: bool, work: impl FnOnce() -> Option<T>) -> Option<T> {
     blocking(is_long, || catch_unwind(AssertUnwindSafe(work)).ok().flatten())
 }

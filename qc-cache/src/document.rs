@@ -108,6 +108,8 @@ impl Draft<'_> {
             profile: Profile::STANDARD,
             format: "",
             uses: 0.into(),
+            uses_as_view: None,
+            offset: 0,
             document: Some(document),
         };
         self.cache.write().admit(self.cache.next_id(), Arc::new(entry), None, epoch);

@@ -18,6 +18,15 @@ pub struct Freshness {
     pub note: Arc<str>,
 }
 
+impl Freshness {
+    /// Makes this that of a result which has the rows of `other` too.
+    pub(crate) fn meet(&mut self, other: &Self) {
+        self.age = self.age.max(other.age);
+        self.lifetime = self.lifetime.into_iter().chain(other.lifetime).min();
+        self.forbids_stale |= other.forbids_stale;
+    }
+}
+
 /// Whether an answer may come from results that have expired.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Staleness {

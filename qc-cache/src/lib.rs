@@ -41,6 +41,8 @@ mod derive;
 mod document;
 mod flight;
 mod freshness;
+mod learn;
+mod learning;
 mod options;
 mod outcome;
 mod pin;
@@ -58,6 +60,8 @@ pub use change::Change;
 #[doc(hidden)]
 pub use document::{DocumentKey, Draft};
 pub use freshness::Freshness;
+pub use learn::{LearnedView, LearningStatistics};
+pub use learning::Lesson;
 pub use options::Options;
 #[doc(hidden)]
 pub use outcome::Receipt;

@@ -20,6 +20,11 @@ pub struct Options {
     pub verify: f64,
     /// Whether a query is answered only from the result of the same text.
     pub is_text_keyed: bool,
+    /// Whether misses are generalised into views to [load](crate::Cache::next_lesson).
+    pub learns: bool,
+    /// The share of the time, above 0 and up to 1, for which learning may keep the backend busy.
+    /// The default is a half.
+    pub learn_share: f64,
     /// Namespaces of magic predicates, besides those of the well-known engines.
     pub magic_namespaces: Vec<String>,
     /// Has the base and the prefixes that the backend predefines.
@@ -36,6 +41,8 @@ impl Default for Options {
             max_rows: None,
             verify: 0.0,
             is_text_keyed: false,
+            learns: false,
+            learn_share: 0.5,
             magic_namespaces: Vec::new(),
             parser: Arc::default(),
         }

@@ -13,7 +13,7 @@ use http_body_util::BodyExt;
 use qc_cache::{Backend, Fetched, Profile, Reply, Shape};
 use std::fmt;
 use std::sync::OnceLock;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 use tokio::time::{Instant, timeout_at};
 
 /// Work on a body or an answer that is larger than this gets a thread of its own.
@@ -129,8 +129,9 @@ impl Backend for Fetcher<'_> {
         operation.headers.insert(header::ACCEPT, HeaderValue::from_static(accept));
         let fetched = async {
             let slot = self.slots.map(Slots::take).transpose()?;
+            let sent = Instant::now();
             let response = self.endpoint.send(operation, self.patience).await?;
-            self.examine(response.map(|body| guarded(body, slot)), text, shape).await
+            self.examine(response.map(|body| guarded(body, slot)), text, shape, sent).await
         };
         let reply = timeout_at(self.deadline, fetched).await.unwrap_or(Err(Refusal::timed_out()));
         reply.unwrap_or_else(|refusal| match refusal.status {
@@ -142,6 +143,22 @@ impl Backend for Fetcher<'_> {
     fn format(&self, shape: Shape) -> &'static str {
         self.asks_for(shape).content_type()
     }
+
+    /// The learner sends no header of a client's, so the result must depend on none.
+    fn may_teach(&self) -> bool {
+        !self.origin.scope().contains('\n')
+    }
+
+    fn retry_after(&self, unused: &Unused) -> Option<Duration> {
+        let (status, headers) = (unused.response.status(), unused.response.headers());
+        let stated = headers.get(header::RETRY_AFTER).and_then(|value| {
+            let text = value.to_str().ok()?.trim();
+            let until =
+                || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
+            text.parse().ok().map(Duration::from_secs).or_else(until)
+        });
+        stated.or((status == StatusCode::TOO_MANY_REQUESTS).then_some(Duration::ZERO))
+    }
 }
 
 impl Fetcher<'_> {
@@ -150,6 +167,7 @@ impl Fetcher<'_> {
         response: Response,
         text: &str,
         shape: Shape,
+        sent: Instant,
     ) -> Result<Reply<Unused>, Refusal> {
         let (head, body) = response.into_parts();
         let unused = |reason: &str, body| Unused {
@@ -176,13 +194,13 @@ impl Fetcher<'_> {
             Ok(bytes) => Bytes::from_owner(bytes),
             Err(body) => return Ok(Reply::Unusable(unused("the result is too large", body))),
         };
-        let body = bytes.clone();
+        let (body, time) = (bytes.clone(), sent.elapsed());
         let answer = sized(bytes.len(), move || read::read(&body, format)).await?;
         let Some(mut fetched) = answer.filter(|answer| answer.shape() == shape).map(Fetched::new)
         else {
             return Ok(Reply::Unusable(unused("the result is cut or malformed", bytes.into())));
         };
-        fetched.freshness = freshness;
+        (fetched.freshness, fetched.time) = (freshness, Some(time));
         self.endpoint.recognise(&head.headers, &bytes);
         fetched.profile = self.endpoint.profile();
         let graphs = self.origin.parameters().filter(|(name, _)| *name == "default-graph-uri");

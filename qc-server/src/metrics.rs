@@ -2,10 +2,11 @@
 
 use axum::http::StatusCode;
 use prometheus::core::Collector;
+use prometheus::proto::MetricFamily;
 use prometheus::{
-    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, TextEncoder,
+    Counter, Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, TextEncoder,
 };
-use qc_cache::{Cache, Hit, Status};
+use qc_cache::{Cache, Hit, LearningStatistics, Status};
 use std::time::Duration;
 
 /// The upper bounds of the latency histogram, in seconds.
@@ -87,8 +88,34 @@ impl Metrics {
             counter.inc_by(value);
             families.extend(counter.collect());
         }
+        if cache.options().learns {
+            families.extend(of_learning(&cache.learning_statistics()));
+        }
         // The encoder refuses a family with no sample, as that of the codes is at first.
         families.retain(|family| !family.get_metric().is_empty());
         TextEncoder::new().encode_to_string(&families).expect(VALID)
     }
+}
+
+fn of_learning(learned: &LearningStatistics) -> Vec<MetricFamily> {
+    let views = IntGauge::new("qc_learned_views", "Learned views now.").expect(VALID);
+    views.set(learned.views.try_into().unwrap_or(i64::MAX));
+    let mut families = views.collect();
+    for (name, help, value) in [
+        ("loads", "Views loaded, or loaded again.", learned.loads as f64),
+        ("rows", "Their rows.", learned.rows as f64),
+        ("bytes", "The memory that those took.", learned.bytes as f64),
+        ("failures", "Views given up.", learned.failures as f64),
+        ("drops", "Views dropped because they no longer paid.", learned.drops as f64),
+        ("requests", "Samples, counts and loads sent.", learned.requests as f64),
+        ("seconds", "The endpoint's time for those.", learned.cost.as_secs_f64()),
+        ("miss_seconds", "Its time for the misses learned from.", learned.miss_time.as_secs_f64()),
+        ("uses", "Uses of a learned view in an answer.", learned.uses as f64),
+        ("saved_seconds", "The endpoint's time that they saved.", learned.saved.as_secs_f64()),
+    ] {
+        let counter = Counter::new(format!("qc_learn_{name}_total"), help).expect(VALID);
+        counter.inc_by(value);
+        families.extend(counter.collect());
+    }
+    families
 }

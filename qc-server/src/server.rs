@@ -6,7 +6,7 @@ use crate::replicas::{Replicas, Subscriber};
 use crate::request::Peer;
 use crate::routes::router;
 use crate::shared::Shared;
-use crate::{Endpoint, Gate, Options, PinFailure, PinnedView, ReplicaError};
+use crate::{Endpoint, Gate, LearnFile, Options, PinFailure, PinnedView, ReplicaError};
 use axum::http::HeaderValue;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
@@ -27,12 +27,20 @@ const HEAD_TIMEOUTS: (Duration, Duration) = (Duration::from_secs(1), Duration::f
 pub struct Server {
     shared: Shared,
     views: Vec<PinnedView>,
+    learn_file: Option<LearnFile>,
 }
 
 impl Server {
     /// A server in front of `endpoint`.
     pub fn new(endpoint: Endpoint, options: Options) -> Self {
-        Self { shared: Shared::new(endpoint, options), views: Vec::new() }
+        Self { shared: Shared::new(endpoint, options), views: Vec::new(), learn_file: None }
+    }
+
+    /// With [`learns`](qc_cache::Options::learns), loads the views of `file` once it serves, and
+    /// keeps those that it learns there.
+    #[must_use]
+    pub fn with_learn_file(self, file: LearnFile) -> Self {
+        Self { learn_file: Some(file), ..self }
     }
 
     /// Shows every operation to `gate` first. Pinned views do not pass it.
@@ -66,6 +74,9 @@ impl Server {
         let mut refreshers = JoinSet::new();
         for view in self.views {
             refreshers.spawn(view.keep_fresh(Arc::clone(&shared)));
+        }
+        if shared.options.cache.learns {
+            refreshers.spawn(crate::learning::learn(Arc::clone(&shared), self.learn_file));
         }
         let _following = match &shared.replicas {
             Some(replicas) => Some(replicas.follow(Arc::clone(&shared)).await),

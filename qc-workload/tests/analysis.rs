@@ -45,6 +45,16 @@ fn counts_take_in_records_that_cannot_be_used() {
 }
 
 #[test]
+fn learning_is_predicted_only_where_a_view_answers() {
+    let ages = (0..100).map(|n| format!("SELECT * {{ :p{n} :age ?age }}"));
+    let open = (0..100).map(|n| format!("SELECT * {{ :p{n} ?p ?o }}"));
+    let few = (0..30).map(|n| format!("SELECT * {{ :p{n} :name ?name }}"));
+    let report = analyze(ages.chain(few).chain(open)).report();
+    assert_eq!((report.hits.containment, report.learning.views), (0, 1));
+    assert_eq!(report.learning.hits, 100 - 32 - 100 / 5);
+}
+
+#[test]
 fn an_empty_log_has_an_empty_report() {
     let analysis = analyze([""; 0]);
     assert_eq!(hits(&analysis.report()), [0; 3]);

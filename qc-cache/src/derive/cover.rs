@@ -11,7 +11,7 @@ use super::conjunction::{Conjunction, QuadSet};
 use super::derived::Derived;
 use super::parts::{self, Part};
 use super::proof::Candidate;
-use super::scan::Scan;
+use super::scan::{Keys, Scan};
 use super::{finish, join, portable};
 use crate::store::Entry;
 use crate::table::{Kinds, Table};
@@ -80,10 +80,16 @@ impl Cover {
         self.parts.iter().zip(tables).map(scan).collect()
     }
 
-    /// Joins the parts, and the rows of the remainder if there is one.
-    pub(super) fn finish(&self, remainder: Option<(&Table, &Query)>) -> Option<Derived> {
+    /// Joins the parts, and the rows of the remainder if there is one. Rows without one of `keys`
+    /// may be left out.
+    pub(super) fn finish(
+        &self,
+        remainder: Option<(&Table, &Query)>,
+        keys: &Keys<'_>,
+    ) -> Option<Derived> {
         let tables = self.tables()?;
         let mut scans = self.scans(&tables)?;
+        scans.iter_mut().for_each(|scan| scan.restrict(keys));
         let mut sets: Vec<QuadSet> = self.parts.iter().map(|part| part.set).collect();
         if let Some((table, query)) = remainder {
             scans.push(whole(table, query)?);

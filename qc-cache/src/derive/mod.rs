@@ -3,7 +3,7 @@
 //! A derivation passes three tests, each by the endpoint's [`Profile`](crate::Profile): [`trust`],
 //! that the standard's logic holds for the two queries; [`proof`], that the entry has the query's
 //! rows; and [`portable`], that what is left to compute comes out here as it would there. The rules
-//! are in [`single`], [`cover`] and [`remainder`].
+//! are in [`single`], [`pages`], [`cover`], [`remainder`] and [`tree`].
 
 mod bending;
 mod columns;
@@ -12,13 +12,18 @@ mod cover;
 mod derived;
 mod finish;
 mod join;
+mod leaf;
+mod operators;
+mod pages;
 mod parts;
 mod plain;
 mod portable;
 mod proof;
 mod remainder;
 mod scan;
+mod search;
 mod single;
+mod tree;
 mod trust;
 mod working;
 
@@ -29,12 +34,14 @@ use crate::freshness::Staleness;
 use crate::reuse::may_type_strings;
 use crate::store::{Entry, Key, Shelf, Store};
 use cover::Cover;
-use proof::Candidate;
-use qc_algebra::Query;
+use pages::Pages;
+use qc_algebra::{Form, Query};
 use qc_catalog::Lookup;
-use qc_contain::{Checker, Prepared, Probes};
+use qc_contain::{Checker, Prepared};
+use search::Search;
 use single::Single;
 use std::sync::Arc;
+use tree::Tree;
 
 /// The steps of each proof.
 const PROOF_BUDGET: u64 = 50_000;
@@ -49,7 +56,9 @@ pub(crate) struct Planner {
 
 pub(crate) enum Plan {
     Single(Box<Single>),
+    Pages(Pages),
     Cover(Box<Cover>),
+    Tree(Box<Tree>),
 }
 
 impl Planner {
@@ -67,42 +76,48 @@ impl Planner {
         format: &str,
         staleness: Staleness,
     ) -> Option<Plan> {
-        // A query with no solutions matches every entry, and each would be proved.
-        if matches!(self.checker.pattern_probes(query), Probes::Everything) {
+        let search = Search {
+            store,
+            checker: &self.checker,
+            lookup: &self.lookup,
+            scope: &key.scope,
+            format,
+            staleness,
+            types_strings: may_type_strings(&key.text),
+            most_cells: self.most_cells,
+        };
+        if search.matches_everything(query) {
             return None;
         }
-        let types_strings = may_type_strings(&key.text);
-        let search = |shelf: &Shelf| -> Vec<Candidate<'_>> {
-            let mut found = store.candidates(shelf, query, &self.lookup);
-            found.retain(|(entry, _)| {
-                entry.life.is_usable(staleness) && !(entry.profile.types_strings && types_strings)
-            });
-            found.sort_by_key(|(entry, _)| (!entry.suits(format), entry.answer.len()));
-            let viewed =
-                found.into_iter().filter_map(|(entry, found)| Some((entry, found.view()?)));
-            viewed
-                .filter(|(e, view)| trust::holds(query.query(), view.query(), e.profile))
-                .collect()
-        };
         let single =
             |found: &[_]| Single::find(&self.checker, query, found).map(Box::new).map(Plan::Single);
-        let (own, tables) = (Shelf::of(&key.scope, query.query()), Shelf::of_tables(&key.scope));
-        if own != tables
-            && let Some(plan) = single(&search(&own))
-        {
-            return Some(plan);
-        }
-        let candidates = search(&tables);
-        let cover = || Cover::find(&self.checker, query.query(), &candidates, self.most_cells);
-        single(&candidates).or_else(|| Some(Plan::Cover(Box::new(cover()?))))
+        let (own, shelf) = (query.query(), Shelf::of(&key.scope, query.query()));
+        let on_own_shelf = if own.form == Form::Select && !own.select.order.is_empty() {
+            Pages::find(&search, own).map(Plan::Pages)
+        } else if shelf == Shelf::of_tables(&key.scope) {
+            None
+        } else {
+            single(&search.on(&shelf, query, |_| true))
+        };
+        on_own_shelf.or_else(|| {
+            let candidates = search.tables(query);
+            let cover = || Cover::find(&self.checker, own, &candidates, self.most_cells);
+            single(&candidates)
+                .or_else(|| Some(Plan::Cover(Box::new(cover()?))))
+                .or_else(|| Some(Plan::Tree(Box::new(Tree::find(&search, own)?))))
+        })
     }
 
     /// `None` if the rows turn out to be too many, or unfit.
     pub(crate) fn run(&self, plan: Plan, query: &Query) -> Option<Progress> {
         match plan {
             Plan::Single(single) => single.run(query, self.most_cells).map(Progress::Done),
-            Plan::Cover(cover) if cover.uncovered == 0 => cover.finish(None).map(Progress::Done),
+            Plan::Cover(cover) if cover.uncovered == 0 => {
+                cover.finish(None, &[]).map(Progress::Done)
+            }
             Plan::Cover(cover) => Remainder::of(*cover),
+            Plan::Pages(pages) => pages.run(query).map(Progress::Done),
+            Plan::Tree(tree) => operators::run(*tree, self.most_cells).map(Progress::Done),
         }
     }
 }
@@ -112,6 +127,13 @@ impl Plan {
         match self {
             Self::Single(single) => vec![&single.entry],
             Self::Cover(cover) => cover.sources().collect(),
+            Self::Pages(pages) => pages.sources().collect(),
+            Self::Tree(tree) => tree.sources.iter().collect(),
         }
+    }
+
+    /// Whether it leaves nothing to the backend.
+    pub(crate) fn is_whole(&self) -> bool {
+        !matches!(self, Self::Cover(cover) if cover.uncovered != 0)
     }
 }

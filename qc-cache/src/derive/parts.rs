@@ -60,6 +60,7 @@ pub(super) fn choose(
         let Offer { candidate: (entry, view), set, columns, .. } = open.remove(best);
         let subquery = query.subquery(set, &columns).into();
         if let Some(residual) = proof::residual(checker, &subquery, view, entry.profile)
+            && residual.first().is_none()
             && portable::allows(&residual, entry)
         {
             let vars = query.vars_in(set);

@@ -5,19 +5,46 @@
 
 use super::bending;
 use super::columns::Columns;
-use crate::Profile;
 use crate::store::Entry;
 use crate::table::Kinds;
+use crate::{Profile, Table};
 use qc_algebra::{AggregateFunction, Expr, Function, Node, Operator, Pattern, Query, Step, Term};
 use qc_contain::Residual;
 
+/// Whether the first stage of `residual` may be run on `entry`.
 pub(super) fn allows(residual: &Residual, entry: &Entry) -> bool {
-    let (query, columns) = residual.parts();
-    let kinds = |name| Some(entry.answer.table()?.column(name)?.marked_kinds());
-    let columns = columns.iter().map(|(name, var)| Some((*var, kinds(name)?)));
-    columns
-        .collect::<Option<_>>()
-        .is_some_and(|all| is_portable(query, &Columns(all), entry.profile))
+    match residual.first() {
+        Some(first) => allows(first, entry),
+        None => {
+            entry.answer.table().is_some_and(|rows| allows_stage(residual, rows, entry.profile))
+        }
+    }
+}
+
+/// Whether the last stage of `residual` may be run on `table`.
+pub(super) fn allows_stage(residual: &Residual, table: &Table, profile: Profile) -> bool {
+    let (query, names) = residual.parts();
+    let columns = names.iter().map(|(name, var)| Some((*var, table.column(name)?.marked_kinds())));
+    let Some(columns) = columns.collect::<Option<_>>().map(Columns) else { return false };
+    if residual.rolled().is_empty() {
+        return is_portable(query, &columns, profile);
+    }
+    // To the endpoint, what is a sum of counts here is a count. And a sum of sums is its sum only
+    // if none is a float.
+    let mut query = query.clone();
+    for (var, function) in residual.rolled() {
+        let kinds = columns.of_var(*var).unwrap_or(Kinds::UNBOUND);
+        let is_counted = *function == AggregateFunction::Count;
+        if (is_counted && kinds.has_other_than(Kinds::INTEGER))
+            || (*function == AggregateFunction::Sum && kinds.has(Kinds::FLOAT))
+        {
+            return false;
+        }
+        let aggregates = query.select.grouping.iter_mut().flat_map(|g| &mut g.aggregates);
+        let sums = aggregates.filter(|(_, sum)| is_counted && sum.argument == Some((*var).into()));
+        sums.for_each(|(_, sum)| sum.function = AggregateFunction::Count);
+    }
+    is_portable(&query, &columns, profile)
 }
 
 pub(super) fn is_portable(query: &Query, columns: &Columns, profile: Profile) -> bool {

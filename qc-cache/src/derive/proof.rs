@@ -25,7 +25,7 @@ pub(super) fn residual(
     view: &Prepared,
     profile: Profile,
 ) -> Option<Residual> {
-    let by_the_standard = || checker.residual(query, view).ok().flatten();
+    let by_the_standard = || checker.residual_if_sums_are_exact(query, view).ok().flatten();
     if !profile.for_query(query.query()).repeats_triples {
         return by_the_standard();
     }
@@ -39,7 +39,7 @@ pub(super) fn residual(
     if any(|node| matches!(node, Node::Select(select) if select.counts_whole_solutions())) {
         return if own.select == other.select { by_the_standard() } else { None };
     }
-    let found = checker.residual(&per_graph(own), &per_graph(other)).ok()??;
+    let found = checker.residual_if_sums_are_exact(&per_graph(own), &per_graph(other)).ok()??;
     // The graphs that a query names need not be those of its default graph, as the proof assumed.
     if any(names_a_graph) {
         let operations = |residual: &Residual| residual.operations(&Prefixes::new());

@@ -54,7 +54,7 @@ impl Remainder {
             let names =
                 query.select.columns.iter().map(|v| Variable::new_unchecked(writer.name(*v)));
             let nothing = TableBuilder::new(names.collect()).finish();
-            return cover.finish(Some((&nothing, &query))).map(Progress::Done);
+            return cover.finish(Some((&nothing, &query)), &[]).map(Progress::Done);
         }
         let is_named = query.select.columns.iter().all(|var| query.variables.name(*var).is_some());
         if !is_cheaper || !is_named || !is_anchored(&cover, &keys) {
@@ -71,7 +71,7 @@ impl Remainder {
             return None;
         }
         let rows = (fetched.answer.table()?, &self.query);
-        Some(Derived { status: Status::Partial, ..self.cover.finish(Some(rows))? })
+        Some(Derived { status: Status::Partial, ..self.cover.finish(Some(rows), &[])? })
     }
 }
 

@@ -8,12 +8,16 @@ use crate::Table;
 use crate::table::{Column, Kinds, RowId, TermId};
 use crate::watch;
 use ahash::AHashSet;
+use oxrdf::TermRef;
 use qc_algebra::{Expr, Function, Node, Pattern, Query, Step, Term, Var};
 use qc_contain::Residual;
 use std::collections::BTreeMap;
 
 /// Fewer rows than this are scanned, since an index would save nothing.
 const INDEXED_ROWS: usize = 64;
+
+/// For some variables, the only terms with which a row can be of use.
+pub(super) type Keys<'a> = [(Var, Vec<TermRef<'a>>)];
 
 /// The rows of an entry that pass the conditions on single columns, once those are tested.
 pub(super) struct Scan<'a> {
@@ -114,6 +118,20 @@ impl<'a> Scan<'a> {
         let mut rows: Vec<RowId> = partners.filter(is_kept).collect();
         rows.sort_unstable();
         self.rows = Some(rows);
+    }
+
+    /// Drops the rows that have another term than `keys` allow.
+    pub(super) fn restrict(&mut self, keys: &Keys<'_>) {
+        for (var, terms) in keys {
+            let Some(column) = self.column(*var).filter(|c| !c.kinds().has(Kinds::UNBOUND)) else {
+                continue;
+            };
+            let ids = terms.iter().filter_map(|term| column.terms.find(*term)).collect();
+            match self.rows {
+                None => self.select(vec![(column, ids)]),
+                Some(_) => self.retain(column, &ids),
+            }
+        }
     }
 
     pub(super) fn column(&self, var: Var) -> Option<Column<'a>> {

@@ -2,7 +2,7 @@
 
 use super::derived::Derived;
 use super::proof::{self, Candidate, MOST_PROOFS};
-use super::scan::Scan;
+use super::scan::{Keys, Scan};
 use super::{finish, portable};
 use crate::store::Entry;
 use crate::{Answer, Hit, Status, TableBuilder};
@@ -75,14 +75,33 @@ impl Single {
                 (Hit::Contained, Answer::Solutions(page.finish()))
             }
             Rule::Contained => {
-                let (working, rest) =
-                    Scan::new(entry.answer.table()?, &residual)?.into_working()?;
-                (Hit::Contained, finish::finish(working, rest, most_cells)?)
+                (Hit::Contained, apply(&entry, &residual, &[], [usize::MAX, most_cells])?)
             }
         };
         let (status, profile) = (Status::Hit(hit), entry.profile);
         Some(Derived { status, answer, profile, sources: vec![entry] })
     }
+
+    /// The rows of a query with no slice, in any order. Those without one of `keys` may be left out.
+    pub(super) fn rows(&self, keys: &Keys<'_>, most_cells: usize) -> Option<Answer> {
+        apply(&self.entry, &self.residual, keys, [most_cells; 2])
+    }
+}
+
+/// Runs each stage of `residual`. The bounds are on the cells that are selected, and evaluated.
+fn apply(entry: &Entry, residual: &Residual, keys: &Keys<'_>, most: [usize; 2]) -> Option<Answer> {
+    let input = match residual.first() {
+        // The terms that a later stage meets are known only now.
+        Some(first) => apply(entry, first, &[], most).filter(|rows| {
+            rows.table().is_some_and(|rows| portable::allows_stage(residual, rows, entry.profile))
+        })?,
+        None => entry.answer.clone(),
+    };
+    let mut scan = Scan::new(input.table()?, residual)?;
+    scan.restrict(keys);
+    let (working, rest) = scan.into_working()?;
+    let is_small = working.len.saturating_mul(working.columns.len()) <= most[0];
+    finish::finish(Some(working).filter(|_| is_small)?, rest, most[1])
 }
 
 /// The predicate of each triple pattern, or `None` for a variable or a path.
@@ -106,7 +125,7 @@ fn is_plausible(query: &Query, view: &Query) -> bool {
 }
 
 /// The entry's result under the column names of an equivalent query.
-fn renamed(entry: &Entry, identity: &Residual) -> Option<Answer> {
+pub(super) fn renamed(entry: &Entry, identity: &Residual) -> Option<Answer> {
     let Answer::Solutions(table) = &entry.answer else { return Some(entry.answer.clone()) };
     let (query, columns) = identity.parts();
     let rename = |var: &_| {

@@ -73,9 +73,28 @@ fn may_tell_spellings(pair: Pair<'_>) -> bool {
 /// Whether the conditions that only one of two queries has are simple ones. For Virtuoso,
 /// `?v > <iri>` is no error, and `sameTerm(?v, "x")` is not the same as `"x"` in the triple pattern.
 fn differ_simply(query: &Query, view: &Query) -> bool {
-    !may_test_unbound(query)
+    !has_loose_operator(query)
+        && !has_loose_operator(view)
+        && !may_test_unbound(query)
         && !may_test_unbound(view)
         && conditions(query).symmetric_difference(&conditions(view)).all(is_simple)
+}
+
+/// Virtuoso lets a `MINUS` with no variable in common remove rows, which the prover would drop. And
+/// it ignores a filter on the variable of a `VALUES` that an `OPTIONAL` follows.
+fn has_loose_operator(query: &Query) -> bool {
+    let root = Node::Select(&query.select);
+    let has_step = |test: fn(&Step) -> bool| {
+        root.any(
+            |node| matches!(node, Node::Pattern(Pattern::Sequence(_, all)) if all.iter().any(test)),
+        )
+    };
+    has_step(|step| matches!(step, Step::Minus(_)))
+        || (has_step(|step| matches!(step, Step::Optional(..))) && has_values(root))
+}
+
+pub(super) fn has_values(root: Node<'_>) -> bool {
+    root.any(|node| matches!(node, Node::Pattern(Pattern::Values(_))))
 }
 
 /// Whether a condition other than `BOUND` may meet an unbound variable.

@@ -2,7 +2,7 @@ use crate::change::Footprint;
 use crate::freshness::Life;
 use crate::{Answer, Profile, Table};
 use std::any::Any;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -26,7 +26,8 @@ pub(crate) struct Entry {
     pub(crate) life: Life,
     /// The time that it took to get.
     pub(crate) cost: Duration,
-    /// The LIMIT of its query.
+    /// The OFFSET and the LIMIT of its query.
+    pub(crate) offset: usize,
     pub(crate) limit: Option<usize>,
     pub(crate) is_pinned: bool,
     /// Whether it was computed from other entries.
@@ -36,6 +37,8 @@ pub(crate) struct Entry {
     pub(crate) format: &'static str,
     /// The uses since its priority was last set.
     pub(crate) uses: AtomicU32,
+    /// All its uses, if it is a learned view.
+    pub(crate) uses_as_view: Option<Arc<AtomicU64>>,
     /// With this, `answer` means nothing.
     pub(crate) document: Option<Document>,
 }
@@ -62,6 +65,7 @@ impl Entry {
 
     pub(crate) fn touch(&self) {
         self.uses.fetch_add(1, Relaxed);
+        self.uses_as_view.iter().for_each(|uses| _ = uses.fetch_add(1, Relaxed));
     }
 
     pub(crate) fn bytes(&self) -> usize {

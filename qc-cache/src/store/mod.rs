@@ -121,7 +121,7 @@ impl Store {
         let listing_bytes = listing.as_ref().map_or(0, |listing| listing.bytes);
         let mut slot = Slot {
             bytes: entry.bytes() + listing_bytes,
-            frequency: self.misses.add(&entry.key),
+            frequency: self.misses.add(&entry.key).saturating_add(entry.uses.swap(0, Relaxed)),
             entry,
             place: None,
             listing_bytes,

@@ -29,7 +29,16 @@ impl Shelf {
         Self { scope: Arc::clone(scope), outline: None }
     }
 
+    /// The sorted slices of such results, each listed as its query without the slice.
+    pub(crate) fn of_pages(scope: &Arc<str>) -> Self {
+        Self { scope: Arc::clone(scope), outline: Some(("pages", 0, None)) }
+    }
+
     pub(crate) fn of(scope: &Arc<str>, query: &Query) -> Self {
+        let is_sorted = Shape::of(query) == Shape::Solutions && !query.select.order.is_empty();
+        if is_sorted && query.select.is_sliced() {
+            return Self::of_pages(scope);
+        }
         let is_table = Shape::of(query) == Shape::Solutions && !query.select.is_sliced();
         let outline = (query.form.keyword(), query.select.offset, query.select.limit);
         Self { scope: Arc::clone(scope), outline: (!is_table).then_some(outline) }
@@ -64,14 +73,22 @@ impl Listing {
         let family =
             query.index_entries().iter().find(|entry| entry.guard.is_none()).map(|entry| {
                 let mut hasher = DefaultHasher::new();
-                shelf.hash(&mut hasher);
+                (&shelf, query.query().select.offset).hash(&mut hasher);
                 let terms = entry.quads.iter().flat_map(|quad| quad.terms());
                 terms.for_each(|term| term.text().hash(&mut hasher));
                 hasher.finish()
             });
+        let view = if shelf == Shelf::of_pages(scope) {
+            let mut whole = query.query().clone();
+            (whole.select.offset, whole.select.limit) = (0, None);
+            let text = whole.to_string();
+            View::prepared(id.0.to_string(), &whole.into(), &text, parser)
+        } else {
+            View::prepared(id.0.to_string(), query, text, parser)
+        };
         Self {
             place: Place { shelf, family },
-            view: View::prepared(id.0.to_string(), query, text, parser),
+            view,
             bytes: 1500 + 3 * text.len() + 250 * Node::Select(&query.query().select).size(),
         }
     }

@@ -96,6 +96,10 @@ impl Kinds {
         self.0 & any.0 != 0
     }
 
+    pub(crate) fn has_other_than(self, kind: Self) -> bool {
+        self.0 & !kind.0 != 0
+    }
+
     pub(crate) fn has_values(self) -> bool {
         self.0 & Self::VALUES != 0
     }

@@ -8,6 +8,7 @@ use qc_cache::{
 };
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 pub(crate) const PREFIXES: &str =
     "PREFIX : <urn:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> ";
@@ -19,12 +20,16 @@ pub(crate) struct Direct {
     pub(crate) profile: Profile,
     /// Whether the default graph is all graphs, with a triple once for each that holds it.
     pub(crate) unites_graphs: bool,
+    /// With this, a call is said to take [`Direct::ROUND_TRIP`] and this much for each row it gives.
+    pub(crate) row_time: Option<Duration>,
     pub(crate) is_down: AtomicBool,
     /// While a test holds this, results are computed but do not arrive.
     pub(crate) wire: tokio::sync::RwLock<()>,
 }
 
 impl Direct {
+    pub(crate) const ROUND_TRIP: Duration = Duration::from_millis(1);
+
     pub(crate) fn update(&self, text: &str) {
         let update = SparqlEvaluator::new().parse_update(&format!("{PREFIXES}{text}")).unwrap();
         update.on_store(&self.store).execute().unwrap();
@@ -91,6 +96,8 @@ impl Backend for Direct {
         }
         let mut fetched = Fetched::new(self.evaluate(text, self.calls(), self.row_cap));
         fetched.profile = self.profile;
+        fetched.time =
+            self.row_time.map(|time| Self::ROUND_TRIP + time * fetched.answer.len() as u32);
         drop(self.wire.read().await);
         Reply::Answer(fetched)
     }
@@ -129,6 +136,7 @@ impl Pair {
             row_cap: usize::MAX,
             profile: Profile::OXIGRAPH,
             unites_graphs: false,
+            row_time: None,
             is_down: false.into(),
             wire: Default::default(),
         };

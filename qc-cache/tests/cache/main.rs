@@ -1,8 +1,11 @@
 //! The cache against an endpoint that evaluates each query directly.
 
+mod chains;
 mod differential;
 mod direct;
+mod followups;
 mod keeping;
+mod learning;
 mod limits;
 mod profiles;
 mod reuse;

@@ -229,8 +229,12 @@ impl Findings<'_> {
             ("by text", report.hits.text),
             ("by equivalence", report.hits.equivalence),
             ("by containment", report.hits.containment),
+            ("with --learn, about", report.learning.hits),
         ] {
             writeln!(f, "  {label:19}{hits:>10}{:>8}", self.share(hits))?;
+        }
+        for line in report.learning.assumes.split_inclusive("queries, ") {
+            writeln!(f, "    {DIM}{}{DIM:#}", line.trim_end())?;
         }
         if !report.is_exhaustive {
             writeln!(f, "  {DIM}Not every pair was decided; some hits may be missing.{DIM:#}")?;

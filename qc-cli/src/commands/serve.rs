@@ -4,7 +4,7 @@ use crate::pipeline::for_each_query;
 use anyhow::{Context, ensure};
 use bytesize::ByteSize;
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
-use sparql_qc::server::{Embedded, Endpoint, Options, PinnedView, Remote, Server};
+use sparql_qc::server::{Embedded, Endpoint, LearnFile, Options, PinnedView, Remote, Server};
 use sparql_qc::source::{RdfFile, Record};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -70,6 +70,15 @@ struct CacheArguments {
     /// Load the queries in this source at the start, keep them fresh and never evict them
     #[arg(long, value_name = "SOURCE")]
     pin: Vec<PathBuf>,
+    /// Fetch the broader views that would answer the misses, and keep those that pay
+    #[arg(long, conflicts_with = "text_keyed")]
+    learn: bool,
+    /// Keep the texts of the learned views in this file, across restarts; implies --learn
+    #[arg(long, value_name = "FILE", conflicts_with = "text_keyed")]
+    learn_file: Option<PathBuf>,
+    /// The share of the time, above 0 and up to 1, for which learning may keep the upstream busy
+    #[arg(long, value_name = "RATE", default_value = "0.5", value_parser = rate)]
+    learn_share: f64,
     /// The upstream's row cap [default: any round number of rows is taken for one]
     #[arg(long, value_name = "N")]
     max_rows: Option<NonZeroUsize>,
@@ -190,6 +199,7 @@ impl Arguments {
             self.cache.pin.is_empty() || !self.cache.ttl.is_zero(),
             "--pin needs a --ttl above 0"
         );
+        ensure!(self.cache.learn_share > 0.0, "--learn-share must be more than 0");
         let input = self.input.load()?;
         let views = pinned_views(&input, &self.cache.pin)?;
         let gate = self.exposed.gate(&input)?;
@@ -197,6 +207,11 @@ impl Arguments {
         let listener = TcpListener::bind(&self.listen).await;
         let listener = listener.with_context(|| format!("cannot listen on {}", self.listen))?;
         let mut server = Server::new(self.endpoint(&input)?, self.options(&input));
+        if let Some(path) = &self.cache.learn_file {
+            let file = LearnFile::open(path)
+                .with_context(|| format!("--learn-file {}", path.display()))?;
+            server = server.with_learn_file(file);
+        }
         if let Some(gate) = gate {
             server = server.with_gate(gate);
         }
@@ -238,6 +253,8 @@ impl Arguments {
         options.cache.ttl = cache.ttl;
         options.cache.stale_if_error = cache.stale_if_error.unwrap_or_default();
         options.cache.max_rows = cache.max_rows.map(Into::into);
+        options.cache.learns = cache.learn || cache.learn_file.is_some();
+        options.cache.learn_share = cache.learn_share;
         options.cache.verify = cache.verify;
         options.cache.is_text_keyed = cache.text_keyed;
         options.cache.magic_namespaces = cache.magic_namespace.clone();

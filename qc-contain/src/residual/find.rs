@@ -1,27 +1,31 @@
 //! Builds a residual from each guess, and keeps the first that is proved.
 
 use super::guess::{Guess, Guesser};
-use super::lift::{is_local, lift};
-use super::operations::Residual;
+use super::lift::{counts_duplicates, is_local, lift};
+use super::operations::{Found, Residual};
+use super::{lists, pages, rollup, subquery};
 use crate::form::{Formula, Prepared, Setting, may_coincide, solutions};
 use crate::proof::{
     Checker, NO_COLUMN, Pairing, Relation, Request, Scoped, Session, Side, by_occurrence, close,
     renaming, same_structure, sorts_inside,
 };
-use qc_algebra::{
-    AggregateFunction, Duplicates, Exhausted, Expr, Form, Function, Node, Pattern, Query, Select,
-    Step, Var,
-};
+use qc_algebra::{Expr, Form, Function, Node, Pattern, Query, Select, Step, Var};
 use std::collections::BTreeSet;
-
-type Found = Result<Option<Residual>, Exhausted>;
 
 impl Checker {
     /// The operations that turn the result of `view` into exactly that of `query`: the same rows,
     /// as often, in the order that the query asks for.
     ///
-    /// A view with LIMIT or OFFSET, or of another form than SELECT, answers only its own query.
+    /// A view with LIMIT or OFFSET answers only its own query and, if it is sorted, the pages inside
+    /// it. One of another form than SELECT answers only its own query.
     pub fn residual(&self, query: &Prepared, view: &Prepared) -> Found {
+        Ok(self.residual_if_sums_are_exact(query, view)?.filter(Residual::is_exact))
+    }
+
+    /// As [`Checker::residual`], for a caller that sees to it that no [rolled](Residual::rolled)
+    /// sum is a float.
+    #[doc(hidden)]
+    pub fn residual_if_sums_are_exact(&self, query: &Prepared, view: &Prepared) -> Found {
         if !query.reads_the_graphs_of(view)
             || (self.schema().is_none() && !may_cover(view.query(), query.pattern()))
             || !query.query().is_deterministic()
@@ -29,32 +33,63 @@ impl Checker {
         {
             return Ok(None);
         }
-        if let Some(proof) = same_structure(query.query(), view.query(), false) {
-            return Ok(Some(renaming_only(query.query(), view.query(), proof.columns)));
+        if let Some(same) = renamed(query.query(), view.query()) {
+            return Ok(Some(same));
         } else if sorts_inside(&query.query().select.pattern) {
             return Ok(None);
         }
+        let (own, other) = (query.query(), view.query());
+        if is_whole_table(other) && !matches!(own.form, Form::Describe(_)) {
+            // Before any proof, which would take a branch for each row of the view's list.
+            let shorter = |view: Query| match renamed(own, &view) {
+                Some(same) => Ok(Some(same)),
+                None => self.search(query, &view.into()),
+            };
+            if let Some(found) = lists::from_longer_list(own, other, shorter)? {
+                return Ok(Some(found));
+            }
+        }
+        self.search(query, view)
+    }
+
+    /// Tries each rule in turn, the plainest first.
+    fn search(&self, query: &Prepared, view: &Prepared) -> Found {
+        let (own, other) = (query.query(), view.query());
         let mut budget = self.budget();
         let mut session = self.session(&mut budget);
         let identity = self.identity(&mut session, query, view)?;
-        let is_whole_table = view.query().form == Form::Select && !view.query().select.is_sliced();
-        if identity.is_some() || !is_whole_table || matches!(query.query().form, Form::Describe(_))
+        if identity.is_some() || other.form != Form::Select || matches!(own.form, Form::Describe(_))
         {
             return Ok(identity);
         }
-        let own = query.query();
-        if view.query().select.grouping.is_none()
-            && let Some(found) = Finder::new(own, view).by_mapping(&mut session)?
-        {
-            return Ok(Some(found));
+        if other.select.is_sliced() {
+            return pages::within_slice(own, other, |widened| match renamed(&widened, other) {
+                Some(same) => Ok(Some(same)),
+                None => self.identity(&mut session, &widened.into(), view),
+            });
         }
-        if view.result(false).tables.is_empty() && view.query().select.grouping.is_none() {
-            return Ok(None);
+        let is_grouped = other.select.grouping.is_some();
+        let mut found = None;
+        if !is_grouped {
+            found = Finder::new(own, view).by_mapping(&mut session)?;
         }
-        // Against a view with aggregates, the query's own grouping is part of what the view replaces.
-        let mut flat = own.clone();
-        (flat.select.pattern, flat.select.grouping) = (solutions(&own.select), None);
-        Finder::new(&flat, view).by_renaming(&mut session)
+        if found.is_none() && (is_grouped || !view.result(false).tables.is_empty()) {
+            // Against a view with aggregates, the query's own grouping is part of what it replaces.
+            let mut flat = own.clone();
+            (flat.select.pattern, flat.select.grouping) = (solutions(&own.select), None);
+            found = Finder::new(&flat, view).by_renaming(&mut session)?;
+        }
+        if found.is_none() {
+            found = rollup::from_finer_groups(own, other, |rows| {
+                Finder::new(own, &rows.into()).by_mapping(&mut session)
+            })?;
+        }
+        if found.is_none() {
+            found = subquery::around_subquery(own, |inner| {
+                self.residual_if_sums_are_exact(&inner.into(), view)
+            })?;
+        }
+        Ok(found)
     }
 
     /// The residual of a view that is the query in other words: a table with the same rows in the
@@ -101,6 +136,15 @@ impl Checker {
         };
         Ok(columns.map(|columns| renaming_only(own, other, columns)))
     }
+}
+
+fn is_whole_table(view: &Query) -> bool {
+    view.form == Form::Select && !view.select.is_sliced()
+}
+
+/// The residual of a view that is the query under other variable names.
+fn renamed(query: &Query, view: &Query) -> Option<Residual> {
+    same_structure(query, view, false).map(|proof| renaming_only(query, view, proof.columns))
 }
 
 /// A quick test that most views fail: the view must read each quad that a branch of `query` needs.
@@ -168,6 +212,13 @@ impl<'a> Finder<'a> {
                 .guesses(&formula)?
             {
                 if let Some(found) = self.try_guess(session, &guess)? {
+                    return Ok(Some(found));
+                }
+                // A join keeps the branches of `{ ?s :p :a } UNION { ?s :p :b }` apart, so that
+                // the proof can count the rows of each.
+                if guess.constants.values().any(|constants| constants.len() > 1)
+                    && let Some(found) = self.try_guess(session, &Guess { joins: true, ..guess })?
+                {
                     return Ok(Some(found));
                 }
             }
@@ -290,12 +341,18 @@ impl<'a> Finder<'a> {
                     Expr::same_term(name(column), constant.clone())
                 }))
             };
-        let selections = (guess.constants.iter().map(one_of))
+        let (joined, tested): (Vec<_>, Vec<_>) =
+            guess.constants.iter().partition(|(_, constants)| guess.joins && constants.len() > 1);
+        let selections = (tested.into_iter().map(one_of))
             .chain(guess.equal.iter().map(|(a, b)| Expr::same_term(name(a), name(b))))
             .chain(
                 guess.bound.iter().map(|column| Expr::call(Function::Bound, [name(column).into()])),
             );
         let mut steps: Vec<Step> = selections.map(Step::Filter).collect();
+        steps.extend(joined.into_iter().map(|(column, constants)| {
+            let rows = constants.iter().map(|constant| vec![Some(constant.clone())]).collect();
+            Step::Join(Pattern::Values(qc_algebra::Values { columns: vec![name(column)], rows }))
+        }));
         let mut at_hand: BTreeSet<Var> = guess.names.values().copied().collect();
         let computed: BTreeSet<Var> =
             Pattern::Sequence(Box::default(), self.steps.clone()).in_scope();
@@ -328,33 +385,5 @@ impl<'a> Finder<'a> {
             steps.push(step.clone());
         }
         Some(steps)
-    }
-}
-
-/// Whether the result can change with how often a solution of the WHERE clause occurs.
-fn counts_duplicates(query: &Query) -> bool {
-    let select = &query.select;
-    if select.grouping.is_some() {
-        let ignores_copies = |function: &AggregateFunction| {
-            matches!(
-                function,
-                AggregateFunction::Min | AggregateFunction::Max | AggregateFunction::Sample
-            )
-        };
-        return select
-            .aggregates()
-            .any(|(_, aggregate)| !aggregate.distinct && !ignores_copies(&aggregate.function));
-    }
-    match &query.form {
-        Form::Select => select.duplicates != Duplicates::Distinct,
-        Form::Ask => select.offset > 0,
-        Form::Construct(template) => {
-            select.is_sliced()
-                || template
-                    .iter()
-                    .flat_map(|quad| quad.variables())
-                    .any(|var| query.variables.name(var).is_none())
-        }
-        Form::Describe(_) => true,
     }
 }

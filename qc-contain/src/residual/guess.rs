@@ -18,6 +18,8 @@ pub(super) struct Guess {
     pub(super) names: BTreeMap<Var, Var>,
     /// The constants of which a column must have one.
     pub(super) constants: BTreeMap<Var, BTreeSet<Term>>,
+    /// Whether several such constants are joined as VALUES, and not tested.
+    pub(super) joins: bool,
     /// Columns that must agree.
     pub(super) equal: BTreeSet<(Var, Var)>,
     /// Columns that are optional in the view, and that the query requires.

@@ -1,6 +1,6 @@
-//! Takes out of a pattern the steps that could as well be applied to its rows afterwards.
+//! What a query does with its rows that could as well be done afterwards, here.
 
-use qc_algebra::{Duplicates, Expr, Function, Node, Pattern, Step};
+use qc_algebra::{AggregateFunction, Duplicates, Expr, Form, Function, Node, Pattern, Query, Step};
 
 /// Whether `expr` can be evaluated on a row alone, here, with the endpoint's result.
 pub(super) fn is_local(expr: &Expr) -> bool {
@@ -60,5 +60,33 @@ pub(super) fn lift(pattern: &Pattern, lifted: &mut Vec<Step>) -> Pattern {
             first.then(kept)
         }
         other => other.clone(),
+    }
+}
+
+/// Whether the result can change with how often a solution of the WHERE clause occurs.
+pub(super) fn counts_duplicates(query: &Query) -> bool {
+    let select = &query.select;
+    if select.grouping.is_some() {
+        let ignores_copies = |function: &AggregateFunction| {
+            matches!(
+                function,
+                AggregateFunction::Min | AggregateFunction::Max | AggregateFunction::Sample
+            )
+        };
+        return select
+            .aggregates()
+            .any(|(_, aggregate)| !aggregate.distinct && !ignores_copies(&aggregate.function));
+    }
+    match &query.form {
+        Form::Select => select.duplicates != Duplicates::Distinct,
+        Form::Ask => select.offset > 0,
+        Form::Construct(template) => {
+            select.is_sliced()
+                || template
+                    .iter()
+                    .flat_map(|quad| quad.variables())
+                    .any(|var| query.variables.name(var).is_none())
+        }
+        Form::Describe(_) => true,
     }
 }

@@ -1,10 +1,15 @@
 //! A residual that has been found: its steps as text, and its evaluation.
 
 use qc_algebra::oxrdf::NamedNode;
-use qc_algebra::{ConstantMut, Duplicates, Form, Node, Prefixes, Query, Step, Var, Writer};
+use qc_algebra::{
+    AggregateFunction, ConstantMut, Duplicates, Exhausted, Form, Node, Prefixes, Query, Step, Var,
+    Writer,
+};
 use qc_eval::{Answer, EvaluationError, Rows, evaluate_over};
 use std::fmt;
 use std::sync::Arc;
+
+pub(super) type Found = Result<Option<Residual>, Exhausted>;
 
 /// How to compute a query's result from a view's result alone.
 #[derive(Clone, Debug)]
@@ -17,6 +22,12 @@ pub struct Residual {
     is_identity: bool,
     /// The view's other columns.
     unused: Vec<String>,
+    /// An earlier stage, whose result stands for the view in all of the above.
+    first: Option<Box<Residual>>,
+    /// The columns that hold the view's aggregate of a finer group.
+    rolled: Vec<(Var, AggregateFunction)>,
+    /// False if it adds up sums that may be floats.
+    is_exact: bool,
 }
 
 /// One step of a [`Residual`]. Variables and expressions are SPARQL text.
@@ -82,7 +93,8 @@ impl Residual {
     #[doc(hidden)]
     pub fn over(mut query: Query, columns: Vec<(String, Var)>) -> Self {
         query.dataset = None;
-        Self { query, columns, is_identity: false, unused: Vec::new() }
+        let (unused, rolled) = (Vec::new(), Vec::new());
+        Self { query, columns, is_identity: false, unused, first: None, rolled, is_exact: true }
     }
 
     pub(super) fn of_view(
@@ -95,7 +107,36 @@ impl Residual {
         let is_unused =
             |name: &&str| view.form == Form::Select && columns.iter().all(|(used, _)| used != name);
         let unused = names.filter(is_unused).map(str::to_owned).collect();
-        Self { query, columns, is_identity, unused }
+        Self { is_identity, unused, ..Self::over(query, columns) }
+    }
+
+    /// This residual, applied to the result of `first`.
+    pub(super) fn after(mut self, first: Self) -> Self {
+        self.first = Some(Box::new(match self.first {
+            Some(own) => own.after(first),
+            None => first,
+        }));
+        self
+    }
+
+    pub(super) fn rolling(self, rolled: Vec<(Var, AggregateFunction)>, is_exact: bool) -> Self {
+        Self { rolled, is_exact, ..self }
+    }
+
+    pub(super) fn is_exact(&self) -> bool {
+        self.is_exact && self.first().is_none_or(Self::is_exact)
+    }
+
+    /// An earlier stage. [`Residual::parts`] are applied to its result.
+    #[doc(hidden)]
+    pub fn first(&self) -> Option<&Self> {
+        self.first.as_deref()
+    }
+
+    /// The variables of [`Residual::parts`] that hold this aggregate of a finer group.
+    #[doc(hidden)]
+    pub fn rolled(&self) -> &[(Var, AggregateFunction)] {
+        &self.rolled
     }
 
     /// The arguments of [`Residual::over`], for a caller that evaluates some steps itself.
@@ -108,7 +149,11 @@ impl Residual {
     #[doc(hidden)]
     pub fn for_each_iri_mut(&mut self, visit: &mut impl FnMut(&mut Arc<NamedNode>)) {
         // Every field is named, so that a new one with IRIs cannot be forgotten.
-        let Self { query, columns: _, is_identity: _, unused: _ } = self;
+        let Self { query, columns: _, is_identity: _, unused: _, first, rolled: _, is_exact: _ } =
+            self;
+        if let Some(first) = first {
+            first.for_each_iri_mut(visit);
+        }
         query.for_each_constant_mut(&mut |constant| {
             if let ConstantMut::Iri(iri) = constant {
                 visit(iri);
@@ -118,12 +163,13 @@ impl Residual {
 
     /// Whether the view is the query in other words, so that at most the names of columns change.
     pub fn is_identity(&self) -> bool {
-        self.is_identity
+        self.is_identity && self.first.is_none()
     }
 
     /// The names of the view's columns that the residual reads, without their `?`.
     pub fn view_columns(&self) -> impl Iterator<Item = &str> {
-        self.columns.iter().map(|(name, _)| name.as_str())
+        let earliest = std::iter::successors(Some(self), |stage| stage.first()).last();
+        earliest.unwrap_or(self).columns.iter().map(|(name, _)| name.as_str())
     }
 
     /// The operations, in order, with IRIs shortened by `prefixes`.
@@ -149,14 +195,16 @@ impl Residual {
             .map(|(from, to)| (format!("?{from}"), name(to)))
             .filter(|(from, to)| from != to);
         let renamed: Vec<_> = renamed.collect();
-        let mut all = Vec::new();
+        let mut all = self.first().map_or_else(Vec::new, |first| first.operations(prefixes));
         // An unused column must go first if the query has its name, or counts whole solutions.
         let read = Node::Select(select).variables();
         let is_in_the_way = |column: &String| {
             select.counts_whole_solutions() || read.iter().any(|var| writer.name(*var) == *column)
         };
         if self.unused.iter().any(is_in_the_way) {
-            all.push(Operation::Project(self.view_columns().map(|c| format!("?{c}")).collect()));
+            all.push(Operation::Project(
+                self.columns.iter().map(|(c, _)| format!("?{c}")).collect(),
+            ));
         }
         all.extend((!renamed.is_empty()).then_some(Operation::Rename(renamed)));
         if self.is_identity {
@@ -200,6 +248,10 @@ impl Residual {
         if self.is_identity && self.query.form != Form::Select {
             return Err(EvaluationError::NotRows);
         }
-        evaluate_over(&self.query, view, &self.columns)
+        match self.first().map(|first| first.apply(view)).transpose()? {
+            None => evaluate_over(&self.query, view, &self.columns),
+            Some(Answer::Rows(rows)) => evaluate_over(&self.query, &rows, &self.columns),
+            Some(_) => Err(EvaluationError::NotRows),
+        }
     }
 }

@@ -381,6 +381,19 @@ fn residuals() {
         SELECT ?x ?o { ?x :p ?y } | SELECT * { ?s :p ?o } | PROJECT ?s; RENAME (?s AS ?x); PROJECT ?x ?o
         { ?x :p ?y } | SELECT * { ?y :p ?x } | PROJECT ?y; RENAME (?y AS ?x); PROJECT ?x
         SELECT (COUNT(DISTINCT *) AS ?n) { SELECT ?x { ?x :p ?y } } | SELECT * { ?x :p ?y } | PROJECT ?x; GROUP (COUNT(DISTINCT *) AS ?_1); BIND(?_1 AS ?n); PROJECT ?n
+        { ?x :p ?y } ORDER BY ?y LIMIT 5 OFFSET 25 | SELECT ?a { ?a :p ?b } ORDER BY ?b LIMIT 10 OFFSET 20 | RENAME (?a AS ?x); PROJECT ?x; OFFSET 5 LIMIT 5
+        { ?x :p ?y } ORDER BY ?y LIMIT 6 OFFSET 25 | { ?x :p ?y } ORDER BY ?y LIMIT 10 OFFSET 20 | none
+        { ?x :p ?y FILTER(?x != :a) } ORDER BY ?y LIMIT 1 | { ?x :p ?y } ORDER BY ?y LIMIT 10 | none
+        { VALUES ?x { :b :a :b } ?x :p ?y } | { VALUES ?x { :a :b :c } ?x :p ?y } | JOIN { VALUES (?x) { (:b) (:b) (:a) } }; PROJECT ?x
+        SELECT ?y { :b :p ?y } | SELECT * { VALUES ?x { :a :b } ?x :p ?y } | any
+        { VALUES ?x { :a } ?x :p ?y } | { VALUES ?x { :a :a :c } ?x :p ?y } | none
+        SELECT (COUNT(*) AS ?n) { ?x :p ?y } | SELECT ?x (COUNT(?y) AS ?c) { ?x :p ?y } GROUP BY ?x | GROUP (SUM(?c) AS ?_1); BIND(?_1 AS ?n); PROJECT ?n
+        SELECT (SUM(xsd:integer(?y)) AS ?n) { ?x :p ?y } | SELECT ?x (SUM(xsd:integer(?y)) AS ?c) { ?x :p ?y } GROUP BY ?x | any
+        SELECT (SUM(?y) AS ?n) { ?x :p ?y } | SELECT ?x (SUM(?y) AS ?c) { ?x :p ?y } GROUP BY ?x | none
+        SELECT (COUNT(DISTINCT ?y) AS ?n) { ?x :p ?y } | SELECT ?x (COUNT(DISTINCT ?y) AS ?c) { ?x :p ?y } GROUP BY ?x | none
+        SELECT (COUNT(*) AS ?n) { SELECT DISTINCT ?x { ?x :p ?y } } | SELECT * { ?x :p ?y } | any
+        { { ?x :p :a } UNION { ?x :p :b } } | SELECT * { ?x :p ?y } | JOIN { VALUES (?y) { (:a) (:b) } }; PROJECT ?x
+        { { ?x :p :a } UNION { ?x :p :a } } | SELECT * { ?x :p ?y } | none
         { ?x :p ?y FILTER(?y > 5) } | { ?x :p ?y } | none
         { ?x :p ?y } ORDER BY ?y | { ?x :p ?y } | none
         { { SELECT ?x { ?x :p ?y } ORDER BY ?y } } LIMIT 5 | SELECT * { ?x :p ?y } | none

@@ -3,6 +3,7 @@
 mod caching;
 mod faults;
 mod formats;
+mod learning;
 mod load;
 mod protocol;
 mod support;

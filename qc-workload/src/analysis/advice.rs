@@ -4,10 +4,10 @@
 //! views, and then each query is proven against those that answered its shape.
 
 use super::analyzer::{Analysis, Logged, ShapeGroup};
-use super::generalize::generalize;
 use super::relations::checker;
 use super::report::headline;
 use qc_catalog::{Catalog, Lookup, Matching, View};
+use qc_contain::generalize::view_of;
 use qc_contain::{Checker, Prepared, Probes};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -103,13 +103,13 @@ fn view_for(analysis: &Analysis, shape: &ShapeGroup) -> Option<String> {
     if !analysis.queries[*commonest].profile.has_few_optionals {
         return None;
     }
-    let view = generalize(query(commonest), shape.members.iter().map(query))
-        .or_else(|| generalize(query(commonest), std::iter::empty()))?;
+    let view = view_of(query(commonest), shape.members.iter().map(query))
+        .or_else(|| view_of(query(commonest), std::iter::empty()))?;
     Some(analysis.write(&view, *commonest))
 }
 
 /// A query with no solution matches every view, and is no credit to any.
-fn is_worth_proving(query: &Logged, checker: &Checker) -> bool {
+pub(super) fn is_worth_proving(query: &Logged, checker: &Checker) -> bool {
     query.profile.has_few_optionals
         && !matches!(checker.pattern_probes(&query.prepared), Probes::Everything)
 }

@@ -128,6 +128,8 @@ impl Page<'_> {
         bar(f, "by text", Share(hits.text, records))?;
         bar(f, "by equivalence", Share(hits.equivalence, records))?;
         bar(f, "by containment", Share(hits.containment, records))?;
+        bar(f, "with --learn, about", Share(self.report.learning.hits, records))?;
+        writeln!(f, "<p>{}", self.report.learning.assumes)?;
         if !self.report.is_exhaustive {
             writeln!(
                 f,

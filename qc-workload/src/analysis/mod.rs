@@ -28,8 +28,8 @@ mod analyzer;
 mod candidates;
 mod demographics;
 mod dot;
-mod generalize;
 mod html;
+mod learning;
 mod profile;
 mod prose;
 mod relations;
@@ -40,6 +40,6 @@ pub use advice::Advice;
 pub use analyzer::{Analysis, Analyzer, Unparsed};
 pub use prose::GLOSSARY;
 pub use report::{
-    Bin, CommonShape, Container, Demographics, Example, Hits, OperatorRow, Report, Share,
+    Bin, CommonShape, Container, Demographics, Example, Hits, Learning, OperatorRow, Report, Share,
     Structures,
 };

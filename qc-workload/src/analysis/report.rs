@@ -27,6 +27,8 @@ pub struct Report {
     pub is_exhaustive: bool,
     /// The hits of a cache that forgets nothing.
     pub hits: Hits,
+    /// An estimate for a cache that also fetches broader views of its own accord.
+    pub learning: Learning,
     /// The make-up of the parsed records.
     pub demographics: Demographics,
     /// The commonest shapes.
@@ -47,6 +49,18 @@ pub struct Hits {
     pub equivalence: u64,
     /// An earlier query contains it, or has the rows to compute it from.
     pub containment: u64,
+}
+
+/// What `qc serve --learn` is expected to do. A log shows no sizes and no times, so those are assumed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Learning {
+    /// The records that it would serve.
+    pub hits: u64,
+    /// The shapes that it would load a view for.
+    pub views: u64,
+    /// What the estimate assumes, as a sentence.
+    pub assumes: &'static str,
 }
 
 /// Counts of parsed records.

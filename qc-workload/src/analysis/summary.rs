@@ -2,6 +2,7 @@
 
 use super::analyzer::{Analysis, ShapeGroup};
 use super::demographics::demographics;
+use super::learning::predict;
 use super::relations::Relations;
 use super::report::{Bin, CommonShape, Container, Hits, Report};
 use std::cmp::Reverse;
@@ -36,6 +37,7 @@ impl Analysis {
                 equivalence: counts.parsed - classes,
                 containment: counts.parsed - misses,
             },
+            learning: predict(self, &relations),
             demographics,
             shapes: self.shapes.iter().take(LISTED).map(common).collect(),
             containers: containers(self, &relations),

@@ -3,6 +3,7 @@
 pub(crate) mod daemons;
 mod http;
 pub(crate) mod launch;
+mod learning;
 mod probes;
 mod replicas;
 
@@ -33,9 +34,10 @@ const SERVERS: [(&str, Launch); 2] =
 pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
     let binary = qc_binary()?;
     // The first items of the shop are in two graphs.
+    let [members, twice] = learning::data();
     let graphs = [
-        ("urn:shop", shop::data(3_000) + probes::DATA + probes::TWICE),
-        ("urn:copy", shop::data(3) + probes::TWICE),
+        ("urn:shop", shop::data(3_000) + probes::DATA + probes::TWICE + &members),
+        ("urn:copy", shop::data(3) + probes::TWICE + &twice),
     ];
     let mut table = Table::new(["Server", "Workload", "Requests", "Derived", "Differences"]);
     let mut differences = 0;
@@ -65,6 +67,15 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
             let counts = [queries.len(), derived, differing].map(|count| count.to_string());
             table.row([name.to_owned(), workload.to_owned()].into_iter().chain(counts));
             differences += differing;
+        }
+        for (workload, counts) in learning::run(&binary, &server).context(name)? {
+            table.row(
+                [name, workload]
+                    .map(str::to_owned)
+                    .into_iter()
+                    .chain(counts.map(|n| n.to_string())),
+            );
+            differences += counts[2];
         }
         check_views(&binary, folder.path(), url).context(name)?;
         check_row_cap(&server, &cache.client).context(name)?;

@@ -8,6 +8,7 @@ use fastrand::Rng;
 use qc_algebra::{Node, Pattern, Quad, Query, Term};
 use qc_source::SourceOptions;
 use std::collections::BTreeSet;
+use std::fmt::Write;
 use std::path::Path;
 
 const PREFIXES: &str = "PREFIX dbo: <http://dbpedia.org/ontology/>
@@ -19,19 +20,6 @@ PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
 
 /// The parameters that the log's client of the two-branch UNION sends.
 const UNION_PARAMETERS: &str = "default-graph-uri=http://dbpedia.org&timeout=0&debug=on";
-
-fn views() -> Vec<String> {
-    let views = [
-        "SELECT * { ?s dbo:abstract ?abstract }",
-        "SELECT * FROM <http://dbpedia.org> { ?s rdfs:label ?label OPTIONAL { ?s geo:lat ?lat . ?s geo:long ?long } }",
-        &format!(
-            "# parameters: {UNION_PARAMETERS}\nSELECT * {{ {{ ?s a ?o }} UNION {{ ?s dct:subject ?o }} }}"
-        ),
-        "SELECT * { ?s rdfs:label ?label ; a foaf:Person }",
-        "SELECT * { ?s foaf:name ?name ; a foaf:Person }",
-    ];
-    views.iter().map(|view| format!("{PREFIXES}{view}")).collect()
-}
 
 /// The query string of each request, with all its parameters.
 fn real_log(path: &Path, most: usize) -> anyhow::Result<Vec<String>> {
@@ -75,8 +63,12 @@ fn generated_log(count: usize) -> Vec<String> {
     (0..count).map(request).collect()
 }
 
-/// N-Quads in which the patterns about one resource have matches in two languages, as has one in
-/// twenty of the others. Each triple is in the default graph and in DBpedia's named graph.
+/// The data has this many resources for each that the log asks about.
+const COPIES: usize = 10;
+
+/// N-Quads in which the patterns about one resource have matches, as has one in twenty of the
+/// others. Texts come in two languages. Each match has nine like it that no query asks for, and
+/// each triple is in the default graph and in DBpedia's named graph.
 fn data(forms: &[String]) -> String {
     let mut triples = BTreeSet::new();
     for (number, form) in forms.iter().enumerate() {
@@ -93,16 +85,38 @@ fn data(forms: &[String]) -> String {
             (_, var) => format!("<http://example.org/{number}/{}>", var.map_or(0, |var| var.0)),
         };
         for quad in quads.iter().filter(|quad| quad.subject.is_constant() || number % 20 == 0) {
-            let start = format!("{} {}", node(&quad.subject), node(&quad.predicate));
-            if quad.object.is_constant() || quads.iter().any(|other| other.subject == quad.object) {
-                triples.insert(format!("{start} {}", node(&quad.object)));
-            } else {
-                let value = node(&quad.subject).replace(|c: char| !c.is_alphanumeric(), " ");
-                triples.extend(["en", "de"].map(|tag| format!("{start} \"About {value}\"@{tag}")));
-            }
+            let (subject, predicate) = (node(&quad.subject), node(&quad.predicate));
+            let value = subject.replace(|c: char| !c.is_alphanumeric(), " ");
+            let objects =
+                if quad.object.is_constant() || quads.iter().any(|q| q.subject == quad.object) {
+                    vec![node(&quad.object)]
+                } else if ["abstract>", "comment>", "label>", "name>"]
+                    .iter()
+                    .any(|end| predicate.ends_with(end))
+                {
+                    ["en", "de"].map(|tag| format!("\"About {value}\"@{tag}")).into()
+                } else {
+                    vec![format!("\"Of {value}\"")]
+                };
+            triples.extend(
+                objects.into_iter().map(|object| [subject.clone(), predicate.clone(), object]),
+            );
         }
     }
-    triples.iter().map(|triple| format!("{triple} .\n{triple} <http://dbpedia.org> .\n")).collect()
+    let mut text = String::new();
+    for [subject, predicate, object] in &triples {
+        for copy in 0..COPIES {
+            let other = |term: &str| match term.split_at(1) {
+                _ if copy == 0 => term.to_owned(),
+                ("<", iri) => format!("<x{copy}-{iri}"),
+                (quote, rest) => format!("{quote}{copy} {rest}"),
+            };
+            let object = if predicate.ends_with("#type>") { object.clone() } else { other(object) };
+            let triple = format!("{} {predicate} {object}", other(subject));
+            _ = writeln!(text, "{triple} .\n{triple} <http://dbpedia.org> .");
+        }
+    }
+    text
 }
 
 pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> {
@@ -112,22 +126,69 @@ pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> 
         None => ("Generated log", generated_log(most.min(30_000))),
     };
     let rig = Rig::new("dbpedia.nq", &data(&forms))?;
-    let text = Replay::of(&rig.cache(&["--memory=256MiB", "--text-keyed"])?.client, &forms)?;
-    let own = Replay::of(&rig.cache(&["--memory=256MiB", &rig.pin(views())?])?.client, &forms)?;
+    let replay = |argument| -> anyhow::Result<_> {
+        let (cache, before) = (rig.cache(&[argument])?, rig.endpoint.cpu_time());
+        let replay = Replay::of(&cache.client, &forms)?;
+        Ok((replay, rig.endpoint.cpu_time().zip(before).map(|(now, before)| now - before), cache))
+    };
+    let (text, text_time, _) = replay("--text-keyed")?;
+    let (own, own_time, cache) = replay("--learn")?;
     own.ensure_same(&text, &forms)?;
     report.figure(
         format!("{name}, {} requests: hits of a text-keyed cache", forms.len()),
-        format!("{:.1}%", text.hit_percent()),
+        format!("{:.1}%", text.hit_percent(0)),
     );
-    report.target(
-        format!("{name}: hits with {} pinned views", views().len()),
-        format!("{:.1}%", own.hit_percent()),
-        "≥ 75%",
-        own.hit_percent() >= 75.0,
+    for (part, from, least) in
+        [("from a cold start", 0, 75.0), ("in the second half", forms.len() / 2, 85.0)]
+    {
+        let (hits, target) = (own.hit_percent(from), format!("≥ {least}%"));
+        let measure = format!("{name}: hits with --learn and no pins, {part}");
+        report.target(measure, format!("{hits:.1}%"), &target, hits >= least);
+    }
+    if let Some((own, text)) = own_time.zip(text_time) {
+        report.target(
+            format!("{name}: the endpoint's CPU time, loads included, against a text-keyed cache"),
+            format!("{:.2}× ({own:.1} and {text:.1} s)", own / text),
+            "≤ 0.5×",
+            own / text <= 0.5,
+        );
+    }
+    let [views, rows, bytes] =
+        ["qc_learn_loads_total", "qc_learn_rows_total", "qc_learn_bytes_total"]
+            .map(|metric| cache.metric(metric));
+    report.figure(
+        format!("{name}: views loaded, their rows and their memory"),
+        format!("{}, {} and {:.0} MiB", views?, rows?, bytes? / f64::from(1 << 20)),
     );
     report.figure(
         format!("{name}: mean latency, and the text-keyed cache's"),
         format!("{:.2} and {:.2} ms", own.mean_ms(), text.mean_ms()),
     );
+    drop(cache);
+    fruitless(&rig, forms.len(), report)
+}
+
+/// What learning costs where it cannot pay. Both times are taken by the cache, in one run.
+fn fruitless(rig: &Rig, requests: usize, report: &mut Report) -> anyhow::Result<()> {
+    let abstracts = "SELECT ?a { <urn:r#> dbo:abstract ?a }";
+    for (traffic, query, count, memory) in [
+        (
+            "that has nothing to learn",
+            "SELECT * { <urn:r#> ?p ?o ; dbo:p# ?v }",
+            requests / 20,
+            "1GiB",
+        ),
+        ("whose view does not fit", abstracts, requests / 20, "512KiB"),
+        ("that is too short to pay for its view", abstracts, requests / 50, "1GiB"),
+    ] {
+        let cache = rig.cache(&["--learn", &format!("--memory={memory}")])?;
+        let request = |n: usize| form(&format!("{PREFIXES}{}", query.replace('#', &n.to_string())));
+        Replay::of(&cache.client, &(0..count).map(request).collect::<Vec<_>>())?;
+        let added = 100.0 * cache.metric("qc_learn_seconds_total")?
+            / cache.metric("qc_learn_miss_seconds_total")?;
+        let measure =
+            format!("Endpoint's time that learning adds to {count} requests of traffic {traffic}");
+        report.target(measure, format!("{added:.1}%"), "≤ 10%", added <= 10.0);
+    }
     Ok(())
 }

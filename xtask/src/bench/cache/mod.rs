@@ -90,7 +90,7 @@ fn faceted(rig: &Rig, queries: &[String], report: &mut Report) -> anyhow::Result
     let text = Replay {
         digests: kept.iter().map(|at| text.digests[*at]).collect(),
         times: kept.iter().map(|at| text.times[*at]).collect(),
-        hits: 0,
+        hits: Vec::new(),
     };
     let properties = shop::properties().chain(["country"]).map(|name| format!(":{name}"));
     let views =
@@ -99,7 +99,7 @@ fn faceted(rig: &Rig, queries: &[String], report: &mut Report) -> anyhow::Result
     pinned.ensure_same(&text, &forms)?;
     report.figure(
         "Only counts and pages, with a pinned view for each property: hits, mean latency",
-        format!("{:.0}%, {:.1}× lower", pinned.hit_percent(), text.mean_ms() / pinned.mean_ms()),
+        format!("{:.0}%, {:.1}× lower", pinned.hit_percent(0), text.mean_ms() / pinned.mean_ms()),
     );
     Ok(cache)
 }

@@ -52,6 +52,14 @@ impl Qc {
         Ok(value.with_context(|| format!("no metric {name}"))?.parse()?)
     }
 
+    /// The seconds that it has run for, in the kernel or not, where Linux tells.
+    pub(crate) fn cpu_time(&self) -> Option<f64> {
+        const TICKS: f64 = 100.0;
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.0.id())).ok()?;
+        let fields = stat.rsplit(')').next()?.split_whitespace().skip(11).take(2);
+        Some(fields.filter_map(|ticks| ticks.parse::<f64>().ok()).sum::<f64>() / TICKS)
+    }
+
     /// The most that has been resident, in MiB, where Linux tells.
     pub(crate) fn peak_memory(&self) -> Option<f64> {
         let status =
@@ -188,17 +196,17 @@ fn row(row: &serde_json::Value) -> String {
 pub(crate) struct Replay {
     pub(crate) digests: Vec<u64>,
     pub(crate) times: Vec<Duration>,
-    pub(crate) hits: usize,
+    pub(crate) hits: Vec<bool>,
 }
 
 impl Replay {
     pub(crate) fn of(client: &Client, forms: &[String]) -> anyhow::Result<Self> {
-        let mut replay = Self { digests: Vec::new(), times: Vec::new(), hits: 0 };
+        let mut replay = Self { digests: Vec::new(), times: Vec::new(), hits: Vec::new() };
         for form in forms {
             let response = client.get(form).with_context(|| form.clone())?;
             replay.digests.push(response.digest(form)?);
             replay.times.push(response.time);
-            replay.hits += usize::from(response.is_hit());
+            replay.hits.push(response.is_hit());
         }
         Ok(replay)
     }
@@ -207,8 +215,10 @@ impl Replay {
         1e3 * self.times.iter().sum::<Duration>().as_secs_f64() / self.times.len() as f64
     }
 
-    pub(crate) fn hit_percent(&self) -> f64 {
-        100.0 * self.hits as f64 / self.times.len() as f64
+    /// Among the requests from position `from` on.
+    pub(crate) fn hit_percent(&self, from: usize) -> f64 {
+        let hits = &self.hits[from..];
+        100.0 * hits.iter().filter(|is_hit| **is_hit).count() as f64 / hits.len() as f64
     }
 
     pub(crate) fn ensure_same(&self, reference: &Self, forms: &[String]) -> anyhow::Result<()> {

@@ -4,27 +4,30 @@
 //! is dropped, and every variable is selected. The residual puts all that back.
 
 use ahash::{AHashMap, AHashSet};
-use qc_algebra::{Form, Node, Path, Pattern, Query, Select, Step, Term, Var, Variables};
+use qc_algebra::{Form, Node, Path, Pattern, Quad, Query, Select, Step, Term, Var, Variables};
 use std::collections::BTreeSet;
 
 /// A query of more nodes than this is not generalised.
 const LARGEST: usize = 2_000;
 
-/// `None` if the view would be as broad as the dataset. The queries must have one shape.
-pub(super) fn generalize<'a>(
-    first: &'a Query,
-    others: impl Iterator<Item = &'a Query>,
-) -> Option<Query> {
-    if Node::Select(&first.select).size() > LARGEST {
-        return None;
-    }
+/// The view for `first` and `others`, which must have one shape. See [`opened`].
+pub fn view_of<'a>(first: &'a Query, others: impl Iterator<Item = &'a Query>) -> Option<Query> {
     let own = constants(first);
     let mut differs = vec![false; own.len()];
     for other in others {
         let pairs = own.iter().zip(constants(other));
         differs.iter_mut().zip(pairs).for_each(|(differs, (a, b))| *differs |= *a != b);
     }
-    let varying = own.into_iter().zip(differs).filter(|(_, differs)| *differs);
+    opened(first, &differs)
+}
+
+/// The view for the queries that differ from `first` in those of its [`constants`] that are marked.
+/// `None` if it would be as broad as the dataset.
+pub fn opened(first: &Query, differs: &[bool]) -> Option<Query> {
+    if Node::Select(&first.select).size() > LARGEST {
+        return None;
+    }
+    let varying = constants(first).into_iter().zip(differs).filter(|(_, differs)| **differs);
     let mut widening = Widening {
         varying: varying.map(|(term, _)| (term, None)).collect(),
         dropped: AHashSet::new(),
@@ -40,7 +43,39 @@ pub(super) fn generalize<'a>(
     (is_useful && view.is_deterministic()).then_some(view)
 }
 
-fn constants(query: &Query) -> Vec<&Term> {
+/// A view for each triple pattern, from which a cover can join the same queries. Other shapes are
+/// likely to need the same ones. `None` if there is a path, a variable predicate or a named graph.
+pub fn pieces(first: &Query, differs: &[bool]) -> Option<Vec<Query>> {
+    let varying = constants(first).into_iter().zip(differs).filter(|(_, differs)| **differs);
+    let varying: AHashSet<&Term> = varying.map(|(term, _)| term).collect();
+    let mut quads: Vec<&Quad> = Vec::new();
+    let is_unfit = Node::Select(&first.select).any(|node| match node {
+        Node::Pattern(Pattern::Quads(own)) => {
+            quads.extend(own);
+            own.iter().any(|quad| !quad.predicate.is_constant() || quad.graph.is_some())
+        }
+        other => matches!(other, Node::Pattern(Pattern::Path(..) | Pattern::Graph(..))),
+    });
+    let piece = |quad: &&Quad| {
+        let mut variables = Variables::default();
+        let mut end = |term: &Term, role| match term {
+            Term::Iri(_) if !varying.contains(term) => term.clone(),
+            _ => variables.add(role).into(),
+        };
+        let subject = end(&quad.subject, "subject");
+        // With two constants there would be no column.
+        let object = if subject.is_constant() { &Term::Var(Var(0)) } else { &quad.object };
+        let quad = Quad::triple(subject, quad.predicate.clone(), end(object, "object"));
+        let select = Select::new(Pattern::Quads(vec![quad]), variables.iter().collect());
+        let mut view = Query::new(Form::Select, select, variables);
+        view.dataset.clone_from(&first.dataset);
+        view
+    };
+    (!is_unfit && !quads.is_empty()).then(|| quads.iter().map(piece).collect())
+}
+
+/// The constants of the query's pattern, as they occur.
+pub fn constants(query: &Query) -> Vec<&Term> {
     let mut found = Vec::new();
     Node::Pattern(&query.select.pattern).walk(&mut |node| {
         if let Node::Constant(term) = node {

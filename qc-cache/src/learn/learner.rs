@@ -1,0 +1,311 @@
+//! Rent or buy: decides what to ask the endpoint next. It sends nothing itself.
+
+use super::ledger::{Ledger, VENTURED_SHARE};
+use super::prospect::Prospect;
+pub(crate) use super::prospect::ProspectId;
+use super::report::{LearnedView, LearningStatistics};
+use super::shapes::Shapes;
+use super::view::{Size, Tenure, View};
+use crate::Options;
+use crate::store::{Key, Store};
+use ahash::{AHashMap, AHashSet};
+use qc_algebra::Query;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// At this many prospects, the half that has been charged least is forgotten.
+const MOST_PROSPECTS: usize = 1024;
+/// The longest miss that is kept as a witness.
+const LONGEST_WITNESS: usize = 16 << 10;
+/// The rows of a first sample, and of a second that times a large view better.
+pub(crate) const SAMPLE_ROWS: [usize; 2] = [128, 4096];
+
+/// One thing to do at the endpoint.
+#[derive(Debug)]
+pub(crate) enum Task {
+    /// Sample each view, and see whether the samples answer this miss.
+    Examine(ProspectId, Arc<str>),
+    /// Sample this many rows.
+    Sample(Key, usize),
+    /// Count up to this many rows.
+    Count(Key, usize),
+    /// Load the views that are missing.
+    Buy(Purchase),
+}
+
+#[derive(Debug)]
+pub(crate) struct Purchase {
+    pub(crate) keys: Vec<Key>,
+    /// `None` for a view that has been learned before.
+    pub(crate) prospect: Option<ProspectId>,
+    /// The seconds that it may take.
+    pub(crate) budget: f64,
+    /// The misses that it would have answered, and the seconds that each use of a view saves.
+    pub(crate) misses: f64,
+    pub(crate) saving: f64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Learner {
+    memory: usize,
+    lifetime: Duration,
+    shapes: Shapes,
+    prospects: AHashMap<ProspectId, Prospect>,
+    views: AHashMap<Key, View>,
+    pub(crate) ledger: Ledger,
+    /// Without the tenures that still last.
+    totals: LearningStatistics,
+}
+
+impl Learner {
+    pub(crate) fn new(options: &Options) -> Self {
+        Self {
+            memory: options.memory,
+            lifetime: options.ttl,
+            shapes: Shapes::default(),
+            prospects: AHashMap::new(),
+            views: AHashMap::new(),
+            ledger: Ledger::new(options.learn_share, options.max_rows),
+            totals: LearningStatistics::default(),
+        }
+    }
+
+    /// Charges a miss that took the endpoint `time` to each of its prospects.
+    pub(crate) fn charge(&mut self, key: &Key, query: &Query, time: f64) {
+        self.ledger.note_miss(time);
+        if key.text.len() > LONGEST_WITNESS {
+            return;
+        }
+        let found = self.shapes.generalize(&key.scope, query).into_iter();
+        let mut found: Vec<_> = found
+            .map(|(breadth, texts)| (breadth, ProspectId { scope: key.scope.clone(), texts }))
+            .collect();
+        // A miss that loaded views did not answer is no reason to load them again.
+        found.retain(|(_, id)| id.keys().any(|key| !self.has_tenure(&key)));
+        if self.prospects.len() >= MOST_PROSPECTS {
+            self.forget();
+        }
+        for (breadth, id) in &found {
+            let new = || Prospect::new(*breadth, key.text.clone());
+            let prospect = self.prospects.entry(id.clone()).or_insert_with(new);
+            prospect.fade(self.lifetime);
+            prospect.charged += time;
+            prospect.misses += 1.0;
+            prospect.witness.clone_from(&key.text);
+            found
+                .iter()
+                .filter(|(_, other)| other != id)
+                .for_each(|(_, rival)| prospect.meet(rival));
+        }
+    }
+
+    fn forget(&mut self) {
+        self.prospects.values_mut().for_each(|prospect| prospect.fade(self.lifetime));
+        let mut charges: Vec<f64> = self.prospects.values().map(|p| p.charged).collect();
+        let median = *charges.select_nth_unstable_by(MOST_PROSPECTS / 2, f64::total_cmp).1;
+        self.prospects.retain(|_, prospect| prospect.charged > median);
+        let wanted: AHashSet<Key> = self.prospects.keys().flat_map(ProspectId::keys).collect();
+        let has_room = self.views.len() < 4 * MOST_PROSPECTS;
+        self.views.retain(|key, view| {
+            view.tenure.is_some() || wanted.contains(key) || (has_room && view.is_barred())
+        });
+    }
+
+    fn has_tenure(&self, key: &Key) -> bool {
+        self.views.get(key).is_some_and(|view| view.tenure.is_some())
+    }
+
+    pub(crate) fn view(&mut self, key: &Key) -> &mut View {
+        self.views.entry(key.clone()).or_default()
+    }
+
+    /// The most urgent task: to keep what pays, and then to follow the highest charge.
+    pub(crate) fn next(&mut self, store: &Store) -> Option<Task> {
+        let renewal = self.renewal(store);
+        if self.ledger.is_backing_off() || !self.ledger.rest().is_zero() {
+            return None;
+        }
+        if renewal.is_some() {
+            return renewal;
+        }
+        self.prospects.values_mut().for_each(|prospect| prospect.fade(self.lifetime));
+        let (id, task, overdraws) = self.most_charged()?;
+        if overdraws && matches!(task, Task::Count(..)) {
+            let next = 4.0 * self.prospects.get(&id)?.misses;
+            self.with_rivals(&id, |prospect| prospect.overdraws_at = next);
+        }
+        Some(task)
+    }
+
+    /// The first prospect that can afford its next task, and whether that overdraws the ledger.
+    /// One that cannot yet keeps its own share from those after it, and all of it from its rivals.
+    fn most_charged(&self) -> Option<(ProspectId, Task, bool)> {
+        let mut allowance = self.ledger.allowance(self.statistics().saved.as_secs_f64());
+        let mut due: Vec<_> = self.prospects.iter().filter(|(_, p)| p.misses >= p.due_at).collect();
+        // Rivals have been charged nearly alike, and then the narrower is the cheaper.
+        let rank = |p: &Prospect| p.charged * (1.0 - f64::from(p.breadth as u8) / 8.0);
+        due.sort_by(|(_, a), (_, b)| rank(b).total_cmp(&rank(a)));
+        let mut outranked = AHashSet::new();
+        due.into_iter().find_map(|(id, prospect)| {
+            let with = |allowance, overdraws| {
+                Some((id.clone(), self.task_for(id, prospect, allowance)?, overdraws))
+            };
+            if outranked.contains(id) {
+                return with(0.0, false);
+            }
+            self.task_for(id, prospect, f64::INFINITY)?;
+            let may_overdraw = prospect.misses >= prospect.overdraws_at;
+            let found = with(allowance, false)
+                .or_else(|| with(2.0 * prospect.charged, true).filter(|_| may_overdraw));
+            let sunk: f64 = id.keys().filter_map(|key| Some(self.views.get(&key)?.sunk)).sum();
+            allowance -= (VENTURED_SHARE * prospect.charged - sunk).max(0.0);
+            outranked.extend(&prospect.rivals);
+            found
+        })
+    }
+
+    /// Ends the tenure of each view that is gone and has not paid, and finds one that has.
+    fn renewal(&mut self, store: &Store) -> Option<Task> {
+        let (mut found, mut dropped) = (None, Vec::new());
+        for (key, view) in &self.views {
+            let Some(tenure) = &view.tenure else { continue };
+            let life = store.get(key).find(|entry| entry.uses_as_view.is_some()).map(|e| &e.life);
+            if tenure.has_paid() && life.is_none_or(|life| life.is_due()) {
+                let (keys, misses) = (vec![key.clone()], tenure.uses() as f64);
+                let (budget, saving) = (f64::INFINITY, tenure.saving);
+                found = Some(Task::Buy(Purchase { keys, prospect: None, budget, misses, saving }));
+            } else if life.is_none_or(|life| !life.is_usable(crate::freshness::Staleness::Refused))
+            {
+                dropped.push(key.clone());
+            }
+        }
+        for key in dropped {
+            if let Some(tenure) = self.end_tenure(&key) {
+                let [cost, saved] = [tenure.cost, tenure.saved()].map(Duration::from_secs_f64);
+                tracing::info!(view = ?key.text, ?cost, ?saved, "dropped a view that no longer pays");
+            }
+            self.view(&key).mistrust *= 2.0;
+            self.totals.drops += 1;
+        }
+        found
+    }
+
+    /// What comes next for `prospect`, if a guess may cost `allowance`.
+    fn task_for(&self, id: &ProspectId, prospect: &Prospect, allowance: f64) -> Option<Task> {
+        let (round_trip, unknown) = (prospect.miss_cost(), View::default());
+        let missing = id.keys().filter(|key| !self.has_tenure(key));
+        let missing: Vec<(Key, &View)> =
+            missing.map(|key| (key.clone(), self.views.get(&key).unwrap_or(&unknown))).collect();
+        let price: f64 = missing.iter().map(|(_, view)| view.price(round_trip)).sum();
+        if missing.is_empty() || missing.iter().any(|(_, view)| view.is_barred()) {
+            return None;
+        }
+        // A small sample is mostly round trip, and makes a large view look dear.
+        let [few, more] = SAMPLE_ROWS;
+        let is_roughly_timed =
+            |view: &View| view.sampled == few && view.samples < 4 && view.size.rows() >= 8 * more;
+        if let Some((key, view)) = missing.iter().find(|(_, view)| is_roughly_timed(view))
+            && allowance >= more as f64 * view.row_time
+        {
+            return Some(Task::Sample(key.clone(), more));
+        }
+        if price > prospect.charged {
+            return None;
+        }
+        if !prospect.is_examined {
+            let is_affordable = allowance >= round_trip * missing.len() as f64;
+            return is_affordable.then(|| Task::Examine(id.clone(), prospect.witness.clone()));
+        }
+        let Some((key, view)) = missing.iter().find(|(_, v)| matches!(v.size, Size::AtLeast(_)))
+        else {
+            return Some(Task::Buy(Purchase {
+                keys: missing.into_iter().map(|(key, _)| key).collect(),
+                prospect: Some(id.clone()),
+                budget: prospect.charged,
+                misses: prospect.misses,
+                saving: round_trip / id.texts.len() as f64,
+            }));
+        };
+        // Each count goes further than all before it together, or it would tell too little.
+        let most = view.most_rows(self.memory) + 1;
+        let per_row = view.count_time.unwrap_or(view.row_time / 3.0).max(1e-9);
+        let rows = (((allowance - round_trip) / per_row) as usize).min(most);
+        (rows >= (3 * view.size.rows()).clamp(1, most)).then(|| Task::Count(key.clone(), rows))
+    }
+
+    fn with_rivals(&mut self, id: &ProspectId, mut change: impl FnMut(&mut Prospect)) {
+        let rivals = self.prospects.get(id).map(|own| own.rivals.clone()).unwrap_or_default();
+        for id in rivals.iter().chain([id]) {
+            self.prospects.get_mut(id).into_iter().for_each(&mut change);
+        }
+    }
+
+    /// If the samples did not answer its witness, it has another chance at four times the misses.
+    pub(crate) fn note_examined(&mut self, id: &ProspectId, answers: bool) {
+        let Some(prospect) = self.prospects.get_mut(id) else { return };
+        prospect.is_examined = answers;
+        prospect.due_at = if answers { prospect.due_at } else { 4.0 * prospect.misses };
+    }
+
+    /// The misses that `id` was charged for are dealt with, so nothing else is bought with them.
+    pub(crate) fn note_bought(&mut self, id: &ProspectId) {
+        self.with_rivals(id, |prospect| (prospect.charged, prospect.misses) = (0.0, 0.0));
+    }
+
+    pub(crate) fn note_loaded(&mut self, key: &Key, mut tenure: Tenure, bytes: usize) {
+        let has_paid = self.end_tenure(key).is_some();
+        self.totals.loads += 1;
+        self.totals.rows += tenure.rows.unwrap_or_default() as u64;
+        self.totals.bytes += bytes as u64;
+        self.ledger.invested += tenure.cost + std::mem::take(&mut self.view(key).sunk);
+        if tenure.saving == 0.0 {
+            tenure.saving = self.ledger.miss_cost().unwrap_or(1e-3);
+        }
+        let view = self.view(key);
+        view.mistrust = if has_paid { 1.0 } else { view.mistrust };
+        view.load_time = Some(tenure.cost);
+        view.tenure = Some(tenure);
+    }
+
+    /// A view that is too large, or can never be proven whole, is `barred` for a long time.
+    pub(crate) fn note_failed(&mut self, key: &Key, is_barred: bool) {
+        self.end_tenure(key);
+        self.totals.failures += 1;
+        let view = self.view(key);
+        view.mistrust *= 8.0;
+        if is_barred {
+            view.bar();
+        }
+    }
+
+    fn end_tenure(&mut self, key: &Key) -> Option<Tenure> {
+        let tenure = self.views.get_mut(key)?.tenure.take()?;
+        self.totals.uses += tenure.uses();
+        self.totals.saved += Duration::from_secs_f64(tenure.saved());
+        Some(tenure)
+    }
+
+    pub(crate) fn statistics(&self) -> LearningStatistics {
+        let mut all = self.totals;
+        for tenure in self.views.values().filter_map(|view| view.tenure.as_ref()) {
+            all.views += usize::from(tenure.rows.is_some());
+            all.uses += tenure.uses();
+            all.saved += Duration::from_secs_f64(tenure.saved());
+        }
+        (all.requests, all.cost) =
+            (self.ledger.requests, Duration::from_secs_f64(self.ledger.spent));
+        all.miss_time = Duration::from_secs_f64(self.ledger.client_time);
+        all
+    }
+
+    /// Sorted by scope and text.
+    pub(crate) fn learned(&self) -> Vec<LearnedView> {
+        let learned = self.views.iter().filter_map(|(Key { scope, text }, view)| {
+            let rows = view.tenure.as_ref()?.rows;
+            Some(LearnedView { scope: scope.clone(), text: text.clone(), rows })
+        });
+        let mut all: Vec<_> = learned.collect();
+        all.sort_by(|a, b| (&a.scope, &a.text).cmp(&(&b.scope, &b.text)));
+        all
+    }
+}

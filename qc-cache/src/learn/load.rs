@@ -1,0 +1,268 @@
+//! Fetches a view, and proves that it has all of its rows.
+//!
+//! One response is whole if it has as many rows as the endpoint counts. Past a row cap the view is
+//! fetched in pages, sorted by all of its columns. But no engine's order is total, so the proof does
+//! not rest on it. Every row that arrives is a row of the view. If none arrives more often than the
+//! view has it, and they are as many as the count before and after, then none is missing.
+
+use super::learner::Learner;
+use crate::reuse::is_faithful;
+use crate::table::Kinds;
+use crate::{Answer, Backend, Fetched, Reply, Shape, Table, TableBuilder};
+use ahash::AHashMap;
+use oxrdf::TermRef;
+use qc_algebra::{
+    Aggregate, AggregateFunction, Expr, Form, Function, Grouping, OrderKey, Pattern, Query, Select,
+    Var, Writer,
+};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+/// Virtuoso refuses `ORDER BY` with a slice that ends past this row, but not a slice of a sorted subquery.
+const MOST_SORTED: usize = 10_000;
+
+/// Why a view was not loaded.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("the endpoint is unavailable")]
+    Unavailable,
+    #[error("the endpoint gave no usable result")]
+    Refused,
+    #[error("the endpoint cut the result at its row cap")]
+    Capped,
+    #[error("it is too large for the cache's memory")]
+    TooLarge,
+    #[error("its terms cannot safely be reused, or its blank nodes joined across pages")]
+    Unfit,
+    #[error("its rows do not match the endpoint's count")]
+    NotWhole,
+    #[error("an update is under way")]
+    Changing,
+    #[error("the data changed, or the cache had no room")]
+    NotKept,
+    /// With the seconds that it would take.
+    #[error("its pages would take longer than it has been charged")]
+    Dear(f64),
+}
+
+/// The learner's requests about one view.
+pub(crate) struct Loader<'a, B> {
+    pub(crate) backend: &'a B,
+    pub(crate) learner: &'a Mutex<Learner>,
+    pub(crate) view: &'a Query,
+    /// The endpoint's seconds so far.
+    pub(crate) time: f64,
+}
+
+pub(crate) fn lock(learner: &Mutex<Learner>) -> MutexGuard<'_, Learner> {
+    learner.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<B: Backend> Loader<'_, B> {
+    async fn ask(&mut self, query: &Query) -> Result<(Fetched, Table), Failure> {
+        let rest = lock(self.learner).ledger.rest();
+        if !rest.is_zero() {
+            tokio::time::sleep(rest).await;
+        }
+        if lock(self.learner).ledger.is_backing_off() {
+            return Err(Failure::Unavailable);
+        }
+        let (text, started) = (query.to_string(), Instant::now());
+        let reply = self.backend.query(&text, Shape::Solutions).await;
+        let reported = if let Reply::Answer(fetched) = &reply { fetched.time } else { None };
+        let time = reported.unwrap_or_else(|| started.elapsed()).as_secs_f64();
+        tracing::debug!(query = ?text, time, "the learner asked");
+        self.time += time;
+        let ledger = &mut lock(self.learner).ledger;
+        ledger.note_request(time);
+        match reply {
+            Reply::Answer(fetched) => {
+                ledger.note_answer();
+                let table = fetched.answer.table().cloned().ok_or(Failure::Unfit)?;
+                is_faithful(query, &text, &fetched)
+                    .then_some((fetched, table))
+                    .ok_or(Failure::Unfit)
+            }
+            Reply::Unavailable(other) => {
+                ledger.back_off(self.backend.retry_after(&other));
+                Err(Failure::Unavailable)
+            }
+            Reply::Unusable(other) => {
+                let cap = self.backend.row_cap(&other).ok_or(Failure::Refused)?;
+                // Only a lower cap than the known one gives reason to try again.
+                let is_news = cap > 1 && ledger.row_cap.is_none_or(|known| cap < known);
+                ledger.row_cap = if is_news { Some(cap) } else { ledger.row_cap };
+                Err(if is_news { Failure::Capped } else { Failure::Refused })
+            }
+        }
+    }
+
+    /// The most rows to ask for at once. Virtuoso marks a result that just reaches its cap as cut.
+    fn page_rows(&self) -> usize {
+        lock(self.learner).ledger.row_cap.map_or(usize::MAX, |cap| cap.saturating_sub(1).max(1))
+    }
+
+    /// Some rows of the view.
+    pub(crate) async fn sample(&mut self, rows: usize) -> Result<Fetched, Failure> {
+        loop {
+            let mut query = self.view.clone();
+            query.select.limit = Some(rows.min(self.page_rows()));
+            match self.ask(&query).await {
+                Err(Failure::Capped) => {}
+                other => return Ok(other?.0),
+            }
+        }
+    }
+
+    /// The view's rows, or `most` if there are more.
+    pub(crate) async fn count(&mut self, most: usize) -> Result<usize, Failure> {
+        let mut rows = self.view.select.clone();
+        rows.limit = Some(most);
+        let (query, count) = counting(self.view, Pattern::Select(Box::new(rows)), &[]);
+        let (_, table) = self.ask(&query).await?;
+        let mut counts = cells(&table, &query, &[count]).ok_or(Failure::Unfit)?;
+        counts.next().and_then(|row| number(row[0])).ok_or(Failure::Refused)
+    }
+
+    /// All `count` rows. Pages are given up if they would take more than `budget` seconds.
+    pub(crate) async fn load(&mut self, count: usize, budget: f64) -> Result<Fetched, Failure> {
+        if count <= self.page_rows() {
+            match self.ask(self.view).await {
+                Ok((fetched, table)) if table.len() == count => return Ok(fetched),
+                Ok((fetched, table)) => {
+                    // Either the data has changed, or there is a cap that nothing marks.
+                    let now = self.count(count.max(table.len()) + 1).await?;
+                    if now == table.len() {
+                        return Ok(fetched);
+                    } else if now != count || table.len() > count || table.len() < 2 {
+                        return Err(Failure::NotWhole);
+                    }
+                    lock(self.learner).ledger.row_cap = Some(table.len());
+                }
+                Err(Failure::Capped) => {}
+                Err(other) => return Err(other),
+            }
+        }
+        let fetched = self.pages(self.view, Some((count, budget))).await?;
+        let table = fetched.answer.table().ok_or(Failure::Unfit)?;
+        let is_whole = table.len() == count
+            && (!table.has_repeats() || self.repeats_as_often(table).await?)
+            && self.count(count + 1).await? == count;
+        if is_whole { Ok(fetched) } else { Err(Failure::NotWhole) }
+    }
+
+    /// The rows of `query`, page by page. `expected` has their number, and the seconds for them.
+    async fn pages(
+        &mut self,
+        query: &Query,
+        expected: Option<(usize, f64)>,
+    ) -> Result<Fetched, Failure> {
+        let (count, budget) = expected.unwrap_or((usize::MAX, f64::INFINITY));
+        let (columns, writer) = (&query.select.columns, Writer::for_query(query));
+        let names = columns.iter().map(|var| oxrdf::Variable::new_unchecked(writer.name(*var)));
+        let mut all = TableBuilder::new(names.collect());
+        let (mut first, mut offset) = (None::<Fetched>, 0);
+        loop {
+            let (rows, before) = (self.page_rows(), self.time);
+            let (fetched, table) = match self.ask(&page(query, offset, rows, count)).await {
+                Err(Failure::Capped) => continue,
+                other => other?,
+            };
+            let projected = (self.time - before) * count.div_ceil(rows) as f64;
+            if offset == 0 && projected > budget {
+                return Err(Failure::Dear(projected));
+            }
+            if table.kinds().has(Kinds::BLANK) {
+                return Err(Failure::Unfit);
+            }
+            for row in cells(&table, query, columns).ok_or(Failure::Unfit)? {
+                all.push(row).map_err(|_| Failure::TooLarge)?;
+            }
+            offset += table.len();
+            let first = first.get_or_insert_with(|| fetched.clone());
+            first.freshness.meet(&fetched.freshness);
+            if first.profile != fetched.profile {
+                return Err(Failure::NotWhole);
+            }
+            // A short page ends it only if the count is not known: the cap may be lower than was said.
+            if offset >= count || table.is_empty() || (expected.is_none() && table.len() < rows) {
+                first.answer = Answer::Solutions(all.finish());
+                return Ok(first.clone());
+            }
+        }
+    }
+
+    /// Whether the view has each row that `table` repeats just as often.
+    async fn repeats_as_often(&mut self, table: &Table) -> Result<bool, Failure> {
+        let (view, columns) = (self.view, &self.view.select.columns);
+        let (mut query, copies) =
+            counting(view, Pattern::Select(view.select.clone().into()), columns);
+        if let Some(grouping) = &mut query.select.grouping {
+            let one = Expr::Term(oxrdf::Literal::from(1).into());
+            grouping
+                .having
+                .push(Expr::call(Function::Less, [one, grouping.aggregates[0].0.into()]));
+        }
+        let repeated = self.pages(&query, None).await?;
+        let mut counts: AHashMap<_, usize> = AHashMap::new();
+        for row in cells(table, view, columns).ok_or(Failure::Unfit)? {
+            *counts.entry(row).or_default() += 1;
+        }
+        let listed = [&columns[..], &[copies]].concat();
+        let listed = repeated.answer.table().and_then(|table| cells(table, &query, &listed));
+        for mut row in listed.ok_or(Failure::Unfit)? {
+            let copies = row.pop().and_then(number);
+            if counts.get(&row).copied() == copies {
+                counts.remove(&row);
+            }
+        }
+        Ok(counts.values().all(|copies| *copies == 1))
+    }
+}
+
+/// The query for the number of solutions of `pattern` with each value of `keys`, and its column.
+fn counting(view: &Query, pattern: Pattern, keys: &[Var]) -> (Query, Var) {
+    let mut query = view.with_select(Form::Select, Select::new(pattern, keys.to_vec()));
+    let is_taken =
+        |name: &String| view.variables.iter().any(|v| view.variables.name(v) == Some(name));
+    let name = (0..).map(|n| format!("rows{n}")).find(|name| !is_taken(name)).unwrap_or_default();
+    let (aggregate, column) = (query.variables.add_anonymous(), query.variables.add(&name));
+    let count = Aggregate { function: AggregateFunction::Count, distinct: false, argument: None };
+    let mut grouping = Grouping::default();
+    grouping.keys = keys.to_vec();
+    grouping.aggregates.push((aggregate, count));
+    grouping.bindings.push((column, aggregate.into()));
+    query.select.grouping = Some(Box::new(grouping));
+    query.select.columns.push(column);
+    (query, column)
+}
+
+/// `rows` rows of `query` from `offset` on, where it has `count` in all.
+fn page(query: &Query, offset: usize, rows: usize, count: usize) -> Query {
+    let (mut select, columns) = (query.select.clone(), query.select.columns.clone());
+    let key = |var: &Var| OrderKey { expr: (*var).into(), descending: false };
+    select.order = columns.iter().map(key).collect();
+    if count.saturating_add(rows) > MOST_SORTED {
+        select = Select::new(Pattern::Select(Box::new(select)), columns);
+    }
+    (select.offset, select.limit) = (offset, Some(rows));
+    query.with_select(Form::Select, select)
+}
+
+/// The rows of a result of `query`, with these `columns`.
+fn cells<'a>(
+    table: &'a Table,
+    query: &Query,
+    columns: &[Var],
+) -> Option<impl Iterator<Item = Vec<Option<TermRef<'a>>>> + use<'a>> {
+    let writer = Writer::for_query(query);
+    let columns = columns.iter().map(|var| table.column(&writer.name(*var)));
+    let columns: Vec<_> = columns.collect::<Option<_>>()?;
+    let rows = (0..).map(crate::table::RowId).take(table.len());
+    Some(rows.map(move |row| columns.iter().map(|c| c.terms.get(c.id(row))).collect()))
+}
+
+fn number(cell: Option<TermRef<'_>>) -> Option<usize> {
+    let TermRef::Literal(literal) = cell? else { return None };
+    literal.value().parse().ok()
+}

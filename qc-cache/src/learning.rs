@@ -1,0 +1,251 @@
+//! Carries out the learner's tasks, when the cache's owner gives it a turn.
+
+use crate::cache::{Job, blocking};
+use crate::derive::Progress;
+use crate::freshness::Staleness;
+use crate::learn::learner::{ProspectId, Purchase, SAMPLE_ROWS, Task};
+use crate::learn::load::{Failure, Loader, lock};
+use crate::learn::view::{Size, Tenure};
+use crate::reuse::Reuse;
+use crate::store::{Key, Listing, Store};
+use crate::{
+    Answer, Backend, Cache, Fetched, LearnedView, LearningStatistics, Profile, Shape, TableBuilder,
+};
+use oxrdf::Variable;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// Something that the cache would like to ask its backend. See [`Cache::next_lesson`].
+#[derive(Debug)]
+pub struct Lesson<'a> {
+    cache: &'a Cache,
+    task: Task,
+    scope: Arc<str>,
+    /// There is one lesson at a time.
+    _turn: tokio::sync::MutexGuard<'a, ()>,
+}
+
+impl Cache {
+    /// What learning needs next, if anything. With [`Options::learns`](crate::Options::learns), call
+    /// this every few milliseconds and [take](Lesson::take) each lesson. Nothing is fetched otherwise.
+    pub fn next_lesson(&self) -> Option<Lesson<'_>> {
+        let _turn = self.turn.try_lock().ok().filter(|_| self.options().learns)?;
+        let task = lock(&self.learner).next(&self.read())?;
+        let scope = match &task {
+            Task::Examine(id, _) => &id.scope,
+            Task::Sample(key, _) | Task::Count(key, _) => &key.scope,
+            Task::Buy(purchase) => &purchase.keys.first()?.scope,
+        };
+        Some(Lesson { cache: self, scope: Arc::clone(scope), task, _turn })
+    }
+
+    /// Has the next lessons load a view that an earlier run had [learned](Cache::learned).
+    pub fn relearn(&self, scope: &str, text: &str) {
+        let key = Key { scope: scope.into(), text: text.into() };
+        lock(&self.learner).view(&key).tenure.get_or_insert_default();
+    }
+
+    /// The views that are loaded, or about to be loaded again.
+    pub fn learned(&self) -> Vec<LearnedView> {
+        lock(&self.learner).learned()
+    }
+
+    /// What learning has cost and saved.
+    pub fn learning_statistics(&self) -> LearningStatistics {
+        lock(&self.learner).statistics()
+    }
+}
+
+impl Lesson<'_> {
+    /// The scope that the backend must ask in.
+    pub fn scope(&self) -> &str {
+        &self.scope
+    }
+
+    /// Asks `backend`, one query at a time. It needs a tokio runtime with timers.
+    pub async fn take(self, backend: &impl Backend) {
+        let pupil = Pupil { cache: self.cache, backend };
+        let failed = match &self.task {
+            Task::Examine(id, witness) => pupil.examine(id, witness).await,
+            Task::Sample(key, rows) => pupil.sample(key, *rows).await.map(drop).map_err(at(key)),
+            Task::Count(key, most) => pupil.count(key, *most).await.map(drop).map_err(at(key)),
+            Task::Buy(purchase) => pupil.buy(purchase).await,
+        };
+        let Err((key, failure)) = failed else { return };
+        let mut learner = lock(&self.cache.learner);
+        match failure {
+            Failure::Dear(time) => return learner.view(&key).load_time = Some(time),
+            Failure::Changing => return learner.ledger.postpone(),
+            // It is tried again after the pause, but a view that keeps timing out gets dearer.
+            Failure::Unavailable if learner.view(&key).mistrust < 1024.0 => {
+                learner.view(&key).mistrust *= 2.0;
+            }
+            _ => learner.note_failed(&key, matches!(failure, Failure::TooLarge | Failure::Unfit)),
+        }
+        tracing::info!(view = ?key.text, "not learned: {failure}");
+    }
+}
+
+/// Says which view a failure is of.
+fn at(key: &Key) -> impl FnOnce(Failure) -> (Key, Failure) {
+    move |failure| (key.clone(), failure)
+}
+
+struct Pupil<'a, B> {
+    cache: &'a Cache,
+    backend: &'a B,
+}
+
+impl<B: Backend> Pupil<'_, B> {
+    fn job(&self, key: &Key) -> Option<Job> {
+        let query = self.cache.options().parser.parse(&key.text).ok()?;
+        Some(Job::new(self.cache, self.backend, key.clone(), query))
+            .filter(|job| job.reuse == Reuse::Proved)
+    }
+
+    /// The job of a view: a whole table in no order.
+    fn view(&self, key: &Key) -> Result<Job, Failure> {
+        let is_table = |job: &Job| {
+            let (query, select) = (job.query.query(), &job.query.query().select);
+            Shape::of(query) == Shape::Solutions && !select.is_sliced() && select.order.is_empty()
+        };
+        self.job(key).filter(is_table).ok_or(Failure::Unfit)
+    }
+
+    fn loader<'a>(&'a self, job: &'a Job) -> Loader<'a, B> {
+        let (backend, learner) = (self.backend, &self.cache.learner);
+        Loader { backend, learner, view: job.query.query(), time: 0.0 }
+    }
+
+    /// A view is of use only if the proofs go through, and the endpoint's profile allows the rest
+    /// on such terms as it has. So the witness is answered for a trial, in a store of its own:
+    /// first from no rows, which costs the endpoint nothing, and then from samples.
+    async fn examine(&self, id: &ProspectId, witness: &Arc<str>) -> Result<(), (Key, Failure)> {
+        lock(&self.cache.learner).note_examined(id, false);
+        let mut views = Vec::new();
+        for key in id.keys() {
+            let job = self.view(&key).map_err(at(&key))?;
+            let query = job.query.query();
+            let names = query.select.columns.iter().filter_map(|var| query.variables.name(*var));
+            let empty = TableBuilder::new(names.map(Variable::new_unchecked).collect()).finish();
+            let fetched = Fetched::new(Answer::Solutions(empty));
+            views.push((job, Fetched { profile: Profile::STANDARD, ..fetched }));
+        }
+        let witness = self.job(&Key { scope: id.scope.clone(), text: witness.clone() });
+        let Some(witness) = witness.filter(|witness| self.answers(&views, witness)) else {
+            return Ok(());
+        };
+        for (job, rows) in &mut views {
+            *rows = self.sample(&job.key, SAMPLE_ROWS[0]).await.map_err(at(&job.key))?;
+        }
+        let answers = self.answers(&views, &witness);
+        lock(&self.cache.learner).note_examined(id, answers);
+        Ok(())
+    }
+
+    fn answers(&self, views: &[(Job, Fetched)], witness: &Job) -> bool {
+        let (cache, mut store) = (self.cache, Store::new(usize::MAX));
+        for (job, fetched) in views {
+            let (id, Key { scope, text }) = (cache.next_id(), &job.key);
+            let listing = Listing::new(id, scope, &job.query, text, &cache.options().parser);
+            let entry = job.fetched_entry(cache, fetched, Duration::ZERO);
+            store.admit(id, Arc::new(entry), Some(listing), store.changes.epoch);
+        }
+        let trial = || {
+            let Job { key, query, format, .. } = witness;
+            let plan = cache.planner.plan(&store, key, query, format, Staleness::Refused)?;
+            cache.planner.run(Some(plan).filter(|plan| plan.is_whole())?, query.query())
+        };
+        let (watch, _interest) = cache.watch(Duration::ZERO);
+        matches!(watch.run(|| crate::cache::guarded(true, trial)), Ok(Some(Progress::Done(_))))
+    }
+
+    async fn sample(&self, key: &Key, rows: usize) -> Result<Fetched, Failure> {
+        let job = self.view(key)?;
+        let mut loader = self.loader(&job);
+        let fetched = loader.sample(rows).await?;
+        let (rows, mut learner) = (fetched.answer.len(), lock(&self.cache.learner));
+        // Some of that time was the round trip, which a load has only once.
+        let round_trip = learner.ledger.miss_cost().unwrap_or_default().min(loader.time * 0.75);
+        let view = learner.view(key);
+        view.sunk += loader.time;
+        if rows >= view.sampled {
+            view.row_time = (loader.time - round_trip) / rows.max(1) as f64;
+            view.row_bytes = fetched.answer.table().map_or(0, |table| table.bytes()) / rows.max(16);
+        }
+        (view.sampled, view.samples) = (view.sampled.max(rows), view.samples + 1);
+        if let Size::AtLeast(known) = &mut view.size {
+            *known = rows.max(*known);
+        }
+        Ok(fetched)
+    }
+
+    async fn count(&self, key: &Key, most: usize) -> Result<Size, Failure> {
+        let job = self.view(key)?;
+        let mut loader = self.loader(&job);
+        let rows = loader.count(most).await?;
+        let mut learner = lock(&self.cache.learner);
+        let round_trip = learner.ledger.miss_cost().unwrap_or_default().min(loader.time * 0.75);
+        let view = learner.view(key);
+        view.sunk += loader.time;
+        view.count_time = Some((loader.time - round_trip) / rows.max(1) as f64);
+        view.size = match rows < most {
+            true => Size::Exactly(rows, job.epoch, Instant::now()),
+            false => Size::AtLeast(rows),
+        };
+        let fits = rows <= view.most_rows(self.cache.options().memory);
+        if fits { Ok(view.size) } else { Err(Failure::TooLarge) }
+    }
+
+    async fn buy(&self, purchase: &Purchase) -> Result<(), (Key, Failure)> {
+        let mut budget = purchase.budget;
+        for key in &purchase.keys {
+            budget -= self.load(key, purchase, budget).await.map_err(at(key))?;
+        }
+        purchase.prospect.iter().for_each(|id| lock(&self.cache.learner).note_bought(id));
+        Ok(())
+    }
+
+    /// Returns the endpoint's seconds.
+    async fn load(&self, key: &Key, purchase: &Purchase, budget: f64) -> Result<f64, Failure> {
+        let (cache, options) = (self.cache, self.cache.options());
+        if lock(&cache.learner).view(key).samples == 0 {
+            self.sample(key, SAMPLE_ROWS[0]).await?;
+        }
+        let job = self.view(key)?;
+        let is_current = |epoch| !cache.read().changes.touch(&job.footprint, epoch);
+        if !is_current(job.epoch) {
+            return Err(Failure::Changing);
+        }
+        let known = lock(&cache.learner).view(key).clone();
+        let size = match known.size {
+            Size::Exactly(_, epoch, at) if is_current(epoch) && at.elapsed() < options.ttl / 2 => {
+                known.size
+            }
+            _ => self.count(key, known.most_rows(options.memory) + 1).await?,
+        };
+        let mut loader = self.loader(&job);
+        let loaded = loader.load(size.rows(), budget).await;
+        if matches!(loaded, Err(Failure::NotWhole)) {
+            lock(&cache.learner).view(key).size = Size::AtLeast(size.rows() / 4);
+        }
+        let (fetched, cost) = (loaded?, Duration::from_secs_f64(loader.time));
+        let (rows, saving) = (fetched.answer.len(), purchase.saving);
+        let tenure = Tenure { rows: Some(rows), cost: loader.time, saving, uses: Arc::default() };
+        let mut entry = job.fetched_entry(cache, &fetched, cost);
+        // It enters the contest for memory with the queries that it would have answered.
+        entry.uses = (purchase.misses as u32).into();
+        entry.uses_as_view = Some(Arc::clone(&tenure.uses));
+        let bytes = entry.bytes();
+        if bytes > options.memory / 2 {
+            return Err(Failure::TooLarge);
+        }
+        // Making room can take many evictions.
+        if !blocking(rows > 25_000, || cache.keep(&job, entry, Reuse::Proved)) {
+            return Err(Failure::NotKept);
+        }
+        lock(&cache.learner).note_loaded(key, tenure, bytes);
+        tracing::info!(view = ?key.text, scope = ?key.scope, rows, bytes, ?cost, "learned");
+        Ok(loader.time)
+    }
+}
