@@ -3,7 +3,8 @@
 //! The filter solver compares tests of one subject. These rules carry a test over to another
 //! subject, such as from `?d` to `YEAR(?d)`.
 
-use super::spelling::{as_text, text};
+use super::spelling::{as_text, is_whole, text};
+use crate::form::Branch;
 use oxsdatatypes::{Date, DateTime, DayTimeDuration, TimezoneOffset};
 use qc_algebra::filter::order;
 use qc_algebra::oxrdf::vocab::xsd;
@@ -25,6 +26,7 @@ pub(super) fn add_consequences(conditions: &mut Vec<Expr>) {
             found.extend(whole_term(first, second));
             found.extend(month_and_day(first, second));
             found.extend(instant_of_year(first, second));
+            found.extend(each_between(first, second));
         }
     }
     for consequence in found.into_iter().flat_map(Expr::into_conjuncts) {
@@ -32,6 +34,16 @@ pub(super) fn add_consequences(conditions: &mut Vec<Expr>) {
             conditions.push(consequence);
         }
     }
+}
+
+/// Merges the terms that several conditions fix together. Returns whether there may be a solution.
+pub(super) fn merge_by_consequences(branch: &mut Branch) -> bool {
+    let conditions = &branch.conditions[..branch.conditions.len().min(MOST_CONDITIONS)];
+    let pairs =
+        conditions.iter().flat_map(|first| conditions.iter().map(move |second| (first, second)));
+    let merges: Vec<Expr> = pairs.filter_map(|(first, second)| whole_term(first, second)).collect();
+    branch.conditions.extend(merges);
+    branch.settle(&|_| false, &mut |_, _| {})
 }
 
 /// `goal`, or anything that implies it. A text test and its case-blind kin are errors on the same
@@ -151,12 +163,21 @@ fn facet<'a>(function: &Function, condition: &'a Expr) -> Option<(&'a Expr, &'a 
 
 /// A term is fixed by its text, and its language, its datatype `xsd:string` or its being an IRI.
 fn whole_term(first: &Expr, second: &Expr) -> Option<Expr> {
-    let (subject, value) = facet(&Function::Str, first)?;
+    if let Some(options) = first.arguments_of(&Function::Or) {
+        return options
+            .iter()
+            .map(|option| whole_term(option, second))
+            .collect::<Option<Vec<_>>>()
+            .map(Expr::any);
+    }
+    let (subject, value) =
+        facet(&Function::Str, first).filter(|(subject, _)| subject.as_term().is_some())?;
     let value = value.as_string()?;
     let of_subject =
         |function| Some(facet(&function, second).filter(|(own, _)| *own == subject)?.1);
     let term: Term = if let Some(tag) = of_subject(Function::Lang) {
-        Literal::new_language_tagged_literal(value, tag.as_string()?).ok()?.into()
+        let tag = tag.as_string().filter(|tag| !tag.contains(char::is_uppercase))?;
+        Literal::new_language_tagged_literal(value, tag).ok()?.into()
     } else if of_subject(Function::Datatype) == Some(&xsd::STRING.into_owned().into()) {
         Literal::from(value).into()
     } else if second.arguments_of(&Function::IsIri) == Some(std::slice::from_ref(subject)) {
@@ -266,6 +287,26 @@ fn instant_of_year(first: &Expr, second: &Expr) -> Vec<Expr> {
         })
     };
     bounds(first).into_iter().filter_map(bound_instant).collect()
+}
+
+/// An integer between two close bounds is one of those between. A month has bounds of its own.
+fn each_between(first: &Expr, second: &Expr) -> Option<Expr> {
+    let bound = |condition, wanted: bool| {
+        let (subject, bound, _) = bounds(condition).into_iter().find(|bound| bound.2 == wanted)?;
+        let bound = bound.as_literal().filter(|bound| bound.datatype() == xsd::INTEGER)?;
+        Some((subject, bound.value().parse::<i32>().ok()?))
+    };
+    let of_month =
+        |(subject, _): (&'_ Expr, i32), end| subject.arguments_of(&Function::Month).map(|_| end);
+    let (subject, low, high) = match (bound(first, true), bound(second, false)) {
+        (Some((own, low)), Some((other, high))) if own == other => (own, low, high),
+        (Some(low), _) if first == second => (low.0, low.1, of_month(low, 12)?),
+        (_, Some(high)) if first == second => (high.0, of_month(high, 1)?, high.1),
+        _ => return None,
+    };
+    let is = |value: i32| Expr::call(Function::Equal, [subject.clone(), integer(value.into())]);
+    (is_whole(subject) && (1..=24).contains(&high.checked_sub(low)?))
+        .then(|| Expr::any((low..=high).map(is)))
 }
 
 /// A cast to `xsd:int` or one of its kin that succeeds has the value of the cast to `xsd:integer`.

@@ -3,6 +3,7 @@
 //! A counting formula has no equal rows: copies differ in a hidden name. So two multisets are equal
 //! if the hidden names can be paired up to make the two sets equal.
 
+use super::consequences::merge_by_consequences;
 use super::prover::NO_COLUMN;
 use super::renaming::{self, Columns, by_occurrence, reversed};
 use super::session::{Direction, Request, Session, Side};
@@ -50,7 +51,11 @@ impl Session<'_> {
         counts: bool,
     ) -> Result<Option<Columns>, Exhausted> {
         let translate = if counts { Formula::counting } else { Formula::of };
-        let formulas = [left, right].map(|rows| translate(rows.pattern, &rows.setting));
+        let mut formulas = [left, right].map(|rows| translate(rows.pattern, &rows.setting));
+        // A consequence may fix a hidden name, which then tells no copies apart.
+        for formula in formulas.iter_mut().filter(|_| self.is_thorough && counts) {
+            formula.branches.retain_mut(|branch| merge_by_consequences(branch));
+        }
         self.budget
             .spend(formulas.iter().flat_map(|formula| &formula.branches).map(Branch::size).sum())?;
         // Each table is a copy of its subquery, so nested ones cost more than their branches show.
@@ -276,11 +281,15 @@ impl Session<'_> {
             found = self.same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?;
         }
         if found.is_none() && (left.counts_duplicates || right.counts_duplicates) {
-            for (side, table) in
-                sides.iter().zip([&left, &right]).filter(|(_, t)| t.counts_duplicates)
-            {
-                let formula = Formula::counting(side.pattern, &side.setting);
-                if !self.has_no_copies(&formula, &table.columns)? {
+            // The sets are compared on the paired columns, so those alone must tell rows apart.
+            let (own, other): (Vec<_>, Vec<_>) =
+                fixed[left.operands.len()..].iter().copied().unzip();
+            let paired = [[&own, pairing.left].concat(), [&other, pairing.right].concat()];
+            for ((side, table), paired) in sides.iter().zip([&left, &right]).zip(paired) {
+                if table.counts_duplicates
+                    && !self
+                        .has_no_copies(&Formula::counting(side.pattern, &side.setting), &paired)?
+                {
                     return Ok(None);
                 }
             }

@@ -3,9 +3,10 @@
 //! It works on a branch's own variables, after mapping, so that an order of operands means the same
 //! for the goal as for the facts.
 
+use oxsdatatypes::Date;
 use qc_algebra::filter::{Evaluation, evaluate};
-use qc_algebra::oxrdf::Literal;
 use qc_algebra::oxrdf::vocab::xsd;
+use qc_algebra::oxrdf::{Literal, NamedNode};
 use qc_algebra::{Expr, Function, Node, Operator, Term};
 use std::sync::Arc;
 
@@ -40,7 +41,10 @@ fn call(function: Function, mut arguments: Vec<Expr>) -> Expr {
     let call = Expr::Call(function, arguments);
     match evaluate(&call) {
         Evaluation::Term(constant) => constant.into(),
-        _ => as_prefix_test(&call).or_else(|| as_lower_case_test(&call)).unwrap_or(call),
+        _ => by_definition(&call)
+            .or_else(|| as_prefix_test(&call))
+            .or_else(|| as_lower_case_test(&call))
+            .unwrap_or(call),
     }
 }
 
@@ -61,16 +65,79 @@ fn changes_nothing(function: &Function, inner: &Expr) -> bool {
     use Function as F;
     let Expr::Call(given, _) = inner else { return false };
     let is_text = matches!(given, F::Str | F::Lang | F::EncodeForUri);
-    let is_whole = matches!(given, F::StrLen | F::Year | F::Month | F::Day | F::Hours | F::Minutes);
     match function {
         F::Str => is_text,
         F::LCase | F::UCase | F::Abs | F::Ceil | F::Floor | F::Round => given == function,
         F::Custom(cast) if !function.is_extension() => {
             given == function
                 || (**cast == xsd::STRING && is_text)
-                || (**cast == xsd::INTEGER && is_whole)
+                || (**cast == xsd::INTEGER && is_whole(inner))
         }
         _ => false,
+    }
+}
+
+/// Whether `expr` is an `xsd:integer`, unless it is an error.
+pub(super) fn is_whole(expr: &Expr) -> bool {
+    use Function::{Custom, Day, Hours, Minutes, Month, StrLen, Year};
+    match expr {
+        Expr::Call(Custom(cast), _) => **cast == xsd::INTEGER,
+        other => matches!(other, Expr::Call(StrLen | Year | Month | Day | Hours | Minutes, _)),
+    }
+}
+
+fn integer(value: usize) -> Option<Expr> {
+    Some(Expr::Term(Literal::from(i64::try_from(value).ok()?).into()))
+}
+
+/// The shorter spelling of a call, by the definition of its function.
+fn by_definition(call: &Expr) -> Option<Expr> {
+    use Function as F;
+    let Expr::Call(function, arguments) = call else { return None };
+    let is_empty = |length: &Expr| match length.arguments_of(&F::StrLen)? {
+        [string @ Expr::Call(F::Str | F::Lang, _)] => {
+            Some(Expr::call(F::Equal, [string.clone(), text("")]))
+        }
+        _ => None,
+    };
+    match (function, &arguments[..]) {
+        // Resolving against a base would also remove dot segments.
+        (F::Iri(None), [iri]) => {
+            let iri = as_text(iri).filter(|iri| !iri.contains("/."))?;
+            Some(Term::from(NamedNode::new(iri).ok()?).into())
+        }
+        (F::StrLang, [value, tag]) => {
+            let tag =
+                as_text(tag).filter(|tag| tag.bytes().all(|byte| byte.is_ascii_lowercase()))?;
+            Some(
+                Term::from(Literal::new_language_tagged_literal(as_text(value)?, tag).ok()?).into(),
+            )
+        }
+        (F::Custom(cast), [date]) if **cast == xsd::DATE => {
+            let date = as_text(date)
+                .filter(|date| date.parse::<Date>().is_ok_and(|read| read.to_string() == *date))?;
+            Some(Term::from(Literal::new_typed_literal(date, xsd::DATE)).into())
+        }
+        (F::Concat, parts) => {
+            let inner = |part: &Expr| {
+                part.arguments_of(&F::Concat).filter(|inner| !inner.is_empty()).map(<[_]>::to_vec)
+            };
+            Some(Expr::call(
+                F::Concat,
+                parts.iter().flat_map(|part| inner(part).unwrap_or_else(|| vec![part.clone()])),
+            ))
+        }
+        (
+            F::If,
+            [
+                test @ Expr::Call(F::Equal | F::Less | F::LessOrEqual | F::Not | F::And | F::Or, _),
+                then,
+                otherwise,
+            ],
+        ) => (then.as_boolean()? && !otherwise.as_boolean()?).then(|| test.clone()),
+        (F::Equal, [length, zero]) if *zero == integer(0)? => is_empty(length),
+        (F::Less, [zero, length]) if *zero == integer(0)? => Some(is_empty(length)?.negated()),
+        _ => None,
     }
 }
 
@@ -88,7 +155,6 @@ fn as_prefix_test(test: &Expr) -> Option<Expr> {
     let Expr::Call(Function::Equal | Function::SameTerm, operands) = test else { return None };
     let [part, prefix] = &operands[..] else { return None };
     let [whole, start, length] = part.arguments_of(&Function::SubStr)? else { return None };
-    let integer = |n: usize| Some(Expr::Term(Literal::from(i64::try_from(n).ok()?).into()));
     if *start != integer(1)?
         || *length != integer(as_text(prefix)?.chars().count())?
         || !Node::Expr(whole).is_deterministic()

@@ -364,8 +364,13 @@ pub(super) fn variations(value: &Term, copy: usize) -> Vec<Term> {
         .collect()
 }
 
-/// Another term for the value of an integer.
+/// Another term with the value of an integer, or with the text of an IRI.
 pub(super) fn as_another_type(value: &Term) -> Option<Term> {
-    let literal = value.as_literal().filter(|literal| literal.datatype() == xsd::INTEGER)?;
-    Some(typed(literal.value(), xsd::DECIMAL))
+    match value {
+        Term::Literal(literal) if literal.datatype() == xsd::INTEGER => {
+            Some(typed(literal.value(), xsd::DECIMAL))
+        }
+        Term::Iri(iri) => Some(Literal::from(iri.as_str()).into()),
+        _ => None,
+    }
 }

@@ -88,6 +88,11 @@ fn a_habit_of_the_evaluator_is_not_the_standard() {
         { ?x :p "99999999999999999999" } | { ?x :p ?o FILTER(isNumeric(STRDT(?o, xsd:integer))) }
         { ?x :p "abc" } | { ?x :p ?o FILTER(SUBSTR(?o, 1.0, 1) = "a") }
         { ?x :p "-2.5"^^xsd:double } | { ?x :p ?o FILTER(ROUND(?o) = -2) }
+        { ?x :p ?o FILTER(REGEX(?o, "a#b", "x")) } | { ?x :p ?o FILTER(CONTAINS(?o, "a#b")) }
+        { ?x :p "a\u00A0b" } | { ?x :p ?o FILTER(!REGEX(?o, "\\s")) }
+        { ?x :p ?o FILTER(REPLACE(?o, "a*", "") = "x") } | { ?x :never :ever }
+        { ?x :p "2020-01-01T00:00:00+00:00"^^xsd:dateTime } | { ?x :p ?o FILTER(TZ(?o) = "+00:00") }
+        { ?x :p ?o FILTER(?o = 1/3) } | { ?x :p ?o FILTER(?o > 0.333333333333333333) }
         { ?x :p 1 } | { ?x :p ?o FILTER(STR(?o / 1) = "1.0") }
         { ?x :p "a"@en-US } | { ?x :p ?o FILTER(LANG(?o) = "en-US") }
         { ?x :p "2001-02-03"^^xsd:date ; :q ?z } | { ?x :p ?o FILTER(COALESCE(YEAR(?o), 0) = 0) }

@@ -29,7 +29,7 @@ const PARTS: [(&str, &[&str]); 11] = [
 
 /// A query with a `#`, and what may stand there.
 #[rustfmt::skip]
-const FAMILIES: [(&str, &[&str]); 13] = [
+const FAMILIES: [(&str, &[&str]); 16] = [
     ("#", &[
         "SELECT ?x { $rows } GROUP BY ?x HAVING($count > 0)", "SELECT DISTINCT ?x { $rows }",
         "SELECT DISTINCT ?x { $rows FILTER(BOUND(?y)) }", "SELECT ?x { $rows } GROUP BY ?x HAVING($count != 0)",
@@ -56,6 +56,19 @@ const FAMILIES: [(&str, &[&str]); 13] = [
     ]),
     ("SELECT # $order", &[
         "DISTINCT ?x ?y { $rows }", "?x ?y { $rows }", "?x ?y { $rows } GROUP BY ?x ?y", "?x ?y { SELECT DISTINCT * { $rows } }",
+    ]),
+    ("#", &[
+        "SELECT ?x { SELECT ?x ?y { $rows } ORDER BY ?y ?x LIMIT 1 }", "SELECT ?x { $rows } ORDER BY ?y ?x LIMIT 1",
+        "SELECT ?x { SELECT DISTINCT ?x ?y { $rows } ORDER BY ?y ?x LIMIT 1 OFFSET 1 }", "SELECT DISTINCT ?x { $rows } ORDER BY ?y ?x LIMIT 1 OFFSET 1",
+        "SELECT DISTINCT ?x { $rows } ORDER BY ?x LIMIT 2", "SELECT ?x ?y { $rows } ORDER BY ?x LIMIT 2",
+    ]),
+    ("SELECT #", &[
+        "($count > 0 AS ?n) { $rows }", "(EXISTS { $rows } AS ?n) { }", "(IF($count >= 1, true, false) AS ?n) { $rows }",
+        "($count AS ?n) { $rows }", "(COUNT(*) AS ?n) { $rows FILTER(BOUND(?y)) }",
+    ]),
+    ("SELECT ?x { ?x :p ?y FILTER($not(#)) }", &[
+        "STRLEN($text) IN (1, 2)", "STRLEN($text) > 0 && STRLEN($text) < 3", "STRLEN($text) > 0", "$text != ''",
+        "?y = STRLANG('ab', 'en')", "STR(?y) IN ('ab', 'b') && LANG(?y) = 'en'", "?y IN ('ab'@en, 'b'@en)",
     ]),
     ("SELECT ?x ?y { $rows } #", &["ORDER BY ?x", "ORDER BY ?x ?x", "ORDER BY (1) ?x", "ORDER BY ?x ?y", "ORDER BY DESC(?x)", ""]),
     ("SELECT ?x { # }", &[

@@ -175,3 +175,38 @@ fn conditions_that_imply_others() {
         fails: xsd:int(?y) > 5 | xsd:int(?y) > 7";
     expect_conditions(&Checker::new(), lines);
 }
+
+#[test]
+fn a_slice_of_distinct_rows_is_no_slice_of_their_extensions() {
+    let pair = "SELECT DISTINCT ?x { ?x :p ?y } ORDER BY ?x LIMIT 2 | SELECT * { ?x :p ?y } ORDER BY ?x LIMIT 2";
+    expect(&Checker::new().with_relation(Relation::Subsumed), &format!("fails: {pair}"));
+}
+
+#[test]
+fn idioms_of_generated_queries() {
+    expect(&same(), "
+        holds: { ?x :p ?y FILTER(LANG(?y) = 'en' && STR(?y) = 'a') } | { ?x :p 'a'@en }
+        holds: SELECT * { SELECT * { ?x :p ?y } LIMIT 5 } | SELECT * { ?x :p ?y } LIMIT 5
+        holds: { SELECT ?x (COUNT(?y) AS ?n) { ?x :p ?y } GROUP BY ?x ORDER BY DESC(?n) LIMIT 1 } | { ?x :p ?y } GROUP BY ?x ORDER BY DESC(COUNT(*)) LIMIT 1
+        holds: ASK { SELECT ?x { ?x :p ?y } LIMIT 1 } | ASK { ?x :p ?y }
+        holds: SELECT (COUNT(?z) AS ?n) { ?x :p ?y OPTIONAL { ?x :q ?z } } | SELECT (COUNT(DISTINCT *) AS ?n) { ?x :p ?y ; :q ?z }
+        holds: SELECT (IF(COUNT(*) > 0, true, false) AS ?b) { ?x :p ?y } | SELECT (EXISTS { ?x :p ?y } AS ?b) { }
+        unknown: SELECT * { SELECT * { ?x :p ?y } ORDER BY ?y LIMIT 5 } | SELECT * { ?x :p ?y } ORDER BY ?y LIMIT 5
+        fails: SELECT DISTINCT ?x (STR(?y) AS ?s) { ?x :p ?y } | SELECT ?x (STR(?y) AS ?s) { ?x :p ?y }
+    ");
+    expect(
+        &Checker::new(),
+        "holds: { ?x :p ?y } GROUP BY ?x HAVING(MAX(?y) > 5) | { ?x :p ?y FILTER(?y > 5) }",
+    );
+    expect_conditions(
+        &same(),
+        "
+        holds: ?y = IRI('urn:a') && ?z = STRLANG('a', 'en') | ?y = :a && ?z = 'a'@en
+        holds: ?y > xsd:date('2020-01-01') | ?y > '2020-01-01'^^xsd:date
+        holds: CONCAT(?y, CONCAT('-', ?z)) = 'a' | CONCAT(?y, '-', ?z) = 'a'
+        holds: YEAR(?y) IN (2019, 2020) | YEAR(?y) > 2018 && YEAR(?y) <= 2020
+        holds: MONTH(?y) IN (1, 2, 3) | MONTH(?y) <= 3
+        holds: STRLEN(STR(?y)) > 0 | STR(?y) != ''
+    ",
+    );
+}

@@ -91,7 +91,7 @@ impl Case {
         let rng = &mut Rng::with_seed(seed.rotate_left(32));
         let relations = match language {
             Language::PatternTrees => [Contained, Contained, Subsumed, Equivalent, Equivalent],
-            Language::Rewrites => [Contained, Equivalent, Same, Same, Same],
+            Language::Rewrites => [Contained, Subsumed, Equivalent, Same, Same],
             _ => [Contained, Contained, Subsumed, Equivalent, Same],
         };
         let has_options = language != Language::PatternTrees;

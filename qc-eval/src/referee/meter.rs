@@ -68,7 +68,10 @@ pub(super) enum Supplied {
     Concatenated,
     Searched,
     Regex,
+    /// The pattern of REPLACE.
+    Replaced,
     Replacement,
+    Flags,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -97,7 +100,7 @@ impl Supplied {
         [Tick, IsAlive, Doubt, Watch, StrDt, Truth, Operand, Dividend, Divisor, Rounded, Cast]
             .into_iter()
             .chain([Spelled, Instant, Position, Tag, Reference, Grown, Concatenated, Searched])
-            .chain([Regex, Replacement])
+            .chain([Regex, Replaced, Replacement, Flags])
             .chain(comparisons)
     }
 
@@ -252,14 +255,28 @@ impl Meter {
             Supplied::Concatenated => datatype != xsd::STRING || text.len() > LONGEST_TEXT,
             Supplied::Searched => {
                 self.has_symbol |= !text.bytes().all(|b| b.is_ascii_alphanumeric() || b == b' ');
-                text.contains('\r') || (self.has_word_class && self.has_symbol)
+                text.contains(|next: char| next.is_whitespace() && !" \t\n".contains(next))
+                    || (self.has_word_class && self.has_symbol)
             }
             Supplied::Regex => {
                 self.has_word_class |= escapes(text).any(|escaped| "wW".contains(escaped));
-                escapes(text).any(|escaped| escaped.is_ascii_digit() || "iIcC".contains(escaped))
-                    || ["{Is", "-[", "[[", "&&", "~~", "--"].iter().any(|odd| text.contains(odd))
+                escapes(text)
+                    .any(|escaped| escaped.is_ascii_digit() || "bBAziIcC".contains(escaped))
+                    || ["(?", "{Is", "-[", "[[", "&&", "~~", "--"]
+                        .iter()
+                        .any(|odd| text.contains(odd))
                     || (self.has_word_class && self.has_symbol)
             }
+            // XPath refuses to replace what may be empty.
+            Supplied::Replaced => {
+                let arguments =
+                    [Literal::from(""), literal.clone()].map(|each| Expr::Term(each.into()));
+                let on_nothing =
+                    simplify(&Expr::call(Function::Regex, arguments).negated(), &|_| Kinds::TERM);
+                on_nothing.as_boolean() != Some(true) || self.doubts(Supplied::Regex, literal)
+            }
+            // Rust's `x` also skips comments, and spaces within brackets.
+            Supplied::Flags => text.contains('x'),
             // Rust reads `$1x` as the name of a group, and has no escapes.
             Supplied::Replacement => {
                 let is_plain_reference = |after: &str| {

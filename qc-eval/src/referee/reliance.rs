@@ -55,9 +55,9 @@ impl Reliance {
 
 fn reads_spelling(node: Node) -> bool {
     use AggregateFunction::{GroupConcat, Max, Min, Sample};
-    use Function::{Coalesce, Custom, Datatype, If, Negate, Plus, Str};
+    use Function::{Coalesce, Custom, Datatype, If, Negate, Plus, Str, Tz};
     match node {
-        Node::Expr(Expr::Call(Str | Datatype | Negate | Plus | If | Coalesce, _)) => true,
+        Node::Expr(Expr::Call(Str | Tz | Datatype | Negate | Plus | If | Coalesce, _)) => true,
         Node::Expr(Expr::Call(Function::Opaque(Opaque::Label(_)), _)) => true,
         Node::Expr(Expr::Call(Custom(cast), _)) => **cast == xsd::STRING,
         Node::Select(select) => select

@@ -270,8 +270,10 @@ impl Strict<'_> {
             }
             F::Timezone | F::Tz => &[Supplied::Instant],
             F::Iri(None) => &[Supplied::Reference],
-            F::Regex => &[Supplied::Searched, Supplied::Regex],
-            F::Replace => &[Supplied::Searched, Supplied::Regex, Supplied::Replacement],
+            F::Regex => &[Supplied::Searched, Supplied::Regex, Supplied::Flags],
+            F::Replace => {
+                &[Supplied::Searched, Supplied::Replaced, Supplied::Replacement, Supplied::Flags]
+            }
             F::Custom(_) if !function.is_extension() => &[Supplied::Cast],
             _ => &[],
         };
@@ -312,7 +314,9 @@ impl Strict<'_> {
                 _ => [Supplied::Operand; 2],
             };
             let function = Function::Arithmetic(Arc::new(vec![*operator]));
-            Expr::call(function, [roles[0].call([left]), roles[1].call([right])])
+            let result = Expr::call(function, [roles[0].call([left]), roles[1].call([right])]);
+            // Engines keep different numbers of places of a quotient that does not end.
+            if *operator == Operator::Divide { Supplied::Operand.call([result]) } else { result }
         })
     }
 }

@@ -1,17 +1,20 @@
 //! One spelling for each aggregate, and one variable for each that comes twice.
 
-use super::scope::Scope;
+use super::scope::{Scope, rows_disagree};
 use qc_algebra::oxrdf::Literal;
 use qc_algebra::{Aggregate, AggregateFunction, Expr, Function, Operator, Select, Var};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub(super) fn respell(select: &mut Select, scope: &mut Scope) {
-    let bound = select.pattern.certainly_bound();
+    let (mut bound, has_no_copies) =
+        (select.pattern.certainly_bound(), rows_disagree(&select.pattern));
+    bound.extend(drop_uncounted_rows(select));
     let Some(grouping) = &mut select.grouping else { return };
     let mut kept: Vec<(Var, Aggregate)> = Vec::new();
     let mut values: BTreeMap<Var, Expr> = BTreeMap::new();
-    for (var, aggregate) in std::mem::take(&mut grouping.aggregates) {
+    for (var, mut aggregate) in std::mem::take(&mut grouping.aggregates) {
+        aggregate.distinct &= !(has_no_copies && aggregate.argument.is_none());
         let mut keep = |var: Var, aggregate: Aggregate| -> Expr {
             let aggregate = plainest(aggregate, &bound);
             if let Some((same, _)) = kept.iter().find(|(_, known)| *known == aggregate) {
@@ -44,6 +47,25 @@ pub(super) fn respell(select: &mut Select, scope: &mut Scope) {
     for expr in select.expressions_mut() {
         *expr = expr.replaced(&mut |inner| values.get(&inner.as_var()?).cloned());
     }
+}
+
+/// With no keys the one group is there anyway, so rows that no aggregate counts may go. Returns the
+/// variable that is then always bound.
+fn drop_uncounted_rows(select: &mut Select) -> Option<Var> {
+    let counted = |(_, each): &(Var, Aggregate)| {
+        each.argument.as_ref()?.as_var().filter(|_| each.function == AggregateFunction::Count)
+    };
+    if let Some(grouping) = &select.grouping
+        && grouping.keys.is_empty()
+        && let Some(var) = grouping.aggregates.first().and_then(counted)
+        && grouping.aggregates.iter().all(|each| counted(each) == Some(var))
+        && !select.pattern.certainly_bound().contains(&var)
+    {
+        select.pattern = std::mem::take(&mut select.pattern)
+            .filtered([Expr::call(Function::Bound, [var.into()])]);
+        return Some(var);
+    }
+    None
 }
 
 fn plainest(mut aggregate: Aggregate, bound: &BTreeSet<Var>) -> Aggregate {

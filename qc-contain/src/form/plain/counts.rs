@@ -3,12 +3,13 @@
 //! A group has a count of at least `k` exactly if it has `k` rows that are counted and pairwise
 //! different. So a HAVING that confines a count to an interval is an EXISTS and a NOT EXISTS.
 
-use super::scope::{Scope, occurrences};
+use super::scope::{Scope, occurrences, rows_disagree};
 use qc_algebra::filter::{Facts, Kinds, simplify};
 use qc_algebra::oxrdf::Literal;
+use qc_algebra::oxrdf::vocab::xsd;
 use qc_algebra::{
-    Aggregate, AggregateFunction, Budget, Duplicates, Expr, Function, Node, Path, Pattern, Select,
-    Step, Var,
+    Aggregate, AggregateFunction, Budget, Duplicates, Expr, Function, Node, Pattern, Select, Step,
+    Var,
 };
 
 /// From this count on, a test must have one outcome.
@@ -54,30 +55,52 @@ pub(super) fn move_into_having(pattern: &mut Pattern, scope: &Scope) {
 pub(super) fn to_patterns(select: &mut Select, scope: &mut Scope) {
     let counts = select.aggregates().filter(|(_, each)| each.function == AggregateFunction::Count);
     for (count, aggregate) in counts.cloned().collect::<Vec<_>>() {
-        let all_uses = occurrences(Node::Select(select), count);
-        let Some(grouping) = &mut select.grouping else { return };
-        let is_test = |test: &Expr| !test.has_exists() && Node::Expr(test).variables() == [count];
-        let test = Expr::all(grouping.having.iter().filter(|test| is_test(test)).cloned());
-        let bound = select.pattern.certainly_bound();
+        let Select { pattern, grouping: Some(grouping), .. } = select else { return };
+        let bound = pattern.certainly_bound();
         let counts_each_row = aggregate
             .argument
             .as_ref()
             .is_none_or(|e| e.as_var().is_some_and(|var| bound.contains(&var)));
         let fewest = usize::from(counts_each_row && !grouping.keys.is_empty());
-        let Some((low, high)) = interval(&test, count, fewest) else { continue };
-        let is_read_elsewhere = all_uses > 1 + occurrences(Node::Expr(&test), count);
-        let mut at_least =
-            |rows| at_least(rows, &aggregate, &select.pattern, &grouping.keys, scope);
-        let tests = [
-            (low > fewest).then(|| at_least(low)),
-            high.map(|high| Some(at_least(high)?.negated())),
-        ];
-        let Some(tests) = tests.into_iter().flatten().collect::<Option<Vec<Expr>>>() else {
-            continue;
+        let is_test = |test: &Expr| !test.has_exists() && Node::Expr(test).variables() == [count];
+        let mut as_patterns = |test: &Expr| {
+            let (low, high) = interval(test, count, fewest)?;
+            let mut at_least = |rows| at_least(rows, &aggregate, pattern, &grouping.keys, scope);
+            let tests = [
+                (low > fewest).then(|| at_least(low)),
+                high.map(|high| Some(at_least(high)?.negated())),
+            ];
+            tests.into_iter().flatten().collect::<Option<Vec<Expr>>>()
         };
-        grouping.having.retain(|test| !is_test(test));
-        grouping.having.extend(tests);
-        grouping.aggregates.retain(|(var, _)| *var != count || is_read_elsewhere);
+        if let Some(tests) =
+            as_patterns(&Expr::all(grouping.having.iter().filter(|test| is_test(test)).cloned()))
+        {
+            grouping.having.retain(|test| !is_test(test));
+            grouping.having.extend(tests);
+        }
+        // A comparison of the count with an integer is never an error, so it may be a value too.
+        let is_whole = |operand: &Expr| {
+            operand.as_term().is_some_and(|term| {
+                term.as_literal().map_or(!term.is_constant(), |n| {
+                    n.value().parse::<u8>().is_ok() && n.datatype() == xsd::INTEGER
+                })
+            })
+        };
+        for (_, value) in &mut grouping.bindings {
+            *value = value.replaced(&mut |test| match test {
+                Expr::Call(Function::Equal | Function::Less | Function::LessOrEqual, operands)
+                    if is_test(test) && operands.iter().all(is_whole) =>
+                {
+                    as_patterns(test).map(Expr::all)
+                }
+                _ => None,
+            });
+        }
+        if occurrences(Node::Select(select), count) == 1
+            && let Some(grouping) = &mut select.grouping
+        {
+            grouping.aggregates.retain(|(var, _)| *var != count);
+        }
     }
 }
 
@@ -143,18 +166,4 @@ fn at_least(
     }
     let joined = Pattern::join(copies.into_iter().map(|copy| copy.pattern));
     Some(Expr::Exists(Box::new(joined.filtered(tests))))
-}
-
-/// Whether any two rows of `pattern` have different values for some variable that both bind.
-fn rows_disagree(pattern: &Pattern) -> bool {
-    match pattern {
-        Pattern::Quads(_) => true,
-        Pattern::Path(_, path, _) => {
-            matches!(path, Path::ZeroOrOne(_) | Path::ZeroOrMore(_) | Path::OneOrMore(_))
-        }
-        Pattern::Join(_) | Pattern::Sequence(..) | Pattern::Graph(..) => {
-            pattern.children().into_iter().all(rows_disagree)
-        }
-        _ => false,
-    }
 }

@@ -11,6 +11,8 @@ use qc_algebra::{Expr, Function, Select};
 pub(super) fn state(select: &mut Select, scope: &mut Scope) {
     let Some(grouping) = &mut select.grouping else { return };
     let bound = select.pattern.certainly_bound();
+    // These come first, so that the other tests are on the value's own variable.
+    let tests = std::mem::take(&mut grouping.having);
     for (result, aggregate) in &grouping.aggregates {
         // An engine may spell a computed value anew each time, so only a variable is taken.
         if let (Min | Max | Sample, Some(operand)) =
@@ -27,4 +29,5 @@ pub(super) fn state(select: &mut Select, scope: &mut Scope) {
             ));
         }
     }
+    grouping.having.extend(tests);
 }

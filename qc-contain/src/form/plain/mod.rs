@@ -35,6 +35,7 @@ fn in_select(select: &mut Select, scope: &mut Scope) {
     modifiers::drop_idle(select);
     counts::to_patterns(select, scope);
     members::state(select, scope);
+    modifiers::lift(select);
 }
 
 /// What is under EXISTS stays as it is, since outer variables are substituted there.

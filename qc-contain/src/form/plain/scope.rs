@@ -1,6 +1,6 @@
 //! What a rule needs of the whole query.
 
-use qc_algebra::{Expr, Node, Pattern, Select, Step, Var, Variables};
+use qc_algebra::{Expr, Node, Path, Pattern, Select, Step, Var, Variables};
 use std::collections::BTreeMap;
 
 /// The most nodes that copies of patterns may add to a query.
@@ -76,4 +76,18 @@ impl<'a> Scope<'a> {
 pub(super) struct GroupRow {
     pub(super) pattern: Pattern,
     pub(super) values: Vec<Expr>,
+}
+
+/// Whether any two rows of `pattern` have different values for some variable that both bind.
+pub(super) fn rows_disagree(pattern: &Pattern) -> bool {
+    match pattern {
+        Pattern::Quads(_) => true,
+        Pattern::Path(_, path, _) => {
+            matches!(path, Path::ZeroOrOne(_) | Path::ZeroOrMore(_) | Path::OneOrMore(_))
+        }
+        Pattern::Join(_) | Pattern::Sequence(..) | Pattern::Graph(..) => {
+            pattern.children().into_iter().all(rows_disagree)
+        }
+        _ => false,
+    }
 }
