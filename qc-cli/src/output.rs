@@ -2,7 +2,7 @@
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
-use sparql_qc::algebra::{ParseError, Prefixes, Query, Term, Writer};
+use sparql_qc::algebra::{ParseError, Prefixes, Query};
 use sparql_qc::graph::Mapping;
 use std::borrow::Cow;
 use std::fmt::{self, Display};
@@ -128,27 +128,7 @@ impl Pairs {
         to: &Query,
         prefixes: Option<&Prefixes>,
     ) -> Self {
-        let term = |term: &Term| match (term.as_var(), prefixes) {
-            (Some(var), _) => to.variables.label(var),
-            (None, Some(prefixes)) => {
-                Writer::new(&Default::default()).with_prefixes(prefixes).term(term)
-            }
-            (None, None) => term.to_rdf().map(|term| term.to_string()).unwrap_or_default(),
-        };
-        // What stands for an aggregate has no meaning to the reader.
-        let is_shown = |var| from.select.aggregates().all(|(result, _)| *result != var);
-        let mut pairs: Vec<(String, String)> = Vec::with_capacity(mapping.len());
-        let mut ordered: Vec<_> = mapping.iter().filter(|(var, _)| is_shown(*var)).collect();
-        ordered.sort_by_key(|(var, _)| !from.select.columns.contains(var));
-        for (var, image) in ordered {
-            // A variable hidden in a subquery may share its name with another.
-            let mut label = from.variables.label(var);
-            if pairs.len() < 64 && pairs.iter().any(|(taken, _)| *taken == label) {
-                label = format!("{label}_{}", var.0);
-            }
-            pairs.push((label, term(image)));
-        }
-        Self(pairs)
+        Self(sparql_qc::contain::labelled_pairs(mapping, from, to, prefixes))
     }
 }
 

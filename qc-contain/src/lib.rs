@@ -41,6 +41,8 @@ mod screen;
 
 pub use form::{NodeId, Operator, Prepared, Tree};
 #[doc(hidden)]
+pub use proof::labelled_pairs;
+#[doc(hidden)]
 pub use proof::{Anchor, Guard, IndexEntry, Probe, Probes};
 pub use proof::{Checker, Proof, Relation, TreeMapping, map_trees};
 pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};

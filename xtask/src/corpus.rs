@@ -90,6 +90,27 @@ impl Pair {
     }
 }
 
+/// A gold query, a generated one, and how far their answers agreed on the live endpoint.
+#[derive(serde::Deserialize)]
+pub(crate) struct Prediction {
+    gold_sparql: String,
+    predicted_sparql: Option<String>,
+    pub(crate) f1: f64,
+}
+
+impl Prediction {
+    pub(crate) fn texts(&self) -> [&str; 2] {
+        [&self.gold_sparql, self.predicted_sparql.as_deref().unwrap_or_default()]
+    }
+}
+
+pub(crate) fn predictions(corpus: &Path) -> Result<Vec<Prediction>> {
+    let lines =
+        qc_source::lines(corpus.join("qald10-predictions.json.gz"), &SourceOptions::default())?;
+    let text: String = lines.map(|line| line.map(|(_, text)| text)).collect::<Result<_, _>>()?;
+    Ok(serde_json::from_str(&text)?)
+}
+
 /// `count` items spread evenly over `items`.
 pub(crate) fn spread<T>(items: &[T], count: usize) -> impl Iterator<Item = &T> {
     items.iter().step_by(items.len().div_ceil(count.max(1)).max(1))

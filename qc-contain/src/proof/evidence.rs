@@ -1,6 +1,6 @@
 //! What a proof hands to its caller.
 
-use qc_algebra::Var;
+use qc_algebra::{Prefixes, Query, Term, Var, Writer};
 use qc_graph::Mapping;
 
 /// Why a relation holds.
@@ -21,4 +21,36 @@ pub(crate) enum Evidence {
     None,
     Mappings,
     AllMappings,
+}
+
+/// `mapping`, which sends variables of `from` to terms of `to`, as people read it. With no
+/// prefixes, terms are N-Triples.
+#[doc(hidden)]
+pub fn labelled_pairs(
+    mapping: &Mapping,
+    from: &Query,
+    to: &Query,
+    prefixes: Option<&Prefixes>,
+) -> Vec<(String, String)> {
+    let term = |term: &Term| match (term.as_var(), prefixes) {
+        (Some(var), _) => to.variables.label(var),
+        (None, Some(prefixes)) => {
+            Writer::new(&Default::default()).with_prefixes(prefixes).term(term)
+        }
+        (None, None) => term.to_rdf().map(|term| term.to_string()).unwrap_or_default(),
+    };
+    // What stands for an aggregate has no meaning to the reader.
+    let is_shown = |var| from.select.aggregates().all(|(result, _)| *result != var);
+    let mut pairs: Vec<(String, String)> = Vec::with_capacity(mapping.len());
+    let mut ordered: Vec<_> = mapping.iter().filter(|(var, _)| is_shown(*var)).collect();
+    ordered.sort_by_key(|(var, _)| !from.select.columns.contains(var));
+    for (var, image) in ordered {
+        // A variable hidden in a subquery may share its name with another.
+        let mut label = from.variables.label(var);
+        if pairs.len() < 64 && pairs.iter().any(|(taken, _)| *taken == label) {
+            label = format!("{label}_{}", var.0);
+        }
+        pairs.push((label, term(image)));
+    }
+    pairs
 }

@@ -27,7 +27,7 @@ pub use anchors::Anchor;
 pub(crate) use anchors::{anchors, mentions, shows_data};
 pub use checker::{Checker, Relation};
 pub(crate) use checker::{OpenCases, columns_by_name};
-pub use evidence::Proof;
+pub use evidence::{Proof, labelled_pairs};
 pub(crate) use head::{Head, HeadTest, is_plain_table};
 pub use indexing::{Guard, IndexEntry, Probe, Probes};
 pub(crate) use prover::{NO_COLUMN, OpenCase, close};

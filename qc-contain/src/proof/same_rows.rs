@@ -54,7 +54,7 @@ impl Session<'_> {
         let mut formulas = [left, right].map(|rows| translate(rows.pattern, &rows.setting));
         // A consequence may fix a hidden name, which then tells no copies apart.
         for formula in formulas.iter_mut().filter(|_| self.is_thorough && counts) {
-            formula.branches.retain_mut(|branch| merge_by_consequences(branch));
+            formula.branches.retain_mut(merge_by_consequences);
         }
         self.budget
             .spend(formulas.iter().flat_map(|formula| &formula.branches).map(Branch::size).sum())?;

@@ -8,6 +8,7 @@ mod growth;
 mod http;
 mod lookup;
 pub(crate) mod pairs;
+mod python;
 mod report;
 mod rewrite;
 mod scaling;
@@ -39,6 +40,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("engines", engines::run),
     ("commands", commands::run),
     ("pairs", pairs::run),
+    ("python", python::run),
     ("rewrite", rewrite::run),
     ("solvers", solvers::run),
     ("analyze", analyze::run),

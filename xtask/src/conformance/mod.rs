@@ -1,6 +1,7 @@
 //! `cargo xtask conformance`: labelled pairs, the W3C queries, the dialects, and pairs made from real logs.
 
 mod dialects;
+mod predictions;
 mod real_pairs;
 mod scores;
 
@@ -87,6 +88,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     println!("{}", labelled.table("Right"));
 
     labelled.faults.extend(dialects::run(&options.corpus)?);
+    labelled.faults.extend(predictions::run(&options.corpus)?);
     if options.skip_real_pairs {
         ensure!(labelled.faults.is_empty(), "{}", labelled.faults.join("\n"));
         return Ok(());

@@ -1,0 +1,110 @@
+import os
+from collections.abc import Iterable, Sequence
+from typing import Literal, final
+
+__all__ = [
+    "Catalog",
+    "Match",
+    "ParseError",
+    "Verdict",
+    "__version__",
+    "check",
+    "check_batch",
+    "normalize",
+]
+
+__version__: str
+
+_Relation = Literal["contained", "subsumed", "equivalent", "same"]
+_Dialect = Literal["standard", "virtuoso", "dbpedia", "wikidata"]
+
+class ParseError(ValueError): ...
+
+@final
+class Verdict:
+    @property
+    def verdict(self) -> Literal["holds", "fails", "unknown", "error"]: ...
+    @property
+    def mappings(self) -> list[dict[str, str]] | None: ...
+    @property
+    def counterexample(self) -> str | None: ...
+    @property
+    def side(self) -> Literal["sub", "super"] | None: ...
+    @property
+    def contains(self) -> Literal["sub", "super", "both"] | None: ...
+    @property
+    def reason(self) -> str | None: ...
+    def __bool__(self) -> bool: ...
+
+def check(
+    sub: str,
+    super_: str,
+    relation: _Relation = "contained",
+    rename: bool = False,
+    dialect: _Dialect = "standard",
+    *,
+    schema: str | None = None,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+    budget: int | None = None,
+) -> Verdict: ...
+def check_batch(
+    pairs: Iterable[Sequence[str | None]],
+    relation: _Relation = "contained",
+    rename: bool = False,
+    dialect: _Dialect = "standard",
+    *,
+    schema: str | None = None,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+    budget: int | None = None,
+) -> list[Verdict]: ...
+def normalize(
+    query: str,
+    dialect: _Dialect = "standard",
+    *,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> str: ...
+
+@final
+class Match:
+    @property
+    def key(self) -> str: ...
+    @property
+    def text(self) -> str: ...
+    @property
+    def residual(self) -> list[str] | None: ...
+
+@final
+class Catalog:
+    def __new__(
+        cls,
+        dialect: _Dialect = "standard",
+        *,
+        base: str | None = None,
+        prefixes: dict[str, str] | None = None,
+    ) -> Catalog: ...
+    @staticmethod
+    def open(
+        path: str | os.PathLike[str],
+        dialect: _Dialect = "standard",
+        *,
+        base: str | None = None,
+        prefixes: dict[str, str] | None = None,
+    ) -> Catalog: ...
+    def save(self, path: str | os.PathLike[str]) -> None: ...
+    def put(self, key: str, text: str) -> bool: ...
+    def remove(self, key: str) -> bool: ...
+    def get(self, key: str) -> str | None: ...
+    def keys(self, prefix: str = "") -> list[str]: ...
+    def lookup(
+        self,
+        text: str,
+        match: Literal["pattern", "contains", "answers"] = "pattern",
+        *,
+        schema: str | None = None,
+        budget: int | None = None,
+    ) -> list[Match]: ...
+    def __len__(self) -> int: ...
+    def __contains__(self, key: str, /) -> bool: ...

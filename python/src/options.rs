@@ -1,0 +1,57 @@
+//! Keyword arguments as a parser and a checker.
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use sparql_qc::algebra::{Budget, Dialect};
+use sparql_qc::rdfs::Schema;
+use sparql_qc::{Checker, Parser, Relation};
+use std::collections::BTreeMap;
+use std::fmt::Display;
+
+pyo3::create_exception!(
+    sparql_qc,
+    ParseError,
+    PyValueError,
+    "A text is not a query in its dialect."
+);
+
+pub(crate) type Prefixes = Option<BTreeMap<String, String>>;
+
+pub(crate) fn invalid(cause: impl Display) -> PyErr {
+    PyValueError::new_err(cause.to_string())
+}
+
+pub(crate) fn unparsed(cause: impl Display) -> PyErr {
+    ParseError::new_err(cause.to_string())
+}
+
+pub(crate) fn parser(dialect: &str, base: Option<&str>, prefixes: Prefixes) -> PyResult<Parser> {
+    let mut parser = Parser::new().with_dialect(dialect.parse::<Dialect>().map_err(invalid)?);
+    if let Some(base) = base {
+        parser = parser.with_base(base).map_err(invalid)?;
+    }
+    for (prefix, namespace) in prefixes.into_iter().flatten() {
+        parser = parser.with_prefix(prefix.trim_end_matches(':'), &namespace).map_err(invalid)?;
+    }
+    Ok(parser)
+}
+
+pub(crate) fn checker(schema: Option<&str>, budget: Option<u64>) -> PyResult<Checker> {
+    let checker = Checker::new().with_budget(budget.unwrap_or(Budget::DEFAULT_STEPS));
+    match schema {
+        Some(text) => Ok(checker.with_schema(Schema::parse_any(text, None).map_err(invalid)?)),
+        None => Ok(checker),
+    }
+}
+
+pub(crate) fn relation(name: &str) -> PyResult<Relation> {
+    match name {
+        "contained" => Ok(Relation::Contained),
+        "subsumed" => Ok(Relation::Subsumed),
+        "equivalent" => Ok(Relation::Equivalent),
+        "same" => Ok(Relation::Same),
+        _ => Err(invalid(format!(
+            "relation must be contained, subsumed, equivalent or same, not '{name}'"
+        ))),
+    }
+}

@@ -1,0 +1,145 @@
+import doctest
+import multiprocessing
+import re
+import threading
+from pathlib import Path
+
+import pytest
+
+import sparql_qc
+
+ROOT = Path(__file__).parents[2]
+ONCE = "SELECT DISTINCT ?x { ?x <urn:p> ?y }"
+OFTEN = "SELECT ?x { ?x <urn:p> ?y }"
+NARROW = "SELECT DISTINCT ?x { ?x <urn:p> ?y ; a <urn:A> }"
+
+
+def test_a_proof_has_its_mappings():
+    verdict = sparql_qc.check("ASK { ?x <urn:p> <urn:a> }", "ASK { ?s <urn:p> ?o }")
+    assert verdict
+    assert verdict.mappings == [{"?s": "?x", "?o": "<urn:a>"}]
+    assert (verdict.counterexample, verdict.side, verdict.reason) == (None, None, None)
+    assert repr(verdict) == "Verdict('holds')"
+
+
+def test_a_refutation_has_its_data_and_its_side():
+    assert sparql_qc.check(ONCE, OFTEN, relation="equivalent")
+    verdict = sparql_qc.check(ONCE, OFTEN, relation="same")
+    assert not verdict
+    assert (verdict.verdict, verdict.side, verdict.contains) == ("fails", "super", "both")
+    assert verdict.counterexample.count("<urn:p>") == 2
+    assert repr(verdict) == "Verdict('fails', side='super', counterexample=<2 quads>)"
+    assert sparql_qc.check(OFTEN + " ORDER BY ?x", OFTEN, "same").side is None
+
+
+def test_unknown_has_a_reason():
+    verdict = sparql_qc.check(NARROW, OFTEN, budget=1)
+    assert verdict.verdict == "unknown"
+    assert "budget" in verdict.reason
+    assert "budget" in repr(verdict)
+
+
+def test_options_reach_the_parser_and_the_checker():
+    sub, super_ = "SELECT ?a { ?a :head <d> }", "SELECT ?b { ?b :worksFor ?d }"
+    schema = "<urn:head> <http://www.w3.org/2000/01/rdf-schema#subPropertyOf> <urn:worksFor> ."
+    options = {"rename": True, "base": "http://example.org/", "prefixes": {"": "urn:"}}
+    assert sparql_qc.check(sub, super_, schema=schema, **options)
+    assert sparql_qc.check(sub, super_, **options).verdict == "fails"
+
+
+def test_bad_input_raises_an_error_that_names_the_cause():
+    with pytest.raises(sparql_qc.ParseError, match=r"super: .*wdt"):
+        sparql_qc.check(ONCE, "SELECT ?x { ?x wdt:P31 ?y }")
+    assert issubclass(sparql_qc.ParseError, ValueError)
+    with pytest.raises(ValueError, match="same form"):
+        sparql_qc.check(ONCE, "ASK {}")
+    for option in ("relation", "dialect", "schema"):
+        with pytest.raises(ValueError, match=option):
+            sparql_qc.check(ONCE, ONCE, **{option: "other"})
+    with pytest.raises(sparql_qc.ParseError):
+        sparql_qc.normalize("ASK { FILTER(" + "(" * 100_000)
+    with pytest.raises(ValueError, match="two queries"):
+        sparql_qc.check_batch([ONCE, OFTEN])
+
+
+def test_a_batch_keeps_its_order_and_goes_on_past_errors():
+    predictions = [f"```sparql\n{ONCE}\n```", NARROW, "", None, float("nan"), "SELECT {", "ASK {}"]
+    verdicts = sparql_qc.check_batch(((ONCE, text) for text in predictions * 100), "same")
+    assert [each.verdict for each in verdicts] == (["holds", "fails"] + ["error"] * 5) * 100
+    assert verdicts[1].contains == "sub"
+    assert all(each.reason for each in verdicts[2:7])
+
+
+def count_proofs(_):
+    return sum(map(bool, sparql_qc.check_batch([(NARROW, ONCE)] * 4)))
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_batch_runs_in_a_forked_process_too():
+    assert count_proofs(0) == 4
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.map_async(count_proofs, [0]).get(timeout=60) == [4]
+
+
+def test_the_normal_form_is_the_same_query():
+    text = "SELECT ?s { ?s ?p ?o FILTER(?p = <urn:knows>) }"
+    normal = sparql_qc.normalize(text)
+    assert "?s <urn:knows> ?o" in normal
+    assert sparql_qc.check(text, normal, "same")
+
+
+def test_a_catalog_is_searched_saved_and_opened(tmp_path):
+    catalog = sparql_qc.Catalog()
+    assert not catalog.put("all", "SELECT * { ?s <urn:p> ?o }")
+    catalog.put("other", "SELECT * { ?s <urn:q> ?o }")
+    catalog.save(tmp_path / "views.qc")
+    assert catalog.remove("other")
+    assert "other" not in catalog
+
+    opened = sparql_qc.Catalog.open(str(tmp_path / "views.qc"))
+    assert (opened.keys(), repr(opened)) == (["all", "other"], "Catalog(<2 views>)")
+    [match] = opened.lookup("SELECT ?o { <urn:a> <urn:p> ?o }", match="answers")
+    assert (match.key, match.text) == ("all", opened.get("all"))
+    assert match.residual == ["FILTER(sameTerm(?s, <urn:a>))", "PROJECT ?o"]
+    assert repr(opened.lookup(NARROW)) == "[Match(key='all')]"
+
+
+def test_a_catalog_names_what_it_cannot_read(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        sparql_qc.Catalog.open(tmp_path / "missing.qc")
+    (tmp_path / "text.qc").write_text("no index")
+    with pytest.raises(ValueError, match=r"text\.qc"):
+        sparql_qc.Catalog.open(tmp_path / "text.qc")
+    with pytest.raises(sparql_qc.ParseError):
+        sparql_qc.Catalog().put("key", "SELECT")
+
+
+def test_threads_share_a_catalog():
+    catalog, found = sparql_qc.Catalog(dialect="wikidata"), []
+
+    def work(name):
+        for at in range(50):
+            text = f"ASK {{ ?x wdt:P{name} wd:Q{at} }}"
+            catalog.put(f"{name}/{at}", text)
+            found.append([match.key for match in catalog.lookup(text)] == [f"{name}/{at}"])
+
+    threads = [threading.Thread(target=work, args=(name,)) for name in range(4)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert found == [True] * 200
+
+
+@pytest.mark.parametrize("page", ["README.md", "python/README.md", "docs/scoring.md"])
+def test_the_manual_runs(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    text = (ROOT / page).read_text(encoding="utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+    assert capsys.readouterr().out in text
+
+
+def test_the_example_in_the_package_runs():
+    assert doctest.testmod(sparql_qc) == (0, 2)
