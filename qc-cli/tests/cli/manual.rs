@@ -21,10 +21,8 @@ fn run_transcripts(page: &str) -> usize {
     let mut count = 0;
     for transcript in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
         let (command, expected) = transcript.split_once('\n').unwrap();
-        let arguments = command
-            .strip_prefix("qc ")
-            .or(command.strip_prefix("cargo run --release -- "))
-            .unwrap();
+        let arguments =
+            command.strip_prefix("qc ").or(command.strip_prefix("cargo run -- ")).unwrap();
         let run = qc(root, &words(arguments), "");
         assert_eq!((run.output + &run.errors).trim_end(), expected.trim_end(), "{page}: {command}");
         count += 1;
