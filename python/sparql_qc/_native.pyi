@@ -1,6 +1,6 @@
 import os
 from collections.abc import Iterable, Sequence
-from typing import Literal, final
+from typing import Literal, TypeAlias, final
 
 __all__ = [
     "Catalog",
@@ -15,8 +15,8 @@ __all__ = [
 
 __version__: str
 
-_Relation = Literal["contained", "subsumed", "equivalent", "same"]
-_Dialect = Literal["standard", "virtuoso", "dbpedia", "wikidata"]
+_Relation: TypeAlias = Literal["contained", "subsumed", "equivalent", "same"]
+_Dialect: TypeAlias = Literal["standard", "virtuoso", "dbpedia", "wikidata"]
 
 class ParseError(ValueError): ...
 

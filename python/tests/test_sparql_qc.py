@@ -5,7 +5,6 @@ import threading
 from pathlib import Path
 
 import pytest
-
 import sparql_qc
 
 ROOT = Path(__file__).parents[2]
@@ -137,7 +136,7 @@ def test_the_manual_runs(page, monkeypatch, capsys):
     text = (ROOT / page).read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     assert blocks
-    exec("\n".join(blocks), {})
+    exec("\n".join(blocks), {})  # noqa: S102
     assert capsys.readouterr().out in text
 
 
