@@ -197,7 +197,7 @@ pub(crate) fn check_batch(
     let mut verdicts = Vec::with_capacity(texts.len());
     for chunk in texts.chunks(CHUNK * pool.current_num_threads()) {
         let each = chunk.par_iter().map(|pair| Verdict(caught(|| decide(pair)).flatten()));
-        unlocked(py, || Ok(pool.install(|| verdicts.par_extend(each))))?;
+        verdicts.extend(unlocked(py, || Ok(pool.install(|| each.collect::<Vec<_>>())))?);
         py.check_signals()?;
     }
     Ok(verdicts)

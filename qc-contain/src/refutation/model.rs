@@ -121,7 +121,7 @@ impl<'a> Modeller<'a> {
                 let twins = originals.iter().flat_map(|original| {
                     let twins = values::variations(original, 1).into_iter().take(2);
                     twins
-                        .chain(values::as_another_type(original).filter(|_| plan == rich))
+                        .chain(values::as_another_type(original).filter(|_| !is_plain))
                         .map(|twin| ((*original).clone(), twin))
                 });
                 if found.iter().all(|known| known.data != data) {
