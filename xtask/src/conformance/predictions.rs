@@ -3,7 +3,7 @@
 use super::scores::{Outcome, decide};
 use crate::corpus::{Pair, predictions};
 use anyhow::Result;
-use qc_algebra::{Dialect, Node, Parser};
+use qc_algebra::{Dialect, Expr, Function, Node, Parser};
 use qc_contain::{Answer, Checker, Prepared, Relation, Verdict};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -25,7 +25,8 @@ fn cells(answer: &Answer) -> Vec<Vec<String>> {
 /// Whether spareval alone confirms a `fails`. It has no label service, so that one is ours.
 fn replays(verdict: &Verdict, pair: &[Prepared; 2]) -> Result<bool> {
     let Verdict::Fails(Some(data)) = verdict else { return Ok(true) };
-    if pair.iter().any(|side| Node::Select(&side.query().select).dialect_part().is_some()) {
+    let is_label = |node| matches!(node, Node::Expr(Expr::Call(Function::Opaque(_), _)));
+    if pair.iter().any(|side| Node::Select(&side.query().select).any(is_label)) {
         return Ok(data.answers(&pair[0], &pair[1]).is_some_and(|[a, b]| cells(&a) != cells(&b)));
     }
     let [sub, sup] = pair.each_ref().map(|side| side.query().to_string());
