@@ -83,7 +83,7 @@ impl Lookup {
         Self { checker, confirmer, verdicts: Arc::default(), ..self }
     }
 
-    /// The mappings of a [view](Match::view) that these options matched with `query`. They are
+    /// The mappings of a [view](crate::Match::view) that these options matched with `query`. They are
     /// worked out on demand, since many callers want only the keys.
     pub fn proof(&self, query: &Prepared, view: &Prepared) -> Option<Proof> {
         self.prove(&self.checker, query, view).ok()?
