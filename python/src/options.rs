@@ -45,13 +45,7 @@ pub(crate) fn checker(schema: Option<&str>, budget: Option<u64>) -> PyResult<Che
 }
 
 pub(crate) fn relation(name: &str) -> PyResult<Relation> {
-    match name {
-        "contained" => Ok(Relation::Contained),
-        "subsumed" => Ok(Relation::Subsumed),
-        "equivalent" => Ok(Relation::Equivalent),
-        "same" => Ok(Relation::Same),
-        _ => Err(invalid(format!(
-            "relation must be contained, subsumed, equivalent or same, not '{name}'"
-        ))),
-    }
+    Relation::named(name).ok_or_else(|| {
+        invalid(format!("relation must be contained, subsumed, equivalent or same, not '{name}'"))
+    })
 }

@@ -50,7 +50,7 @@ def test_bad_input_raises_an_error_that_names_the_cause():
     with pytest.raises(sparql_qc.ParseError, match=r"super: .*wdt"):
         sparql_qc.check(ONCE, "SELECT ?x { ?x wdt:P31 ?y }")
     assert issubclass(sparql_qc.ParseError, ValueError)
-    with pytest.raises(ValueError, match="same form"):
+    with pytest.raises(ValueError, match="same form$"):
         sparql_qc.check(ONCE, "ASK {}")
     for option in ("relation", "dialect", "schema"):
         with pytest.raises(ValueError, match=option):

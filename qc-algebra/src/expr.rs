@@ -2,6 +2,16 @@ use crate::{Expr, Function, Term, Var};
 use oxrdf::{Literal, vocab::xsd};
 
 impl Expr {
+    /// Whether this calls a function that gives only integers.
+    #[doc(hidden)]
+    pub fn is_integer_or_error(&self) -> bool {
+        use Function::{Custom, Day, Hours, Minutes, Month, StrLen, Year};
+        match self {
+            Self::Call(Custom(cast), _) => **cast == oxrdf::vocab::xsd::INTEGER,
+            other => matches!(other, Self::Call(StrLen | Year | Month | Day | Hours | Minutes, _)),
+        }
+    }
+
     /// A call of `function`.
     pub fn call(function: Function, arguments: impl IntoIterator<Item = Self>) -> Self {
         Self::Call(function, arguments.into_iter().collect())

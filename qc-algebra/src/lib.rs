@@ -52,7 +52,11 @@ pub use syntax::{
 };
 #[doc(hidden)]
 pub use syntax::{Extension, Syntax};
+#[doc(hidden)]
+pub use term::is_xsd;
 pub use term::{Quad, Term, Var, Variables};
 pub use visit::Node;
+#[doc(hidden)]
+pub use visit::NodeMut;
 pub use write::Writer;
 pub use {oxrdf, spargebra};

@@ -1,4 +1,4 @@
-use oxrdf::{Literal, NamedNode, vocab::xsd};
+use oxrdf::{Literal, NamedNode, NamedNodeRef, vocab::xsd};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -183,6 +183,11 @@ impl From<Literal> for Term {
     fn from(literal: Literal) -> Self {
         Self::Literal(Arc::new(literal))
     }
+}
+
+/// Whether `iri` is in the namespace of XML Schema.
+pub fn is_xsd(iri: NamedNodeRef<'_>) -> bool {
+    iri.as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
 }
 
 /// A triple pattern and the graph that it is matched in.

@@ -137,6 +137,45 @@ fn walk_values<'a>(values: &'a Values, visit: &mut impl FnMut(Node<'a>)) {
     values.rows.iter().flatten().flatten().for_each(|term| visit(term.into()));
 }
 
+/// Something that a walk can change.
+#[derive(Debug)]
+pub enum NodeMut<'a> {
+    /// A query or a subquery.
+    Select(&'a mut Select),
+    /// A pattern.
+    Pattern(&'a mut Pattern),
+    /// An expression.
+    Expr(&'a mut Expr),
+}
+
+impl NodeMut<'_> {
+    /// Calls `visit` with everything below this node, and then with the node itself.
+    pub fn walk(mut self, visit: &mut impl FnMut(NodeMut)) {
+        let mut enter = |node: NodeMut| node.walk(visit);
+        match &mut self {
+            Self::Select(select) => {
+                enter(NodeMut::Pattern(&mut select.pattern));
+                select.expressions_mut().map(NodeMut::Expr).for_each(enter);
+            }
+            Self::Pattern(Pattern::Select(select)) => enter(NodeMut::Select(select)),
+            Self::Pattern(pattern) => {
+                pattern.children_mut().into_iter().map(NodeMut::Pattern).for_each(&mut enter);
+                if let Pattern::Sequence(_, steps) = pattern {
+                    steps
+                        .iter_mut()
+                        .flat_map(Step::expressions_mut)
+                        .map(NodeMut::Expr)
+                        .for_each(enter);
+                }
+            }
+            Self::Expr(Expr::Call(_, list)) => list.iter_mut().map(NodeMut::Expr).for_each(enter),
+            Self::Expr(Expr::Exists(pattern)) => enter(NodeMut::Pattern(pattern)),
+            Self::Expr(Expr::Term(_)) => {}
+        }
+        visit(self);
+    }
+}
+
 impl Query {
     /// Whether the result depends on the data alone: no `SERVICE` and no volatile function.
     pub fn is_deterministic(&self) -> bool {

@@ -1,9 +1,9 @@
 //! The literals that an evaluator may not treat as the standard does.
 
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, Term};
+use oxrdf::Term;
 use qc_algebra::filter::order;
-use qc_algebra::{Expr, Form, Function, Node, Quad, Query};
+use qc_algebra::{Expr, Form, Function, Node, Quad, Query, is_xsd};
 use spareval::ExpressionTerm;
 
 /// Whether spareval, which works on values, would spell `term` otherwise.
@@ -28,7 +28,7 @@ pub fn is_misread(term: &Term) -> bool {
         ExpressionTerm::DoubleLiteral(number) => is_misspelled(number.into()),
         // It gives up on many digits and on padding. Engines that have more room do not.
         ExpressionTerm::OtherTypedLiteral { .. } => {
-            is_xsd(literal)
+            is_xsd(literal.datatype())
                 && (text.trim() != text
                     || text.starts_with(|first: char| {
                         first.is_ascii_digit() || "+-.P".contains(first)
@@ -36,10 +36,6 @@ pub fn is_misread(term: &Term) -> bool {
         }
         _ => false,
     }
-}
-
-pub(crate) fn is_xsd(literal: &Literal) -> bool {
-    literal.datatype().as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
 }
 
 /// Whether every engine puts two different terms in the same order. Those with one value tie on

@@ -64,7 +64,7 @@ fn is_built_in_datatype(class: &oxrdf::Term) -> bool {
         (OWL, &["real", "rational"]),
         ("http://www.opengis.net/ont/geosparql#", &["wktLiteral", "gmlLiteral"]),
     ];
-    class.as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
+    qc_algebra::is_xsd(class.as_ref())
         || names.iter().any(|(namespace, locals)| {
             class.as_str().strip_prefix(namespace).is_some_and(|local| locals.contains(&local))
         })

@@ -63,13 +63,10 @@ pub(crate) struct Pair {
 
 impl Pair {
     fn relation(&self) -> Result<Relation> {
-        Ok(match self.relation.as_str() {
-            "" | "contained" => Relation::Contained,
-            "subsumed" => Relation::Subsumed,
-            "equivalent" => Relation::Equivalent,
-            "same" => Relation::Same,
-            other => anyhow::bail!("there is no relation `{other}`"),
-        })
+        match self.relation.as_str() {
+            "" => Ok(Relation::default()),
+            name => Relation::named(name).with_context(|| format!("there is no relation `{name}`")),
+        }
     }
 
     pub(crate) fn case(&self) -> Result<Case> {

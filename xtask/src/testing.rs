@@ -3,7 +3,7 @@
 
 #[path = "../../qc-contain/tests/contain/datasets.rs"]
 pub(crate) mod datasets;
-#[path = "../../qc-contain/tests/contain/grammar.rs"]
+#[path = "../../qc-contain/tests/contain/grammar/mod.rs"]
 pub(crate) mod grammar;
 #[path = "../../qc-contain/tests/contain/reference.rs"]
 pub(crate) mod reference;

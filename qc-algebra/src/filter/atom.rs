@@ -105,13 +105,8 @@ impl<'a> Unary<'a> {
     ///
     /// Sound only for a function that gives integers, since none lies between the two bounds.
     pub(super) fn shifted(&self) -> Option<Self> {
-        use Function::{Custom, Day, Hours, Minutes, Month, StrLen, Year};
         let Test::Compare(comparison, Value::Number(Number::Integer(bound))) = self.test else {
             return None;
-        };
-        let is_whole = match self.subject {
-            Expr::Call(Custom(cast), _) => **cast == oxrdf::vocab::xsd::INTEGER,
-            other => matches!(other, Expr::Call(StrLen | Year | Month | Day | Hours | Minutes, _)),
         };
         let comparison = match comparison {
             Comparison::Above(true) => Comparison::Above(false),
@@ -119,7 +114,8 @@ impl<'a> Unary<'a> {
             _ => return None,
         };
         let test = Test::Compare(comparison, Value::Number(Number::Integer(bound.checked_add(1)?)));
-        (is_whole && self.facet == Facet::Itself).then_some(Self { test, ..*self })
+        (self.subject.is_integer_or_error() && self.facet == Facet::Itself)
+            .then_some(Self { test, ..*self })
     }
 
     fn on(operand: &'a Expr, test: Test<'a>) -> Option<Self> {

@@ -6,7 +6,7 @@
 use super::Outcomes;
 use super::text::{self, TextTest};
 use super::value::{Number, Value, is_numeric};
-use crate::{Expr, Function, Term};
+use crate::{Expr, Function, Term, is_xsd};
 use oxrdf::{Literal, NamedNode, vocab::xsd};
 use oxsdatatypes::Integer;
 
@@ -258,7 +258,7 @@ fn apply(function: &Function, arguments: &[Evaluation]) -> Result<Evaluation, Ev
             {
                 Unknown
             }
-            (_, Value::Opaque(literal)) if is_xsd(literal) => Unknown,
+            (_, Value::Opaque(literal)) if is_xsd(literal.datatype()) => Unknown,
             (datatype, _) => Evaluation::Term(NamedNode::from(datatype).into()),
         },
         (Function::LangMatches, [range]) => match (first.text()?, range.text()?) {
@@ -348,10 +348,6 @@ fn spelled_like(operand: &Evaluation, result: Number) -> Evaluation {
     }
 }
 
-fn is_xsd(literal: &Literal) -> bool {
-    literal.datatype().as_str().starts_with("http://www.w3.org/2001/XMLSchema#")
-}
-
 /// Whether `STR` gives the same on an engine that rebuilds lexical forms from values.
 fn is_canonical(constant: &Evaluation) -> bool {
     let Evaluation::Term(term) = constant else { return false };
@@ -360,7 +356,7 @@ fn is_canonical(constant: &Evaluation) -> bool {
         Some(Value::Iri(_) | Value::String(_) | Value::Tagged(..)) => true,
         Some(Value::Number(Number::Integer(n))) => Integer::to_string(&n) == text,
         Some(Value::Boolean(value)) => value.to_string() == text,
-        Some(Value::Opaque(literal)) => !is_xsd(literal),
+        Some(Value::Opaque(literal)) => !is_xsd(literal.datatype()),
         _ => false,
     }
 }

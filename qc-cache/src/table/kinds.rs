@@ -57,9 +57,7 @@ impl Kinds {
             (_, xsd::BOOLEAN) => Self::BOOLEAN | Self::OTHER_VALUE,
             (_, xsd::DATE) if text.len() == 10 && text.split('-').all(is_digits) => Self::DATE,
             (_, xsd::FLOAT | xsd::DOUBLE) => Self::FLOAT,
-            (_, other) if other.as_str().starts_with("http://www.w3.org/2001/XMLSchema#") => {
-                Self::OTHER_VALUE
-            }
+            (_, other) if qc_algebra::is_xsd(other) => Self::OTHER_VALUE,
             _ => Self::UNKNOWN_TYPE,
         }
     }

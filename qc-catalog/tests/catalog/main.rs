@@ -3,7 +3,7 @@
 mod engines;
 mod file;
 #[allow(dead_code, reason = "shared with the tests of qc-contain")]
-#[path = "../../../qc-contain/tests/contain/grammar.rs"]
+#[path = "../../../qc-contain/tests/contain/grammar/mod.rs"]
 mod grammar;
 mod short_cuts;
 

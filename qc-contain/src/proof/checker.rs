@@ -28,6 +28,18 @@ pub enum Relation {
 }
 
 impl Relation {
+    /// The relation with this name in lower case.
+    #[doc(hidden)]
+    pub fn named(name: &str) -> Option<Self> {
+        match name {
+            "contained" => Some(Self::Contained),
+            "subsumed" => Some(Self::Subsumed),
+            "equivalent" => Some(Self::Equivalent),
+            "same" => Some(Self::Same),
+            _ => None,
+        }
+    }
+
     /// Whether the right query may have no result that the left one lacks, too.
     pub(crate) const fn is_mutual(self) -> bool {
         matches!(self, Self::Equivalent | Self::Same)

@@ -3,7 +3,7 @@
 //! The filter solver compares tests of one subject. These rules carry a test over to another
 //! subject, such as from `?d` to `YEAR(?d)`.
 
-use super::spelling::{as_text, is_whole, text};
+use super::spelling::{as_text, text};
 use crate::form::Branch;
 use oxsdatatypes::{Date, DateTime, DayTimeDuration, TimezoneOffset};
 use qc_algebra::filter::order;
@@ -305,7 +305,7 @@ fn each_between(first: &Expr, second: &Expr) -> Option<Expr> {
         _ => return None,
     };
     let is = |value: i32| Expr::call(Function::Equal, [subject.clone(), integer(value.into())]);
-    (is_whole(subject) && (1..=24).contains(&high.checked_sub(low)?))
+    (subject.is_integer_or_error() && (1..=24).contains(&high.checked_sub(low)?))
         .then(|| Expr::any((low..=high).map(is)))
 }
 

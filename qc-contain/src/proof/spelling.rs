@@ -71,18 +71,9 @@ fn changes_nothing(function: &Function, inner: &Expr) -> bool {
         F::Custom(cast) if !function.is_extension() => {
             given == function
                 || (**cast == xsd::STRING && is_text)
-                || (**cast == xsd::INTEGER && is_whole(inner))
+                || (**cast == xsd::INTEGER && inner.is_integer_or_error())
         }
         _ => false,
-    }
-}
-
-/// Whether `expr` is an `xsd:integer`, unless it is an error.
-pub(super) fn is_whole(expr: &Expr) -> bool {
-    use Function::{Custom, Day, Hours, Minutes, Month, StrLen, Year};
-    match expr {
-        Expr::Call(Custom(cast), _) => **cast == xsd::INTEGER,
-        other => matches!(other, Expr::Call(StrLen | Year | Month | Day | Hours | Minutes, _)),
     }
 }
 

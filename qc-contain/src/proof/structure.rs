@@ -4,7 +4,7 @@
 use super::evidence::Proof;
 use super::renaming::Columns;
 use ahash::AHashMap;
-use qc_algebra::{Expr, Form, Node, Pattern, Query, Select, Step, Term, Var};
+use qc_algebra::{Expr, Form, Node, NodeMut, Pattern, Query, Step, Term, Var};
 use smallvec::SmallVec;
 
 /// A query with its variables numbered as they occur, and its outermost filters set aside.
@@ -30,7 +30,7 @@ impl Canonical {
         query.select.pattern = first.then(steps);
         let mut numbers = AHashMap::new();
         query.rename(&mut |var| renumber(&mut numbers, var));
-        sort_columns(&mut query.select);
+        sort_columns(NodeMut::Select(&mut query.select));
         for filter in &mut filters {
             // Variables that only this filter has are numbered after the query's own.
             let mut own = AHashMap::new();
@@ -40,36 +40,19 @@ impl Canonical {
                     .copied()
                     .unwrap_or_else(|| Var::at(numbers.len() + renumber(&mut own, var).index()))
             });
-            sort_columns_under(filter);
+            sort_columns(NodeMut::Expr(filter));
         }
         Self { query, numbers, filters }
     }
 }
 
 /// `SELECT *` lists its columns by name, so their order changes with the names.
-fn sort_columns(select: &mut Select) {
-    select.columns.sort_unstable();
-    select.expressions_mut().for_each(sort_columns_under);
-    sort_columns_in(&mut select.pattern);
-}
-
-fn sort_columns_in(pattern: &mut Pattern) {
-    match pattern {
-        Pattern::Select(select) => return sort_columns(select),
-        Pattern::Sequence(_, steps) => {
-            steps.iter_mut().flat_map(Step::expressions_mut).for_each(sort_columns_under);
+fn sort_columns(root: NodeMut) {
+    root.walk(&mut |node| {
+        if let NodeMut::Select(select) = node {
+            select.columns.sort_unstable();
         }
-        _ => {}
-    }
-    pattern.children_mut().into_iter().for_each(sort_columns_in);
-}
-
-fn sort_columns_under(expr: &mut Expr) {
-    match expr {
-        Expr::Exists(pattern) => sort_columns_in(pattern),
-        Expr::Call(_, arguments) => arguments.iter_mut().for_each(sort_columns_under),
-        _ => {}
-    }
+    });
 }
 
 /// A quick test that two patterns must pass: each constant of `sup` comes in `sub` too, in order

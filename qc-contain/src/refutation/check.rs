@@ -41,13 +41,15 @@ impl Checker {
     /// Which query is proven to have every result of the other, as sets. For a pair that differs,
     /// this tells one that is too broad from one that is too narrow.
     pub fn container(&self, sub: &Prepared, sup: &Prepared) -> Option<Container> {
+        if turns_on_case([sub.query(), sup.query()]) {
+            return None;
+        }
         let checker = self.clone().with_relation(Relation::Contained).without_mappings();
         let is_within = |own, other| {
             matches!(checker.prove(own, other), Ok(Some(_)))
                 || checker.prove_in_plain_words(own, other).is_some()
         };
         match (is_within(sub, sup), is_within(sup, sub)) {
-            _ if turns_on_case([sub.query(), sup.query()]) => None,
             (true, true) => Some(Container::Both),
             (true, false) => Some(Container::Super),
             (false, true) => Some(Container::Sub),

@@ -133,6 +133,6 @@ pub enum Reason {
 #[non_exhaustive]
 pub enum CheckError {
     /// The queries return different kinds of thing.
-    #[error("cannot compare {0} with {1}: the two queries must have the same formula")]
+    #[error("cannot compare {0} with {1}: the two queries must have the same form")]
     DifferentForms(&'static str, &'static str),
 }

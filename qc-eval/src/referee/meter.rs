@@ -1,11 +1,12 @@
 //! The functions that the strict evaluation is given. They count its rows, and raise a doubt when a
 //! value comes up that spareval treats otherwise than the standard, or that engines differ on.
 
-use crate::literals::{are_ordered, is_misread, is_respelled, is_xsd};
+use crate::literals::{are_ordered, is_misread, is_respelled};
 use ahash::AHashMap;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Term};
 use qc_algebra::filter::{Evaluation, Kinds, evaluate, simplify};
+use qc_algebra::is_xsd;
 use qc_algebra::{Expr, Function};
 use spareval::{ExpressionTerm, QueryEvaluator};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -214,7 +215,7 @@ impl Meter {
         let is_float = matches!(datatype, xsd::FLOAT | xsd::DOUBLE);
         let digits = text.bytes().filter(u8::is_ascii_digit).count();
         // spareval computes with dates and durations, which the standard leaves to extensions.
-        let is_temporal = is_xsd(literal)
+        let is_temporal = is_xsd(literal.datatype())
             && ["date", "time", "duration", "#g"]
                 .iter()
                 .any(|part| datatype.as_str().to_ascii_lowercase().contains(part));
@@ -223,7 +224,7 @@ impl Meter {
             // language, and for an ill-typed or very large number.
             Supplied::Truth => match ExpressionTerm::from(Term::from(literal.clone())) {
                 ExpressionTerm::LangStringLiteral { .. } => true,
-                ExpressionTerm::OtherTypedLiteral { .. } => is_xsd(literal),
+                ExpressionTerm::OtherTypedLiteral { .. } => is_xsd(literal.datatype()),
                 _ => false,
             },
             Supplied::Operand | Supplied::Dividend | Supplied::Divisor => {

@@ -1,30 +1,17 @@
 //! One spelling for a choice between values.
 
-use qc_algebra::{Expr, Function, Pattern, Select, Step};
+use qc_algebra::{Expr, Function, NodeMut, Select};
 
 pub(super) fn respell(select: &mut Select) {
-    select.expressions_mut().for_each(in_expr);
-    in_pattern(&mut select.pattern);
-}
-
-fn in_pattern(pattern: &mut Pattern) {
-    match pattern {
-        Pattern::Select(select) => return respell(select),
-        Pattern::Sequence(_, steps) => {
-            steps.iter_mut().flat_map(Step::expressions_mut).for_each(in_expr)
+    NodeMut::Select(select).walk(&mut |node| {
+        if let NodeMut::Expr(expr) = node {
+            respell_call(expr);
         }
-        _ => {}
-    }
-    pattern.children_mut().into_iter().for_each(in_pattern);
+    });
 }
 
-fn in_expr(expr: &mut Expr) {
-    let (function, arguments) = match expr {
-        Expr::Call(function, arguments) => (function, arguments),
-        Expr::Exists(pattern) => return in_pattern(pattern),
-        _ => return,
-    };
-    arguments.iter_mut().for_each(in_expr);
+fn respell_call(expr: &mut Expr) {
+    let Expr::Call(function, arguments) = expr else { return };
     // `!` keeps an error and swaps the other two outcomes.
     while let (Function::If, [test, then, otherwise]) = (&*function, &mut arguments[..])
         && let Some([inner]) = test.arguments_of(&Function::Not)
