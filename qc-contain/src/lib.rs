@@ -33,6 +33,7 @@
 //!
 //! Where there is neither a proof nor a counterexample, the [`Verdict`] gives the [`Reason`].
 
+mod conjunction;
 mod form;
 mod proof;
 mod refutation;

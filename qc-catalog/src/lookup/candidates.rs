@@ -44,8 +44,12 @@ impl Catalog {
                 _ => self.walk(probe, screen.as_ref(), lookup, &mut found).is_ok(),
             };
             if let Some(screen) = &screen {
-                let outline = |view| self.store.compiled(view).map(|compiled| &compiled.outline);
-                found.retain(|member| outline(member.view).is_none_or(|own| screen.passes(own)));
+                found.retain_mut(|member| {
+                    let compiled = self.store.compiled(member.view);
+                    let matches = compiled.and_then(|compiled| screen.decide(&compiled.outline));
+                    member.is_whole |= matches == Some(true);
+                    matches != Some(false)
+                });
             }
             // The members of each group come sorted, and this sort merges such runs.
             found.sort_by_key(|member| member.view);

@@ -106,6 +106,61 @@ fn short_cuts_equal_the_scan_on_templates() {
     }
 }
 
+/// A few triple patterns over so few terms that views often map into queries in several ways.
+fn conjunction(rng: &mut Rng) -> String {
+    let pick = |rng: &mut Rng, choices: &[&'static str]| choices[rng.usize(..choices.len())];
+    let node = |rng: &mut Rng| pick(rng, &["?x", "?x", "?x", "?y", "?y", "?z", ":a", "[]"]);
+    let triple = |_| {
+        let predicate = pick(rng, &[":p", ":p", ":p", ":p", ":p", ":q", "?z"]);
+        format!("{} {predicate} {} . ", node(rng), node(rng))
+    };
+    let triples: Vec<String> = (0..3).map(triple).collect();
+    let triples = triples[..rng.usize(1..=3)].concat();
+    let more = [
+        "FILTER(?x != ?y)",
+        "FILTER(?y = :a)",
+        "FILTER(?y = :a || ?x = :a)",
+        "FILTER(sameTerm(?x, ?y))",
+        "FILTER EXISTS { ?x :p ?w }",
+        "FILTER NOT EXISTS { ?x :q ?y }",
+        "OPTIONAL { ?x :p ?w }",
+        "?y :p* ?w",
+        "?w :p+ ?x",
+        "BIND(?x AS ?w)",
+        "BIND(:a AS ?w)",
+        "GRAPH ?w { ?x :p ?y }",
+        "{ SELECT DISTINCT ?x { ?x :p ?y } }",
+    ];
+    let more = if rng.bool() { pick(rng, &more) } else { "" };
+    let columns = pick(rng, &["*", "*", "?x", "?y", "?x ?y", "?y ?z", "?x ?w"]);
+    let duplicates = pick(rng, &["", "", "", "DISTINCT", "DISTINCT", "REDUCED"]);
+    let from = if rng.u8(..12) == 0 { "FROM :a" } else { "" };
+    let slice = if rng.u8(..6) == 0 { pick(rng, &["LIMIT 1", "ORDER BY ?x LIMIT 5"]) } else { "" };
+    format!("{PROLOGUE}SELECT {duplicates} {columns} {from} {{ {triples} {more} }} {slice}")
+}
+
+#[test]
+fn coded_mappings_equal_the_scan() {
+    for seed in seeds(3) {
+        let [matches, candidates, proofs] = compare_with_the_scan(seed, 300, conjunction);
+        assert!(matches > 100 && proofs < candidates, "{matches} {candidates} {proofs}");
+    }
+}
+
+#[test]
+fn a_plain_view_is_decided_without_a_proof() {
+    let mut catalog = Catalog::new();
+    for (key, view) in [("subjects", "?s { ?s :p ?o }"), ("objects", "?o { ?s :p ?o }")] {
+        catalog.put(key, &format!("{PROLOGUE}SELECT {view}")).unwrap();
+    }
+    let query = Query::parse(&format!("{PROLOGUE}SELECT ?x {{ ?x :p ?y, :a }}")).unwrap().into();
+    for (matching, keys) in [(Matching::Contains, &["subjects"][..]), (Matching::Answers, &[])] {
+        let found = catalog.lookup(&query, &Lookup::new().with_matching(matching));
+        assert_eq!(found.matches.iter().map(|found| found.key()).collect::<Vec<_>>(), keys);
+        assert_eq!(found.proofs, 0);
+    }
+}
+
 #[test]
 fn remembered_verdicts_equal_the_scan_on_all_of_sparql_with_its_iris_swapped() {
     let mut spared = 0;

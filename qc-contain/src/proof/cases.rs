@@ -188,5 +188,6 @@ pub(crate) fn some_case<'a>(
         wants_all_mappings: false,
         open: None,
     };
-    Ok(prover.open_case(facts.clone().into_test())?.map(std::borrow::Cow::Owned))
+    let mandatory = Branch { optionals: Vec::new(), ..facts.clone() };
+    Ok(prover.open_case(mandatory)?.map(std::borrow::Cow::Owned))
 }

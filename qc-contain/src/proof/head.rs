@@ -24,6 +24,7 @@ pub(crate) struct HeadTest {
 }
 
 const ANY_WINDOW: [u64; 2] = [0, u64::MAX];
+const NO_WINDOW: [u64; 2] = [u64::MAX, 0];
 
 /// How many columns of `query` the branch always binds, and how many it may bind.
 fn widths(query: &Prepared, branch: &Branch) -> [u32; 2] {
@@ -56,6 +57,11 @@ impl Head {
 }
 
 impl HeadTest {
+    /// Whether the view must have the query's very rows, as a slice must to hold another.
+    pub(crate) fn needs_equal_rows(&self, view: &Head) -> bool {
+        view.window != ANY_WINDOW && self.window != NO_WINDOW
+    }
+
     /// `probes` are those of the query's result, so each of their branches has a row.
     pub(crate) fn of(query: &Prepared, probes: &[Probe]) -> Self {
         let each = probes.iter().filter(|_| is_plain_table(query));
@@ -68,11 +74,7 @@ impl HeadTest {
                 [narrow.min(at_most), wide.max(always)]
             }),
             // A subquery's slice may be the view's, and a group's one row may never come.
-            window: if slices_inside || !is_plain_table(query) {
-                [u64::MAX, 0]
-            } else {
-                window(query)
-            },
+            window: if slices_inside || !is_plain_table(query) { NO_WINDOW } else { window(query) },
         }
     }
 

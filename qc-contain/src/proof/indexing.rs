@@ -49,7 +49,7 @@ pub enum Probes<'a> {
 /// One case of one branch of a query.
 #[derive(Clone, Debug)]
 pub struct Probe<'a> {
-    case: Cow<'a, Branch>,
+    pub(crate) case: Cow<'a, Branch>,
     /// The branch that it is a case of.
     pub(crate) branch: &'a Branch,
     may_prove: bool,
