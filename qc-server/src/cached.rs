@@ -84,7 +84,7 @@ impl<'b> Lookup<'_, 'b> {
         }
         self.exchange.status = EXACT;
         let wants_gzip = self.wants_gzip();
-        let (headers, age) = (document.headers.clone(), (receipt.age(), receipt.is_fresh()));
+        let (headers, age) = (document.headers(), (receipt.age(), receipt.is_fresh()));
         let send = |headers| Ok(document.response(headers, wants_gzip, receipt));
         Some(self.send(headers, age, send).await)
     }

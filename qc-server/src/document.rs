@@ -63,6 +63,13 @@ impl Document {
         Some((Self::new(HeaderMap::new(), plain), grant))
     }
 
+    /// Its headers, with room for those that each response adds.
+    pub(crate) fn headers(&self) -> HeaderMap {
+        let mut headers = HeaderMap::with_capacity(self.headers.len() + 6);
+        self.headers.iter().for_each(|(name, value)| _ = headers.append(name, value.clone()));
+        headers
+    }
+
     pub(crate) fn lacks_gzip(&self) -> bool {
         self.gzipped.is_none() && self.plain.len() >= SHORTEST_GZIPPED.into()
     }

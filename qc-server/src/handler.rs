@@ -9,7 +9,7 @@ use crate::{Refusal, cached};
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use qc_cache::Status;
+use qc_cache::{Hit, Status};
 use std::sync::Arc;
 use tokio::time::{Instant, timeout_at};
 
@@ -29,11 +29,12 @@ pub(crate) async fn sparql(State(shared): State<Arc<Shared>>, request: Request) 
         refusal.into_response()
     });
     let value = match exchange.status {
-        hit @ Status::Hit(_) => ["qc; hit; detail=", hit.name()].concat(),
-        other => ["qc; fwd=", other.name()].concat(),
+        Status::Hit(Hit::Exact) => Ok(HeaderValue::from_static("qc; hit; detail=exact")),
+        hit @ Status::Hit(_) => ["qc; hit; detail=", hit.name()].concat().try_into(),
+        other => ["qc; fwd=", other.name()].concat().try_into(),
     };
     let headers = response.headers_mut();
-    headers.extend(HeaderValue::try_from(value).map(|value| (CACHE_STATUS, value)));
+    headers.extend(value.map(|value| (CACHE_STATUS, value)));
     add_vary(&shared, headers);
     if !shared.options.cors_origins.is_empty() {
         let endpoints: Vec<_> = headers.keys().filter(|name| is_cors(name)).cloned().collect();
@@ -47,13 +48,13 @@ pub(crate) async fn sparql(State(shared): State<Arc<Shared>>, request: Request) 
 
 async fn respond(exchange: &mut Exchange<'_>, request: Request) -> Result<Response, Refusal> {
     let Shared { options, gate, endpoint, .. } = &**exchange.shared;
-    let read = timeout_at(exchange.deadline, Incoming::read(request, options)).await;
+    let incoming = Incoming::read(request, options, endpoint.variation());
+    let read = timeout_at(exchange.deadline, incoming).await;
     let late = |_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request did not arrive in time");
     let mut operation = match read.map_err(late)?? {
         Incoming::Operation(operation) => operation,
         Incoming::Visit(visit) => return exchange.visit(visit).await,
     };
-    operation.variation = endpoint.variation();
     if let Some(gate) = gate {
         let decision = timeout_at(exchange.deadline, gate.check(&operation)).await;
         if let Some(text) = decision.map_err(|_| Refusal::timed_out())?? {
@@ -75,11 +76,17 @@ async fn respond(exchange: &mut Exchange<'_>, request: Request) -> Result<Respon
 /// Names all that may change a response here, whether or not this request had it.
 fn add_vary(shared: &Shared, headers: &mut HeaderMap) {
     let variation = shared.endpoint.variation();
-    let mut names = vec!["accept", "accept-encoding"];
-    names.extend((!shared.endpoint.is_embedded()).then_some("origin"));
-    names.extend(shared.options.caches_credentials.then_some("cookie"));
-    names.extend(variation.names().iter().map(HeaderName::as_str).filter(|name| *name != "origin"));
-    if let Ok(value) = HeaderValue::try_from(names.join(", ")) {
+    let always = match shared.endpoint.is_embedded() {
+        true => "accept, accept-encoding",
+        false => "accept, accept-encoding, origin",
+    };
+    let named = variation.names().iter().map(HeaderName::as_str).filter(|name| *name != "origin");
+    let more = shared.options.caches_credentials.then_some("cookie").into_iter().chain(named);
+    let value = match more.collect::<Vec<_>>().join(", ") {
+        none if none.is_empty() => Ok(HeaderValue::from_static(always)),
+        more => format!("{always}, {more}").try_into(),
+    };
+    if let Ok(value) = value {
         headers.append(header::VARY, value);
     }
 }

@@ -29,6 +29,9 @@ const VALID: &str = "the metric's name is valid";
 pub(crate) struct Metrics {
     by_status: IntCounterVec,
     by_code: IntCounterVec,
+    /// The counters of an exact hit, which then need not be looked up by their labels.
+    exact: IntCounter,
+    ok: IntCounter,
     seconds: Histogram,
 }
 
@@ -41,12 +44,20 @@ impl Metrics {
         let by_code = counters("qc_responses_total", "Responses, by HTTP status.", "code");
         let seconds = HistogramOpts::new("qc_request_seconds", "Time until a response starts.");
         let seconds = Histogram::with_opts(seconds.buckets(BUCKETS.into())).expect(VALID);
-        Self { by_status, by_code, seconds }
+        let exact = by_status.with_label_values(&[Status::Hit(Hit::Exact).name()]);
+        let ok = by_code.with_label_values(&[StatusCode::OK.as_str()]);
+        Self { by_status, by_code, exact, ok, seconds }
     }
 
     pub(crate) fn record(&self, status: Status, code: StatusCode, time: Duration) {
-        self.by_status.with_label_values(&[status.name()]).inc();
-        self.by_code.with_label_values(&[code.as_str()]).inc();
+        match status {
+            Status::Hit(Hit::Exact) => self.exact.inc(),
+            _ => self.by_status.with_label_values(&[status.name()]).inc(),
+        }
+        match code {
+            StatusCode::OK => self.ok.inc(),
+            _ => self.by_code.with_label_values(&[code.as_str()]).inc(),
+        }
         self.seconds.observe(time.as_secs_f64());
     }
 
@@ -91,8 +102,6 @@ impl Metrics {
         if cache.options().learns {
             families.extend(of_learning(&cache.learning_statistics()));
         }
-        // The encoder refuses a family with no sample, as that of the codes is at first.
-        families.retain(|family| !family.get_metric().is_empty());
         TextEncoder::new().encode_to_string(&families).expect(VALID)
     }
 }

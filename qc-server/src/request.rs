@@ -132,7 +132,11 @@ impl Operation {
 }
 
 impl Incoming {
-    pub(crate) async fn read(request: Request, options: &Options) -> Result<Self, Refusal> {
+    pub(crate) async fn read(
+        request: Request,
+        options: &Options,
+        variation: Arc<Variation>,
+    ) -> Result<Self, Refusal> {
         let (head, body) = request.into_parts();
         let most_bytes = options.max_request_bytes;
         let too_large = || {
@@ -181,7 +185,6 @@ impl Incoming {
         if is_update && !is_post {
             return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "send an update with POST"));
         }
-        let variation = Arc::default();
         Ok(Self::Operation(Operation { text, is_update, parameters, headers, is_post, variation }))
     }
 }
@@ -194,7 +197,9 @@ fn cleaned(mut headers: HeaderMap, peer: Option<&Peer>, options: &Options) -> He
     if !options.cors_origins.is_empty() {
         headers.remove(header::ORIGIN);
     }
-    if let Some(Peer(peer)) = peer {
+    if let Some(Peer(peer)) = peer.filter(|_| !headers.contains_key(FORWARDED_FOR)) {
+        headers.insert(FORWARDED_FOR, peer.clone());
+    } else if let Some(Peer(peer)) = peer {
         let hops = headers.get_all(FORWARDED_FOR).iter().chain([peer]).map(HeaderValue::as_bytes);
         let hops = HeaderValue::try_from(hops.collect::<Vec<_>>().join(&b", "[..]));
         headers.insert(FORWARDED_FOR, hops.unwrap_or_else(|_| peer.clone()));
@@ -233,8 +238,12 @@ fn utf8(bytes: Vec<u8>) -> Result<String, Refusal> {
 /// Unlike a browser's decoding, this refuses bytes that are not UTF-8, which would change the query.
 pub(crate) fn decode(form: &[u8]) -> Result<Vec<(String, String)>, Refusal> {
     let text = |part: Option<&[u8]>| {
-        let spaced = part.unwrap_or_default().iter().map(|b| if *b == b'+' { b' ' } else { *b });
-        utf8(percent_encoding::percent_decode(&spaced.collect::<Vec<_>>()).collect())
+        let mut text = Vec::with_capacity(part.map_or(0, <[u8]>::len));
+        for (at, word) in part.unwrap_or_default().split(|byte| *byte == b'+').enumerate() {
+            text.extend((at > 0).then_some(b' '));
+            percent_encoding::percent_decode(word).for_each(|byte| text.push(byte));
+        }
+        utf8(text)
     };
     let pair = |pair: &[u8]| {
         let mut parts = pair.splitn(2, |byte| *byte == b'=');

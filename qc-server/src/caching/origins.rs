@@ -4,8 +4,8 @@
 //! `Origin`, and many echo that without naming it in `Vary`.
 
 use super::members;
+use ahash::AHashMap;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
-use std::collections::HashMap;
 use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
@@ -21,7 +21,7 @@ enum Audience {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Origins(RwLock<HashMap<Audience, (Instant, HeaderMap)>>);
+pub(crate) struct Origins(RwLock<AHashMap<Audience, (Instant, HeaderMap)>>);
 
 pub(crate) fn is_cors(name: &HeaderName) -> bool {
     name.as_str().starts_with("access-control-")

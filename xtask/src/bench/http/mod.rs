@@ -31,7 +31,7 @@ pub(super) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> 
     std::fs::write(&data, shop::data(if options.quick { 10_001 } else { 60_001 }))?;
     let endpoint = Qc::start(&binary, &["--data", &data, "--memory=0"])?;
     let (url, rounds) = (&endpoint.client.url, if options.quick { 1 } else { 3 });
-    beside_varnish(&binary, &endpoint, rounds, report)?;
+    beside_varnish(&binary, &endpoint, 3 * rounds, report)?;
     among_stalled_clients(&binary, url, rounds, report)?;
     // The small shop cannot fill the cache.
     if options.quick { Ok(()) } else { memory(&binary, url, report) }
