@@ -273,7 +273,8 @@ impl Cache {
             _ if !self.options.learns => {}
             Reply::Answer(fetched) if job.reuse == Reuse::Proved && backend.may_teach() => {
                 let time = fetched.time.unwrap_or_else(|| sent.elapsed()).as_secs_f64();
-                lock(&self.learner).charge(&job.key, job.query.query(), time);
+                let has_rows = !fetched.answer.is_empty();
+                lock(&self.learner).charge(&job.key, job.query.query(), time, has_rows);
             }
             Reply::Unavailable(other) => {
                 // An error may be that one query's fault, so only a plea for a pause is heeded.

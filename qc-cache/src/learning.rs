@@ -5,6 +5,7 @@ use crate::derive::Progress;
 use crate::freshness::Staleness;
 use crate::learn::learner::{ProspectId, Purchase, SAMPLE_ROWS, Task};
 use crate::learn::load::{Failure, Loader, lock};
+use crate::learn::recapture::Recapture;
 use crate::learn::view::{Size, Tenure};
 use crate::reuse::Reuse;
 use crate::store::{Key, Listing, Store};
@@ -165,15 +166,17 @@ impl<B: Backend> Pupil<'_, B> {
         let mut loader = self.loader(&job);
         let fetched = loader.sample(rows).await?;
         let (rows, mut learner) = (fetched.answer.len(), lock(&self.cache.learner));
-        // Some of that time was the round trip, which a load has only once.
-        let round_trip = learner.ledger.miss_cost().unwrap_or_default().min(loader.time * 0.75);
+        let miss_time = learner.ledger.miss_cost().unwrap_or_default();
         let view = learner.view(key);
         view.sunk += loader.time;
-        if rows >= view.sampled {
-            view.row_time = (loader.time - round_trip) / rows.max(1) as f64;
+        if rows >= view.pace.sampled() {
             view.row_bytes = fetched.answer.table().map_or(0, |table| table.bytes()) / rows.max(16);
         }
-        (view.sampled, view.samples) = (view.sampled.max(rows), view.samples + 1);
+        if rows > SAMPLE_ROWS[0] && matches!(view.size, Size::AtLeast(_)) {
+            view.recapture = fetched.answer.table().map(Recapture::new);
+        }
+        view.pace.note_sample(rows, loader.time, miss_time);
+        view.samples += 1;
         if let Size::AtLeast(known) = &mut view.size {
             *known = rows.max(*known);
         }
@@ -185,14 +188,15 @@ impl<B: Backend> Pupil<'_, B> {
         let mut loader = self.loader(&job);
         let rows = loader.count(most).await?;
         let mut learner = lock(&self.cache.learner);
-        let round_trip = learner.ledger.miss_cost().unwrap_or_default().min(loader.time * 0.75);
+        let miss_time = learner.ledger.miss_cost().unwrap_or_default();
         let view = learner.view(key);
         view.sunk += loader.time;
-        view.count_time = Some((loader.time - round_trip) / rows.max(1) as f64);
+        view.pace.note_count(rows, loader.time, miss_time);
         view.size = match rows < most {
             true => Size::Exactly(rows, job.epoch, Instant::now()),
             false => Size::AtLeast(rows),
         };
+        view.recapture.take_if(|_| rows < most);
         let fits = rows <= view.most_rows(self.cache.options().memory);
         if fits { Ok(view.size) } else { Err(Failure::TooLarge) }
     }

@@ -4,7 +4,7 @@ use super::ledger::{Ledger, VENTURED_SHARE};
 use super::prospect::Prospect;
 pub(crate) use super::prospect::ProspectId;
 use super::report::{LearnedView, LearningStatistics};
-use super::shapes::Shapes;
+use super::shapes::{Generalized, Shapes};
 use super::view::{Size, Tenure, View};
 use crate::Options;
 use crate::store::{Key, Store};
@@ -71,17 +71,24 @@ impl Learner {
     }
 
     /// Charges a miss that took the endpoint `time` to each of its prospects.
-    pub(crate) fn charge(&mut self, key: &Key, query: &Query, time: f64) {
+    pub(crate) fn charge(&mut self, key: &Key, query: &Query, time: f64, has_rows: bool) {
         self.ledger.note_miss(time);
         if key.text.len() > LONGEST_WITNESS {
             return;
         }
-        let found = self.shapes.generalize(&key.scope, query).into_iter();
-        let mut found: Vec<_> = found
+        let Generalized { prospects, topic } = self.shapes.generalize(&key.scope, query);
+        let mut found: Vec<_> = prospects
+            .into_iter()
             .map(|(breadth, texts)| (breadth, ProspectId { scope: key.scope.clone(), texts }))
             .collect();
         // A miss that loaded views did not answer is no reason to load them again.
         found.retain(|(_, id)| id.keys().any(|key| !self.has_tenure(&key)));
+        if let Some(topic) = topic.filter(|_| has_rows) {
+            for key in found.iter().flat_map(|(_, id)| id.keys()) {
+                let recapture = self.views.get_mut(&key).and_then(|view| view.recapture.as_mut());
+                recapture.into_iter().for_each(|recapture| recapture.note(topic));
+            }
+        }
         if self.prospects.len() >= MOST_PROSPECTS {
             self.forget();
         }
@@ -129,17 +136,12 @@ impl Learner {
             return renewal;
         }
         self.prospects.values_mut().for_each(|prospect| prospect.fade(self.lifetime));
-        let (id, task, overdraws) = self.most_charged()?;
-        if overdraws && matches!(task, Task::Count(..)) {
-            let next = 4.0 * self.prospects.get(&id)?.misses;
-            self.with_rivals(&id, |prospect| prospect.overdraws_at = next);
-        }
-        Some(task)
+        self.most_charged()
     }
 
-    /// The first prospect that can afford its next task, and whether that overdraws the ledger.
+    /// The next task of the first prospect that can afford it.
     /// One that cannot yet keeps its own share from those after it, and all of it from its rivals.
-    fn most_charged(&self) -> Option<(ProspectId, Task, bool)> {
+    fn most_charged(&self) -> Option<Task> {
         let mut allowance = self.ledger.allowance(self.statistics().saved.as_secs_f64());
         let mut due: Vec<_> = self.prospects.iter().filter(|(_, p)| p.misses >= p.due_at).collect();
         // Rivals have been charged nearly alike, and then the narrower is the cheaper.
@@ -147,18 +149,16 @@ impl Learner {
         due.sort_by(|(_, a), (_, b)| rank(b).total_cmp(&rank(a)));
         let mut outranked = AHashSet::new();
         due.into_iter().find_map(|(id, prospect)| {
-            let with = |allowance, overdraws| {
-                Some((id.clone(), self.task_for(id, prospect, allowance)?, overdraws))
-            };
             if outranked.contains(id) {
-                return with(0.0, false);
+                return self.task_for(id, prospect, 0.0);
             }
             self.task_for(id, prospect, f64::INFINITY)?;
-            let may_overdraw = prospect.misses >= prospect.overdraws_at;
-            let found = with(allowance, false)
-                .or_else(|| with(2.0 * prospect.charged, true).filter(|_| may_overdraw));
             let sunk: f64 = id.keys().filter_map(|key| Some(self.views.get(&key)?.sunk)).sum();
-            allowance -= (VENTURED_SHARE * prospect.charged - sunk).max(0.0);
+            let own = (VENTURED_SHARE * prospect.charged - sunk).max(0.0);
+            // Another's overrun stops new ventures, but not one that has shown its use.
+            let available = if prospect.is_examined { allowance.max(own) } else { allowance };
+            let found = self.task_for(id, prospect, available);
+            allowance -= own;
             outranked.extend(&prospect.rivals);
             found
         })
@@ -200,16 +200,18 @@ impl Learner {
         if missing.is_empty() || missing.iter().any(|(_, view)| view.is_barred()) {
             return None;
         }
+        let credit = prospect.credit(self.lifetime);
         // A small sample is mostly round trip, and makes a large view look dear.
         let [few, more] = SAMPLE_ROWS;
-        let is_roughly_timed =
-            |view: &View| view.sampled == few && view.samples < 4 && view.size.rows() >= 8 * more;
-        if let Some((key, view)) = missing.iter().find(|(_, view)| is_roughly_timed(view))
-            && allowance >= more as f64 * view.row_time
+        let awaits_a_sample = |view: &View| view.pace.sampled() == few && view.samples < 4;
+        let barely_known =
+            missing.iter().find(|(_, view)| awaits_a_sample(view) && view.size.rows() >= more);
+        if let Some((key, view)) = barely_known
+            && allowance >= view.pace.overhead() + more as f64 * view.pace.to_send_a_row()
         {
             return Some(Task::Sample(key.clone(), more));
         }
-        if price > prospect.charged {
+        if price > credit {
             return None;
         }
         if !prospect.is_examined {
@@ -221,23 +223,25 @@ impl Learner {
             return Some(Task::Buy(Purchase {
                 keys: missing.into_iter().map(|(key, _)| key).collect(),
                 prospect: Some(id.clone()),
-                budget: prospect.charged,
+                budget: credit,
                 misses: prospect.misses,
                 saving: round_trip / id.texts.len() as f64,
             }));
         };
-        // Each count goes further than all before it together, or it would tell too little.
         let most = view.most_rows(self.memory) + 1;
-        let per_row = view.count_time.unwrap_or(view.row_time / 3.0).max(1e-9);
-        let rows = (((allowance - round_trip) / per_row) as usize).min(most);
-        (rows >= (3 * view.size.rows()).clamp(1, most)).then(|| Task::Count(key.clone(), rows))
-    }
-
-    fn with_rivals(&mut self, id: &ProspectId, mut change: impl FnMut(&mut Prospect)) {
-        let rivals = self.prospects.get(id).map(|own| own.rivals.clone()).unwrap_or_default();
-        for id in rivals.iter().chain([id]) {
-            self.prospects.get_mut(id).into_iter().for_each(&mut change);
+        // Where the estimate leaves room for its error, the count is the first step of the purchase.
+        if let Some(rows) = view.estimate().filter(|rows| *rows <= most / 2) {
+            return Some(Task::Count(key.clone(), (3 * rows).min(most)));
         }
+        if barely_known.is_some() {
+            return None;
+        }
+        // A large view is soon better known from the second sample than from more counts.
+        let most = if awaits_a_sample(view) { most.min(more) } else { most };
+        // Each count goes further than all before it together, or it would tell too little.
+        let for_rows = allowance - view.pace.overhead().max(round_trip);
+        let rows = ((for_rows / view.pace.to_count_a_row()) as usize).min(most);
+        (rows >= (3 * view.size.rows()).clamp(1, most)).then(|| Task::Count(key.clone(), rows))
     }
 
     /// If the samples did not answer its witness, it has another chance at four times the misses.
@@ -247,9 +251,11 @@ impl Learner {
         prospect.due_at = if answers { prospect.due_at } else { 4.0 * prospect.misses };
     }
 
-    /// The misses that `id` was charged for are dealt with, so nothing else is bought with them.
     pub(crate) fn note_bought(&mut self, id: &ProspectId) {
-        self.with_rivals(id, |prospect| (prospect.charged, prospect.misses) = (0.0, 0.0));
+        let rivals = self.prospects.get(id).map(|own| own.rivals.clone()).unwrap_or_default();
+        for id in rivals.iter().chain([id]) {
+            self.prospects.get_mut(id).into_iter().for_each(Prospect::settle);
+        }
     }
 
     pub(crate) fn note_loaded(&mut self, key: &Key, mut tenure: Tenure, bytes: usize) {

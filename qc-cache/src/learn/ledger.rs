@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 /// The share of the endpoint's time for clients that may go into samples, counts and failed loads.
 pub(super) const VENTURED_SHARE: f64 = 0.07;
 /// The share of what learning has gained so far that may, too.
-const REINVESTED_SHARE: f64 = 0.25;
+const REINVESTED_SHARE: f64 = 0.5;
 /// The most seconds that the learner saves up while it is idle.
 const LONGEST_BURST: f64 = 30.0;
 /// The shortest and the longest pause after the endpoint was unavailable.

@@ -3,13 +3,15 @@
 //!
 //! A miss is [generalised](shapes) into prospects, each a few views that together would have
 //! answered it, and the endpoint's time for it is charged to each. The [`learner`] buys a prospect
-//! once it has been charged as much as loading it would cost. The [`ledger`] bounds what is spent
-//! on finding that out.
+//! once it has been charged, or is soon to be, as much as loading it would cost. The [`ledger`]
+//! bounds what is spent on finding that out, and [`recapture`] makes it cheap.
 
 pub(crate) mod learner;
 pub(crate) mod ledger;
 pub(crate) mod load;
+mod pace;
 mod prospect;
+pub(crate) mod recapture;
 mod report;
 mod shapes;
 pub(crate) mod view;

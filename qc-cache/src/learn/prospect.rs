@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 
 /// Fewer misses say too little of what is to come.
 const LEAST_MISSES: f64 = 8.0;
-/// From so many misses on, and again at each fourfold, a count may overdraw the ledger. On some
-/// engines a count takes as long as a load, and within the ledger it would come ten times too late.
-const MANY_MISSES: f64 = 4096.0;
+/// Each so many misses let a prospect spend its charges once more, up to so many times in all.
+const TRUSTED_MISSES: f64 = 256.0;
+const MOST_TRUST: f64 = 8.0;
 const MOST_RIVALS: usize = 16;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -33,14 +33,14 @@ pub(super) struct Prospect {
     /// traffic they come to what one load would save.
     pub(super) charged: f64,
     pub(super) misses: f64,
+    charged_since: Instant,
     faded_at: Instant,
     /// Those that were charged for the same misses.
     pub(super) rivals: Vec<ProspectId>,
     /// Whether samples of the views have answered a witness.
     pub(super) is_examined: bool,
-    /// The misses from which it is looked at, and from which a count may overdraw.
+    /// The misses from which it is looked at.
     pub(super) due_at: f64,
-    pub(super) overdraws_at: f64,
 }
 
 impl Prospect {
@@ -50,11 +50,11 @@ impl Prospect {
             witness,
             charged: 0.0,
             misses: 0.0,
+            charged_since: Instant::now(),
             faded_at: Instant::now(),
             rivals: Vec::new(),
             is_examined: false,
             due_at: LEAST_MISSES,
-            overdraws_at: MANY_MISSES,
         }
     }
 
@@ -62,6 +62,20 @@ impl Prospect {
         let now = Instant::now();
         let left = (-(now - self.faded_at).as_secs_f64() / lifetime.as_secs_f64().max(1e-9)).exp();
         (self.charged, self.misses, self.faded_at) = (self.charged * left, self.misses * left, now);
+    }
+
+    /// Its misses are dealt with, so nothing else is bought with them.
+    pub(super) fn settle(&mut self) {
+        (self.charged, self.misses, self.charged_since) = (0.0, 0.0, Instant::now());
+    }
+
+    /// The seconds that a load may take: the charges so far, and more where many misses have come
+    /// at a rate that promises more within a lifetime. If the misses then stop, the loss is bounded
+    /// as in "Improving Online Algorithms via ML Predictions" (Purohit, Svitkina and Kumar).
+    pub(super) fn credit(&self, lifetime: Duration) -> f64 {
+        let age = self.charged_since.elapsed().as_secs_f64() / lifetime.as_secs_f64().max(1e-9);
+        let promised = 1.0 / (1.0 - (-age).exp());
+        self.charged * promised.min(1.0 + self.misses / TRUSTED_MISSES).min(MOST_TRUST)
     }
 
     pub(super) fn meet(&mut self, rival: &ProspectId) {

@@ -2,6 +2,7 @@
 //!
 //! Misses of one shape differ only in their constants. Comparing them shows which of those vary.
 
+use super::recapture::Mark;
 use ahash::{AHashMap, RandomState};
 use qc_algebra::{Expr, Node, Pattern, Query};
 use qc_contain::generalize::{constants, opened, pieces};
@@ -30,6 +31,14 @@ pub(super) enum Breadth {
 /// The texts of views that answer a query together, sorted.
 pub(super) type Texts = Arc<[Arc<str>]>;
 
+/// What a miss shows, beside the one of its shape before it.
+#[derive(Debug, Default)]
+pub(super) struct Generalized {
+    pub(super) prospects: Vec<(Breadth, Texts)>,
+    /// What it asks about: the first constant that differs, and an IRI before any literal.
+    pub(super) topic: Option<Mark>,
+}
+
 #[derive(Debug)]
 struct Shape {
     /// The hashes of the constants of the last miss.
@@ -47,10 +56,11 @@ pub(super) struct Shapes {
 
 impl Shapes {
     /// Nothing for the first miss of a shape, since it does not show what varies.
-    pub(super) fn generalize(&mut self, scope: &str, query: &Query) -> Vec<(Breadth, Texts)> {
-        let own: Vec<u64> = constants(query).iter().map(|c| self.hasher.hash_one(c)).collect();
+    pub(super) fn generalize(&mut self, scope: &str, query: &Query) -> Generalized {
+        let constants = constants(query);
+        let own: Vec<u64> = constants.iter().map(|c| self.hasher.hash_one(c)).collect();
         if own.len() > MOST_CONSTANTS {
-            return Vec::new();
+            return Generalized::default();
         }
         let id = self.shape_of(scope, query);
         if self.shapes.len() >= REMEMBERED {
@@ -61,7 +71,7 @@ impl Shapes {
         }
         let Some(shape) = self.shapes.get_mut(&id) else {
             self.shapes.insert(id, Shape { has_differed: vec![false; own.len()], last: own });
-            return Vec::new();
+            return Generalized::default();
         };
         let differs: Vec<bool> = own.iter().zip(&shape.last).map(|(a, b)| a != b).collect();
         shape.has_differed.iter_mut().zip(&differs).for_each(|(ever, now)| *ever |= now);
@@ -84,7 +94,10 @@ impl Shapes {
                 found.push((breadth, texts));
             }
         }
-        found
+        let differing = constants.iter().zip(differs).filter(|(_, differs)| *differs);
+        let topic = differing.map(|(term, _)| term).min_by_key(|term| term.as_literal().is_some());
+        let topic = topic.and_then(|term| term.to_rdf()).map(|term| Mark::of(term.as_ref()));
+        Generalized { prospects: found, topic }
     }
 
     /// The same for patterns that differ only in constants, predicates aside. What is made of the

@@ -1,5 +1,7 @@
 //! What is known of one view: its size, its price, and whether it pays.
 
+use super::pace::Pace;
+use super::recapture::Recapture;
 use crate::store::Epoch;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -31,12 +33,11 @@ pub(crate) struct View {
     /// What has gone into sampling and counting it since it was last loaded.
     pub(crate) sunk: f64,
     pub(crate) samples: usize,
-    /// The rows of the largest sample, which the next two are taken from.
-    pub(crate) sampled: usize,
-    pub(crate) row_time: f64,
+    pub(crate) pace: Pace,
+    /// In the largest sample.
     pub(crate) row_bytes: usize,
-    /// The time to count a row, once some have been.
-    pub(crate) count_time: Option<f64>,
+    /// From a large sample until the rows are counted.
+    pub(crate) recapture: Option<Recapture>,
     /// The time of the last load, or that of its first page times the pages.
     pub(crate) load_time: Option<f64>,
     /// A factor on the price, which grows with each load that fails or does not pay.
@@ -77,10 +78,9 @@ impl Default for View {
             size: Size::AtLeast(0),
             sunk: 0.0,
             samples: 0,
-            sampled: 0,
-            row_time: 0.0,
+            pace: Pace::default(),
             row_bytes: 0,
-            count_time: None,
+            recapture: None,
             load_time: None,
             mistrust: 1.0,
             barred_at: None,
@@ -90,11 +90,21 @@ impl Default for View {
 }
 
 impl View {
+    /// Its rows by recapture, unless a count has shown that to be too few.
+    pub(crate) fn estimate(&self) -> Option<usize> {
+        self.recapture.as_ref()?.rows().filter(|rows| *rows > self.size.rows())
+    }
+
     /// The least that a load is expected to cost, where any request costs `round_trip`.
     pub(crate) fn price(&self, round_trip: f64) -> f64 {
-        // To send a row, the endpoint must at least find it.
-        let row_time = self.row_time.max(self.count_time.unwrap_or_default());
-        self.mistrust * self.load_time.unwrap_or(round_trip + self.size.rows() as f64 * row_time)
+        let (overhead, pace) = (self.pace.overhead().max(round_trip), &self.pace);
+        let expected = match self.estimate() {
+            Some(rows) => {
+                2.0 * overhead + rows as f64 * (pace.to_count_a_row() + pace.to_send_a_row())
+            }
+            None => overhead + self.size.rows() as f64 * pace.to_send_a_row(),
+        };
+        self.mistrust * self.load_time.unwrap_or(expected)
     }
 
     /// The rows that fit in half of `memory`.
@@ -105,7 +115,7 @@ impl View {
     }
 
     pub(crate) fn bar(&mut self) {
-        self.barred_at = Some(Instant::now());
+        (self.barred_at, self.recapture) = (Some(Instant::now()), None);
     }
 
     pub(crate) fn is_barred(&self) -> bool {

@@ -78,6 +78,45 @@ async fn a_view_that_is_too_large_or_of_no_use_costs_little() {
     assert_eq!(pair.direct.calls(), 60);
 }
 
+/// Takes as long to count a row as to send it.
+struct SlowToCount<'a>(&'a Direct);
+
+impl Backend for SlowToCount<'_> {
+    type Other = &'static str;
+
+    async fn query(&self, text: &str, shape: Shape) -> Reply<&'static str> {
+        let mut reply = self.0.query(text, shape).await;
+        if let Reply::Answer(fetched) = &mut reply
+            && text.contains("COUNT")
+        {
+            let row = crate::direct::rows(&fetched.answer, true).concat();
+            let count: u32 = row.split('"').nth(1).unwrap().parse().unwrap();
+            fetched.time = Some(Direct::ROUND_TRIP + self.0.row_time.unwrap() * count);
+        }
+        reply
+    }
+}
+
+#[tokio::test]
+async fn a_large_view_is_sized_by_recapture_and_bought_early_only_if_it_fits() {
+    const PEOPLE: usize = 30_000;
+    let data: String = (0..PEOPLE).map(|n| format!(":p{n} :age {} .\n", n % 90)).collect();
+    for (memory, views) in [(1 << 30, 1), (2 << 20, 0)] {
+        let mut pair = Pair::new(&data, |options| {
+            learning(options);
+            options.memory = memory;
+        });
+        pair.direct.row_time = Some(Direct::ROUND_TRIP / 200);
+        for step in 0..1200 {
+            pair.check(&format!("SELECT ?age {{ :p{} :age ?age }}", step * 7919 % PEOPLE)).await;
+            study(&pair, &SlowToCount(&pair.direct)).await;
+        }
+        let learned = pair.cache.learning_statistics();
+        assert_eq!(learned.views, views, "{learned:?}");
+        assert!(views == 1 || learned.cost < learned.miss_time / 10, "{learned:?}");
+    }
+}
+
 #[tokio::test]
 async fn a_view_is_loaded_in_pages_past_a_row_cap_that_nothing_marks() {
     for repeats in [false, true] {

@@ -1,15 +1,17 @@
 //! Replays an access log of DBpedia, on data that is generated to fit its queries.
 
 use super::Rig;
-use super::process::{Replay, form};
+use super::process::{Client, Replay, form};
 use super::shop::skewed;
 use crate::bench::{Options, Report};
+use anyhow::ensure;
 use fastrand::Rng;
 use qc_algebra::{Node, Pattern, Quad, Query, Term};
 use qc_source::SourceOptions;
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::Path;
+use std::time::Duration;
 
 const PREFIXES: &str = "PREFIX dbo: <http://dbpedia.org/ontology/>
 PREFIX dct: <http://purl.org/dc/terms/>
@@ -133,7 +135,15 @@ pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> 
     };
     let (text, text_time, _) = replay("--text-keyed")?;
     let (own, own_time, cache) = replay("--learn")?;
-    own.ensure_same(&text, &forms)?;
+    let choices = own.differences(&text);
+    for &at in &choices {
+        let is_allowed = is_another_choice(&rig, &cache.client, &forms[at], own.digests[at])?;
+        ensure!(is_allowed, "the cache's answer differs from the endpoint's: {}", forms[at]);
+    }
+    report.figure(
+        format!("{name}: other rows than the endpoint's under a LIMIT with no order"),
+        format!("{} answers", choices.len()),
+    );
     report.figure(
         format!("{name}, {} requests: hits of a text-keyed cache", forms.len()),
         format!("{:.1}%", text.hit_percent(0)),
@@ -153,6 +163,20 @@ pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> 
             own / text <= 0.5,
         );
     }
+    let mut misses: Vec<_> = text
+        .times
+        .iter()
+        .zip(&text.hits)
+        .filter(|(_, hit)| !**hit)
+        .map(|(time, _)| *time)
+        .collect();
+    misses.sort_unstable_by(|a, b| b.cmp(a));
+    let [slowest, all] =
+        [20, usize::MAX].map(|count| misses.iter().take(count).sum::<Duration>().as_secs_f64());
+    report.figure(
+        format!("{name}: the text-keyed cache's 20 slowest misses, and all of them"),
+        format!("{slowest:.1} and {all:.1} s"),
+    );
     let [views, rows, bytes] =
         ["qc_learn_loads_total", "qc_learn_rows_total", "qc_learn_bytes_total"]
             .map(|metric| cache.metric(metric));
@@ -165,25 +189,51 @@ pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> 
         format!("{:.2} and {:.2} ms", own.mean_ms(), text.mean_ms()),
     );
     drop(cache);
-    fruitless(&rig, forms.len(), report)
+    fruitless(&rig, &forms, report)
+}
+
+/// Whether the answer with `digest` is one that a slice with no order allows: as many rows as the
+/// endpoint gives, and each a row of the query without its slice.
+fn is_another_choice(
+    rig: &Rig,
+    cache: &Client,
+    request: &str,
+    digest: u64,
+) -> anyhow::Result<bool> {
+    let (texts, others): (Vec<_>, Vec<_>) =
+        form_urlencoded::parse(request.as_bytes()).partition(|(name, _)| name == "query");
+    let mut query = Query::parse(texts.first().map_or("", |(_, text)| text))?;
+    let answer = cache.get(request)?;
+    if !query.select.is_sliced()
+        || !query.select.order.is_empty()
+        || answer.digest(request)? != digest
+    {
+        return Ok(false);
+    }
+    (query.select.offset, query.select.limit) = (0, None);
+    let mut whole = form_urlencoded::Serializer::new(String::new());
+    let whole = whole.append_pair("query", &query.to_string()).extend_pairs(others).finish();
+    let rows_of = |request| rig.endpoint.client.get(request)?.rows(false);
+    let (rows, mut all) = (answer.rows(false)?, rows_of(&whole)?);
+    let mut take = |row| all.iter().position(|own| own == row).map(|at| all.swap_remove(at));
+    Ok(rows.len() == rows_of(request)?.len() && rows.iter().all(|row| take(row).is_some()))
 }
 
 /// What learning costs where it cannot pay. Both times are taken by the cache, in one run.
-fn fruitless(rig: &Rig, requests: usize, report: &mut Report) -> anyhow::Result<()> {
-    let abstracts = "SELECT ?a { <urn:r#> dbo:abstract ?a }";
-    for (traffic, query, count, memory) in [
-        (
-            "that has nothing to learn",
-            "SELECT * { <urn:r#> ?p ?o ; dbo:p# ?v }",
-            requests / 20,
-            "1GiB",
-        ),
-        ("whose view does not fit", abstracts, requests / 20, "512KiB"),
-        ("that is too short to pay for its view", abstracts, requests / 50, "1GiB"),
+fn fruitless(rig: &Rig, log: &[String], report: &mut Report) -> anyhow::Result<()> {
+    let request =
+        |n: usize| form(&format!("{PREFIXES}SELECT * {{ <urn:r{n}> ?p ?o ; dbo:p{n} ?v }}"));
+    let unlike: Vec<String> = (0..log.len() / 20).map(request).collect();
+    let abstracts = log.iter().filter(|form| form.contains("abstract") && form.contains("atches"));
+    let abstracts: Vec<String> = abstracts.take(log.len() / 10).cloned().collect();
+    for (traffic, forms, memory) in [
+        ("that has nothing to learn", &unlike[..], "1GiB"),
+        ("whose view is some hundred times too large", &abstracts[..], "1MiB"),
+        ("whose view is a few times too large", &abstracts[..], "64MiB"),
+        ("that is too short to pay for its view", &abstracts[..abstracts.len() / 10], "1GiB"),
     ] {
         let cache = rig.cache(&["--learn", &format!("--memory={memory}")])?;
-        let request = |n: usize| form(&format!("{PREFIXES}{}", query.replace('#', &n.to_string())));
-        Replay::of(&cache.client, &(0..count).map(request).collect::<Vec<_>>())?;
+        let count = Replay::of(&cache.client, forms)?.hits.len();
         let added = 100.0 * cache.metric("qc_learn_seconds_total")?
             / cache.metric("qc_learn_miss_seconds_total")?;
         let measure =

@@ -221,9 +221,14 @@ impl Replay {
         100.0 * hits.iter().filter(|is_hit| **is_hit).count() as f64 / hits.len() as f64
     }
 
+    /// The positions of the answers that differ from those of `reference`.
+    pub(crate) fn differences(&self, reference: &Self) -> Vec<usize> {
+        (0..self.digests.len()).filter(|at| self.digests[*at] != reference.digests[*at]).collect()
+    }
+
     pub(crate) fn ensure_same(&self, reference: &Self, forms: &[String]) -> anyhow::Result<()> {
-        match self.digests.iter().zip(&reference.digests).position(|(a, b)| a != b) {
-            Some(at) => bail!("the cache's answer differs from the endpoint's: {}", forms[at]),
+        match self.differences(reference).first() {
+            Some(at) => bail!("the cache's answer differs from the endpoint's: {}", forms[*at]),
             None => Ok(()),
         }
     }
