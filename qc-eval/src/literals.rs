@@ -1,7 +1,7 @@
 //! The literals that an evaluator may not treat as the standard does.
 
-use oxrdf::vocab::xsd;
 use oxrdf::Term;
+use oxrdf::vocab::xsd;
 use qc_algebra::filter::order;
 use qc_algebra::{Expr, Form, Function, Node, Quad, Query, is_xsd};
 use spareval::ExpressionTerm;
