@@ -25,13 +25,14 @@ pub(crate) struct Rows<'a> {
     /// The terms of the columns that are always bound, and how many more may be.
     columns: SmallVec<[Code; 8]>,
     optional_columns: usize,
+    /// Whether the case is all of the query: its one branch, not split, with no optional part.
+    is_whole: bool,
 }
 
 /// What a query asks of a view that contains it.
 #[derive(Clone, Debug)]
 pub(crate) struct ContainsTest<'a> {
     rows: Rows<'a>,
-    is_only_case: bool,
 }
 
 /// What a query asks of a view that answers it.
@@ -43,7 +44,7 @@ pub(crate) struct AnswersTest<'a> {
     needed: u32,
 }
 
-/// Whether the formula shows all of the query's rows: no group, slice or subquery hides any.
+/// Whether the formula has the query's rows before its slice: no group or subquery hides any.
 fn is_transparent(query: &Prepared) -> bool {
     let formula = query.pattern();
     is_plain_table(query) && formula.tables.is_empty() && !formula.is_approximate
@@ -87,6 +88,9 @@ impl<'a> Rows<'a> {
             target: target(&case.quads).filter(|_| is_transparent(query))?,
             optional_columns: widest.saturating_sub(columns.len()),
             columns,
+            is_whole: query.pattern().branches.len() == 1
+                && std::ptr::eq(case, probe.branch)
+                && case.optionals.is_empty(),
         })
     }
 
@@ -100,10 +104,7 @@ impl<'a> Rows<'a> {
 
 impl<'a> ContainsTest<'a> {
     pub(crate) fn of(query: &Prepared, probe: &'a Probe) -> Option<Self> {
-        let is_only_case = query.pattern().branches.len() == 1
-            && std::ptr::eq(&*probe.case, probe.branch)
-            && probe.branch.optionals.is_empty();
-        Some(Self { rows: Rows::of(query, probe)?, is_only_case })
+        Some(Self { rows: Rows::of(query, probe)? })
     }
 
     /// Concludes that the view does not contain the query, unless a mapping sends its columns to
@@ -123,7 +124,7 @@ impl<'a> ContainsTest<'a> {
         if !view.source.maps(target, is_row)? {
             return Some(false);
         }
-        let is_enough = self.is_only_case && view.is_pure && view.source.width() == columns.len();
+        let is_enough = self.rows.is_whole && view.is_pure && view.source.width() == columns.len();
         let is_in_quads = |column: &Code| target.iter().flatten().any(|term| term == column);
         // A constant that only a column has could share its code with one of the quads.
         let is_variable = |column: &Code| !column.is_constant() && is_in_quads(column);
@@ -135,9 +136,8 @@ impl<'a> ContainsTest<'a> {
 impl<'a> AnswersTest<'a> {
     pub(crate) fn of(query: &Prepared, probe: &'a Probe) -> Option<Self> {
         let select = &query.query().select;
-        let is_whole =
-            query.pattern().branches.len() == 1 && std::ptr::eq(&*probe.case, probe.branch);
-        let rows = Rows::of(query, probe).filter(|_| is_whole && is_basic(&select.pattern))?;
+        let rows =
+            Rows::of(query, probe).filter(|rows| rows.is_whole && is_basic(&select.pattern))?;
         let counts_duplicates = select.duplicates == Duplicates::Keep;
         let is_fixed = |term: &Code| term.is_constant() || rows.columns.contains(term);
         let needed = rows.target.iter().map(|quad| counts_duplicates || quad.iter().all(is_fixed));

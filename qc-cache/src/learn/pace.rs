@@ -59,16 +59,12 @@ impl Pace {
 
     /// To send a row, the endpoint must at least find it.
     pub(super) fn to_send_a_row(&self) -> f64 {
-        let finding = self.count.map_or(0.0, |count| self.per_row(count));
-        match self.count {
-            // A sample that was nearly all overhead says less than a count of many more rows.
-            Some(count)
-                if self.sample.time < 2.0 * self.overhead && count.rows > self.sample.rows =>
-            {
-                self.per_row(self.sample).min(3.0 * finding).max(finding)
-            }
-            _ => self.per_row(self.sample).max(finding),
-        }
+        let sending = self.per_row(self.sample);
+        let Some(count) = self.count else { return sending };
+        let finding = self.per_row(count);
+        // A sample that was nearly all overhead says less than a count of many more rows.
+        let is_vague = self.sample.time < 2.0 * self.overhead && count.rows > self.sample.rows;
+        if is_vague { sending.min(3.0 * finding).max(finding) } else { sending.max(finding) }
     }
 }
 
