@@ -1,7 +1,8 @@
 use crate::dictionary::Dictionary;
+use crate::node::{NodeId, ROOT};
 use crate::serialize::serialize;
 use crate::token;
-use crate::tree::{NodeId, ROOT, Tree};
+use crate::tree::Tree;
 use qc_algebra::{Quad, Var};
 use qc_graph::Interned;
 use std::fmt;

@@ -22,7 +22,9 @@
 //! ```
 
 mod dictionary;
+mod fork;
 mod index;
+mod node;
 mod serialize;
 mod snapshot;
 mod token;

@@ -2,8 +2,9 @@
 
 use crate::MvIndex;
 use crate::dictionary::{self, Dictionary};
+use crate::node::{NodeId, ROOT};
 use crate::token::{self, Code, Token};
-use crate::tree::{NodeId, ROOT, Tree};
+use crate::tree::Tree;
 use qc_algebra::intern::{Id, Terms};
 
 /// Changes whenever the layout or the serialisation of patterns does.
@@ -72,12 +73,12 @@ impl MvIndex {
         for mut id in self.tree.ids().filter(|id| self.tree.is_live(*id)) {
             while !std::mem::replace(&mut is_written[id.index()], true) {
                 pending.push(id);
-                id = self.tree.node(id).parent;
+                id = self.tree.parent(id);
             }
             for id in pending.drain(..).rev() {
                 let node = self.tree.node(id);
                 out.word(id.0);
-                out.word(node.parent.0);
+                out.word(self.tree.parent(id).0);
                 out.0.extend(node.needs.to_le_bytes());
                 out.count(self.tree.rest(node).len() << 1 | usize::from(node.is_end));
                 node.first

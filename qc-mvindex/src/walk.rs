@@ -1,7 +1,9 @@
 //! One walk down the tree, which carries a mapping from canonical variables to witness classes.
 
+use crate::fork::{self, Shape};
+use crate::node::{Node, NodeId, ROOT};
 use crate::token::{self, Code, Token};
-use crate::tree::{self, NodeId, ROOT, Shape, Tree};
+use crate::tree::{Children, Tree};
 use crate::witness::{Edge, QueryTerm, Witness};
 use crate::{MvIndex, PatternId};
 use hashbrown::HashTable;
@@ -29,8 +31,11 @@ impl<'q> Images<'_, 'q> {
     }
 }
 
+/// How many edges are tried to confirm a match, before the general search takes over.
+const FEW_STEPS: usize = 256;
+
 /// For each canonical variable met so far, a term or a class.
-type Assignment = SmallVec<[QueryTerm; 16]>;
+type Assignment = Vec<QueryTerm>;
 
 /// The nodes that have been reported or refuted. A walk can reach one by several mappings.
 #[derive(Default)]
@@ -49,35 +54,39 @@ impl Settled {
         self.few.contains(&id) || self.more.find(Self::hash(id), |other| *other == id).is_some()
     }
 
+    /// Returns whether `id` is new.
     #[inline]
-    fn add(&mut self, id: NodeId) {
-        if self.few.len() < self.few.inline_size() {
-            return self.few.push(id);
+    fn add(&mut self, id: NodeId) -> bool {
+        if self.contains(id) {
+            return false;
+        } else if self.few.len() < self.few.inline_size() {
+            self.few.push(id);
+            return true;
         }
         self.more.reserve(if self.more.is_empty() { 200 } else { 1 }, |id| Self::hash(*id));
         self.more.insert_unique(Self::hash(id), id, |id| Self::hash(*id));
+        true
     }
 }
 
-/// A way down from a node: a token, the edge that it matches, and the child, or else the root.
-struct Step<'a> {
-    token: Token,
-    edge: &'a Edge,
-    child: NodeId,
-}
+/// The ways down from a node: a child, and an edge that its first token matches.
+type Steps<'a> = SmallVec<[(&'a Node, &'a Edge); 12]>;
 
-type Steps<'a> = SmallVec<[Step<'a>; 12]>;
+/// The places that one token has taken the walk to.
+type Taken = SmallVec<[[QueryTerm; 4]; 4]>;
 
 struct Walk<'a, 'q, F> {
     tree: &'a Tree,
     witness: &'a Witness<'q>,
     /// The index's code for each of the query's terms.
-    codes: SmallVec<[Code; 16]>,
+    codes: &'a [Code],
     /// The complement of the query's [`token::needs`].
     lacks: u64,
     /// The class of each canonical variable met so far.
     mapping: Assignment,
     settled: Settled,
+    /// The nodes from the root down.
+    trail: SmallVec<[&'a Node; 12]>,
     depth: usize,
     budget: &'a mut Budget,
     report: F,
@@ -97,19 +106,20 @@ impl MvIndex {
         codes.push(Code::DEFAULT_GRAPH);
         codes.extend(query.query.terms().iter().map(|term| self.dictionary.code(term)));
         let lacks = !token::needs(codes[1..].iter().copied().filter(|code| *code != Code::UNKNOWN));
-        let (mapping, settled) = (Assignment::new(), Settled::default());
+        let (mapping, settled) = (Assignment::with_capacity(32), Settled::default());
         Walk {
             tree: &self.tree,
             witness: query,
-            codes,
+            codes: &codes,
             lacks,
             mapping,
             settled,
+            trail: SmallVec::new(),
             depth: 0,
             budget,
             report,
         }
-        .arrive(ROOT)
+        .arrive(self.tree.node(ROOT))
     }
 }
 
@@ -146,7 +156,7 @@ impl<'a> Iterator for Candidates<'a> {
 
 /// Extends `mapping` so that the variables of `token` are sent to `images`. On failure it may
 /// have grown; callers cut it back either way.
-#[inline]
+#[inline(always)]
 fn bind(token: &Token, images: &[QueryTerm; 4], mapping: &mut Assignment) -> bool {
     token.iter().zip(images).all(|(code, image)| match code.variable() {
         None => true,
@@ -162,10 +172,17 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
     /// `token` with the constants of `edge` in place of its own.
     #[inline]
     fn filled(&self, token: &Token, edge: &Edge) -> Token {
-        let codes = &self.codes[..];
         std::array::from_fn(|at| {
-            let constant = codes[edge.terms[at].index()];
+            let constant = self.codes[edge.terms[at].index()];
             if token[at].variable().is_some() { token[at] } else { constant }
+        })
+    }
+
+    #[inline]
+    fn has_the_constants(&self, token: &Token, edge: &Edge) -> bool {
+        // The predicate tells most edges apart.
+        [1, 2, 0, 3].iter().all(|&at| {
+            token[at].variable().is_some() || token[at] == self.codes[edge.terms[at].index()]
         })
     }
 
@@ -175,7 +192,7 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         &mut self,
         token: &Token,
         edge: &Edge,
-        taken: &mut SmallVec<[[QueryTerm; 4]; 4]>,
+        taken: &mut Taken,
     ) -> Result<bool, Exhausted> {
         if self.witness.is_f_graph {
             return Ok(false);
@@ -190,87 +207,123 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         Ok(is_repeat)
     }
 
-    /// The walk has matched all tokens down to `id`.
-    fn arrive(&mut self, id: NodeId) -> Result<(), Exhausted> {
-        let (tree, bound) = (self.tree, self.mapping.len());
-        let node = tree.node(id);
-        if node.is_end && !self.settled.contains(id) {
-            self.settled.add(id);
-            self.confirm(id)?;
+    /// The walk has matched all tokens down to `node`.
+    fn arrive(&mut self, node: &'a Node) -> Result<(), Exhausted> {
+        if node.is_end && self.settled.add(node.id) {
+            self.confirm(node.id)?;
         }
-        let mut steps = Steps::new();
-        self.propose(tree.shapes(node), &mut steps)?;
-        // Each child is a chain of cache misses. Taken one link at a time for all, they overlap.
-        for step in &mut steps {
-            step.child = tree.child(id, &step.token).unwrap_or(ROOT);
+        if node.is_leaf() {
+            return Ok(());
         }
-        steps.retain(|step| step.child != ROOT && tree.node(step.child).needs & self.lacks == 0);
+        let (tree, bound, mut steps) = (self.tree, self.mapping.len(), Steps::new());
+        match tree.children(node) {
+            Children::Listed(all) => self.try_each(all, &mut steps)?,
+            Children::Hashed(fork) => self.look_up(node, &fork.shapes, &mut steps)?,
+        }
+        // Each child is a cache miss. Begun for all at once, they overlap.
         if steps.len() > 1 {
-            steps.iter().for_each(|step| tree.preload(step.child));
+            steps.iter().for_each(|(child, _)| tree.preload(child));
         }
-        for Step { token, edge, child } in steps {
-            bind(&token, &edge.classes, &mut self.mapping);
-            self.follow(child, tree.rest(tree.node(child)))?;
+        for &(child, edge) in &steps {
+            bind(&child.first, &edge.classes, &mut self.mapping);
+            self.trail.push(child);
+            self.follow(child, tree.rest(child))?;
+            self.trail.pop();
             self.mapping.truncate(bound);
         }
         Ok(())
     }
 
-    /// Adds the first tokens that match the query and that a child with these `shapes` may have.
+    /// Whether `edge` takes the walk to a new place by `token`, which has its constants.
     #[inline]
-    fn propose(&mut self, shapes: &[Shape], steps: &mut Steps<'a>) -> Result<(), Exhausted> {
-        let (bound, mut tried) = (self.mapping.len(), shapes.len());
-        for shape in shapes {
-            if shape.needs & self.lacks != 0 {
-                continue;
-            }
-            let mut taken = SmallVec::new();
-            for edge in Candidates::new(self.witness, &shape.token, &self.mapping) {
+    fn leads_on(
+        &mut self,
+        token: &Token,
+        edge: &Edge,
+        taken: &mut Taken,
+    ) -> Result<bool, Exhausted> {
+        let bound = self.mapping.len();
+        let fits = bind(token, &edge.classes, &mut self.mapping);
+        self.mapping.truncate(bound);
+        Ok(fits && !self.is_repeat(token, edge, taken)?)
+    }
+
+    /// Adds the `children` whose first tokens match the query.
+    #[inline]
+    fn try_each(&mut self, children: &'a [Node], steps: &mut Steps<'a>) -> Result<(), Exhausted> {
+        let (lacks, mut tried) = (self.lacks, children.len());
+        for child in children.iter().filter(|child| child.needs & lacks == 0) {
+            let mut taken = Taken::new();
+            for edge in Candidates::new(self.witness, &child.first, &self.mapping) {
                 tried += 1;
-                let token = self.filled(&shape.token, edge);
-                if shape.signatures & tree::signature(&token) == 0 || token.contains(&Code::UNKNOWN)
+                if self.has_the_constants(&child.first, edge)
+                    && self.leads_on(&child.first, edge, &mut taken)?
                 {
-                    continue;
+                    steps.push((child, edge));
                 }
-                if bind(&token, &edge.classes, &mut self.mapping)
-                    && !self.is_repeat(&token, edge, &mut taken)?
-                {
-                    steps.push(Step { token, edge, child: ROOT });
-                }
-                self.mapping.truncate(bound);
             }
         }
         self.budget.spend(1 + tried / 4)
     }
 
-    /// Matches the remaining tokens of the edge that leads to `id`.
-    fn follow(&mut self, id: NodeId, tokens: &[Token]) -> Result<(), Exhausted> {
+    /// The same for children of these `shapes`, which are filled in from the query and looked up.
+    fn look_up(
+        &mut self,
+        parent: &Node,
+        shapes: &[Shape],
+        steps: &mut Steps<'a>,
+    ) -> Result<(), Exhausted> {
+        let (lacks, mut tried) = (self.lacks, shapes.len());
+        let mut tokens = SmallVec::<[(Token, &Edge); 24]>::new();
+        for shape in shapes.iter().filter(|shape| shape.needs & lacks == 0) {
+            let mut taken = Taken::new();
+            for edge in Candidates::new(self.witness, &shape.token, &self.mapping) {
+                tried += 1;
+                let token = self.filled(&shape.token, edge);
+                if shape.signatures & fork::signature(&token) != 0
+                    && !token.contains(&Code::UNKNOWN)
+                    && self.leads_on(&token, edge, &mut taken)?
+                {
+                    tokens.push((token, edge));
+                }
+            }
+        }
+        // With nothing else between them, the searches overlap too.
+        for (token, edge) in &tokens {
+            if let Some(child) = self.tree.child(parent, token).filter(|it| it.needs & lacks == 0) {
+                steps.push((child, edge));
+            }
+        }
+        self.budget.spend(1 + tried / 4)
+    }
+
+    /// Matches the remaining tokens of the edge that leads to `node`.
+    #[inline]
+    fn follow(&mut self, node: &'a Node, tokens: &[Token]) -> Result<(), Exhausted> {
         self.depth += 1;
         // The recursion is as deep as a stored pattern is long.
         let result = match self.depth % 32 {
-            0 => stacker::maybe_grow(256 << 10, 2 << 20, || self.follow_here(id, tokens)),
-            _ => self.follow_here(id, tokens),
+            0 => stacker::maybe_grow(256 << 10, 2 << 20, || self.follow_here(node, tokens)),
+            _ => self.follow_here(node, tokens),
         };
         self.depth -= 1;
         result
     }
 
-    #[inline]
-    fn follow_here(&mut self, id: NodeId, tokens: &[Token]) -> Result<(), Exhausted> {
-        let Some((token, rest)) = tokens.split_first() else { return self.arrive(id) };
-        let is_leaf = self.tree.shapes(self.tree.node(id)).is_empty();
-        let (bound, mut taken, mut tried) = (self.mapping.len(), SmallVec::new(), 0);
+    fn follow_here(&mut self, node: &'a Node, tokens: &[Token]) -> Result<(), Exhausted> {
+        let Some((token, rest)) = tokens.split_first() else { return self.arrive(node) };
+        let (bound, mut taken, mut tried) = (self.mapping.len(), Taken::new(), 0);
         for edge in Candidates::new(self.witness, token, &self.mapping) {
             tried += 1;
-            if self.filled(token, edge) == *token
+            if self.has_the_constants(token, edge)
                 && bind(token, &edge.classes, &mut self.mapping)
                 && !self.is_repeat(token, edge, &mut taken)?
             {
                 // Another mapping to a leaf would add nothing.
-                if is_leaf && self.settled.contains(id) {
+                if node.is_leaf() && self.settled.contains(node.id) {
                     break;
                 }
-                self.follow(id, rest)?;
+                self.follow(node, rest)?;
             }
             self.mapping.truncate(bound);
         }
@@ -288,32 +341,51 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
             (self.report)(PatternId(id.0), Images { terms: &self.mapping, query: &witness.query });
             return Ok(());
         }
-        let tokens = self.tree.path(id);
-        let mut terms = Assignment::new();
-        self.budget.spend(tokens.len())?;
-        // Nearly always a few steps within the classes find a mapping.
-        let found = self.choose_members(&tokens, &mut terms, &mut 64)
-            || self.search(&tokens, &mut terms)?;
+        let mut tokens = SmallVec::<[Token; 12]>::new();
+        for node in &self.trail {
+            tokens.push(node.first);
+            tokens.extend_from_slice(self.tree.rest(node));
+        }
+        // Nearly always a few steps of plain backtracking tell.
+        let mut chosen = [(); 2].map(|()| Assignment::with_capacity(self.mapping.len()));
+        let mut steps = FEW_STEPS;
+        let outcome = self.choose_terms(&tokens, &mut chosen, &mut steps);
+        self.budget.spend(tokens.len() + (FEW_STEPS - steps) / 4)?;
+        let [mut terms, _] = chosen;
+        let found = outcome.map_or_else(|| self.search(&tokens, &mut terms), Ok)?;
         if found {
             (self.report)(PatternId(id.0), Images { terms: &terms, query: &witness.query });
         }
         Ok(())
     }
 
-    fn choose_members(&self, tokens: &[Token], terms: &mut Assignment, steps: &mut usize) -> bool {
-        let Some((token, rest)) = tokens.split_first() else { return true };
-        let bound = terms.len();
-        Candidates::new(self.witness, token, &self.mapping).any(|edge| {
-            terms.truncate(bound);
-            *steps = steps.saturating_sub(1);
-            *steps > 0
-                && self.filled(token, edge) == *token
-                && bind(token, &edge.terms, terms)
-                && self.choose_members(rest, terms, steps)
-        })
+    /// Whether the `chosen` terms, with their classes, extend to `tokens`. `None` once the `steps`
+    /// are used up.
+    fn choose_terms(
+        &self,
+        tokens: &[Token],
+        chosen: &mut [Assignment; 2],
+        steps: &mut usize,
+    ) -> Option<bool> {
+        let Some((token, rest)) = tokens.split_first() else { return Some(true) };
+        let bound = chosen[0].len();
+        for edge in Candidates::new(self.witness, token, &chosen[1]) {
+            *steps = steps.checked_sub(1)?;
+            if !self.has_the_constants(token, edge) {
+                continue;
+            }
+            if bind(token, &edge.terms, &mut chosen[0])
+                && bind(token, &edge.classes, &mut chosen[1])
+                && self.choose_terms(rest, chosen, steps)?
+            {
+                return Some(true);
+            }
+            chosen.iter_mut().for_each(|assignment| assignment.truncate(bound));
+        }
+        Some(false)
     }
 
-    /// The general search, which is complete.
+    /// The general search, which plans its order.
     fn search(&mut self, tokens: &[Token], terms: &mut Assignment) -> Result<bool, Exhausted> {
         let query = &self.witness.query;
         self.budget.spend(tokens.len() * self.codes.len() / 4)?;

@@ -87,6 +87,39 @@ fn lookups_equal_the_scan_through_inserts_removals_and_snapshots() {
     assert!(matches > 10_000, "{matches}");
 }
 
+/// Many patterns go on from one quad, so that its node gains a fork, and loses it again.
+#[test]
+fn lookups_equal_the_scan_below_a_node_with_many_children() {
+    let start = Quad::triple(Var(0), Term::iri("urn:0"), Term::iri("urn:start"));
+    let below = |rng: &mut Rng, most| {
+        let mut pattern = random_pattern(rng, most);
+        pattern.retain(|quad| !quad.subject.is_constant() && !quad.object.is_constant());
+        [vec![start.clone()], pattern].concat()
+    };
+    for seed in 0..4 {
+        let (rng, mut index, mut stored) = (&mut Rng::with_seed(seed), MvIndex::new(), Vec::new());
+        for size in [600, 1, 300, 0] {
+            while stored.len() != size {
+                if stored.len() < size {
+                    let pattern = below(rng, 3);
+                    stored.push((index.insert(&pattern).unwrap(), pattern));
+                } else {
+                    let id = stored.swap_remove(rng.usize(..stored.len())).0.id;
+                    let is_last = stored.iter().all(|(other, _)| other.id != id);
+                    assert!(!is_last || index.remove(id));
+                }
+                match rng.u8(..100) {
+                    0 => index.shrink_to_fit(),
+                    1 => index = MvIndex::from_snapshot(&index.to_snapshot()).unwrap(),
+                    2..6 => _ = check_lookup(&index, &stored, &below(rng, 12)),
+                    _ => {}
+                }
+            }
+        }
+        assert_eq!((index.len(), index.node_count(), index.term_count()), (0, 1, 0));
+    }
+}
+
 fn check_lookup(index: &MvIndex, stored: &[(Inserted, Vec<Quad>)], query: &[Quad]) -> usize {
     let terms = index.term_count();
     let found = lookup(index, query);
