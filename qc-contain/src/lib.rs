@@ -33,13 +33,14 @@
 //!
 //! Where there is neither a proof nor a counterexample, the [`Verdict`] gives the [`Reason`].
 
-mod conjunction;
 mod form;
 mod proof;
 mod refutation;
 mod residual;
 mod screen;
 
+#[doc(hidden)]
+pub use form::Template;
 pub use form::{NodeId, Operator, Prepared, Tree};
 #[doc(hidden)]
 pub use proof::labelled_pairs;

@@ -1,11 +1,12 @@
 //! The views that may match a query, as an index and the query's screen find them.
 
+use super::found::Found;
 use super::options::{Engine, Lookup, Matching};
 use crate::Catalog;
 use crate::group::Member;
 use crate::store::ViewId;
 use qc_algebra::Exhausted;
-use qc_contain::{Prepared, Probe, Probes, Screen};
+use qc_contain::{Anchor, Prepared, Probe, Probes, Screen};
 use qc_mvindex::{PatternId, Witness};
 
 fn unproven(view: ViewId) -> Member {
@@ -27,63 +28,68 @@ impl Catalog {
         let Probes::Cases(probes) = probes else {
             return (self.store.view_ids().map(unproven).collect(), true);
         };
-        let screen = match (lookup.engine, lookup.matching) {
-            (Engine::Mv, Matching::Contains) => {
-                Some(Screen::for_containment(checker, query, &probes))
-            }
-            (Engine::Mv, Matching::Answers) => Some(Screen::for_residual(checker, query, &probes)),
-            _ => None,
-        };
+        let screen = (lookup.engine == Engine::Mv).then(|| match lookup.matching {
+            Matching::Pattern => Screen::for_pattern(checker, query, &probes),
+            Matching::Contains => Screen::for_containment(checker, query, &probes),
+            Matching::Answers => Screen::for_residual(checker, query, &probes),
+        });
+        let mentions = screen.as_ref().and_then(Screen::mentions);
         let mut is_complete = true;
         let each = probes.iter().map(|probe| {
-            let mut found = Vec::with_capacity(256);
+            let mut found = Found::new();
             is_complete &= match lookup.engine {
                 Engine::Isomorph => {
-                    self.isomorph().candidates(probe.quads(), |view| found.push(unproven(view)))
+                    let add = |view| found.loose.push(unproven(view));
+                    self.isomorph().candidates(probe.quads(), add)
                 }
-                _ => self.walk(probe, screen.as_ref(), lookup, &mut found).is_ok(),
+                _ => self.walk(probe, mentions.as_deref(), lookup, &mut found).is_ok(),
             };
-            if let Some(screen) = &screen {
-                found.retain_mut(|member| {
-                    let compiled = self.store.compiled(member.view);
-                    let matches = compiled.and_then(|compiled| screen.decide(&compiled.outline));
-                    member.is_whole |= matches == Some(true);
-                    matches != Some(false)
-                });
-            }
-            // The members of each group come sorted, and this sort merges such runs.
-            found.sort_by_key(|member| member.view);
-            found.dedup_by(|later, first| {
-                first.is_whole |= later.view == first.view && later.is_whole;
-                later.view == first.view
-            });
             found
         });
-        (each.reduce(common).unwrap_or_default(), is_complete)
+        let mut found = each.reduce(|first, others| first.common(&others)).unwrap_or_default();
+        if lookup.matching == Matching::Pattern {
+            // One whole entry spares a view the screen.
+            found.merge();
+        }
+        if let Some(screen) = &screen {
+            found.retain(|member| {
+                if member.is_whole && lookup.matching == Matching::Pattern {
+                    return true;
+                }
+                let compiled = self.store.compiled(member.view);
+                let matches = compiled.and_then(|compiled| screen.decide(&compiled.outline));
+                member.is_whole |= matches == Some(true);
+                matches != Some(false)
+            });
+        }
+        (found.into_sorted(), is_complete)
     }
 
     /// Adds the views that one probe finds, as whole only if that proves them for its branch.
     fn walk(
         &self,
         probe: &Probe,
-        screen: Option<&Screen>,
+        mentions: Option<&[Anchor]>,
         lookup: &Lookup,
-        found: &mut Vec<Member>,
+        found: &mut Found,
     ) -> Result<(), Exhausted> {
         let (mut walking, mut sifting) = (lookup.checker.budget(), lookup.checker.budget());
         let mut sifted = Ok(());
         let walked = self.patterns.lookup(&Witness::new(probe.quads()), &mut walking, |id, _| {
-            self.add_members(id, screen, found);
+            self.add_members(id, mentions, found);
             if let Some(group) = self.groups.get(id.0 as usize) {
                 let pattern = || self.patterns.pattern(id).unwrap_or_default();
-                sifted = sifted.and(group.sift(probe, pattern, &mut sifting, found));
+                sifted = sifted.and(group.sift(probe, pattern, &mut sifting, &mut found.loose));
             }
         });
         if probe.stated_quads() != Some(probe.quads()) {
-            found.iter_mut().for_each(|member| member.is_whole = false);
+            found.retain(|member| {
+                member.is_whole = false;
+                true
+            });
             if let Some(stated) = probe.stated_quads() {
                 self.patterns.lookup(&Witness::new(stated), &mut walking, |id, _| {
-                    self.add_members(id, screen, found);
+                    self.add_members(id, mentions, found);
                 })?;
             }
         }
@@ -92,23 +98,10 @@ impl Catalog {
 
     /// Adds the views that have this pattern and no guard.
     #[inline]
-    fn add_members(&self, id: PatternId, screen: Option<&Screen>, found: &mut Vec<Member>) {
-        match screen.and_then(Screen::mentions).filter(|_| id == PatternId::EMPTY) {
-            Some(mentions) => self.bare().collect(mentions, found),
-            None => found.extend_from_slice(self.members(id)),
+    fn add_members(&self, id: PatternId, mentions: Option<&[Anchor]>, found: &mut Found) {
+        match mentions.filter(|_| id == PatternId::EMPTY) {
+            Some(mentions) => self.bare().collect(mentions, &mut found.loose),
+            None => found.add(self.members(id)),
         }
     }
-}
-
-/// The views in both sorted lists, whole if they are in both.
-fn common(mut first: Vec<Member>, second: Vec<Member>) -> Vec<Member> {
-    let mut others = second.into_iter().peekable();
-    first.retain_mut(|member| {
-        while others.next_if(|other| other.view < member.view).is_some() {}
-        others
-            .next_if(|other| other.view == member.view)
-            .inspect(|other| member.is_whole &= other.is_whole)
-            .is_some()
-    });
-    first
 }

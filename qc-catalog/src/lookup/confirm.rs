@@ -1,15 +1,15 @@
 //! Deciding the candidates of one lookup, each in the cheapest way that is exact.
 
+use super::memory::bytes_of;
 use super::options::{Engine, Lookup, Matching};
-use super::verdicts::{Iris, Proved, Renamed, Verdict};
+use super::verdicts::{Iris, Proved, Remainder, Verdict};
 use crate::group::Member;
 use crate::store::Store;
 use qc_algebra::skeleton::{self, Skeleton};
-use qc_algebra::{Node, Query};
-use qc_contain::Prepared;
-use std::borrow::Cow;
+use qc_algebra::{Pattern, Query};
+use qc_contain::{Prepared, Residual};
 use std::cell::OnceCell;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(super) struct Confirmer<'a> {
     store: &'a Store,
@@ -27,6 +27,16 @@ impl<'a> Confirmer<'a> {
         Self { store, query, lookup, skeleton: OnceCell::new(), iris: OnceCell::new(), proofs: 0 }
     }
 
+    /// Spares the query the making of its normal form, where that takes longer than to copy one.
+    pub(super) fn recall_the_form(&self) {
+        if !self.query.has_its_form()
+            && !matches!(self.query.query().select.pattern, Pattern::Quads(_))
+            && let Some(skeleton) = self.skeleton()
+        {
+            self.lookup.forms.supply(self.query, skeleton);
+        }
+    }
+
     /// `None` if the candidate stays undecided, because the budget ran out or the stored text does
     /// not parse.
     #[inline]
@@ -38,8 +48,14 @@ impl<'a> Confirmer<'a> {
     }
 
     /// The residual of a verdict, for this query.
-    pub(super) fn renamed(&self, proved: Arc<Proved>) -> Arc<Renamed> {
-        Arc::new(Renamed::new(proved, self.iris()))
+    pub(super) fn remainder(&self, verdict: Verdict) -> Option<Arc<Remainder>> {
+        Some(Arc::new(match verdict {
+            Verdict::NoMatch | Verdict::Match => return None,
+            Verdict::Itself => Remainder::Made(Residual::of_itself(self.query.query())),
+            Verdict::Answers(proved) => {
+                Remainder::Remembered { proved, iris: self.iris(), renamed: OnceLock::new() }
+            }
+        }))
     }
 
     fn skeleton(&self) -> Option<&(Skeleton, skeleton::Iris<'a>)> {
@@ -58,10 +74,9 @@ impl<'a> Confirmer<'a> {
         let skeletons = self
             .skeleton()
             .and_then(|(own, _)| Some((own, store.compiled(candidate.view)?.skeleton.as_ref()?)));
-        let is_the_query =
-            skeletons.is_some_and(|(own, view)| own == view) && query.query().is_deterministic();
-        if is_the_query && lookup.matching != Matching::Answers {
-            return Some(Verdict::Match);
+        if skeletons.is_some_and(|(own, view)| own == view) && query.query().is_deterministic() {
+            let needs_residual = lookup.matching == Matching::Answers;
+            return Some(if needs_residual { Verdict::Itself } else { Verdict::Match });
         }
         // A schema gives IRIs a meaning, so they can no longer be renamed.
         let pair = skeletons
@@ -71,9 +86,8 @@ impl<'a> Confirmer<'a> {
             return Some(known);
         }
         self.proofs += 1;
-        let view =
-            if is_the_query { Cow::Borrowed(query) } else { store.prepared(candidate.view)? };
-        let mut verdict = self.prove(&view, candidate.is_whole || is_the_query)?;
+        let view = store.prepared(candidate.view)?;
+        let mut verdict = self.prove(&view, candidate.is_whole)?;
         if let Some(pair) = pair
             && let Some(bytes) = bytes_if_renamable(&mut verdict, query.query())
         {
@@ -103,10 +117,5 @@ fn bytes_if_renamable(verdict: &mut Verdict, query: &Query) -> Option<usize> {
     let Verdict::Answers(proved) = verdict else { return Some(0) };
     let (Proved { residual, iris }, mut is_renamable) = (Arc::get_mut(proved)?, true);
     residual.for_each_iri_mut(&mut |iri| is_renamable &= iris.contains(iri));
-    let mut bytes = 1024 + iris.iter().map(|iri| iri.as_str().len()).sum::<usize>();
-    Node::Select(&query.select).walk(&mut |node| match node {
-        Node::Constant(term) => bytes += 96 + term.text().map_or(0, str::len),
-        _ => bytes += 64,
-    });
-    is_renamable.then_some(bytes)
+    is_renamable.then(|| bytes_of(query) + iris.iter().map(|iri| iri.as_str().len()).sum::<usize>())
 }

@@ -2,6 +2,9 @@
 
 mod candidates;
 mod confirm;
+mod forms;
+mod found;
+mod memory;
 mod options;
 mod verdicts;
 
@@ -13,7 +16,7 @@ use confirm::Confirmer;
 use qc_contain::{Prepared, Residual};
 use std::borrow::Cow;
 use std::sync::Arc;
-use verdicts::{Renamed, Verdict};
+use verdicts::{Remainder, Verdict};
 
 /// After this many candidates are left undecided, a lookup gives up on the others.
 const MOST_UNDECIDED: usize = 16;
@@ -40,7 +43,7 @@ pub struct Match<'a> {
     catalog: &'a Catalog,
     key: KeyId,
     view: ViewId,
-    residual: Option<Arc<Renamed>>,
+    residual: Option<Arc<Remainder>>,
 }
 
 impl<'a> Match<'a> {
@@ -66,21 +69,23 @@ impl<'a> Match<'a> {
 
     /// For [`Matching::Answers`], how to compute the query's result from the view's.
     pub fn residual(&self) -> Option<&Residual> {
-        self.residual.as_deref().map(Renamed::residual)
+        self.residual.as_deref().map(Remainder::residual)
     }
 }
 
 impl Catalog {
     /// The views that match `query`.
     pub fn lookup<'a>(&'a self, query: &Prepared, lookup: &Lookup) -> Matches<'a> {
-        let (candidates, is_complete) = self.candidates(query, lookup);
         let mut confirmer = Confirmer::new(&self.store, query, lookup);
+        confirmer.recall_the_form();
+        let (candidates, is_complete) = self.candidates(query, lookup);
         let (mut matches, mut undecided) = (Vec::with_capacity(candidates.len().min(1024)), 0);
         for candidate in &candidates {
             let residual = match confirmer.verdict(*candidate) {
                 Some(Verdict::NoMatch) => continue,
                 Some(Verdict::Match) => None,
-                Some(Verdict::Answers(proved)) => Some(confirmer.renamed(proved)),
+                Some(Verdict::Match) => None,
+                Some(verdict) => confirmer.remainder(verdict),
                 None => {
                     undecided += 1;
                     if undecided == MOST_UNDECIDED { break } else { continue }

@@ -1,3 +1,4 @@
+use super::forms::Forms;
 use super::verdicts::Verdicts;
 use qc_algebra::Exhausted;
 use qc_contain::{Checker, Prepared, Proof, Relation};
@@ -31,7 +32,7 @@ pub enum Engine {
 
 /// The options of a lookup.
 ///
-/// Keep one for many lookups, in any catalogs. It remembers up to 8 MiB of what was proved, and so
+/// Keep one for many lookups, in any catalogs. It remembers up to 8 MiB of what it worked out, and so
 /// needs no proof for a query that differs from an earlier one only in its IRIs. Clones share that.
 #[derive(Clone, Debug)]
 pub struct Lookup {
@@ -42,6 +43,7 @@ pub struct Lookup {
     pub(super) confirmer: Checker,
     /// Those of this checker.
     pub(super) verdicts: Arc<Verdicts>,
+    pub(super) forms: Arc<Forms>,
 }
 
 impl Default for Lookup {
@@ -53,6 +55,7 @@ impl Default for Lookup {
             confirmer: checker.clone().without_mappings(),
             checker,
             verdicts: Arc::default(),
+            forms: Arc::default(),
         }
     }
 }

@@ -1,18 +1,14 @@
 //! Verdicts that are remembered, each for all pairs that differ only in the names of their IRIs.
 //!
 //! A log asks about one place after another, and each time meets the same few kinds of view. The
-//! prover decides each such pair once. A verdict is kept under the pair's own fingerprint, so no
-//! change to a catalog can make it stale.
+//! prover decides each such pair once.
 
-use ahash::AHashMap;
+use super::memory::Memory;
 use qc_algebra::oxrdf::NamedNode;
-use qc_algebra::skeleton::Fingerprint;
 use qc_contain::Residual;
-use std::fmt;
-use std::sync::{Arc, OnceLock, RwLock};
+use std::sync::{Arc, OnceLock};
 
-/// When the estimated bytes pass this, the table starts again.
-const ROOM: usize = 8 << 20;
+pub(super) type Verdicts = Memory<Verdict, { 6 << 20 }>;
 
 /// The distinct IRIs of a query, in the order of its skeleton.
 pub(super) type Iris = Arc<[Arc<NamedNode>]>;
@@ -22,6 +18,8 @@ pub(super) enum Verdict {
     NoMatch,
     Match,
     Answers(Arc<Proved>),
+    /// The view answers the query by being that query.
+    Itself,
 }
 
 /// A residual, and the IRIs of the query that it was proved for.
@@ -31,65 +29,35 @@ pub(super) struct Proved {
     pub(super) iris: Iris,
 }
 
-/// The residual for a query with other `iris`, which is made when it is first read.
+/// The residual of a match.
 #[derive(Debug)]
-pub(super) struct Renamed {
-    proved: Arc<Proved>,
-    iris: Iris,
-    residual: OnceLock<Box<Residual>>,
+pub(super) enum Remainder {
+    Made(Residual),
+    /// That of a query with other IRIs. It is renamed when it is first read.
+    Remembered {
+        proved: Arc<Proved>,
+        iris: Iris,
+        renamed: OnceLock<Box<Residual>>,
+    },
 }
 
-impl Renamed {
-    pub(super) fn new(proved: Arc<Proved>, iris: Iris) -> Self {
-        Self { proved, iris, residual: OnceLock::new() }
-    }
-
+impl Remainder {
     pub(super) fn residual(&self) -> &Residual {
-        let Proved { residual, iris } = &*self.proved;
-        if Arc::ptr_eq(iris, &self.iris) {
-            return residual;
+        match self {
+            Self::Made(residual) => residual,
+            Self::Remembered { proved, iris, .. } if Arc::ptr_eq(iris, &proved.iris) => {
+                &proved.residual
+            }
+            Self::Remembered { proved, iris, renamed } => renamed.get_or_init(|| {
+                let mut residual = Box::new(proved.residual.clone());
+                residual.for_each_iri_mut(&mut |iri| {
+                    let mut pairs = proved.iris.iter().zip(&**iris);
+                    if let Some((_, new)) = pairs.find(|(old, _)| *old == iri) {
+                        iri.clone_from(new);
+                    }
+                });
+                residual
+            }),
         }
-        self.residual.get_or_init(|| {
-            let mut renamed = Box::new(residual.clone());
-            renamed.for_each_iri_mut(&mut |iri| {
-                if let Some((_, new)) = iris.iter().zip(&*self.iris).find(|(old, _)| *old == iri) {
-                    iri.clone_from(new);
-                }
-            });
-            renamed
-        })
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Verdicts(RwLock<Table>);
-
-#[derive(Default)]
-struct Table {
-    verdicts: AHashMap<Fingerprint, Verdict>,
-    bytes: usize,
-}
-
-impl Verdicts {
-    #[inline]
-    pub(super) fn get(&self, pair: Fingerprint) -> Option<Verdict> {
-        self.0.read().ok()?.verdicts.get(&pair).cloned()
-    }
-
-    /// `bytes` are those that the verdict points to.
-    pub(super) fn insert(&self, pair: Fingerprint, verdict: Verdict, bytes: usize) {
-        let bytes = bytes + 2 * size_of::<(Fingerprint, Verdict)>();
-        let Some(mut table) = self.0.write().ok().filter(|_| bytes <= ROOM / 16) else { return };
-        if table.bytes + bytes > ROOM {
-            *table = Table::default();
-        }
-        table.bytes += bytes;
-        table.verdicts.insert(pair, verdict);
-    }
-}
-
-impl fmt::Debug for Verdicts {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Verdicts").finish_non_exhaustive()
     }
 }

@@ -3,8 +3,10 @@
 use crate::grammar::{Grammar, Language, PROLOGUE};
 use crate::{keys, to_bytes};
 use fastrand::Rng;
+use qc_algebra::skeleton::Skeleton;
 use qc_algebra::{Prefixes, Query};
 use qc_catalog::{Catalog, Engine, Lookup, Matches, Matching};
+use qc_contain::{Checker, Prepared};
 
 const MATCHINGS: [Matching; 3] = [Matching::Pattern, Matching::Contains, Matching::Answers];
 
@@ -147,6 +149,140 @@ fn coded_mappings_equal_the_scan() {
     }
 }
 
+/// Paths and optional parts, over so few terms that one often spells another.
+fn paths_and_optionals(rng: &mut Rng) -> String {
+    let pick = |rng: &mut Rng, choices: &[&'static str]| choices[rng.usize(..choices.len())];
+    let paths = [
+        ":p*",
+        ":p*",
+        ":p+",
+        ":q*",
+        ":p?",
+        "^:p+",
+        "(:p|:q)*",
+        "(:p|^:q)+",
+        ":p/:q*",
+        "(:p/:q)+",
+        ":p|:q",
+        ":p*|:q",
+        "!:q",
+        "(!:q)*",
+        "(:p*/:q?)*",
+        "?w",
+    ];
+    let triple = |rng: &mut Rng| {
+        let predicate =
+            if rng.u8(..5) < 2 { pick(rng, &paths) } else { pick(rng, &[":p", ":p", ":q"]) };
+        let subject = pick(rng, &["?x", "?x", "?x", "?x", "?y", "?y", ":a", "[]"]);
+        let object =
+            pick(rng, &["?y", "?y", "?y", "?y", "?z", "?z", "?x", ":a", ":a", "[]", ":p", "1"]);
+        format!("{subject} {predicate} {object} . ")
+    };
+    let mut body = triple(rng);
+    for _ in 0..rng.u8(..3) {
+        let next = triple(rng);
+        body = match rng.u8(..20) {
+            0..5 => body + &next,
+            5..11 => format!("{body} OPTIONAL {{ {next} }} "),
+            11 => format!("{body} OPTIONAL {{ {next} OPTIONAL {{ ?z :q ?v }} }} "),
+            12 => format!("{body} OPTIONAL {{ {next} FILTER(?y != :a) }} "),
+            13 => format!("{{ {body} }} UNION {{ {next} }} "),
+            14 => format!("{body} GRAPH {} {{ {next} }} ", pick(rng, &["?g", ":a"])),
+            15 => format!("{body} MINUS {{ {next} }} "),
+            16 => format!("OPTIONAL {{ {body} }} "),
+            17 => {
+                body + pick(
+                    rng,
+                    &["VALUES ?y { :a 1 } ", "BIND(?x AS ?u) ", "BIND(STR(?y) AS ?u) "],
+                )
+            }
+            _ => {
+                body + pick(
+                    rng,
+                    &["FILTER(isLiteral(?y)) ", "FILTER(?w IN (:p, :q)) ", "FILTER(?x = ?y) "],
+                )
+            }
+        };
+    }
+    let columns = pick(rng, &["*", "*", "*", "?x", "?y", "?x ?y", "?x ?z"]);
+    let duplicates = pick(rng, &["", "", "DISTINCT"]);
+    let from = if rng.u8(..15) == 0 { pick(rng, &["FROM :a", "FROM :a FROM :b"]) } else { "" };
+    let slices = ["LIMIT 0", "LIMIT 2", "ORDER BY ?x LIMIT 5", "ORDER BY ?x OFFSET 1 LIMIT 2"];
+    let slice = if rng.u8(..8) == 0 { pick(rng, &slices) } else { "" };
+    format!("{PROLOGUE}SELECT {duplicates} {columns} {from} {{ {body} }} {slice}")
+}
+
+#[test]
+fn coded_paths_and_columns_equal_the_scan() {
+    for seed in seeds(3) {
+        let [matches, candidates, proofs] = compare_with_the_scan(seed, 300, paths_and_optionals);
+        assert!(matches > 50 && proofs < candidates, "{matches} {candidates} {proofs}");
+    }
+}
+
+#[test]
+fn a_path_or_an_optional_part_is_decided_without_a_proof() {
+    use Matching::{Answers, Contains, Pattern};
+    let optional = "?x :p :a OPTIONAL { ?x :q ?y }";
+    for (view, query, matching, matches) in [
+        ("?x :p+ ?x", "?x :p ?y . ?y :p ?x", Pattern, 1),
+        ("?x :p+ ?x", "?x :p ?y . ?y :p ?z", Pattern, 0),
+        ("?x :p :a", "?x :p/:q* :a", Pattern, 0),
+        ("?x (:p|^:q)* ?y", "?x :p [ ^:q ?y ]", Contains, 1),
+        ("?x :p* ?y", "?x :q ?y", Contains, 0),
+        (optional, "?x :p :a", Contains, 0),
+        (optional, "?x :p :a OPTIONAL { ?x :p ?y }", Answers, 0),
+        ("?x (!:q)* ?y", "?x :p ?y", Answers, 0),
+        (optional, optional, Answers, 1),
+    ] {
+        let (text, mut catalog) =
+            (|body| format!("{PROLOGUE}SELECT * {{ {body} }}"), Catalog::new());
+        catalog.put("view", &text(view)).unwrap();
+        let prepared = Query::parse(&text(query)).unwrap().into();
+        let found = catalog.lookup(&prepared, &Lookup::new().with_matching(matching));
+        assert_eq!((found.matches.len(), found.proofs), (matches, 0), "{view}, {query}");
+    }
+}
+
+#[test]
+fn a_filled_form_equals_a_fresh_one() {
+    let (checker, mut filled) = (Checker::new(), 0);
+    let made = "SELECT * { ?s % ?o . ?s ?p ?z FILTER(?p = IRI('urn:a')) BIND(DATATYPE(1) AS ?t) }";
+    for seed in seeds(2) {
+        let rng = &mut Rng::with_seed(seed);
+        let grammar = Grammar { language: Language::Full, variant: 0 };
+        for round in 0..600 {
+            let text = match round % 3 {
+                0 => instance(rng.choice([&TEMPLATES[..], &[made]].concat()).unwrap(), rng),
+                1 => paths_and_optionals(rng),
+                _ => grammar.query(rng.u64(..)),
+            };
+            let texts = [text.clone(), with_iris_swapped(&text, rng)];
+            let [Ok(first), Ok(second)] = texts.each_ref().map(|t| Query::parse(t)) else {
+                continue;
+            };
+            let [own, other] = [&first, &second].map(|query| Skeleton::of(query).unwrap());
+            let (learned, fresh) = (Prepared::new(first.clone()), Prepared::new(second.clone()));
+            if own.0.paired_with(&own.0, 0) == other.0.paired_with(&other.0, 0)
+                && let Some(template) = learned.template(&own.1)
+            {
+                let copy = fresh.clone();
+                copy.fill(&template, &other.1);
+                filled += usize::from(copy.has_its_form() && first != second);
+                _ = [&copy, &fresh].map(|query| checker.pattern_probes(query));
+                assert_eq!(format!("{copy:?}"), format!("{fresh:?}"), "{texts:?}");
+            }
+        }
+    }
+    assert!(filled > 200, "{filled}");
+}
+
+fn with_iris_swapped(text: &str, rng: &mut Rng) -> String {
+    let [one, other] = [[":a", ":b"], [":p", ":q"], [":a", ":c"]][rng.usize(..3)];
+    let body = text[PROLOGUE.len()..].replace(one, "\0").replace(other, one);
+    PROLOGUE.to_owned() + &body.replace('\0', other)
+}
+
 #[test]
 fn a_plain_view_is_decided_without_a_proof() {
     let mut catalog = Catalog::new();
@@ -167,10 +303,7 @@ fn remembered_verdicts_equal_the_scan_on_all_of_sparql_with_its_iris_swapped() {
     for seed in seeds(6) {
         let text = |rng: &mut Rng| {
             let grammar = Grammar { language: Language::Full, variant: rng.u64(..2) };
-            let text = grammar.query(seed * 100 + rng.u64(..4));
-            let [one, other] = [[":a", ":b"], [":p", ":q"], [":a", ":c"]][rng.usize(..3)];
-            let body = text[PROLOGUE.len()..].replace(one, "\0").replace(other, one);
-            PROLOGUE.to_owned() + &body.replace('\0', other)
+            with_iris_swapped(&grammar.query(seed * 100 + rng.u64(..4)), rng)
         };
         let [_, candidates, proofs] = compare_with_the_scan(seed, 30, text);
         spared += candidates - proofs;

@@ -107,21 +107,38 @@ impl Branch {
         self.atoms.is_empty() && self.conditions.is_empty() && self.negations.is_empty()
     }
 
+    /// Whether it has a solution on the data that its quads and paths spell, if each variable is
+    /// taken for an IRI of its own.
+    pub(crate) fn is_unconditional(&self) -> bool {
+        let is_free = |atom: &Atom| match atom {
+            Atom::Path(path) => path.terms().all(|end| end.as_literal().is_none()),
+            other => matches!(other, Atom::Graph(_)),
+        };
+        self.conditions.is_empty() && self.negations.is_empty() && self.atoms.iter().all(is_free)
+    }
+
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &PathAtom> {
+        self.atoms.iter().filter_map(|atom| match atom {
+            Atom::Path(path) => Some(path),
+            _ => None,
+        })
+    }
+
+    /// The alternatives of all its optionals.
+    pub(crate) fn alternatives(&self) -> impl Iterator<Item = &Self> {
+        self.optionals.iter().flat_map(|optional| &optional.alternatives)
+    }
+
     /// Whether `quad` could match in some case of this branch, if there is no schema.
     pub(crate) fn may_match(&self, quad: &Quad) -> bool {
-        let mut present = self.optionals.iter().flat_map(|optional| &optional.alternatives);
         self.quads.iter().any(|own| may_coincide(own, quad))
             || self.atoms.iter().any(|atom| matches!(atom, Atom::Path(_)))
-            || present.any(|branch| branch.may_match(quad))
+            || self.alternatives().any(|branch| branch.may_match(quad))
     }
 
     /// What a copy costs, in steps.
     pub(crate) fn size(&self) -> usize {
-        let nested = self
-            .optionals
-            .iter()
-            .flat_map(|optional| &optional.alternatives)
-            .chain(&self.negations);
+        let nested = self.alternatives().chain(&self.negations);
         let conditions =
             self.conditions.iter().map(|condition| qc_algebra::Node::Expr(condition).size() / 4);
         2 + self.quads.len()
@@ -174,6 +191,17 @@ impl Branch {
             .zip(optional.alternatives)
             .for_each(|(case, present)| case.absorb(present));
         cases
+    }
+
+    /// Of an unconditional branch, the case in which each optional is present that can be so.
+    pub(crate) fn with_optionals_present(&self) -> Self {
+        let (quads, atoms, head) = (self.quads.clone(), self.atoms.clone(), self.head.clone());
+        let mut case = Self { quads, atoms, head, ..Self::default() };
+        for optional in &self.optionals {
+            let present = optional.alternatives.iter().find(|inner| inner.is_unconditional());
+            present.into_iter().for_each(|inner| case.absorb(inner.with_optionals_present()));
+        }
+        case
     }
 
     /// Forgets the names that `keep` rejects.
@@ -253,11 +281,7 @@ impl Branch {
             Atom::Graph(name) => name.as_var() == Some(var),
             Atom::Bind(value, expr) => value.as_var() == Some(var) || in_expr(expr),
         };
-        let mut nested = self
-            .optionals
-            .iter()
-            .flat_map(|optional| &optional.alternatives)
-            .chain(&self.negations);
+        let mut nested = self.alternatives().chain(&self.negations);
         self.conditions.iter().any(in_expr)
             || self.atoms.iter().any(in_atom)
             || nested.any(|branch| {

@@ -15,6 +15,7 @@ mod prepared;
 mod select;
 mod stack;
 mod table;
+mod template;
 mod translate;
 mod tree;
 
@@ -24,4 +25,5 @@ pub(crate) use path::unfold;
 pub use prepared::Prepared;
 pub(crate) use stack::deeper;
 pub(crate) use table::{Table, TableKind, TableRows, solutions};
+pub use template::Template;
 pub use tree::{NodeId, Operator, Tree};

@@ -1,4 +1,5 @@
-use super::{Formula, Setting, solutions};
+use super::{Formula, Setting, Template, solutions};
+use qc_algebra::skeleton::Iris;
 use qc_algebra::{Expr, Function, Pattern, Query, Select, Step, Term, Var};
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -29,6 +30,25 @@ impl Prepared {
     pub(crate) fn pattern(&self) -> &Formula {
         self.pattern
             .get_or_init(|| Formula::of(&self.query.select.pattern, &Setting::of(&self.query)))
+    }
+
+    /// Whether the formula of the WHERE clause is made already.
+    #[doc(hidden)]
+    pub fn has_its_form(&self) -> bool {
+        self.pattern.get().is_some()
+    }
+
+    /// That formula, for other queries with this one's skeleton. `iris` are the skeleton's.
+    #[doc(hidden)]
+    pub fn template(&self, iris: &Iris) -> Option<Template> {
+        Template::of(self.pattern(), &self.query, iris)
+    }
+
+    /// Takes the formula from the template of a query that differs only in IRIs that no function
+    /// reads. The caller vouches for that.
+    #[doc(hidden)]
+    pub fn fill(&self, template: &Template, iris: &Iris) {
+        template.fill(iris).into_iter().for_each(|formula| _ = self.pattern.set(formula));
     }
 
     /// Whether LIMIT or OFFSET can change the result.

@@ -72,30 +72,29 @@ pub(crate) fn shows_data(branch: &Branch, columns: &[Var]) -> bool {
     };
     // With nothing but quads anywhere, every optional can be present.
     columns.iter().filter_map(|name| branch.head.get(*name)).any(is_matched)
-        || (has_only_quads(branch) && alternatives(branch).any(|inner| shows_data(inner, columns)))
-}
-
-fn alternatives(branch: &Branch) -> impl Iterator<Item = &Branch> {
-    branch.optionals.iter().flat_map(|optional| &optional.alternatives)
+        || (has_only_quads(branch) && branch.alternatives().any(|inner| shows_data(inner, columns)))
 }
 
 fn has_only_quads(branch: &Branch) -> bool {
-    branch.is_conjunctive() && alternatives(branch).all(has_only_quads)
+    branch.is_conjunctive() && branch.alternatives().all(has_only_quads)
 }
 
-/// Adds each constant of `branch` that an anchor could be, wherever it stands.
-pub(crate) fn mentions(branch: &Branch, found: &mut impl Extend<Anchor>) {
-    let mut add = |term: &Term| found.extend(Anchor::of(term));
-    branch.terms().chain(branch.head.iter().map(|(_, term)| term)).for_each(&mut add);
+/// Visits each constant of `branch` that a subject or an object of its data may have to be.
+pub(crate) fn mentions(branch: &Branch, found: &mut impl FnMut(Anchor)) {
+    let mut add = |term: &Term| Anchor::of(term).into_iter().for_each(&mut *found);
+    branch.quads.iter().flat_map(|quad| [&quad.subject, &quad.object]).for_each(&mut add);
+    branch.head.iter().for_each(|(_, term)| add(term));
+    branch.paths().flat_map(|atom| [&atom.subject, &atom.object]).for_each(&mut add);
     let bound = branch.atoms.iter().filter_map(|atom| match atom {
-        Atom::Bind(_, expr) => Some(expr),
+        Atom::Bind(value, expr) => Some((Some(value), expr)),
         _ => None,
     });
-    for expr in branch.conditions.iter().chain(bound) {
+    for (value, expr) in branch.conditions.iter().map(|condition| (None, condition)).chain(bound) {
+        value.into_iter().for_each(&mut add);
         expr.contains(&mut |inner| {
             inner.as_term().into_iter().for_each(&mut add);
             false
         });
     }
-    alternatives(branch).chain(&branch.negations).for_each(|nested| mentions(nested, found));
+    branch.alternatives().chain(&branch.negations).for_each(|nested| mentions(nested, found));
 }

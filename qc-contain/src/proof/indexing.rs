@@ -5,7 +5,7 @@
 
 use super::cases::some_case;
 use super::checker::Checker;
-use crate::form::{Atom, Branch, Formula, PathAtom, Prepared, Table};
+use crate::form::{Atom, Branch, Formula, Prepared, Table};
 use qc_algebra::filter::{Extent, Facts, Scale};
 use qc_algebra::{Budget, Expr, Function, Path, Quad, Term, Var};
 use qc_rdfs::Schema;
@@ -91,7 +91,7 @@ impl Probe<'_> {
                 false
             });
         }
-        for atom in paths(&self.case) {
+        for atom in self.case.paths() {
             atom.path.for_each_iri(&mut |iri| {
                 let implied = self.schema.iter().flat_map(|schema| schema.super_properties(iri));
                 implied.chain([iri]).for_each(|iri| visit(iri.as_str()));
@@ -102,13 +102,6 @@ impl Probe<'_> {
 
 fn mention(text: &str) -> Extent {
     Extent { scale: Scale::Text, low: text.into(), high: text.into() }
-}
-
-fn paths(branch: &Branch) -> impl Iterator<Item = &PathAtom> {
-    branch.atoms.iter().filter_map(|atom| match atom {
-        Atom::Path(path) => Some(path),
-        _ => None,
-    })
 }
 
 /// A test that the standard does not define follows only from itself, so the query must have its
@@ -128,10 +121,10 @@ fn path_guard(branch: &Branch) -> Option<Guard> {
     fn is_positive(path: &Path) -> bool {
         !matches!(path, Path::Negated(_)) && path.children().iter().all(is_positive)
     }
-    let by_end = paths(branch).flat_map(|atom| [&atom.subject, &atom.object]).find_map(Term::text);
+    let by_end = branch.paths().flat_map(|atom| [&atom.subject, &atom.object]).find_map(Term::text);
     let by_predicate = || {
         let atom =
-            paths(branch).find(|atom| !atom.path.is_nullable() && is_positive(&atom.path))?;
+            branch.paths().find(|atom| !atom.path.is_nullable() && is_positive(&atom.path))?;
         let mut extents = Vec::new();
         atom.path.for_each_iri(&mut |iri| extents.push(mention(iri.as_str())));
         Some(extents)
@@ -159,7 +152,7 @@ fn without_paths(branch: &Branch) -> Option<&[Quad]> {
         end.is_constant() || branch.quads.iter().flat_map(Quad::terms).any(|term| term == *end)
     };
     let tied: Vec<&Term> =
-        paths(branch).flat_map(|atom| [&atom.subject, &atom.object]).filter(is_tied).collect();
+        branch.paths().flat_map(|atom| [&atom.subject, &atom.object]).filter(is_tied).collect();
     let is_node =
         |end: &Term| branch.quads.iter().any(|quad| quad.subject == *end || quad.object == *end);
     tied.iter()

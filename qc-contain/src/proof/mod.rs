@@ -8,7 +8,6 @@ mod attempt;
 mod automaton;
 mod cases;
 mod checker;
-pub(crate) mod coded;
 mod columns;
 mod consequences;
 mod copies;

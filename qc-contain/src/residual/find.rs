@@ -138,6 +138,14 @@ impl Checker {
     }
 }
 
+impl Residual {
+    /// What [`Checker::residual`] gives for a deterministic query that is its own view.
+    #[doc(hidden)]
+    pub fn of_itself(query: &Query) -> Self {
+        renaming_only(query, query, query.select.columns.iter().map(|var| (*var, *var)).collect())
+    }
+}
+
 fn is_whole_table(view: &Query) -> bool {
     view.form == Form::Select && !view.select.is_sliced()
 }

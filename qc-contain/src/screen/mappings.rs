@@ -1,53 +1,69 @@
-//! Tests on the mappings of a view with one branch, which decide most such views without a proof.
+//! Tests on the mappings of a view's branches, which decide most views without a proof.
 
+use super::code::Code;
+use super::model::Model;
+use super::repeat::Certainty::{Certain, Possible};
+use super::source::{Image, Source};
 use crate::form::{Branch, Prepared};
-use crate::proof::coded::{Code, CodedQuad, Image, Source, target};
 use crate::proof::{Probe, is_plain_table};
-use qc_algebra::{Duplicates, Pattern, Quad, Step, Term};
+use qc_algebra::{Duplicates, Pattern, Quad, Step, Term, Var};
 use smallvec::SmallVec;
+use std::cell::OnceCell;
+
+/// A view with more branches is left to the prover.
+const MOST_BRANCHES: usize = 8;
 
 /// What the tests need of a view.
 #[derive(Clone, Debug)]
-pub(crate) struct Conjunction {
-    source: Source,
-    /// Its rows are the matches of its quads, with one variable in each column.
-    is_pure: bool,
+pub(super) struct Sources {
+    branches: SmallVec<[Source; 1]>,
+    /// See [`is_transparent`].
+    is_transparent: bool,
     /// See [`is_basic`].
     is_basic: bool,
+    is_sliced: bool,
     keeps_duplicates: bool,
+    has_paths: bool,
 }
 
-/// The rows of one case of a query.
+/// A case of the query as data, and its row there.
 #[derive(Clone, Debug)]
-pub(crate) struct Rows<'a> {
-    quads: &'a [Quad],
-    target: SmallVec<[CodedQuad; 8]>,
+struct Example {
+    model: Model,
     /// The terms of the columns that are always bound, and how many more may be.
     columns: SmallVec<[Code; 8]>,
     optional_columns: usize,
-    /// Whether the case is all of the query: its one branch, not split, with no optional part.
-    is_whole: bool,
+    /// Whether no condition is left that the data may fail.
+    is_real: bool,
 }
 
-/// What a query asks of a view that contains it.
+/// What a query asks of the mappings of a view. Each part is made when a view first needs it.
 #[derive(Clone, Debug)]
-pub(crate) struct ContainsTest<'a> {
-    rows: Rows<'a>,
+pub(super) struct MappingTest<'a> {
+    query: &'a Prepared,
+    probes: &'a [Probe<'a>],
+    is_transparent: bool,
+    has_paths: bool,
+    /// The case of each probe, and each branch with its paths walked.
+    examples: OnceCell<SmallVec<[Example; 1]>>,
+    /// Each unconditional branch with its optional parts present, if it has any.
+    widest: OnceCell<Vec<Example>>,
+    stated: OnceCell<Option<Stated<'a>>>,
+    /// For a basic query, a bit for each quad that no other can stand in for.
+    needed: OnceCell<Option<u32>>,
 }
 
-/// What a query asks of a view that answers it.
+/// The quads that each probed branch states, which are in all of its cases.
 #[derive(Clone, Debug)]
-pub(crate) struct AnswersTest<'a> {
-    rows: Rows<'a>,
-    counts_duplicates: bool,
-    /// A bit for each quad that no other can stand in for.
-    needed: u32,
+struct Stated<'a> {
+    branches: Vec<Example>,
+    /// Those of the cases too. No two have one code.
+    constants: SmallVec<[(Code, &'a Term); 12]>,
 }
 
 /// Whether the formula has the query's rows before its slice: no group or subquery hides any.
 fn is_transparent(query: &Prepared) -> bool {
-    let formula = query.pattern();
-    is_plain_table(query) && formula.tables.is_empty() && !formula.is_approximate
+    is_plain_table(query) && query.pattern().tables.is_empty()
 }
 
 /// Whether it has only quads and filters, so that each match of its formula is one solution.
@@ -61,105 +77,244 @@ fn is_basic(pattern: &Pattern) -> bool {
     }
 }
 
-impl Conjunction {
-    pub(crate) fn of(view: &Prepared) -> Option<Self> {
-        let ([branch], select) = (&view.pattern().branches[..], &view.query().select) else {
+fn has_paths(branch: &Branch) -> bool {
+    branch.paths().next().is_some()
+}
+
+impl Sources {
+    pub(super) fn of(view: &Prepared) -> Option<Self> {
+        let (formula, select) = (view.pattern(), &view.query().select);
+        if formula.is_approximate || !(1..=MOST_BRANCHES).contains(&formula.branches.len()) {
             return None;
-        };
-        let source = Source::of(branch, &select.columns).filter(|_| is_transparent(view))?;
-        let width = select.columns.iter().filter(|name| branch.may_bind(**name)).count();
+        }
+        let mut branches = SmallVec::with_capacity(formula.branches.len());
+        for branch in &formula.branches {
+            branches.push(Source::of(branch, &select.columns)?);
+        }
         Some(Self {
-            is_pure: branch.is_conjunctive() && !view.is_sliced() && width == source.width(),
+            branches,
+            is_transparent: is_transparent(view),
             is_basic: is_basic(&select.pattern),
+            is_sliced: view.is_sliced(),
             keeps_duplicates: select.duplicates == Duplicates::Keep,
-            source,
+            has_paths: formula.branches.iter().any(has_paths),
         })
+    }
+
+    /// Whether one of the branches may map into `model` in a way that is accepted.
+    fn may_map(&self, model: &Model, accepts: impl Fn(&Image) -> bool) -> bool {
+        self.branches.iter().any(|source| source.maps(model, Possible, &accepts) != Some(false))
     }
 }
 
-impl<'a> Rows<'a> {
-    fn of(query: &Prepared, probe: &'a Probe) -> Option<Self> {
-        let (case, names): (&Branch, _) = (&probe.case, &query.query().select.columns);
+impl Example {
+    /// `case` is one of `branch`.
+    fn of(model: Model, case: &Branch, branch: &Branch, names: &[Var]) -> Self {
         let columns = names.iter().filter_map(|name| case.head.get(*name)).map(Code::of);
         let columns: SmallVec<[Code; 8]> = columns.collect();
-        let widest = names.iter().filter(|name| probe.branch.may_bind(**name)).count();
-        Some(Self {
-            quads: &case.quads,
-            target: target(&case.quads).filter(|_| is_transparent(query))?,
-            optional_columns: widest.saturating_sub(columns.len()),
-            columns,
-            is_whole: query.pattern().branches.len() == 1
-                && std::ptr::eq(case, probe.branch)
-                && case.optionals.is_empty(),
+        let widest = names.iter().filter(|name| branch.may_bind(**name)).count();
+        let optional_columns = widest.saturating_sub(columns.len());
+        Self { model, columns, optional_columns, is_real: case.is_unconditional() }
+    }
+
+    fn is_shown_by(&self, image: &Image) -> bool {
+        let is_shown = |term: &Code| image.of_variables(true).any(|column| column == *term);
+        self.columns.iter().all(|term| term.is_constant() || is_shown(term))
+    }
+
+    /// Whether the shown variables go to columns, one to one.
+    fn has_the_row(&self, image: &Image) -> bool {
+        let (mut used, mut others) = (0_u64, 0);
+        for term in image.of_variables(true) {
+            let mut columns = (0..).zip(&self.columns);
+            match columns.find(|(at, own)| **own == term && used >> at & 1 == 0) {
+                Some((at, _)) => used |= 1 << at,
+                None => others += 1,
+            }
+        }
+        others <= self.optional_columns
+    }
+}
+
+impl<'a> Stated<'a> {
+    fn of(query: &Prepared, probes: &'a [Probe]) -> Option<Self> {
+        let mut stated = Self { branches: Vec::new(), constants: SmallVec::new() };
+        for Probe { case, branch, .. } in probes {
+            let terms = case.quads.iter().chain(&branch.quads).flat_map(Quad::terms);
+            for term in terms.filter(|term| term.is_constant()) {
+                if stated.constants.iter().all(|(_, known)| *known != term) {
+                    let code = Some(Code::of(term)).filter(|code| stated.is_exact(*code, term))?;
+                    stated.constants.push((code, term));
+                }
+            }
+            let (model, names) = (Model::of_quads(&branch.quads)?, &query.query().select.columns);
+            stated.branches.push(Example::of(model, branch, branch, names));
+        }
+        Some(stated)
+    }
+
+    fn is_exact(&self, code: Code, term: &Term) -> bool {
+        self.constants.iter().all(|(own, known)| *own != code || *known == term)
+    }
+
+    /// Whether a mapping of the codes of `source` is one of its terms. If a view has one branch and
+    /// no path, the probes that found it have all of its constants.
+    fn tells_apart(&self, view: &Sources, source: &Source) -> bool {
+        source.constants().map_or(view.branches.len() == 1, |constants| {
+            constants.iter().all(|(code, term)| self.is_exact(*code, term))
+        })
+    }
+}
+
+impl<'a> MappingTest<'a> {
+    pub(super) fn of(query: &'a Prepared, probes: &'a [Probe]) -> Self {
+        Self {
+            query,
+            probes,
+            is_transparent: is_transparent(query) && query.query().select.columns.len() <= 64,
+            has_paths: probes.iter().any(|probe| has_paths(probe.branch)),
+            examples: OnceCell::new(),
+            widest: OnceCell::new(),
+            stated: OnceCell::new(),
+            needed: OnceCell::new(),
+        }
+    }
+
+    /// Whatever the prover shows of a branch, it shows by a mapping into each case of it.
+    fn examples(&self) -> &[Example] {
+        self.examples.get_or_init(|| {
+            let (mut all, names) = (SmallVec::new(), self.columns());
+            for Probe { case, branch, .. } in self.probes {
+                let walked = (has_paths(branch) && branch.is_unconditional()).then_some(*branch);
+                for case in [&**case].into_iter().chain(walked) {
+                    if let Some(model) = Model::of(case) {
+                        all.push(Example::of(model, case, branch, names));
+                    }
+                }
+            }
+            all
         })
     }
 
-    /// Whether each constant has a code of its own.
-    fn has_exact_codes(&self) -> bool {
-        let constants = self.quads.iter().flat_map(Quad::terms).filter(|term| term.is_constant());
-        let coded: SmallVec<[(Code, &Term); 24]> = constants.map(|c| (Code::of(c), c)).collect();
-        coded.iter().all(|(code, term)| coded.iter().all(|(a, b)| a != code || b == term))
+    fn widest(&self) -> &[Example] {
+        self.widest.get_or_init(|| {
+            let branches = self.probes.iter().map(|probe| probe.branch);
+            let example = |branch: &Branch| {
+                let (case, names) = (branch.with_optionals_present(), self.columns());
+                Some(Example::of(Model::of(&case)?, &case, branch, names))
+            };
+            let has_more = |own: &&Branch| !own.optionals.is_empty() && own.is_unconditional();
+            branches.filter(has_more).filter_map(example).collect()
+        })
     }
-}
 
-impl<'a> ContainsTest<'a> {
-    pub(crate) fn of(query: &Prepared, probe: &'a Probe) -> Option<Self> {
-        Some(Self { rows: Rows::of(query, probe)? })
+    fn columns(&self) -> &[Var] {
+        &self.query.query().select.columns
     }
 
-    /// Concludes that the view does not contain the query, unless a mapping sends its columns to
-    /// columns of the case, one to one: the case's row must be a row of the view. If the view is
-    /// pure and no column is left over, that mapping makes it one on any data.
-    ///
-    /// That is exact only for a view whose constants all occur in the case.
-    pub(crate) fn decide(&self, view: &Conjunction) -> Option<bool> {
-        let Rows { target, columns, optional_columns, .. } = &self.rows;
-        let is_row = |image: &Image| {
-            let mut free = columns.clone();
-            let others = image.of_variables(true).filter(|term| {
-                free.iter().position(|own| own == term).map(|at| free.swap_remove(at)).is_none()
-            });
-            others.count() <= *optional_columns
-        };
-        if !view.source.maps(target, is_row)? {
+    /// Whether each probed branch has a mapping, of a branch of `view` that asks for nothing more.
+    fn is_certain(
+        &self,
+        view: &Sources,
+        fits: impl Fn(&Source, &Example) -> bool,
+        accepts: impl Fn(&Image, &Example) -> bool,
+    ) -> bool {
+        let whole = || view.branches.iter().filter(|source| source.is_whole);
+        let stated = || self.stated.get_or_init(|| Stated::of(self.query, self.probes)).as_ref();
+        whole().next().and_then(|_| stated()).is_some_and(|stated| {
+            stated.branches.iter().all(|own| {
+                whole().filter(|source| fits(source, own)).any(|source| {
+                    source.maps(&own.model, Certain, |image| accepts(image, own)) == Some(true)
+                        && stated.tells_apart(view, source)
+                })
+            })
+        })
+    }
+
+    /// Whether the view has a solution whenever the query has. An index has mapped its quads into
+    /// each probe, so only paths can tell more.
+    pub(super) fn has_the_pattern(&self, view: &Sources) -> Option<bool> {
+        if !view.has_paths && !self.has_paths {
+            return None;
+        }
+        if !self.examples().iter().all(|own| view.may_map(&own.model, |_| true)) {
             return Some(false);
         }
-        let is_enough = self.rows.is_whole && view.is_pure && view.source.width() == columns.len();
-        let is_in_quads = |column: &Code| target.iter().flatten().any(|term| term == column);
-        // A constant that only a column has could share its code with one of the quads.
-        let is_variable = |column: &Code| !column.is_constant() && is_in_quads(column);
-        (is_enough && columns.iter().all(is_variable) && self.rows.has_exact_codes())
+        let are_all_probed = self.probes.iter().all(|probe| probe.stated_quads().is_some());
+        (view.has_paths && are_all_probed && self.is_certain(view, |_, _| true, |_, _| true))
             .then_some(true)
     }
-}
 
-impl<'a> AnswersTest<'a> {
-    pub(crate) fn of(query: &Prepared, probe: &'a Probe) -> Option<Self> {
-        let select = &query.query().select;
-        let rows =
-            Rows::of(query, probe).filter(|rows| rows.is_whole && is_basic(&select.pattern))?;
-        let counts_duplicates = select.duplicates == Duplicates::Keep;
-        let is_fixed = |term: &Code| term.is_constant() || rows.columns.contains(term);
-        let needed = rows.target.iter().map(|quad| counts_duplicates || quad.iter().all(is_fixed));
-        let needed = needed.enumerate().fold(0, |bits, (at, is)| bits | u32::from(is) << at);
-        // With no row to give, any view will do.
-        (select.limit != Some(0)).then_some(Self { rows, counts_duplicates, needed })
+    /// Concludes that the view does not contain the query, unless the row of each example is one of
+    /// the view's. If the view asks for nothing but that mapping, and neither side has a column
+    /// left over, it is one on any data.
+    pub(super) fn contains(&self, view: &Sources) -> Option<bool> {
+        if !self.is_transparent || !view.is_transparent {
+            return None;
+        }
+        let has_the_row = |own: &Example| view.may_map(&own.model, |image| own.has_the_row(image));
+        if !self.examples().iter().all(has_the_row) || !self.widest().iter().all(has_the_row) {
+            return Some(false);
+        }
+        // A constant that only a column has could share its code with one of the quads.
+        let fits = |source: &Source, own: &Example| {
+            source.is_all_shown
+                && (source.width(), 0) == (own.columns.len(), own.optional_columns)
+                && !own.columns.iter().any(|column| column.is_constant())
+        };
+        (self.query.pattern().branches.len() == 1
+            && !view.is_sliced
+            && self.is_certain(view, fits, |image, own| own.has_the_row(image)))
+        .then_some(true)
     }
 
-    /// Concludes that a basic view has no residual, unless some mapping does what a residual cannot.
-    /// It reads no data, so each needed quad is the image of one of the view's, and each selected
-    /// variable that of a column. Where rows are counted, only a column can be held to a constant.
-    pub(crate) fn passes(&self, view: &Conjunction) -> bool {
-        let Rows { target, columns, .. } = &self.rows;
-        let counts_matches = self.counts_duplicates && view.keeps_duplicates && view.is_pure;
+    /// Concludes that the view has no residual, unless some mapping does what a residual cannot. It
+    /// reads no data and joins no rows, so each selected variable is the image of a column.
+    pub(super) fn may_answer(&self, view: &Sources) -> bool {
+        // With no row to give, any view will do.
+        if !self.is_transparent
+            || !view.is_transparent
+            || self.query.query().select.limit == Some(0)
+        {
+            return true;
+        }
+        let needed = view.is_basic.then(|| *self.needed.get_or_init(|| self.needed_quads()));
+        if let Some(needed) = needed.flatten() {
+            return self.may_cover(view, needed);
+        }
+        let is_shown = |own: &Example| view.may_map(&own.model, |image| own.is_shown_by(image));
+        !view.branches.iter().all(|source| source.is_all_shown)
+            || self.examples().iter().filter(|own| own.is_real).chain(self.widest()).all(is_shown)
+    }
+
+    /// For a basic query and view, each needed quad is also the image of one of the view's. Where
+    /// rows are counted, only a column can be held to a constant.
+    fn may_cover(&self, view: &Sources, needed: u32) -> bool {
+        let ([source], [own]) = (&view.branches[..], self.examples()) else { return true };
+        let counts_matches = self.query.query().select.duplicates == Duplicates::Keep
+            && view.keeps_duplicates
+            && !view.is_sliced
+            && source.is_whole
+            && source.is_all_shown;
         let is_usable = |image: &Image| {
-            let is_read = |term: &Code| image.of_variables(true).any(|column| column == *term);
-            self.needed & !image.covered == 0
-                && columns.iter().all(|term| term.is_constant() || is_read(term))
+            needed & !image.covered == 0
+                && own.is_shown_by(image)
                 && !(counts_matches && image.of_variables(false).any(Code::is_constant))
         };
-        !view.is_basic
-            || (view.source.len() >= self.needed.count_ones() as usize
-                && view.source.maps(target, is_usable) != Some(false))
+        source.len() >= needed.count_ones() as usize && view.may_map(&own.model, is_usable)
+    }
+
+    fn needed_quads(&self) -> Option<u32> {
+        let select = &self.query.query().select;
+        let is_whole = matches!(self.probes, [probe] if std::ptr::eq(&*probe.case, probe.branch));
+        if !is_whole || !is_basic(&select.pattern) {
+            return None;
+        }
+        let own = self.examples().first()?;
+        let is_fixed = |term: &Code| term.is_constant() || own.columns.contains(term);
+        let counts_duplicates = select.duplicates == Duplicates::Keep;
+        let each =
+            own.model.quads.iter().map(|quad| counts_duplicates || quad.iter().all(is_fixed));
+        Some(each.enumerate().fold(0, |bits, (at, is_needed)| bits | u32::from(is_needed) << at))
     }
 }

@@ -3,30 +3,56 @@
 //! A view's [`Outline`] is made once, and a query's [`Screen`] once for each lookup. A view that
 //! does not pass the screen has no proof. The rules stand beside the searches that they guard.
 
-use crate::conjunction::{AnswersTest, Conjunction, ContainsTest};
+mod code;
+mod columns;
+mod mappings;
+mod model;
+mod repeat;
+mod source;
+
 use crate::form::Prepared;
 use crate::proof::{Anchor, Checker, Head, HeadTest, Probe, anchors, is_plain_table};
 use crate::proof::{mentions, shows_data};
 use crate::residual::{Cover, CoverTest};
+use columns::{ColumnTest, Columns};
+use mappings::{MappingTest, Sources};
 use smallvec::SmallVec;
+use std::cell::OnceCell;
 
 /// All that a [`Screen`] asks of a view.
 #[derive(Clone, Debug)]
 pub struct Outline {
     head: Head,
     cover: Cover,
-    conjunction: Option<Conjunction>,
+    columns: Columns,
+    is_conjunctive: bool,
+    sources: Option<Sources>,
     anchors: Option<Box<[Anchor]>>,
 }
 
-/// What a query asks of a view. The default asks nothing.
-#[derive(Clone, Debug, Default)]
+/// What a query asks of a view.
+#[derive(Clone, Debug)]
 pub struct Screen<'a> {
-    head: Option<HeadTest>,
-    cover: Option<CoverTest>,
-    contains: Option<ContainsTest<'a>>,
-    answers: Option<AnswersTest<'a>>,
-    mentions: Option<SmallVec<[Anchor; 12]>>,
+    query: &'a Prepared,
+    probes: &'a [Probe<'a>],
+    question: Question,
+    is_conjunctive: bool,
+    /// `None` with a schema, under which a view needs no mapping into the query's own quads.
+    mappings: Option<MappingTest<'a>>,
+    cover: OnceCell<Option<CoverTest>>,
+    columns: OnceCell<ColumnTest>,
+}
+
+#[derive(Clone, Debug)]
+enum Question {
+    Pattern,
+    Contains(HeadTest),
+    Answers,
+}
+
+/// Whether one mapping of its quads gives all of a row, and so tells more than its columns do.
+fn is_conjunctive(query: &Prepared) -> bool {
+    matches!(&query.pattern().branches[..], [only] if only.optionals.is_empty() && only.atoms.is_empty())
 }
 
 impl Outline {
@@ -35,7 +61,9 @@ impl Outline {
         Self {
             head: Head::of(view),
             cover: Cover::of(view),
-            conjunction: Conjunction::of(view),
+            columns: Columns::of(view),
+            is_conjunctive: is_conjunctive(view),
+            sources: Sources::of(view),
             anchors: anchors(view),
         }
     }
@@ -47,72 +75,111 @@ impl Outline {
 }
 
 impl<'a> Screen<'a> {
-    /// For [`Checker::prove`], given the query's [probes](Checker::result_probes).
-    pub fn for_containment(checker: &Checker, query: &Prepared, probes: &'a [Probe]) -> Self {
-        let first = probes.first().filter(|_| !checker.has_schema());
+    fn new(
+        checker: &Checker,
+        query: &'a Prepared,
+        probes: &'a [Probe],
+        question: Question,
+    ) -> Self {
         Self {
-            head: Some(HeadTest::of(query, probes)),
-            cover: first.filter(|_| query.is_sliced()).and_then(|_| CoverTest::of(query)),
-            contains: first.and_then(|probe| ContainsTest::of(query, probe)),
-            answers: None,
-            mentions: mentioned(checker, query, has_data_in_a_row(query, probes)),
+            query,
+            probes,
+            question,
+            is_conjunctive: is_conjunctive(query),
+            mappings: (!checker.has_schema()).then(|| MappingTest::of(query, probes)),
+            cover: OnceCell::new(),
+            columns: OnceCell::new(),
         }
+    }
+
+    /// For [`Checker::prove_pattern`], given the query's [probes](Checker::pattern_probes).
+    pub fn for_pattern(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Self {
+        Self::new(checker, query, probes, Question::Pattern)
+    }
+
+    /// For [`Checker::prove`], given the query's [probes](Checker::result_probes).
+    pub fn for_containment(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Self {
+        Self::new(checker, query, probes, Question::Contains(HeadTest::of(query, probes)))
     }
 
     /// For [`Checker::residual`], given the query's [probes](Checker::pattern_probes).
-    pub fn for_residual(checker: &Checker, query: &Prepared, probes: &'a [Probe]) -> Self {
-        let cover = CoverTest::of(query).filter(|_| !checker.has_schema());
-        let needs_data = cover.is_some()
-            && (query.pattern().branches.iter().all(|branch| !branch.quads.is_empty())
-                || has_data_in_a_row(query, probes));
-        let first = probes.first().filter(|_| cover.is_some());
-        Self {
-            answers: first.and_then(|probe| AnswersTest::of(query, probe)),
-            cover,
-            mentions: mentioned(checker, query, needs_data),
-            ..Self::default()
+    pub fn for_residual(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Self {
+        Self::new(checker, query, probes, Question::Answers)
+    }
+
+    /// Whether a view that each probe finds matches, or `None` if only a proof can tell. Of a view
+    /// that may answer the query, it says only whether it has the pattern.
+    #[inline]
+    pub fn decide(&self, view: &Outline) -> Option<bool> {
+        if matches!(&self.question, Question::Contains(head) if !head.passes(&view.head)) {
+            return Some(false);
+        }
+        let mappings = self.mappings.as_ref()?;
+        let sources = view.sources.as_ref();
+        match &self.question {
+            Question::Pattern => mappings.has_the_pattern(sources?),
+            Question::Contains(head) => {
+                let is_misfit = |own: &ColumnTest| {
+                    !own.is_as_wide(&view.columns) || !own.shows_enough(&view.columns)
+                };
+                if (head.needs_equal_rows(&view.head)
+                    && self.query.is_sliced()
+                    && !self.is_read_by(view))
+                    || self.columns_for(view).is_some_and(is_misfit)
+                {
+                    return Some(false);
+                }
+                mappings.contains(sources?)
+            }
+            Question::Answers => {
+                if !self.cover()?.passes(&view.cover)
+                    || self.columns_for(view).is_some_and(|own| !own.shows_enough(&view.columns))
+                    || !mappings.may_answer(sources?)
+                {
+                    return Some(false);
+                }
+                mappings.has_the_pattern(sources?)
+            }
         }
     }
 
-    /// Whether a view that a probe has found matches, or `None` if only a proof can tell.
-    #[inline]
-    pub fn decide(&self, view: &Outline) -> Option<bool> {
-        let must_cover = self.head.as_ref().is_none_or(|test| test.needs_equal_rows(&view.head));
-        if self.head.as_ref().is_some_and(|test| !test.passes(&view.head))
-            || (must_cover && self.cover.as_ref().is_some_and(|test| !test.passes(&view.cover)))
-        {
-            return Some(false);
-        }
-        let conjunction = view.conjunction.as_ref()?;
-        if self.answers.as_ref().is_some_and(|test| !test.passes(conjunction)) {
-            return Some(false);
-        }
-        self.contains.as_ref()?.decide(conjunction)
+    fn cover(&self) -> Option<&CoverTest> {
+        self.cover.get_or_init(|| CoverTest::of(self.query)).as_ref()
+    }
+
+    fn is_read_by(&self, view: &Outline) -> bool {
+        self.cover().is_none_or(|cover| cover.is_read_by(&view.cover))
+    }
+
+    fn columns_for(&self, view: &Outline) -> Option<&ColumnTest> {
+        (!self.is_conjunctive || !view.is_conjunctive)
+            .then(|| self.columns.get_or_init(|| ColumnTest::of(self.query, self.probes)))
     }
 
     /// The query's constants, or `None` if a view may match whatever its anchors.
-    pub fn mentions(&self) -> Option<&[Anchor]> {
-        self.mentions.as_deref()
+    pub fn mentions(&self) -> Option<SmallVec<[Anchor; 12]>> {
+        let formula = self.query.pattern();
+        let has_quads = || formula.branches.iter().all(|branch| !branch.quads.is_empty());
+        let needs_data = match self.question {
+            Question::Pattern => false,
+            Question::Contains(_) => self.has_data_in_a_row(),
+            Question::Answers => {
+                self.cover().is_some() && (has_quads() || self.has_data_in_a_row())
+            }
+        };
+        // A schema adds constants, and a table hides those of its subquery.
+        (needs_data && self.mappings.is_some() && formula.tables.is_empty()).then(|| {
+            let mut found = SmallVec::new();
+            formula.branches.iter().for_each(|own| mentions(own, &mut |anchor| found.push(anchor)));
+            found.sort_unstable();
+            found.dedup();
+            found
+        })
     }
-}
 
-fn has_data_in_a_row(query: &Prepared, probes: &[Probe]) -> bool {
-    let columns = &query.query().select.columns;
-    is_plain_table(query) && probes.iter().any(|probe| shows_data(probe.branch, columns))
-}
-
-/// A schema adds constants, and a table hides those of its subquery.
-fn mentioned(
-    checker: &Checker,
-    query: &Prepared,
-    needs_data: bool,
-) -> Option<SmallVec<[Anchor; 12]>> {
-    let formula = query.pattern();
-    (needs_data && !checker.has_schema() && formula.tables.is_empty()).then(|| {
-        let mut found = SmallVec::new();
-        formula.branches.iter().for_each(|branch| mentions(branch, &mut found));
-        found.sort_unstable();
-        found.dedup();
-        found
-    })
+    fn has_data_in_a_row(&self) -> bool {
+        let columns = &self.query.query().select.columns;
+        is_plain_table(self.query)
+            && self.probes.iter().any(|probe| shows_data(probe.branch, columns))
+    }
 }
