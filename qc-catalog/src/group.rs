@@ -23,6 +23,12 @@ pub(crate) struct Member {
     pub(crate) is_whole: bool,
 }
 
+impl Member {
+    pub(crate) fn unproven(view: ViewId) -> Self {
+        Self { view, is_whole: false }
+    }
+}
+
 /// One interval of a view's guard.
 #[derive(Clone, Debug)]
 pub(crate) struct Gate {
@@ -136,7 +142,7 @@ impl Group {
         found: &mut Vec<Member>,
     ) -> Result<(), Exhausted> {
         let Some(guarded) = &self.guarded else { return Ok(()) };
-        let mut report = |view| found.push(Member { view, is_whole: false });
+        let mut report = |view| found.push(Member::unproven(view));
         if guarded.gates.len() <= FEW {
             guarded.gates.iter().for_each(|gate| report(gate.view));
             return Ok(());

@@ -48,6 +48,6 @@ impl<'a> Search<'a> {
 
     /// A query with no solutions matches every entry, and each would be proved.
     pub(super) fn matches_everything(&self, query: &Prepared) -> bool {
-        matches!(self.checker.pattern_probes(query), Probes::Everything)
+        !matches!(self.checker.pattern_probes(query), Probes::Cases(_))
     }
 }

@@ -4,29 +4,26 @@ use super::found::Found;
 use super::options::{Engine, Lookup, Matching};
 use crate::Catalog;
 use crate::group::Member;
-use crate::store::ViewId;
 use qc_algebra::Exhausted;
 use qc_contain::{Anchor, Prepared, Probe, Probes, Screen};
 use qc_mvindex::{PatternId, Witness};
 
-fn unproven(view: ViewId) -> Member {
-    Member { view, is_whole: false }
-}
-
 impl Catalog {
     /// The candidates, sorted and each once, and whether they are all.
-    pub(super) fn candidates(&self, query: &Prepared, lookup: &Lookup) -> (Vec<Member>, bool) {
+    pub(super) fn candidates(
+        &self,
+        query: &Prepared,
+        probes: Probes,
+        lookup: &Lookup,
+    ) -> (Vec<Member>, bool) {
         let checker = &lookup.checker;
-        let probes = match (lookup.engine, lookup.matching) {
-            (Engine::Scan, _) => {
-                self.store.keep_all_parsed();
-                Probes::Everything
-            }
-            (_, Matching::Contains) => checker.result_probes(query),
-            _ => checker.pattern_probes(query),
-        };
-        let Probes::Cases(probes) = probes else {
-            return (self.store.view_ids().map(unproven).collect(), true);
+        if lookup.engine == Engine::Scan {
+            self.store.keep_all_parsed();
+        }
+        let probes = match probes {
+            Probes::NoSolution => return self.vacuous_candidates(query, lookup),
+            Probes::Cases(probes) if lookup.engine != Engine::Scan => probes,
+            _ => return (self.store.view_ids().map(Member::unproven).collect(), true),
         };
         let screen = (lookup.engine == Engine::Mv).then(|| match lookup.matching {
             Matching::Pattern => Screen::for_pattern(checker, query, &probes),
@@ -39,7 +36,7 @@ impl Catalog {
             let mut found = Found::new();
             is_complete &= match lookup.engine {
                 Engine::Isomorph => {
-                    let add = |view| found.loose.push(unproven(view));
+                    let add = |view| found.loose.push(Member::unproven(view));
                     self.isomorph().candidates(probe.quads(), add)
                 }
                 _ => self.walk(probe, mentions.as_deref(), lookup, &mut found).is_ok(),

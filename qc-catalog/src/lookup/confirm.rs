@@ -4,7 +4,7 @@ use super::memory::bytes_of;
 use super::options::{Engine, Lookup, Matching};
 use super::verdicts::{Iris, Proved, Remainder, Verdict};
 use crate::group::Member;
-use crate::store::Store;
+use crate::store::{Store, ViewId};
 use qc_algebra::skeleton::{self, Skeleton};
 use qc_algebra::{Pattern, Query};
 use qc_contain::{Prepared, Residual};
@@ -20,11 +20,13 @@ pub(super) struct Confirmer<'a> {
     iris: OnceCell<Iris>,
     /// How many candidates went to the prover.
     pub(super) proofs: usize,
+    pub(super) itself: Option<ViewId>,
 }
 
 impl<'a> Confirmer<'a> {
     pub(super) fn new(store: &'a Store, query: &'a Prepared, lookup: &'a Lookup) -> Self {
-        Self { store, query, lookup, skeleton: OnceCell::new(), iris: OnceCell::new(), proofs: 0 }
+        let (skeleton, iris) = (OnceCell::new(), OnceCell::new());
+        Self { store, query, lookup, skeleton, iris, proofs: 0, itself: None }
     }
 
     /// Spares the query the making of its normal form, where that takes longer than to copy one.
@@ -75,6 +77,7 @@ impl<'a> Confirmer<'a> {
             .skeleton()
             .and_then(|(own, _)| Some((own, store.compiled(candidate.view)?.skeleton.as_ref()?)));
         if skeletons.is_some_and(|(own, view)| own == view) && query.query().is_deterministic() {
+            self.itself = Some(candidate.view);
             let needs_residual = lookup.matching == Matching::Answers;
             return Some(if needs_residual { Verdict::Itself } else { Verdict::Match });
         }

@@ -6,6 +6,7 @@ mod forms;
 mod found;
 mod memory;
 mod options;
+mod vacuous;
 mod verdicts;
 
 pub use options::{Engine, Lookup, Matching};
@@ -13,7 +14,7 @@ pub use options::{Engine, Lookup, Matching};
 use crate::Catalog;
 use crate::store::{KeyId, ViewId};
 use confirm::Confirmer;
-use qc_contain::{Prepared, Residual};
+use qc_contain::{Prepared, Probes, Residual};
 use std::borrow::Cow;
 use std::sync::Arc;
 use verdicts::{Remainder, Verdict};
@@ -35,6 +36,19 @@ pub struct Matches<'a> {
     /// How many of those went to the prover.
     #[doc(hidden)]
     pub proofs: usize,
+    /// Whether the query has no solution, so that a match has no mapping.
+    #[doc(hidden)]
+    pub is_vacuous: bool,
+    /// A view that was found to be the query.
+    itself: Option<ViewId>,
+}
+
+impl<'a> Matches<'a> {
+    /// As [`Match::view`], but with no parse if it is the `query` that was looked up.
+    #[doc(hidden)]
+    pub fn view(&self, found: &Match<'a>, query: &'a Prepared) -> Option<Cow<'a, Prepared>> {
+        if self.itself == Some(found.view) { Some(Cow::Borrowed(query)) } else { found.view() }
+    }
 }
 
 /// A view that is proven to match.
@@ -78,7 +92,12 @@ impl Catalog {
     pub fn lookup<'a>(&'a self, query: &Prepared, lookup: &Lookup) -> Matches<'a> {
         let mut confirmer = Confirmer::new(&self.store, query, lookup);
         confirmer.recall_the_form();
-        let (candidates, is_complete) = self.candidates(query, lookup);
+        let probes = match lookup.matching {
+            Matching::Contains => lookup.checker.result_probes(query),
+            Matching::Pattern | Matching::Answers => lookup.checker.pattern_probes(query),
+        };
+        let is_vacuous = matches!(probes, Probes::NoSolution);
+        let (candidates, is_complete) = self.candidates(query, probes, lookup);
         let (mut matches, mut undecided) = (Vec::with_capacity(candidates.len().min(1024)), 0);
         for candidate in &candidates {
             let residual = match confirmer.verdict(*candidate) {
@@ -101,6 +120,8 @@ impl Catalog {
             is_incomplete: !is_complete || undecided > 0,
             candidates: candidates.len(),
             proofs: confirmer.proofs,
+            is_vacuous,
+            itself: confirmer.itself,
         }
     }
 }

@@ -245,6 +245,27 @@ fn a_path_or_an_optional_part_is_decided_without_a_proof() {
 }
 
 #[test]
+fn a_query_with_no_solution_costs_no_proof_for_each_view() {
+    let mut catalog = Catalog::new();
+    let view = |n: usize| format!("SELECT * {{ ?s <urn:{n}> ?o FILTER(?o > {n}) }}");
+    (0..200).for_each(|n| _ = catalog.put(&n.to_string(), &view(n)).unwrap());
+    catalog.put("ask", "ASK { ?s <urn:other> ?o }").unwrap();
+    for mistake in ["FILTER(?typo = 1)", "FILTER(?s = <urn:a>) FILTER NOT EXISTS { ?s <urn:7> ?o }"]
+    {
+        let text = format!("SELECT ?o {{ ?s <urn:7> ?o {mistake} }}");
+        catalog.put("itself", &text).unwrap();
+        let query = Query::parse(&text).unwrap().into();
+        let [pattern, contains, answers] = MATCHINGS
+            .map(|matching| catalog.lookup(&query, &Lookup::new().with_matching(matching)));
+        assert_eq!((pattern.matches.len(), pattern.proofs), (202, 0));
+        assert_eq!((contains.matches.len(), contains.proofs), (201, 0));
+        let keys: Vec<_> = answers.matches.iter().map(|found| found.key()).collect();
+        let expected = if mistake.contains("typo") { &["7", "itself"][..] } else { &["itself"] };
+        assert_eq!((&keys[..], answers.candidates), (expected, 2));
+    }
+}
+
+#[test]
 fn a_filled_form_equals_a_fresh_one() {
     let (checker, mut filled) = (Checker::new(), 0);
     let made = "SELECT * { ?s % ?o . ?s ?p ?z FILTER(?p = IRI('urn:a')) BIND(DATATYPE(1) AS ?t) }";

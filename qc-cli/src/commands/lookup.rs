@@ -119,11 +119,13 @@ impl Arguments {
         catalog: &'a Catalog,
         lookup: &Lookup,
         record: &Record,
-        query: &Prepared,
+        query: &'a Prepared,
     ) -> Vec<u8> {
         let prefixes = (!self.json).then(|| input.parser.prefixes_with(&[&record.query]));
+        let found = catalog.lookup(query, lookup);
         let describe = |same: &[Match<'a>]| {
-            let mappings = same[0].view().and_then(|view| {
+            let view = (!found.is_vacuous).then(|| found.view(&same[0], query));
+            let mappings = view.flatten().and_then(|view| {
                 let all = lookup.proof(query, &view)?.mappings;
                 let shown =
                     all.iter().take(if self.reasoning.all_mappings { all.len() } else { 1 });
@@ -138,7 +140,6 @@ impl Arguments {
             let keys = same.iter().map(Match::key).collect();
             Found { keys, evidence: Evidence { mappings: mappings.unwrap_or_default(), residual } }
         };
-        let found = catalog.lookup(query, lookup);
         let views = found.matches.chunk_by(Match::is_same_view).map(describe).collect();
         let report = Report { id: &record.id, views, is_incomplete: found.is_incomplete };
         match self.json {

@@ -44,6 +44,10 @@ pub(crate) fn is_plain_table(query: &Prepared) -> bool {
 }
 
 impl Head {
+    pub(crate) fn has_the_form_of(&self, query: &Prepared) -> bool {
+        self.form == discriminant(&query.query().form)
+    }
+
     pub(crate) fn of(view: &Prepared) -> Self {
         let (form, columns) = (&view.query().form, &view.query().select.columns);
         let branches = view.pattern().branches.iter().filter(|_| is_plain_table(view));

@@ -40,8 +40,10 @@ pub struct Guard {
 /// What to look up for a query.
 #[derive(Clone, Debug)]
 pub enum Probes<'a> {
-    /// Any view may match, so each must be tried: the query has no solution, or cannot be split.
+    /// Any view may match, so each must be tried: the query cannot be split.
     Everything,
+    /// The query has no solution on any data.
+    NoSolution,
     /// Each matching view is found from every one of these. There is at least one.
     Cases(Vec<Probe<'a>>),
 }
@@ -236,10 +238,14 @@ impl Checker {
         if query.pattern().tables.iter().any(has_no_keys) {
             return Probes::Everything;
         }
+        let of_the_pattern = || match self.probes(query.pattern(), false) {
+            Probes::NoSolution => Probes::Everything,
+            probes => probes,
+        };
         match self.probes(result, false) {
             // A template's blank nodes are only ever matched by the same text.
-            _ if query.builds_blank_nodes() => self.probes(query.pattern(), false),
-            Probes::Cases(_) if query.is_one_group() => self.probes(query.pattern(), false),
+            _ if query.builds_blank_nodes() => of_the_pattern(),
+            Probes::Cases(_) if query.is_one_group() => of_the_pattern(),
             probes => probes,
         }
     }
@@ -260,8 +266,10 @@ impl Checker {
                 break;
             }
         }
-        if probes.is_empty() || formula.is_approximate {
+        if formula.is_approximate {
             Probes::Everything
+        } else if probes.is_empty() {
+            Probes::NoSolution
         } else {
             Probes::Cases(probes)
         }

@@ -138,6 +138,15 @@ impl Checker {
     }
 }
 
+impl Prepared {
+    /// The WHERE clause without the steps that a residual would take, such as its filters.
+    #[doc(hidden)]
+    pub fn core(&self) -> Self {
+        let core = Select::new(lift(&self.query().select.pattern, &mut Vec::new()), Vec::new());
+        self.query().with_select(Form::Ask, core).into()
+    }
+}
+
 impl Residual {
     /// What [`Checker::residual`] gives for a deterministic query that is its own view.
     #[doc(hidden)]

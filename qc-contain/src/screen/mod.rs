@@ -68,6 +68,11 @@ impl Outline {
         }
     }
 
+    /// Whether the view is a SELECT if `query` is, and so on.
+    pub fn has_the_form_of(&self, query: &Prepared) -> bool {
+        self.head.has_the_form_of(query)
+    }
+
     /// If the view has anchors, one of them must be among a screen's [mentions](Screen::mentions).
     pub fn anchors(&self) -> Option<&[Anchor]> {
         self.anchors.as_deref()

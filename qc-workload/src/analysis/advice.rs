@@ -111,7 +111,7 @@ fn view_for(analysis: &Analysis, shape: &ShapeGroup) -> Option<String> {
 /// A query with no solution matches every view, and is no credit to any.
 pub(super) fn is_worth_proving(query: &Logged, checker: &Checker) -> bool {
     query.profile.has_few_optionals
-        && !matches!(checker.pattern_probes(&query.prepared), Probes::Everything)
+        && matches!(checker.pattern_probes(&query.prepared), Probes::Cases(_))
 }
 
 /// Queries spread evenly over each shape, in the order of the shapes.
