@@ -18,6 +18,8 @@ use std::sync::{Arc, RwLock};
 pub(crate) struct Catalog {
     views: RwLock<sparql_qc::Catalog>,
     parser: Arc<Parser>,
+    /// Kept, since it remembers what it has proved.
+    lookup: Lookup,
 }
 
 /// A stored query that a lookup has proven to match.
@@ -77,6 +79,7 @@ impl Catalog {
         Ok(Self {
             views: RwLock::default(),
             parser: options::parser(dialect, base, prefixes)?.into(),
+            lookup: Lookup::new(),
         })
     }
 
@@ -96,6 +99,7 @@ impl Catalog {
             Ok(Self {
                 views: RwLock::new(views),
                 parser: options::parser(dialect, base, prefixes)?.into(),
+                lookup: Lookup::new(),
             })
         })
     }
@@ -161,9 +165,10 @@ impl Catalog {
         };
         let (mut matches, is_incomplete) = self.read(py, |views| {
             let query = Prepared::new(self.parser.parse(text).map_err(unparsed)?);
-            let lookup = Lookup::new()
-                .with_matching(matching)
-                .with_checker(options::checker(schema, budget)?);
+            let mut lookup = self.lookup.clone().with_matching(matching);
+            if schema.is_some() || budget.is_some() {
+                lookup = lookup.with_checker(options::checker(schema, budget)?);
+            }
             let (found, prefixes) =
                 (views.lookup(&query, &lookup), self.parser.prefixes_with(&[text]));
             let converted = found.matches.iter().map(|found| Match {

@@ -103,7 +103,6 @@ impl Catalog {
             let residual = match confirmer.verdict(*candidate) {
                 Some(Verdict::NoMatch) => continue,
                 Some(Verdict::Match) => None,
-                Some(Verdict::Match) => None,
                 Some(verdict) => confirmer.remainder(verdict),
                 None => {
                     undecided += 1;

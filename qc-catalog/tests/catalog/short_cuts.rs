@@ -199,14 +199,23 @@ fn paths_and_optionals(rng: &mut Rng) -> String {
             _ => {
                 body + pick(
                     rng,
-                    &["FILTER(isLiteral(?y)) ", "FILTER(?w IN (:p, :q)) ", "FILTER(?x = ?y) "],
+                    &[
+                        "FILTER(isLiteral(?y)) ",
+                        "FILTER(?w IN (:p, :q)) ",
+                        "FILTER(?x = ?y) ",
+                        "FILTER(?y = 'a') ",
+                    ],
                 )
             }
         };
     }
     let columns = pick(rng, &["*", "*", "*", "?x", "?y", "?x ?y", "?x ?z"]);
     let duplicates = pick(rng, &["", "", "DISTINCT"]);
-    let from = if rng.u8(..15) == 0 { pick(rng, &["FROM :a", "FROM :a FROM :b"]) } else { "" };
+    let from = if rng.u8(..15) == 0 {
+        pick(rng, &["FROM :a", "FROM :a FROM :b", "FROM NAMED :a"])
+    } else {
+        ""
+    };
     let slices = ["LIMIT 0", "LIMIT 2", "ORDER BY ?x LIMIT 5", "ORDER BY ?x OFFSET 1 LIMIT 2"];
     let slice = if rng.u8(..8) == 0 { pick(rng, &slices) } else { "" };
     format!("{PROLOGUE}SELECT {duplicates} {columns} {from} {{ {body} }} {slice}")
@@ -241,6 +250,42 @@ fn a_path_or_an_optional_part_is_decided_without_a_proof() {
         let prepared = Query::parse(&text(query)).unwrap().into();
         let found = catalog.lookup(&prepared, &Lookup::new().with_matching(matching));
         assert_eq!((found.matches.len(), found.proofs), (matches, 0), "{view}, {query}");
+    }
+}
+
+#[test]
+fn a_part_that_cannot_match_and_a_computed_constant_hide_no_view() {
+    let pinned =
+        |part: &str| format!("?x ?y {{ ?x :q ?k OPTIONAL {{ {part} }} FILTER(?k = 'a') }}");
+    let parts = ["?k :r ?y", "?x ?k ?y", "GRAPH ?k { ?x :r ?y }", "GRAPH ?k {} ?x :r ?y"];
+    let (named, listed) =
+        ("FROM NAMED :g { GRAPH :g { ?x :q :a }", "?o :p ?a FILTER(?a IN ('b', 'c'))");
+    let pairs = [
+        ("?y { :a :q ?k OPTIONAL { ?k :r ?y } FILTER(?k = 'a') }".into(), "?y {}".into()),
+        (format!("?x ?y {named} OPTIONAL {{ ?x :p+ ?y }} }}"), format!("?x {named} }}")),
+        ("?y FROM NAMED :g { :a :p* ?y }".into(), "?y { VALUES ?y { :a } }".into()),
+        (
+            "?o { ?o :p ?a FILTER(?a IN (:b, :c)) BIND(isIRI(?a) AS ?s) ?o :q ?s }".into(),
+            "?o { OPTIONAL { ?o :q true } }".into(),
+        ),
+        (
+            format!("?o {{ {listed} ?o :q ?s FILTER(?s = DATATYPE(?a)) }}"),
+            "?o { OPTIONAL { ?o :q <http://www.w3.org/2001/XMLSchema#string> } }".into(),
+        ),
+    ];
+    let pairs =
+        pairs.into_iter().chain(parts.map(|part| (pinned(part), "?x { ?x :q 'a' }".into())));
+    for (query, view) in pairs {
+        let [query, view]: [String; 2] =
+            [query, view].map(|text| format!("{PROLOGUE}SELECT {text}"));
+        let mut catalog = Catalog::new();
+        catalog.put("view", &view).unwrap();
+        for matching in [Matching::Contains, Matching::Answers] {
+            let lookup = Lookup::new().with_matching(matching);
+            let scanned = keys(&catalog, &query, &lookup.clone().with_engine(Engine::Scan));
+            assert_eq!(keys(&catalog, &query, &lookup), scanned, "{query}");
+            assert!(matching == Matching::Answers || scanned == ["view"], "{query}");
+        }
     }
 }
 

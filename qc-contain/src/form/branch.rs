@@ -111,10 +111,24 @@ impl Branch {
     /// taken for an IRI of its own.
     pub(crate) fn is_unconditional(&self) -> bool {
         let is_free = |atom: &Atom| match atom {
-            Atom::Path(path) => path.terms().all(|end| end.as_literal().is_none()),
-            other => matches!(other, Atom::Graph(_)),
+            Atom::Path(path) => {
+                !path.graphs.is_empty() && path.terms().all(|end| end.as_literal().is_none())
+            }
+            Atom::Graph(name) => name.as_literal().is_none(),
+            Atom::Bind(..) => false,
         };
-        self.conditions.is_empty() && self.negations.is_empty() && self.atoms.iter().all(is_free)
+        // A merge in an enclosing branch can leave a literal where none can stand.
+        self.conditions.is_empty()
+            && self.negations.is_empty()
+            && self.atoms.iter().all(is_free)
+            && self.quads.iter().all(Quad::is_possible)
+    }
+
+    /// The value and the expression, if all that it asks for is one BIND.
+    pub(crate) fn only_binding(&self) -> Option<(&Term, &Expr)> {
+        let [Atom::Bind(value, expr)] = &self.atoms[..] else { return None };
+        (self.quads.is_empty() && self.conditions.is_empty() && self.negations.is_empty())
+            .then_some((value, expr))
     }
 
     pub(crate) fn paths(&self) -> impl Iterator<Item = &PathAtom> {

@@ -168,15 +168,12 @@ fn deferred_value<'a>(branch: &'a Branch, name: Var, rigid: &[Var]) -> Option<&'
     let [only] = &branch.optionals[branch.optional_for(name)?].alternatives[..] else {
         return None;
     };
-    let [Atom::Bind(value, expr)] = &only.atoms[..] else { return None };
-    let is_only_that =
-        only.quads.is_empty() && only.conditions.is_empty() && only.negations.is_empty();
+    let (value, expr) = only.only_binding()?;
     let is_own = value.as_var().is_some_and(|var| {
         !rigid.contains(&var) && !branch.terms().any(|term| term.as_var() == Some(var))
     });
     let node = Node::Expr(expr);
-    (is_only_that
-        && is_own
+    (is_own
         && only.head.get(name) == Some(value)
         && node.is_deterministic()
         && node.size() <= INLINED_SIZE)

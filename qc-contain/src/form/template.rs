@@ -7,6 +7,9 @@ use std::sync::Arc;
 
 type Iris<'a> = [&'a Arc<NamedNode>];
 
+/// Finding the IRIs takes quadratic time, and large queries seldom return.
+const LARGEST: usize = 600;
+
 /// A formula that knows where the IRIs of its query went.
 #[derive(Debug)]
 pub struct Template {
@@ -44,13 +47,19 @@ fn visit(
     alternatives.chain(negations).try_for_each(|nested| visit(nested, iri, expr))
 }
 
+fn size_of_branches(formula: &Formula) -> usize {
+    formula.branches.iter().map(Branch::size).sum()
+}
+
 impl Template {
     /// `iris` are the distinct ones of `query`.
     pub(super) fn of(formula: &Formula, query: &Query, iris: &Iris) -> Option<Self> {
         // Graphs are sorted by their names.
         let has_one_order =
             query.dataset.as_ref().is_none_or(|own| own.default.len() < 2 && own.named.len() < 2);
-        if !has_one_order || !formula.tables.is_empty() || formula.is_approximate {
+        let size = Node::Select(&query.select).size() + size_of_branches(formula);
+        if !has_one_order || !formula.tables.is_empty() || formula.is_approximate || size > LARGEST
+        {
             return None;
         }
         let mut written = iris.to_vec();
@@ -101,6 +110,6 @@ impl Template {
 
     /// An estimate of the memory that it takes, the text of its constants aside.
     pub fn bytes(&self) -> usize {
-        256 + 160 * self.formula.branches.iter().map(Branch::size).sum::<usize>()
+        256 + 160 * size_of_branches(&self.formula)
     }
 }

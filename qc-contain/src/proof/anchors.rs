@@ -6,7 +6,7 @@
 
 use super::head::is_plain_table;
 use crate::form::{Atom, Branch, Prepared};
-use qc_algebra::{Expr, Pattern, Step, Term, Var};
+use qc_algebra::{Expr, Function, Pattern, Step, Term, Var};
 use std::sync::LazyLock;
 
 /// A hash of a constant's text. Constants with one text can meet through `STR`, so they share it.
@@ -76,25 +76,36 @@ pub(crate) fn shows_data(branch: &Branch, columns: &[Var]) -> bool {
 }
 
 fn has_only_quads(branch: &Branch) -> bool {
-    branch.is_conjunctive() && branch.alternatives().all(has_only_quads)
+    branch.is_conjunctive()
+        && branch.is_unconditional()
+        && branch.alternatives().all(has_only_quads)
 }
 
-/// Visits each constant of `branch` that a subject or an object of its data may have to be.
-pub(crate) fn mentions(branch: &Branch, found: &mut impl FnMut(Anchor)) {
+/// Visits each constant of `branch` that a subject or an object of its data may have to be. `None`
+/// if a function may give one, which shows only once a proof has split the branch into cases.
+pub(crate) fn mentions(branch: &Branch, found: &mut impl FnMut(Anchor)) -> Option<()> {
     let mut add = |term: &Term| Anchor::of(term).into_iter().for_each(&mut *found);
     branch.quads.iter().flat_map(|quad| [&quad.subject, &quad.object]).for_each(&mut add);
     branch.head.iter().for_each(|(_, term)| add(term));
     branch.paths().flat_map(|atom| [&atom.subject, &atom.object]).for_each(&mut add);
-    let bound = branch.atoms.iter().filter_map(|atom| match atom {
-        Atom::Bind(value, expr) => Some((Some(value), expr)),
-        _ => None,
-    });
-    for (value, expr) in branch.conditions.iter().map(|condition| (None, condition)).chain(bound) {
-        value.into_iter().for_each(&mut add);
-        expr.contains(&mut |inner| {
-            inner.as_term().into_iter().for_each(&mut add);
-            false
-        });
+    let mut computes = |expr: &Expr| {
+        expr.as_term().into_iter().for_each(&mut add);
+        matches!(expr, Expr::Call(Function::Equal | Function::SameTerm, both)
+            if both.iter().all(|side| side.as_constant().is_none())
+                && both.iter().any(|side| side.as_term().is_none()))
+    };
+    let is_computed = |atom: &Atom| matches!(atom, Atom::Bind(..));
+    if branch.conditions.iter().any(|condition| condition.contains(&mut computes))
+        || branch.atoms.iter().any(is_computed)
+    {
+        return None;
     }
-    branch.alternatives().chain(&branch.negations).for_each(|nested| mentions(nested, found));
+    // A BIND that nothing reads only adds a column.
+    let does_more =
+        |nested: &&Branch| nested.only_binding().is_none() || !nested.optionals.is_empty();
+    branch
+        .alternatives()
+        .filter(does_more)
+        .chain(&branch.negations)
+        .try_for_each(|nested| mentions(nested, found))
 }

@@ -1,6 +1,6 @@
 //! Tests on the mappings of a view's branches, which decide most views without a proof.
 
-use super::code::Code;
+use super::code::{Code, MOST};
 use super::model::Model;
 use super::repeat::Certainty::{Certain, Possible};
 use super::source::{Image, Source};
@@ -140,6 +140,11 @@ impl<'a> Stated<'a> {
     fn of(query: &Prepared, probes: &'a [Probe]) -> Option<Self> {
         let mut stated = Self { branches: Vec::new(), constants: SmallVec::new() };
         for Probe { case, branch, .. } in probes {
+            if case.quads.len().max(branch.quads.len()) > 2 * MOST {
+                return None;
+            }
+            let (model, names) = (Model::of_quads(&branch.quads)?, &query.query().select.columns);
+            stated.branches.push(Example::of(model, branch, branch, names));
             let terms = case.quads.iter().chain(&branch.quads).flat_map(Quad::terms);
             for term in terms.filter(|term| term.is_constant()) {
                 if stated.constants.iter().all(|(_, known)| *known != term) {
@@ -147,8 +152,6 @@ impl<'a> Stated<'a> {
                     stated.constants.push((code, term));
                 }
             }
-            let (model, names) = (Model::of_quads(&branch.quads)?, &query.query().select.columns);
-            stated.branches.push(Example::of(model, branch, branch, names));
         }
         Some(stated)
     }

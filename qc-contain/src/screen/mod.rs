@@ -173,13 +173,14 @@ impl<'a> Screen<'a> {
             }
         };
         // A schema adds constants, and a table hides those of its subquery.
-        (needs_data && self.mappings.is_some() && formula.tables.is_empty()).then(|| {
-            let mut found = SmallVec::new();
-            formula.branches.iter().for_each(|own| mentions(own, &mut |anchor| found.push(anchor)));
-            found.sort_unstable();
-            found.dedup();
-            found
-        })
+        if !needs_data || self.mappings.is_none() || !formula.tables.is_empty() {
+            return None;
+        }
+        let mut found = SmallVec::new();
+        formula.branches.iter().try_for_each(|own| mentions(own, &mut |one| found.push(one)))?;
+        found.sort_unstable();
+        found.dedup();
+        Some(found)
     }
 
     fn has_data_in_a_row(&self) -> bool {

@@ -5,7 +5,7 @@ use super::workload::{self, has_solutions, main_workloads, prepare};
 use super::{Options, Report};
 use crate::corpus::{LOGS, queries, spread};
 use anyhow::{Context, Result, ensure};
-use qc_catalog::{Catalog, Lookup};
+use qc_catalog::{Catalog, Lookup, Matching};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -146,7 +146,8 @@ fn memory(index: &Path, report: &mut Report) -> Result<()> {
     Ok(())
 }
 
-/// Prints the resident bytes a view, once `index` is open and once each view has been looked up.
+/// Prints the resident bytes a view, once `index` is open and once each view has been looked up,
+/// and so compiled.
 pub(crate) fn print_resident(index: &Path) -> Result<()> {
     let resident = || -> Result<f64> {
         let status = std::fs::read_to_string("/proc/self/status")?;
@@ -163,11 +164,12 @@ pub(crate) fn print_resident(index: &Path) -> Result<()> {
             (resident()? - before - catalog.statistics().text_bytes as f64) / catalog.len() as f64,
         )
     };
-    let (opened, lookup) = (each()?, Lookup::new());
+    let (opened, lookup) = (each()?, Lookup::new().with_matching(Matching::Answers));
     for (_, text) in catalog.iter() {
+        let query = prepare(text)?;
         ensure!(
-            !catalog.lookup(&prepare(text)?, &lookup).matches.is_empty()
-                || !prepare(text)?.query().is_deterministic(),
+            !catalog.lookup(&query, &lookup).matches.is_empty()
+                || !query.query().is_deterministic(),
             "no match for {text}"
         );
     }
