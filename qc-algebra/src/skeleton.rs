@@ -44,7 +44,8 @@ const ELSEWHERE: Places = 8;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Skeleton {
     shape: Fingerprint,
-    iris: SmallVec<[(Fingerprint, Places); 2]>,
+    /// Fingerprints as bytes, which need no padding. An index has millions.
+    iris: SmallVec<[([u8; 16], Places); 2]>,
     /// Where variables stand.
     open: Places,
     /// Where the terms stand whose text a function may read.
@@ -71,10 +72,14 @@ impl Skeleton {
             return None;
         }
         let read = walk.variables.iter().filter(|(_, is_read)| *is_read);
-        let iris = walk.iris.iter().map(|iri| Fingerprint::of(iri.as_str().as_bytes()));
+        let mut iris = SmallVec::with_capacity(walk.iris.len());
+        for (iri, places) in walk.iris.iter().zip(&walk.places) {
+            let Fingerprint([low, high]) = Fingerprint::of(iri.as_str().as_bytes());
+            iris.push(((u128::from(high) << 64 | u128::from(low)).to_ne_bytes(), *places));
+        }
         let skeleton = Self {
             shape: Fingerprint::of(&walk.bytes.0),
-            iris: iris.zip(walk.places).collect(),
+            iris,
             open: walk.open,
             read: read.fold(walk.read, |all, (places, _)| all | places),
             moves_terms: walk.moves_terms,
@@ -96,7 +101,7 @@ impl Skeleton {
             bytes.write_u8(shared.map_or(u8::MAX, |at| at as u8));
         }
         for (iri, _) in self.iris.iter().chain(&other.iris).filter(|(_, at)| at & read != 0) {
-            iri.hash(&mut bytes);
+            bytes.write(iri);
         }
         Fingerprint::of(&bytes.0)
     }

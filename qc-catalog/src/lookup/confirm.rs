@@ -53,7 +53,7 @@ impl<'a> Confirmer<'a> {
     pub(super) fn remainder(&self, verdict: Verdict) -> Option<Arc<Remainder>> {
         Some(Arc::new(match verdict {
             Verdict::NoMatch | Verdict::Match => return None,
-            Verdict::Itself => Remainder::Made(Residual::of_itself(self.query.query())),
+            Verdict::Itself => Remainder::Made(Residual::of_itself(self.query.query()).into()),
             Verdict::Answers(proved) => {
                 Remainder::Remembered { proved, iris: self.iris(), renamed: OnceLock::new() }
             }

@@ -32,7 +32,7 @@ pub(super) struct Proved {
 /// The residual of a match.
 #[derive(Debug)]
 pub(super) enum Remainder {
-    Made(Residual),
+    Made(Box<Residual>),
     /// That of a query with other IRIs. It is renamed when it is first read.
     Remembered {
         proved: Arc<Proved>,

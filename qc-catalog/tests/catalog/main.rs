@@ -5,6 +5,7 @@ mod file;
 #[allow(dead_code, reason = "shared with the tests of qc-contain")]
 #[path = "../../../qc-contain/tests/contain/grammar/mod.rs"]
 mod grammar;
+mod look_alikes;
 mod short_cuts;
 
 use qc_algebra::Query;

@@ -1,12 +1,13 @@
 //! Tests on the mappings of a view's branches, which decide most views without a proof.
 
-use super::code::{Code, MOST};
+use super::code::Code;
+use super::example::{Example, Stated};
 use super::model::Model;
 use super::repeat::Certainty::{Certain, Possible};
 use super::source::{Image, Source};
 use crate::form::{Branch, Prepared};
 use crate::proof::{Probe, is_plain_table};
-use qc_algebra::{Duplicates, Pattern, Quad, Step, Term, Var};
+use qc_algebra::{Duplicates, Pattern, Step, Var};
 use smallvec::SmallVec;
 use std::cell::OnceCell;
 
@@ -26,17 +27,6 @@ pub(super) struct Sources {
     has_paths: bool,
 }
 
-/// A case of the query as data, and its row there.
-#[derive(Clone, Debug)]
-struct Example {
-    model: Model,
-    /// The terms of the columns that are always bound, and how many more may be.
-    columns: SmallVec<[Code; 8]>,
-    optional_columns: usize,
-    /// Whether no condition is left that the data may fail.
-    is_real: bool,
-}
-
 /// What a query asks of the mappings of a view. Each part is made when a view first needs it.
 #[derive(Clone, Debug)]
 pub(super) struct MappingTest<'a> {
@@ -51,14 +41,6 @@ pub(super) struct MappingTest<'a> {
     stated: OnceCell<Option<Stated<'a>>>,
     /// For a basic query, a bit for each quad that no other can stand in for.
     needed: OnceCell<Option<u32>>,
-}
-
-/// The quads that each probed branch states, which are in all of its cases.
-#[derive(Clone, Debug)]
-struct Stated<'a> {
-    branches: Vec<Example>,
-    /// Those of the cases too. No two have one code.
-    constants: SmallVec<[(Code, &'a Term); 12]>,
 }
 
 /// Whether the formula has the query's rows before its slice: no group or subquery hides any.
@@ -101,71 +83,17 @@ impl Sources {
         })
     }
 
+    /// Whether a mapping of the codes of `source` is one of its terms. If a view has one branch and
+    /// no path, the probes that found it have all of its constants.
+    fn is_told_apart(&self, source: &Source, stated: &Stated) -> bool {
+        source.constants().map_or(self.branches.len() == 1, |constants| {
+            constants.iter().all(|(code, term)| stated.is_exact(*code, term))
+        })
+    }
+
     /// Whether one of the branches may map into `model` in a way that is accepted.
     fn may_map(&self, model: &Model, accepts: impl Fn(&Image) -> bool) -> bool {
         self.branches.iter().any(|source| source.maps(model, Possible, &accepts) != Some(false))
-    }
-}
-
-impl Example {
-    /// `case` is one of `branch`.
-    fn of(model: Model, case: &Branch, branch: &Branch, names: &[Var]) -> Self {
-        let columns = names.iter().filter_map(|name| case.head.get(*name)).map(Code::of);
-        let columns: SmallVec<[Code; 8]> = columns.collect();
-        let widest = names.iter().filter(|name| branch.may_bind(**name)).count();
-        let optional_columns = widest.saturating_sub(columns.len());
-        Self { model, columns, optional_columns, is_real: case.is_unconditional() }
-    }
-
-    fn is_shown_by(&self, image: &Image) -> bool {
-        let is_shown = |term: &Code| image.of_variables(true).any(|column| column == *term);
-        self.columns.iter().all(|term| term.is_constant() || is_shown(term))
-    }
-
-    /// Whether the shown variables go to columns, one to one.
-    fn has_the_row(&self, image: &Image) -> bool {
-        let (mut used, mut others) = (0_u64, 0);
-        for term in image.of_variables(true) {
-            let mut columns = (0..).zip(&self.columns);
-            match columns.find(|(at, own)| **own == term && used >> at & 1 == 0) {
-                Some((at, _)) => used |= 1 << at,
-                None => others += 1,
-            }
-        }
-        others <= self.optional_columns
-    }
-}
-
-impl<'a> Stated<'a> {
-    fn of(query: &Prepared, probes: &'a [Probe]) -> Option<Self> {
-        let mut stated = Self { branches: Vec::new(), constants: SmallVec::new() };
-        for Probe { case, branch, .. } in probes {
-            if case.quads.len().max(branch.quads.len()) > 2 * MOST {
-                return None;
-            }
-            let (model, names) = (Model::of_quads(&branch.quads)?, &query.query().select.columns);
-            stated.branches.push(Example::of(model, branch, branch, names));
-            let terms = case.quads.iter().chain(&branch.quads).flat_map(Quad::terms);
-            for term in terms.filter(|term| term.is_constant()) {
-                if stated.constants.iter().all(|(_, known)| *known != term) {
-                    let code = Some(Code::of(term)).filter(|code| stated.is_exact(*code, term))?;
-                    stated.constants.push((code, term));
-                }
-            }
-        }
-        Some(stated)
-    }
-
-    fn is_exact(&self, code: Code, term: &Term) -> bool {
-        self.constants.iter().all(|(own, known)| *own != code || *known == term)
-    }
-
-    /// Whether a mapping of the codes of `source` is one of its terms. If a view has one branch and
-    /// no path, the probes that found it have all of its constants.
-    fn tells_apart(&self, view: &Sources, source: &Source) -> bool {
-        source.constants().map_or(view.branches.len() == 1, |constants| {
-            constants.iter().all(|(code, term)| self.is_exact(*code, term))
-        })
     }
 }
 
@@ -228,7 +156,7 @@ impl<'a> MappingTest<'a> {
             stated.branches.iter().all(|own| {
                 whole().filter(|source| fits(source, own)).any(|source| {
                     source.maps(&own.model, Certain, |image| accepts(image, own)) == Some(true)
-                        && stated.tells_apart(view, source)
+                        && view.is_told_apart(source, stated)
                 })
             })
         })

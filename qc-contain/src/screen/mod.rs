@@ -1,10 +1,14 @@
 //! Tests of a few instructions that spare an index most proofs.
 //!
 //! A view's [`Outline`] is made once, and a query's [`Screen`] once for each lookup. A view that
-//! does not pass the screen has no proof. The rules stand beside the searches that they guard.
+//! does not pass the screen has no proof.
+//!
+//! The tests here judge a view on data that the query itself spells. Those that follow from how a
+//! search works stand beside that search.
 
 mod code;
 mod columns;
+mod example;
 mod mappings;
 mod model;
 mod repeat;
@@ -52,7 +56,8 @@ enum Question {
 
 /// Whether one mapping of its quads gives all of a row, and so tells more than its columns do.
 fn is_conjunctive(query: &Prepared) -> bool {
-    matches!(&query.pattern().branches[..], [only] if only.optionals.is_empty() && only.atoms.is_empty())
+    let [only] = &query.pattern().branches[..] else { return false };
+    only.optionals.is_empty() && only.atoms.is_empty()
 }
 
 impl Outline {
@@ -120,40 +125,35 @@ impl<'a> Screen<'a> {
             return Some(false);
         }
         let mappings = self.mappings.as_ref()?;
-        let sources = view.sources.as_ref();
         match &self.question {
-            Question::Pattern => mappings.has_the_pattern(sources?),
-            Question::Contains(head) => {
-                let is_misfit = |own: &ColumnTest| {
-                    !own.is_as_wide(&view.columns) || !own.shows_enough(&view.columns)
-                };
-                if (head.needs_equal_rows(&view.head)
-                    && self.query.is_sliced()
-                    && !self.is_read_by(view))
-                    || self.columns_for(view).is_some_and(is_misfit)
-                {
-                    return Some(false);
-                }
-                mappings.contains(sources?)
-            }
-            Question::Answers => {
-                if !self.cover()?.passes(&view.cover)
-                    || self.columns_for(view).is_some_and(|own| !own.shows_enough(&view.columns))
-                    || !mappings.may_answer(sources?)
-                {
-                    return Some(false);
-                }
-                mappings.has_the_pattern(sources?)
-            }
+            Question::Pattern => mappings.has_the_pattern(view.sources.as_ref()?),
+            Question::Contains(head) if !self.may_contain(view, head) => Some(false),
+            Question::Contains(_) => mappings.contains(view.sources.as_ref()?),
+            Question::Answers if !self.may_answer(view, mappings)? => Some(false),
+            Question::Answers => mappings.has_the_pattern(view.sources.as_ref()?),
         }
+    }
+
+    fn may_contain(&self, view: &Outline, head: &HeadTest) -> bool {
+        let must_read_all = head.needs_equal_rows(&view.head) && self.query.is_sliced();
+        let fits =
+            |own: &ColumnTest| own.is_as_wide(&view.columns) && own.shows_enough(&view.columns);
+        (!must_read_all || self.cover().is_none_or(|cover| cover.is_read_by(&view.cover)))
+            && self.columns_for(view).is_none_or(fits)
+    }
+
+    /// `None` if the query is one that any view may answer.
+    #[inline]
+    fn may_answer(&self, view: &Outline, mappings: &MappingTest) -> Option<bool> {
+        Some(
+            self.cover()?.passes(&view.cover)
+                && self.columns_for(view).is_none_or(|own| own.shows_enough(&view.columns))
+                && view.sources.as_ref().is_none_or(|sources| mappings.may_answer(sources)),
+        )
     }
 
     fn cover(&self) -> Option<&CoverTest> {
         self.cover.get_or_init(|| CoverTest::of(self.query)).as_ref()
-    }
-
-    fn is_read_by(&self, view: &Outline) -> bool {
-        self.cover().is_none_or(|cover| cover.is_read_by(&view.cover))
     }
 
     fn columns_for(&self, view: &Outline) -> Option<&ColumnTest> {

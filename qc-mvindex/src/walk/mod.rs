@@ -1,15 +1,18 @@
 //! One walk down the tree, which carries a mapping from canonical variables to witness classes.
 
+mod confirm;
+mod settled;
+
 use crate::fork::{self, Shape};
-use crate::node::{Node, NodeId, ROOT};
+use crate::node::{Node, ROOT};
 use crate::token::{self, Code, Token};
 use crate::tree::{Children, Tree};
 use crate::witness::{Edge, QueryTerm, Witness};
 use crate::{MvIndex, PatternId};
-use hashbrown::HashTable;
 use qc_algebra::intern::Id;
 use qc_algebra::{Budget, Exhausted, Term};
-use qc_graph::{Interned, Mapping};
+use qc_graph::Interned;
+use settled::Settled;
 use smallvec::SmallVec;
 
 /// Where a match sends the variables of a stored pattern, by their canonical numbers.
@@ -31,43 +34,8 @@ impl<'q> Images<'_, 'q> {
     }
 }
 
-/// How many edges are tried to confirm a match, before the general search takes over.
-const FEW_STEPS: usize = 256;
-
 /// For each canonical variable met so far, a term or a class.
 type Assignment = Vec<QueryTerm>;
-
-/// The nodes that have been reported or refuted. A walk can reach one by several mappings.
-#[derive(Default)]
-struct Settled {
-    few: SmallVec<[NodeId; 8]>,
-    more: HashTable<NodeId>,
-}
-
-impl Settled {
-    fn hash(id: NodeId) -> u64 {
-        u64::from(id.0).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(26)
-    }
-
-    #[inline]
-    fn contains(&self, id: NodeId) -> bool {
-        self.few.contains(&id) || self.more.find(Self::hash(id), |other| *other == id).is_some()
-    }
-
-    /// Returns whether `id` is new.
-    #[inline]
-    fn add(&mut self, id: NodeId) -> bool {
-        if self.contains(id) {
-            return false;
-        } else if self.few.len() < self.few.inline_size() {
-            self.few.push(id);
-            return true;
-        }
-        self.more.reserve(if self.more.is_empty() { 200 } else { 1 }, |id| Self::hash(*id));
-        self.more.insert_unique(Self::hash(id), id, |id| Self::hash(*id));
-        true
-    }
-}
 
 /// The ways down from a node: a child, and an edge that its first token matches.
 type Steps<'a> = SmallVec<[(&'a Node, &'a Edge); 12]>;
@@ -156,7 +124,7 @@ impl<'a> Iterator for Candidates<'a> {
 
 /// Extends `mapping` so that the variables of `token` are sent to `images`. On failure it may
 /// have grown; callers cut it back either way.
-#[inline(always)]
+#[inline]
 fn bind(token: &Token, images: &[QueryTerm; 4], mapping: &mut Assignment) -> bool {
     token.iter().zip(images).all(|(code, image)| match code.variable() {
         None => true,
@@ -329,79 +297,5 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         }
         self.mapping.truncate(bound);
         self.budget.spend(1 + tried / 4)
-    }
-
-    /// Reports the pattern at `id` if it maps into the query itself, and not only its witness.
-    fn confirm(&mut self, id: NodeId) -> Result<(), Exhausted> {
-        let witness = self.witness;
-        // A class of one term is that term, so such a mapping is one into the query already.
-        if witness.is_f_graph
-            || self.mapping.iter().all(|class| witness.classes[class.index()].size == 1)
-        {
-            (self.report)(PatternId(id.0), Images { terms: &self.mapping, query: &witness.query });
-            return Ok(());
-        }
-        let mut tokens = SmallVec::<[Token; 12]>::new();
-        for node in &self.trail {
-            tokens.push(node.first);
-            tokens.extend_from_slice(self.tree.rest(node));
-        }
-        // Nearly always a few steps of plain backtracking tell.
-        let mut chosen = [(); 2].map(|()| Assignment::with_capacity(self.mapping.len()));
-        let mut steps = FEW_STEPS;
-        let outcome = self.choose_terms(&tokens, &mut chosen, &mut steps);
-        self.budget.spend(tokens.len() + (FEW_STEPS - steps) / 4)?;
-        let [mut terms, _] = chosen;
-        let found = outcome.map_or_else(|| self.search(&tokens, &mut terms), Ok)?;
-        if found {
-            (self.report)(PatternId(id.0), Images { terms: &terms, query: &witness.query });
-        }
-        Ok(())
-    }
-
-    /// Whether the `chosen` terms, with their classes, extend to `tokens`. `None` once the `steps`
-    /// are used up.
-    fn choose_terms(
-        &self,
-        tokens: &[Token],
-        chosen: &mut [Assignment; 2],
-        steps: &mut usize,
-    ) -> Option<bool> {
-        let Some((token, rest)) = tokens.split_first() else { return Some(true) };
-        let bound = chosen[0].len();
-        for edge in Candidates::new(self.witness, token, &chosen[1]) {
-            *steps = steps.checked_sub(1)?;
-            if !self.has_the_constants(token, edge) {
-                continue;
-            }
-            if bind(token, &edge.terms, &mut chosen[0])
-                && bind(token, &edge.classes, &mut chosen[1])
-                && self.choose_terms(rest, chosen, steps)?
-            {
-                return Some(true);
-            }
-            chosen.iter_mut().for_each(|assignment| assignment.truncate(bound));
-        }
-        Some(false)
-    }
-
-    /// The general search, which plans its order.
-    fn search(&mut self, tokens: &[Token], terms: &mut Assignment) -> Result<bool, Exhausted> {
-        let query = &self.witness.query;
-        self.budget.spend(tokens.len() * self.codes.len() / 4)?;
-        let constant =
-            |code| query.term(self.codes.iter().position(|known| *known == code)? as u32).cloned();
-        let quad = |token| token::to_quad(token, constant);
-        let Some(pattern) = tokens.iter().map(quad).collect::<Option<Vec<_>>>() else {
-            return Ok(false);
-        };
-        let found =
-            qc_graph::homomorphism(&pattern, self.witness.quads, &Mapping::new(), self.budget)?;
-        let number = |image| {
-            (1..).zip(query.terms()).find(|(_, term)| **term == image).map(|(at, _)| QueryTerm(at))
-        };
-        *terms =
-            found.iter().flat_map(Mapping::iter).filter_map(|(_, image)| number(image)).collect();
-        Ok(found.is_some())
     }
 }
