@@ -2,7 +2,8 @@
 //!
 //! It must pass every pair for which [`Checker::residual`](crate::Checker::residual) finds one. So
 //! it rests only on what all residuals have in common: they read no data, and never join the view
-//! with itself. A rule that does either must widen it.
+//! with itself. A slice, or a view that is no SELECT, answers only its own query or a page of it. A
+//! rule that does more must widen this test.
 
 use crate::form::{Branch, Prepared};
 use qc_algebra::oxrdf::NamedNode;
