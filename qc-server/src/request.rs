@@ -197,12 +197,13 @@ fn cleaned(mut headers: HeaderMap, peer: Option<&Peer>, options: &Options) -> He
     if !options.cors_origins.is_empty() {
         headers.remove(header::ORIGIN);
     }
-    if let Some(Peer(peer)) = peer.filter(|_| !headers.contains_key(FORWARDED_FOR)) {
-        headers.insert(FORWARDED_FOR, peer.clone());
-    } else if let Some(Peer(peer)) = peer {
-        let hops = headers.get_all(FORWARDED_FOR).iter().chain([peer]).map(HeaderValue::as_bytes);
-        let hops = HeaderValue::try_from(hops.collect::<Vec<_>>().join(&b", "[..]));
-        headers.insert(FORWARDED_FOR, hops.unwrap_or_else(|_| peer.clone()));
+    if let Some(Peer(peer)) = peer {
+        let joined = headers.contains_key(FORWARDED_FOR).then(|| {
+            let hops = headers.get_all(FORWARDED_FOR).iter().chain([peer]);
+            let hops: Vec<_> = hops.map(HeaderValue::as_bytes).collect();
+            HeaderValue::try_from(hops.join(&b", "[..]))
+        });
+        headers.insert(FORWARDED_FOR, joined.and_then(Result::ok).unwrap_or_else(|| peer.clone()));
     }
     headers
 }

@@ -43,7 +43,8 @@ impl Catalog {
             };
             found
         });
-        let mut found = each.reduce(|first, others| first.common(&others)).unwrap_or_default();
+        let mut found =
+            each.reduce(|first, others| first.common(&others)).unwrap_or_else(Found::new);
         if lookup.matching == Matching::Pattern {
             // One whole entry spares a view the screen.
             found.merge();

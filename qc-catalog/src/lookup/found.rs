@@ -5,7 +5,6 @@ use crate::group::Member;
 /// A group with more members is merged in as it comes, which is quicker than to sort it.
 const FEW: usize = 16;
 
-#[derive(Default)]
 pub(super) struct Found {
     /// By view, with none twice.
     sorted: Vec<Member>,

@@ -138,15 +138,25 @@ impl Branch {
         })
     }
 
+    pub(crate) fn has_paths(&self) -> bool {
+        self.paths().next().is_some()
+    }
+
     /// The alternatives of all its optionals.
     pub(crate) fn alternatives(&self) -> impl Iterator<Item = &Self> {
         self.optionals.iter().flat_map(|optional| &optional.alternatives)
     }
 
+    /// Of each optional, the first alternative that is unconditional.
+    pub(crate) fn present(&self) -> impl Iterator<Item = &Self> {
+        let each = self.optionals.iter().map(|optional| &optional.alternatives);
+        each.filter_map(|alternatives| alternatives.iter().find(|inner| inner.is_unconditional()))
+    }
+
     /// Whether `quad` could match in some case of this branch, if there is no schema.
     pub(crate) fn may_match(&self, quad: &Quad) -> bool {
         self.quads.iter().any(|own| may_coincide(own, quad))
-            || self.atoms.iter().any(|atom| matches!(atom, Atom::Path(_)))
+            || self.has_paths()
             || self.alternatives().any(|branch| branch.may_match(quad))
     }
 
@@ -211,10 +221,7 @@ impl Branch {
     pub(crate) fn with_optionals_present(&self) -> Self {
         let (quads, atoms, head) = (self.quads.clone(), self.atoms.clone(), self.head.clone());
         let mut case = Self { quads, atoms, head, ..Self::default() };
-        for optional in &self.optionals {
-            let present = optional.alternatives.iter().find(|inner| inner.is_unconditional());
-            present.into_iter().for_each(|inner| case.absorb(inner.with_optionals_present()));
-        }
+        self.present().for_each(|inner| case.absorb(inner.with_optionals_present()));
         case
     }
 

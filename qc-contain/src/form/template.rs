@@ -2,10 +2,9 @@
 
 use super::{Atom, Branch, Formula};
 use qc_algebra::oxrdf::NamedNode;
+use qc_algebra::skeleton::Iris;
 use qc_algebra::{Expr, Node, Quad, Query, Term};
 use std::sync::Arc;
-
-type Iris<'a> = [&'a Arc<NamedNode>];
 
 /// Finding the IRIs takes quadratic time, and large queries seldom return.
 const LARGEST: usize = 600;
@@ -29,11 +28,7 @@ fn visit(
     // Every field is named, so that a new one with IRIs cannot be forgotten.
     let Branch { quads, atoms, conditions, negations, optionals, head } = branch;
     let mut term = |term: &mut Term| if let Term::Iri(own) = term { iri(own) } else { Some(()) };
-    for quad in quads {
-        let Quad { subject, predicate, object, graph } = quad;
-        [subject, predicate, object].into_iter().try_for_each(&mut term)?;
-        graph.iter_mut().try_for_each(&mut term)?;
-    }
+    quads.iter_mut().flat_map(Quad::terms_mut).try_for_each(&mut term)?;
     head.images_mut().try_for_each(&mut term)?;
     for atom in atoms {
         match atom {

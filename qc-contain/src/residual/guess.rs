@@ -76,12 +76,7 @@ impl Flat {
 
     fn with_optionals(branch: &Branch) -> Self {
         let mut flat = Self::of(branch);
-        for inner in branch
-            .optionals
-            .iter()
-            .flat_map(|optional| &optional.alternatives)
-            .map(Self::with_optionals)
-        {
+        for inner in branch.alternatives().map(Self::with_optionals) {
             flat.quads.extend(inner.quads);
             flat.bindings.extend(inner.bindings);
             inner.head.iter().for_each(|(name, term)| _ = flat.head.bind(name, term));
@@ -189,7 +184,7 @@ impl Guesser<'_> {
         mapping: &mut Mapping,
         head: &mut Mapping,
     ) -> Result<(), Exhausted> {
-        for alternative in view.optionals.iter().flat_map(|optional| &optional.alternatives) {
+        for alternative in view.alternatives() {
             let flat = Flat::of(alternative);
             // Quads that are taken already come last, so that two like optionals go two ways.
             let mut target = query.quads.clone();

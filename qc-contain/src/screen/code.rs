@@ -6,6 +6,9 @@ use qc_algebra::{Path, Quad, Term};
 /// So many quads or variables fit into a mask.
 pub(super) const MOST: usize = u32::BITS as usize;
 
+/// A row with more columns is not screened, since they fit into no mask.
+pub(super) const MOST_COLUMNS: usize = u64::BITS as usize;
+
 /// The keys are fixed, so that the same views reach the prover in every run.
 const HASHER: ahash::RandomState = ahash::RandomState::with_seeds(5, 6, 7, 8);
 

@@ -1,6 +1,6 @@
 //! What the columns of a view can hold, its optional parts included.
 
-use super::code::{Code, Letter, letters};
+use super::code::{Code, Letter, MOST_COLUMNS, letters};
 use crate::form::{Branch, Prepared};
 use crate::proof::{Probe, is_plain_table};
 use qc_algebra::{Path, Pattern, Quad, Query, Step, Term, Var};
@@ -122,16 +122,13 @@ fn shown_terms<'a>(branch: &'a Branch, columns: &[Var], found: &mut SmallVec<[&'
             found.push(term);
         }
     }
-    for optional in &branch.optionals {
-        let present = optional.alternatives.iter().find(|inner| inner.is_unconditional());
-        present.into_iter().for_each(|inner| shown_terms(inner, columns, found));
-    }
+    branch.present().for_each(|inner| shown_terms(inner, columns, found));
 }
 
 impl Columns {
     pub(super) fn of(view: &Prepared) -> Self {
         let (formula, columns) = (view.pattern(), &view.query().select.columns);
-        if !is_plain_table(view) || formula.is_approximate || columns.len() > 64 {
+        if !is_plain_table(view) || formula.is_approximate || columns.len() > MOST_COLUMNS {
             return Self { edges: ANY, width: u32::MAX, full_width: None };
         }
         Self {
@@ -146,7 +143,8 @@ impl ColumnTest {
     pub(super) fn of(query: &Prepared, probes: &[Probe]) -> Self {
         let select = &query.query().select;
         let mut test = Self { terms: SmallVec::new(), width: 0, full_width: None };
-        if !is_plain_table(query) || select.limit == Some(0) || select.columns.len() > 64 {
+        if !is_plain_table(query) || select.limit == Some(0) || select.columns.len() > MOST_COLUMNS
+        {
             return test;
         }
         for Probe { branch, .. } in probes.iter().filter(|probe| probe.branch.is_unconditional()) {

@@ -1,6 +1,6 @@
 //! Tests on the mappings of a view's branches, which decide most views without a proof.
 
-use super::code::Code;
+use super::code::{Code, MOST_COLUMNS};
 use super::example::{Example, Stated};
 use super::model::Model;
 use super::repeat::Certainty::{Certain, Possible};
@@ -59,10 +59,6 @@ fn is_basic(pattern: &Pattern) -> bool {
     }
 }
 
-fn has_paths(branch: &Branch) -> bool {
-    branch.paths().next().is_some()
-}
-
 impl Sources {
     pub(super) fn of(view: &Prepared) -> Option<Self> {
         let (formula, select) = (view.pattern(), &view.query().select);
@@ -79,7 +75,7 @@ impl Sources {
             is_basic: is_basic(&select.pattern),
             is_sliced: view.is_sliced(),
             keeps_duplicates: select.duplicates == Duplicates::Keep,
-            has_paths: formula.branches.iter().any(has_paths),
+            has_paths: formula.branches.iter().any(Branch::has_paths),
         })
     }
 
@@ -102,8 +98,9 @@ impl<'a> MappingTest<'a> {
         Self {
             query,
             probes,
-            is_transparent: is_transparent(query) && query.query().select.columns.len() <= 64,
-            has_paths: probes.iter().any(|probe| has_paths(probe.branch)),
+            is_transparent: is_transparent(query)
+                && query.query().select.columns.len() <= MOST_COLUMNS,
+            has_paths: probes.iter().any(|probe| probe.branch.has_paths()),
             examples: OnceCell::new(),
             widest: OnceCell::new(),
             stated: OnceCell::new(),
@@ -116,7 +113,7 @@ impl<'a> MappingTest<'a> {
         self.examples.get_or_init(|| {
             let (mut all, names) = (SmallVec::new(), self.columns());
             for Probe { case, branch, .. } in self.probes {
-                let walked = (has_paths(branch) && branch.is_unconditional()).then_some(*branch);
+                let walked = (branch.has_paths() && branch.is_unconditional()).then_some(*branch);
                 for case in [&**case].into_iter().chain(walked) {
                     if let Some(model) = Model::of(case) {
                         all.push(Example::of(model, case, branch, names));
