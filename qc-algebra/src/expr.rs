@@ -1,4 +1,4 @@
-use crate::{Expr, Function, Term, Var};
+use crate::{Expr, Function, Opaque, Term, Var};
 use oxrdf::{Literal, vocab::xsd};
 
 impl Expr {
@@ -89,6 +89,17 @@ impl Expr {
         self.as_term().filter(|term| term.is_constant())
     }
 
+    /// This expression, marked as one that engines [read differently](Opaque::Disputed).
+    pub(crate) fn disputed(self) -> Self {
+        Self::call(Function::Opaque(Opaque::Disputed), [self])
+    }
+
+    /// The expression as it was written, if it is marked as [disputed](Opaque::Disputed).
+    #[doc(hidden)]
+    pub fn as_disputed(&self) -> Option<&Self> {
+        self.arguments_of(&Function::Opaque(Opaque::Disputed))?.first()
+    }
+
     /// The value of the literals `true` and `false`.
     pub fn as_boolean(&self) -> Option<bool> {
         let literal = self.as_term()?.as_literal()?;
@@ -112,17 +123,6 @@ impl Expr {
     /// Whether `EXISTS` occurs.
     pub fn has_exists(&self) -> bool {
         self.contains(&mut |expr| matches!(expr, Self::Exists(_)))
-    }
-
-    /// A copy in which `replace` has swapped the outermost subexpressions that it answers for.
-    #[must_use]
-    pub fn replaced(&self, replace: &mut impl FnMut(&Self) -> Option<Self>) -> Self {
-        replace(self).unwrap_or_else(|| match self {
-            Self::Call(function, arguments) => {
-                Self::call(function.clone(), arguments.iter().map(|a| a.replaced(replace)))
-            }
-            other => other.clone(),
-        })
     }
 }
 

@@ -28,6 +28,9 @@ pub enum Opaque {
     Label(Arc<Label>),
     /// Virtuoso's `LIKE`.
     Like,
+    /// Wraps an expression that reads a variable which engines bind differently, such as a SELECT
+    /// alias in HAVING. Its value may depend on the whole query, so no proof reads into it.
+    Disputed,
 }
 
 /// What the label service is asked for.
@@ -153,7 +156,7 @@ impl Function {
             xsd::STRING,
         ];
         matches!(self, Self::Custom(iri) if !casts.contains(&NamedNode::as_ref(iri)))
-            || matches!(self, Self::Opaque(Opaque::Label(_) | Opaque::Like))
+            || matches!(self, Self::Opaque(Opaque::Label(_) | Opaque::Like | Opaque::Disputed))
     }
 
     /// Whether an error in any argument is an error of the call.

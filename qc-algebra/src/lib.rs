@@ -33,6 +33,7 @@ pub mod skeleton;
 mod syntax;
 mod term;
 mod visit;
+mod well_formed;
 mod write;
 
 pub use budget::{Budget, Exhausted};

@@ -1,4 +1,4 @@
-use crate::{Aggregate, Expr, Pattern, Quad, Select, Term, Var, Variables};
+use crate::{Aggregate, AggregateFunction, Expr, Pattern, Quad, Select, Term, Var, Variables};
 use oxrdf::NamedNode;
 use std::sync::Arc;
 
@@ -75,6 +75,14 @@ impl Form {
             Self::Construct(_) => "CONSTRUCT",
             Self::Describe(_) => "DESCRIBE",
         }
+    }
+}
+
+impl AggregateFunction {
+    /// Whether the value depends on the order in which the engine meets the rows of a group.
+    #[doc(hidden)]
+    pub const fn leaves_a_choice(&self) -> bool {
+        matches!(self, Self::Sample | Self::GroupConcat(_))
     }
 }
 

@@ -1,6 +1,8 @@
 //! Walks over everything in a query, `EXISTS` patterns and subqueries included.
 
-use crate::{Expr, Form, Function, Opaque, Pattern, Quad, Query, Select, Step, Term, Values, Var};
+use crate::{
+    Duplicates, Expr, Form, Function, Opaque, Pattern, Quad, Query, Select, Step, Term, Values, Var,
+};
 
 /// Something met on a walk over a query.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +86,23 @@ impl<'a> Node<'a> {
         found
     }
 
+    /// Whether an expression at or below this node is [disputed](Opaque::Disputed) among engines.
+    #[doc(hidden)]
+    pub fn is_disputed(self) -> bool {
+        self.any(|node| matches!(node, Self::Expr(expr) if expr.as_disputed().is_some()))
+    }
+
+    /// Whether a slice, `REDUCED`, `SAMPLE` or `GROUP_CONCAT` at or below this node lets the engine
+    /// choose. Two copies of such a part need not give the same rows.
+    #[doc(hidden)]
+    pub fn leaves_a_choice(self) -> bool {
+        self.any(|node| {
+            matches!(node, Self::Select(select) if select.is_sliced()
+                || select.duplicates == Duplicates::Reduced
+                || select.aggregates().any(|(_, each)| each.function.leaves_a_choice()))
+        })
+    }
+
     /// Whether the result depends on the data alone: no `SERVICE` and no volatile function.
     pub fn is_deterministic(self) -> bool {
         !self.any(|node| match node {
@@ -149,30 +168,81 @@ pub enum NodeMut<'a> {
 }
 
 impl NodeMut<'_> {
-    /// Calls `visit` with everything below this node, and then with the node itself.
-    pub fn walk(mut self, visit: &mut impl FnMut(NodeMut)) {
-        let mut enter = |node: NodeMut| node.walk(visit);
-        match &mut self {
+    /// Calls `visit` with each node directly below this one. Every rewrite of expressions descends
+    /// through here, so none can forget a place, such as the inside of an `EXISTS`.
+    fn for_each_child(&mut self, visit: &mut impl FnMut(NodeMut)) {
+        match self {
             Self::Select(select) => {
-                enter(NodeMut::Pattern(&mut select.pattern));
-                select.expressions_mut().map(NodeMut::Expr).for_each(enter);
+                visit(NodeMut::Pattern(&mut select.pattern));
+                select.expressions_mut().map(NodeMut::Expr).for_each(visit);
             }
-            Self::Pattern(Pattern::Select(select)) => enter(NodeMut::Select(select)),
+            Self::Pattern(Pattern::Select(select)) => visit(NodeMut::Select(select)),
             Self::Pattern(pattern) => {
-                pattern.children_mut().into_iter().map(NodeMut::Pattern).for_each(&mut enter);
+                pattern.children_mut().into_iter().map(NodeMut::Pattern).for_each(&mut *visit);
                 if let Pattern::Sequence(_, steps) = pattern {
-                    steps
-                        .iter_mut()
-                        .flat_map(Step::expressions_mut)
-                        .map(NodeMut::Expr)
-                        .for_each(enter);
+                    let expressions = steps.iter_mut().flat_map(Step::expressions_mut);
+                    expressions.map(NodeMut::Expr).for_each(visit);
                 }
             }
-            Self::Expr(Expr::Call(_, list)) => list.iter_mut().map(NodeMut::Expr).for_each(enter),
-            Self::Expr(Expr::Exists(pattern)) => enter(NodeMut::Pattern(pattern)),
+            Self::Expr(Expr::Call(_, list)) => list.iter_mut().map(NodeMut::Expr).for_each(visit),
+            Self::Expr(Expr::Exists(pattern)) => visit(NodeMut::Pattern(pattern)),
             Self::Expr(Expr::Term(_)) => {}
         }
+    }
+
+    /// Calls `visit` with everything below this node, and then with the node itself.
+    pub fn walk(mut self, visit: &mut impl FnMut(NodeMut)) {
+        self.for_each_child(&mut |child| child.walk(visit));
         visit(self);
+    }
+
+    /// Swaps the outermost expressions that `replace` answers for.
+    fn replace(mut self, replace: &mut impl FnMut(&Expr) -> Option<Expr>) {
+        if let Self::Expr(expr) = &mut self
+            && let Some(new) = replace(expr)
+        {
+            **expr = new;
+        } else {
+            self.for_each_child(&mut |child| child.replace(replace));
+        }
+    }
+}
+
+impl Expr {
+    /// A copy in which `replace` has swapped the outermost subexpressions that it answers for,
+    /// those inside `EXISTS` included.
+    #[must_use]
+    pub fn replaced(&self, replace: &mut impl FnMut(&Self) -> Option<Self>) -> Self {
+        replace(self).unwrap_or_else(|| match self {
+            Self::Call(function, arguments) => {
+                Self::call(function.clone(), arguments.iter().map(|a| a.replaced(replace)))
+            }
+            Self::Exists(pattern) => {
+                let mut pattern = pattern.clone();
+                NodeMut::Pattern(&mut pattern).replace(replace);
+                Self::Exists(pattern)
+            }
+            Self::Term(_) => self.clone(),
+        })
+    }
+
+    /// A copy that computes `value(var)` wherever an expression reads `var`. Triple patterns inside
+    /// `EXISTS` keep their variables, since no expression can stand there.
+    ///
+    /// `BOUND` takes only a variable, so it becomes a test that the value is no error.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn substituted<'a>(&self, value: &impl Fn(Var) -> Option<&'a Self>) -> Self {
+        self.replaced(&mut |inner| match inner.arguments_of(&Function::Bound) {
+            Some([operand]) => Some(match value(operand.as_var()?)? {
+                var @ Self::Term(Term::Var(_)) => Self::call(Function::Bound, [var.clone()]),
+                computed => {
+                    let has_value = Self::same_term(computed.clone(), computed.clone());
+                    Self::call(Function::Coalesce, [has_value, Self::boolean(false)])
+                }
+            }),
+            _ => value(inner.as_var()?).cloned(),
+        })
     }
 }
 

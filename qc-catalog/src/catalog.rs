@@ -71,8 +71,8 @@ impl Catalog {
         let old = self.store.find_key(&view.key);
         let id = self.store.intern(&view.text, &view.parser).ok_or(IndexFull)?;
         let is_new = self.store.keys_of(id).is_empty();
-        if let Some(stored) = self.store.views.get_mut(id) {
-            stored.compiled = view.compiled.into();
+        if let Some((stored, compiled)) = self.store.views.get_mut(id).zip(view.compiled) {
+            stored.compiled = compiled.into();
         }
         // The old view goes only once the new one is in, so that a failure loses nothing.
         let indexed = if is_new { self.index(id, view.entries) } else { Ok(()) };

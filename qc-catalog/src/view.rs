@@ -13,7 +13,7 @@ pub struct View {
     pub(crate) text: String,
     pub(crate) parser: Arc<Parser>,
     pub(crate) entries: Vec<Entry>,
-    pub(crate) compiled: Box<Compiled>,
+    pub(crate) compiled: Option<Box<Compiled>>,
 }
 
 #[derive(Clone, Debug)]
@@ -52,8 +52,14 @@ impl View {
             text: text.into(),
             parser: Arc::clone(parser),
             entries: entries.collect(),
-            compiled: Compiled::of(query),
+            compiled: Some(Compiled::of(query)),
         }
+    }
+
+    /// A text that does not parse. It has no pattern, so no lookup finds it.
+    pub(crate) fn refused(key: &str, text: &str, parser: &Arc<Parser>) -> Self {
+        let (key, text, parser) = (key.to_owned(), text.to_owned(), Arc::clone(parser));
+        Self { key, text, parser, entries: Vec::new(), compiled: None }
     }
 
     /// The key.

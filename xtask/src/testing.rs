@@ -3,11 +3,17 @@
 
 #[path = "../../qc-contain/tests/contain/datasets.rs"]
 pub(crate) mod datasets;
+#[path = "../../qc-contain/tests/contain/departures.rs"]
+pub(crate) mod departures;
 #[path = "../../qc-contain/tests/contain/grammar/mod.rs"]
 pub(crate) mod grammar;
+#[path = "../../qc-contain/tests/contain/printed.rs"]
+pub(crate) mod printed;
 #[path = "../../qc-contain/tests/contain/reference.rs"]
 pub(crate) mod reference;
 #[path = "../../qc-contain/tests/contain/rewrites.rs"]
 pub(crate) mod rewrites;
+#[path = "../../qc-contain/tests/contain/tiny.rs"]
+pub(crate) mod tiny;
 #[path = "../../qc-contain/tests/contain/trial.rs"]
 pub(crate) mod trial;

@@ -28,6 +28,7 @@ mod extent;
 mod kind;
 mod normal_form;
 mod pairs;
+mod regex;
 mod simplify;
 mod solve;
 mod text;
@@ -39,6 +40,8 @@ pub use evaluate::{Evaluation, evaluate};
 pub use extent::{Extent, Scale};
 pub use kind::Kinds;
 pub use normal_form::{conjunctive_form, disjunctive_form};
+#[doc(hidden)]
+pub use regex::PortableRegex;
 pub use simplify::simplify;
 pub use solve::Facts;
 #[doc(hidden)]

@@ -1,10 +1,10 @@
 //! Tests on text: `CONTAINS`, `STRSTARTS`, `STRENDS`, literal regular expressions, language ranges.
 
 use super::Outcomes;
+use super::regex::{PortableRegex, SPECIAL};
 use crate::Expr;
 use std::borrow::Cow;
 
-const SPECIAL: &str = "\\|.?*+(){}[]^$";
 /// A regular expression with more options is not split into them.
 const MOST_OPTIONS: usize = 8;
 
@@ -57,8 +57,7 @@ impl<'a> TextTest<'a> {
         if pattern[end..].starts_with(['?', '*', '+', '{']) {
             end = pattern[..end].char_indices().last()?.0;
         }
-        // `(?i)` and the like are no XPath, but engines heed them.
-        let is_plain = !pattern.contains('|') && !pattern.contains("(?");
+        let is_plain = !pattern.contains('|') && PortableRegex::parse(pattern, flags).is_some();
         Self::from_regex(&pattern[..end], flags).filter(|test| is_plain && !test.needle.is_empty())
     }
 
@@ -151,20 +150,19 @@ pub(super) fn regex(text: &str, pattern: &str, flags: &str) -> Outcomes {
     if let Some(test) = TextTest::from_regex(pattern, flags) {
         return test.on(text);
     }
-    // On these characters XPath's dialect and Rust's agree.
-    let is_printable = |text: &str| text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
-    let is_common = is_printable(text)
-        && is_printable(pattern)
-        && pattern.len() <= 200
-        && matches!(flags, "" | "i")
-        && !["(?", "-[", "[[", "&&", "~~", "--", "{", "}"].iter().any(|odd| pattern.contains(odd))
-        && !["**", "*+", "+*", "++", "?*", "?+", "[]", "[^]"]
-            .iter()
-            .any(|odd| pattern.contains(odd))
-        && pattern.matches('[').count() == pattern.matches(']').count()
-        && pattern.split('\\').skip(1).all(|escaped| escaped.starts_with(['d', '.']));
-    let compiled = is_common
-        .then(|| regex_lite::RegexBuilder::new(pattern).case_insensitive(flags == "i").build());
+    // regex-lite folds the case of ASCII alone.
+    let ignores_case = flags.contains('i');
+    let is_portable = PortableRegex::parse(pattern, flags)
+        .is_some_and(|own| own.is_portable_on(text))
+        && (!ignores_case || (text.is_ascii() && pattern.is_ascii()))
+        && !flags.contains('q');
+    let compiled = is_portable.then(|| {
+        regex_lite::RegexBuilder::new(pattern)
+            .case_insensitive(ignores_case)
+            .multi_line(flags.contains('m'))
+            .dot_matches_new_line(flags.contains('s'))
+            .build()
+    });
     compiled.and_then(Result::ok).map_or(Outcomes::ANY, |regex| Outcomes::of(regex.is_match(text)))
 }
 

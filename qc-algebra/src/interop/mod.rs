@@ -346,6 +346,7 @@ fn call(function: &Function, arguments: Vec<Expression>) -> Option<Expression> {
         Function::Opaque(Opaque::Label(label)) => {
             foreign(Label::SERVICE, rest.chain([label.property.clone().into()]).collect())
         }
+        Function::Opaque(Opaque::Disputed) => rest.next()?,
         Function::Opaque(Opaque::Like) => foreign("LIKE", rest.collect()),
         built_in => E::FunctionCall(built_in.to_built_in()?, rest.collect()),
     })

@@ -1,7 +1,7 @@
 //! `A . { B } UNION { C }` becomes `{ A . B } UNION { A . C }`, with one leaf of quads in each.
 //!
-//! Always sound: join is associative and commutative, and distributes over union, for multisets
-//! too. It is exponential, so a join that the budget cannot pay for stays as it is.
+//! Join is associative and commutative, and distributes over union, for multisets too. That copies
+//! the other operands, so none may leave the engine a choice. It is exponential, so a join that the budget cannot pay for stays as it is.
 
 use crate::{Budget, Node, Pattern};
 
@@ -10,7 +10,9 @@ pub(super) fn apply(pattern: Pattern, budget: &mut Budget) -> Pattern {
     let count =
         operands.iter().map(|operand| options(operand).len()).fold(1, usize::saturating_mul);
     let growth = || count.saturating_mul(operands.iter().map(|o| Node::Pattern(o).size()).sum());
-    if count == 1 || budget.spend(growth()).is_err() {
+    let leaves_a_choice =
+        || operands.iter().any(|operand| Node::Pattern(operand).leaves_a_choice());
+    if count == 1 || leaves_a_choice() || budget.spend(growth()).is_err() {
         return join_quads_first(operands);
     }
     let mut products = vec![Vec::new()];

@@ -12,7 +12,7 @@ mod normalize_conditions;
 mod place_filters;
 mod traverse;
 
-use crate::{Budget, Node, Query};
+use crate::{Budget, Node, Pattern, Query};
 use traverse::bottom_up;
 
 /// How many nodes one rule may add to a query.
@@ -29,27 +29,32 @@ impl Query {
         let mut query = self.clone();
         // Every rule moves or copies work, which a volatile function would notice. And Virtuoso
         // refuses a transitive subquery once the filter that starts it is spelled otherwise.
-        if !query.is_deterministic() || Node::Select(&query.select).dialect_part().is_some() {
+        let root = Node::Select(&self.select);
+        if !root.is_deterministic() || root.dialect_part().is_some() || root.is_disputed() {
             return query;
         }
         // `COUNT(DISTINCT *)` reads variables without naming them.
-        let reads_all =
-            |node| matches!(node, Node::Select(select) if select.counts_whole_solutions());
-        let keeps_scopes = Node::Select(&query.select).any(reads_all);
-        let pattern = &mut query.select.pattern;
+        let keeps_scopes = root
+            .any(|node| matches!(node, Node::Select(select) if select.counts_whole_solutions()));
         if !keeps_scopes {
-            inline_subqueries::apply(pattern);
+            inline_subqueries::apply(&mut query.select.pattern);
+            query.debug_assert_scopes_kept(self, "inline_subqueries");
         }
-        bottom_up(pattern, &mut graphs_into_quads::apply);
+        let mut apply = |name, mut rule: &mut dyn FnMut(Pattern) -> Pattern| {
+            bottom_up(&mut query.select.pattern, &mut rule);
+            query.debug_assert_scopes_kept(self, name);
+        };
+        apply("graphs_into_quads", &mut graphs_into_quads::apply);
         let mut budget = Budget::new(GROWTH);
-        bottom_up(pattern, &mut |pattern| distribute_joins::apply(pattern, &mut budget));
-        bottom_up(pattern, &mut normalize_conditions::to_clauses);
+        apply("distribute_joins", &mut |pattern| distribute_joins::apply(pattern, &mut budget));
+        apply("to_clauses", &mut normalize_conditions::to_clauses);
         let mut budget = Budget::new(GROWTH);
-        bottom_up(pattern, &mut |pattern| place_filters::apply(pattern, &mut budget));
-        bottom_up(pattern, &mut inline_equalities::apply);
-        bottom_up(pattern, &mut normalize_conditions::merge_on_leaf);
+        apply("place_filters", &mut |pattern| place_filters::apply(pattern, &mut budget));
+        apply("inline_equalities", &mut inline_equalities::apply);
+        apply("merge_on_leaf", &mut normalize_conditions::merge_on_leaf);
         if !keeps_scopes {
             drop_unused_bindings::apply(&mut query.select);
+            query.debug_assert_scopes_kept(self, "drop_unused_bindings");
         }
         query
     }

@@ -5,20 +5,19 @@ use super::escapes;
 use super::keyword::Keyword;
 use super::lexer::{Kind, Lexer, Token};
 use super::mend::Mended;
+use super::scopes::{self, ALIAS_IN_USE, BIND_IN_USE, NOT_GROUPED};
 use std::borrow::Cow;
 use std::ops::Range;
-
-pub(super) const ALIAS_IN_USE: &str = "AS in SELECT names a variable that is in use";
 
 /// The side conditions of the grammar: a piece of spargebra's wording, the cause and the cure.
 const SIDE_CONDITIONS: [(&str, &str, &str); 10] = [
     (
         "a variable that is unbound",
-        "SELECT uses a variable that is neither grouped nor aggregated",
+        NOT_GROUPED,
         "add it to GROUP BY, or wrap it in an aggregate such as SAMPLE",
     ),
     ("SELECT overrides", ALIAS_IN_USE, "choose a new name"),
-    ("BIND is overriding", "BIND names a variable that is in use", "choose a new name"),
+    ("BIND is overriding", BIND_IN_USE, "choose a new name"),
     ("Duplicated variable name", "SELECT names two columns alike", "choose a new name"),
     ("SELECT * is not", "SELECT * cannot go with grouping", "list the columns"),
     ("Unexpected aggregate", "an aggregate cannot stand here", "move it into a SELECT"),
@@ -72,7 +71,15 @@ pub(super) fn explain(
         if let Some(((_, cause, cure), token)) =
             SIDE_CONDITIONS.iter().find(is_named).zip(last_read)
         {
-            return fault(ParseErrorKind::Syntax, token, cause).with_help(*cure);
+            let end = original(token);
+            let error = match scopes::variable_at_fault(text, cause, end.start) {
+                Some(span) => {
+                    let cause = format!("{cause}: `{}`", excerpt(&text[span.clone()]));
+                    ParseError::new(ParseErrorKind::Syntax, text, span, cause)
+                }
+                None => ParseError::new(ParseErrorKind::Syntax, text, end, *cause),
+            };
+            return error.with_help(*cure);
         }
     }
     let error = match (tokens.get(found), tokens.last()) {

@@ -14,6 +14,14 @@ pub(super) fn touches(text: &str, span: Range<usize>) -> bool {
     [span.start, span.end].iter().any(|at| text.get(*at..).and_then(escape).is_some())
 }
 
+/// The first escape for a character that may end a comment or a string, or start another escape.
+pub(super) fn first_delimiter(text: &str) -> Option<Range<usize>> {
+    text.match_indices('\\').find_map(|(at, _)| {
+        let (character, length) = escape(&text[at..])?;
+        "\n\r\"'\\".contains(character).then_some(at..at + length)
+    })
+}
+
 /// Each character that `text` stands for, with its offset in `text`.
 fn characters(text: &str) -> impl Iterator<Item = (usize, char)> {
     let (mut at, mut is_escaped) = (0, false);

@@ -9,6 +9,7 @@ pub(super) enum Keyword {
     Filter,
     Values,
     Group,
+    Having,
     As,
     Bound,
     /// `a` or `UNDEF`, which stand where a term does.
@@ -42,6 +43,7 @@ impl Keyword {
             b"FILTER" => Self::Filter,
             b"VALUES" => Self::Values,
             b"GROUP" => Self::Group,
+            b"HAVING" => Self::Having,
             b"AS" => Self::As,
             b"BOUND" => Self::Bound,
             b"UNDEF" => Self::Term,
@@ -60,9 +62,9 @@ impl Keyword {
             | b"SHA256" | b"SHA384" | b"SHA512" | b"IF" | b"STRLANG" | b"STRDT" | b"SAMETERM"
             | b"ISIRI" | b"ISURI" | b"ISBLANK" | b"ISLITERAL" | b"ISNUMERIC" => Self::Function,
             b"ASK" | b"CONSTRUCT" | b"DESCRIBE" | b"DISTINCT" | b"REDUCED" | b"NAMED" | b"BY"
-            | b"HAVING" | b"ORDER" | b"ASC" | b"DESC" | b"LIMIT" | b"OFFSET" | b"OPTIONAL"
-            | b"GRAPH" | b"SERVICE" | b"SILENT" | b"BIND" | b"MINUS" | b"UNION" | b"IN"
-            | b"NOT" | b"EXISTS" | b"SEPARATOR" => Self::Other,
+            | b"ORDER" | b"ASC" | b"DESC" | b"LIMIT" | b"OFFSET" | b"OPTIONAL" | b"GRAPH"
+            | b"SERVICE" | b"SILENT" | b"BIND" | b"MINUS" | b"UNION" | b"IN" | b"NOT"
+            | b"EXISTS" | b"SEPARATOR" => Self::Other,
             _ => return None,
         })
     }

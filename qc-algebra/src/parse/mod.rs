@@ -11,7 +11,9 @@ mod lexer;
 pub mod limits;
 mod mend;
 mod pasted;
+mod scopes;
 mod shapes;
+mod stand_in;
 mod translate;
 
 pub use error::{ParseError, ParseErrorKind};
@@ -120,18 +122,27 @@ impl Parser {
         })
     }
 
+    /// The standard replaces code point escapes before it parses, and many engines only inside
+    /// strings and IRIs. A text is read in whichever way makes it a query, unless the two differ.
     fn parse_escaped(&self, text: &str) -> Result<Query, ParseError> {
-        match self.parse_decoded(text, self.dialect, true) {
-            Err(error)
-                if escapes::touches(text, error.span())
-                    && error.kind() != ParseErrorKind::Limit =>
-            {
-                self.parse_decoded(&escapes::decoded(text), self.dialect, true).map_err(|error| {
+        let decoded =
+            |explains| self.parse_decoded(&escapes::decoded(text), self.dialect, explains);
+        let delimiter = escapes::first_delimiter(text);
+        match (self.parse_decoded(text, self.dialect, true), delimiter) {
+            (Ok(query), Some(span)) if decoded(false).is_ok_and(|other| other != query) => {
+                let message = "engines differ on whether this escape ends a string or a comment";
+                let error = ParseError::new(ParseErrorKind::Unsupported, text, span, message);
+                Err(error.with_help(r#"write the character itself, or `\n`, `\"` or `\\`"#))
+            }
+            (Err(error), _) if error.kind() == ParseErrorKind::Limit => Err(error),
+            (Err(error), _) if escapes::touches(text, error.span()) => {
+                decoded(true).map_err(|error| {
                     let span = escapes::original_span(text, error.span());
                     error.moved(text, span)
                 })
             }
-            result => result,
+            (Err(error), _) if text.contains('\\') => decoded(false).or(Err(error)),
+            (result, _) => result,
         }
     }
 
@@ -150,9 +161,10 @@ impl Parser {
             Translation::new(text, dialect, &self.prefixes, hides_shadowed)?.parse_with(standard)
         };
         // Only a query that the standard refuses has its variables renamed.
-        translated(false).or_else(|error| match error.message() {
-            diagnose::ALIAS_IN_USE | "" => translated(true),
-            _ => Err(error),
+        translated(false).or_else(|error| {
+            let message = error.message();
+            let may_shadow = message.is_empty() || message.starts_with(scopes::ALIAS_IN_USE);
+            if may_shadow { translated(true) } else { Err(error) }
         })
     }
 
@@ -180,7 +192,7 @@ impl Parser {
         // spargebra builds, walks and drops chains recursively, so its stack follows their length.
         let stack = (96 << 10) + mended.depth * (48 << 10) + mended.tokens * (1 << 10);
         stacker::maybe_grow(stack, stack + (1 << 20), || match inner()?.parse_query(&mended.text) {
-            Ok(parsed) => convert::query(parsed, text, &mended),
+            Ok(parsed) => convert::query(parsed, text, dialect, &mended),
             Err(_) if !explains => Err(ParseError::new(ParseErrorKind::Syntax, text, 0..0, "")),
             Err(_) => Err(diagnose::explain(text, &mended, self.base.is_some(), complaint)),
         })

@@ -14,6 +14,7 @@ enum Tightness {
 }
 
 fn tightness(expr: &Expr) -> Tightness {
+    let expr = expr.as_disputed().unwrap_or(expr);
     let Expr::Call(function, arguments) = expr else {
         let has_sign =
             expr.as_term().and_then(Term::text).is_some_and(|text| text.starts_with('-'));
@@ -23,12 +24,13 @@ fn tightness(expr: &Expr) -> Tightness {
         (Function::Or, _) => Tightness::Or,
         (Function::And, _) => Tightness::And,
         (Function::Equal | Function::Less | Function::LessOrEqual | Function::In, _)
-        | (Function::Opaque(Opaque::Like), _)
-        | (Function::Not, [Expr::Call(Function::Equal | Function::In, _)]) => Tightness::Comparison,
+        | (Function::Opaque(Opaque::Like), _) => Tightness::Comparison,
+        // Virtuoso reads `!?a = ?b` as `!(?a = ?b)`, so a negation that is compared gets brackets.
+        (Function::Not, _) => Tightness::Comparison,
         (Function::Arithmetic(operators), _) => {
             operators.last().map_or(Tightness::Sum, |last| symbol(*last).1)
         }
-        (Function::Not | Function::Plus | Function::Negate, _) => Tightness::Unary,
+        (Function::Plus | Function::Negate, _) => Tightness::Unary,
         _ => Tightness::Primary,
     }
 }
@@ -100,6 +102,7 @@ impl<'a> Output<'a> {
                 self.put(" LIKE ");
                 self.operand(pattern, Unary);
             }
+            (Function::Opaque(Opaque::Disputed), [written]) => self.expr(written),
             (Function::Opaque(Opaque::Label(label)), _) => {
                 self.iri(label.property.as_ref());
                 self.list(arguments);

@@ -6,7 +6,8 @@ mod pattern;
 mod tree;
 
 use crate::{
-    Duplicates, Expr, Form, Function, Node, Pattern, Prefixes, Query, Select, Term, Var, Variables,
+    Duplicates, Expr, Form, Function, Node, Pattern, Prefixes, Query, Select, Step, Term, Var,
+    Variables,
 };
 use ahash::{AHashMap, AHashSet};
 use oxrdf::vocab::xsd;
@@ -267,12 +268,23 @@ impl<'a> Output<'a> {
 
     fn where_and_modifiers(&mut self, select: &'a Select) {
         let outer = self.grouped.take();
-        self.group(&select.pattern);
+        let (first, steps) = select.pattern.as_sequence();
+        let disputed_keys = steps.iter().rev().map_while(|step| disputed_key(select, step));
+        let disputed_keys: Vec<_> = disputed_keys.collect();
+        match steps.len() - disputed_keys.len() {
+            all if all == steps.len() => self.group(&select.pattern),
+            some => self.braced(|out| out.sequence(first, &steps[..some])),
+        }
         self.grouped = Some(select);
         if let Some(grouping) = &select.grouping {
             if !grouping.keys.is_empty() {
                 self.line("GROUP BY ");
-                self.separated(&grouping.keys, " ", |out, var| out.var(*var));
+                self.separated(&grouping.keys, " ", |out, key| {
+                    match disputed_keys.iter().find(|(var, _)| var == key) {
+                        Some((_, expr)) => out.aliased(expr, *key),
+                        None => out.var(*key),
+                    }
+                });
             }
             if !grouping.having.is_empty() {
                 self.line("HAVING ");
@@ -385,4 +397,11 @@ impl<'a> Output<'a> {
 fn binding_of(select: &Select, var: Var) -> Option<&Expr> {
     let bindings = &select.grouping.as_ref()?.bindings;
     bindings.iter().find(|(bound, _)| *bound == var).map(|(_, expr)| expr)
+}
+
+/// The key and its expression, if `step` binds a key whose name engines scope differently. It is
+/// written back into GROUP BY, since a BIND would settle the matter.
+fn disputed_key<'a>(select: &Select, step: &'a Step) -> Option<(Var, &'a Expr)> {
+    let Step::Bind(var, expr) = step else { return None };
+    select.grouping.as_ref()?.keys.contains(var).then_some((*var, expr.as_disputed()?))
 }

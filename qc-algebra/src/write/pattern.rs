@@ -17,7 +17,7 @@ impl<'a> Output<'a> {
         });
     }
 
-    fn braced(&mut self, write: impl FnOnce(&mut Self)) {
+    pub(super) fn braced(&mut self, write: impl FnOnce(&mut Self)) {
         self.put("{");
         self.indent += 1;
         write(self);
@@ -25,7 +25,7 @@ impl<'a> Output<'a> {
         self.line("}");
     }
 
-    fn sequence(&mut self, first: &'a Pattern, steps: &'a [Step]) {
+    pub(super) fn sequence(&mut self, first: &'a Pattern, steps: &'a [Step]) {
         // A FILTER covers its whole group, so one with steps after it needs a group of its own.
         let ends_group = |at: usize| {
             matches!(steps[at], Step::Filter(_))

@@ -100,7 +100,7 @@ fn an_alias_may_take_over_a_name() {
 #[test]
 fn standard_queries_keep_their_meaning() {
     for text in [
-        "SELECT (COUNT(*) AS ?n) { ?s :p (1 <urn:a#b>) FILTER(?s<?n&&?n>1) } ORDER BY ?s",
+        "SELECT (COUNT(*) AS ?n) { ?s :p (1 <urn:a#b>) FILTER(?s<?n&&?n>1) } ORDER BY ?n",
         "SELECT ?s (EXISTS { ?s :q ?z } AS ?e) { { SELECT ?s ?e2 { ?s :p ?e } } } VALUES ?s { :a }",
         "CONSTRUCT { ?s :p 1, 2 } { ?s :option ?like ; :p 'OPTION (a)' } # WITH {",
         "CONSTRUCT WHERE { ?s :p [] }",
@@ -247,7 +247,7 @@ fn errors_point_into_the_text_that_was_given() {
         (Wikidata, "ASK WITH { SELECT * { ?s §} } AS %a { INCLUDE %a }", "unexpected `}`"),
         (Wikidata, "ASK { INCLUDE §%a }", "`%a` is not defined"),
         (Wikidata, "ASK WITH { SELECT * { INCLUDE §%a } } AS %a { INCLUDE %a }", "includes itself"),
-        (Wikidata, "ASK { hint:Query §hint:includeInferred false }", "changes the result"),
+        (Wikidata, "ASK { hint:Query §hint:includeInferred false }", "may change the result"),
         (Standard, "SELECT§\u{a0}?s { ?s ?p ?o }", "a no-break space (U+00A0)"),
         (Standard, "ASK { ?s ?p ?o§\u{200b} }", "zero-width space"),
         (Standard, "§\u{feff}ASK {}", "byte-order mark"),
@@ -287,4 +287,89 @@ fn damaged_queries_never_panic_and_are_written_back() {
         }
     }
     assert!(parsed > 30, "{parsed}");
+}
+
+#[test]
+fn virtuoso_negates_a_whole_comparison() {
+    for (test, twin) in [
+        ("!?a = 1 && !?b IN (2) || ?c", "!(?a = 1) && !(?b IN (2)) || ?c"),
+        ("!!?a - 1 > 2", "!(!(?a - 1 > 2))"),
+        ("IF(!BOUND(?a) = ?b, !?c, ?a != 1)", "IF(!(BOUND(?a) = ?b), !?c, ?a != 1)"),
+    ] {
+        assert_means(
+            Virtuoso,
+            &format!("ASK {{ FILTER({test}) }}"),
+            &format!("ASK {{ FILTER({twin}) }}"),
+        );
+    }
+    let like =
+        |test: &str| shape(assert_written_back(Virtuoso, &format!("ASK {{ FILTER({test}) }}")));
+    assert_eq!(like("!?n LIKE 'a%'"), like("!(?n LIKE 'a%')"));
+    assert_ne!(like("!?n LIKE 'a%'"), like("(!?n) LIKE 'a%'"));
+    assert_written_back(Virtuoso, "ASK { FILTER((!?a) = ?b) }");
+}
+
+#[test]
+fn virtuoso_sorts_by_numbers_and_groups_by_what_it_sorts() {
+    let twin = "SELECT ?x ?y { ?x :p ?y } ORDER BY DESC(?y)";
+    for key in ["DESC 2", "DESC((02))", "DESC('2'^^xsd:integer)"] {
+        assert_means(Virtuoso, &format!("SELECT ?x ?y {{ ?x :p ?y }} ORDER BY {key}"), twin);
+        assert!(attempt(Virtuoso, &format!("SELECT * {{ ?x :p ?y }} ORDER BY {key}")).is_err());
+    }
+    assert_means(
+        Virtuoso,
+        "SELECT ?x { ?x :p ?y } GROUP BY ?x ORDER BY ?y",
+        "SELECT ?x { ?x :p ?y } GROUP BY ?x ?y ORDER BY ?y",
+    );
+    for list in ["(?y + 1 AS ?w) (SUM(?w) AS ?s)", "(-?y AS ?y) (SUM(?y) AS ?s)"] {
+        let query = read(Virtuoso, &format!("SELECT {list} {{ ?x :p ?y }}"));
+        assert!(Node::Select(&query.select).is_disputed(), "{list}");
+    }
+}
+
+#[test]
+fn virtuoso_repeats_a_column_and_leaves_a_shadowed_name_in_doubt() {
+    assert_means(
+        Virtuoso,
+        "SELECT ?y ?x ?y (?x) { ?x :p ?y }",
+        "SELECT ?y ?x (?y AS ?y__1) (?x AS ?x__2) { ?x :p ?y }",
+    );
+    let inside = |select: &str| {
+        attempt(Virtuoso, &format!("SELECT * {{ {{ SELECT (-?y AS ?y) {select} }} }}"))
+    };
+    assert!(inside("{ ?x :p ?y } ORDER BY DESC(?y) ?y").is_ok());
+    assert!(inside("{ ?x :p ?y } ORDER BY (?y + 0)").is_err());
+    assert!(inside("(?y * 2 AS ?z) { ?x :p ?y }").is_err());
+}
+
+#[test]
+fn wikidata_groups_by_an_alias_that_is_still_unbound() {
+    assert_means(
+        Wikidata,
+        "SELECT ?x (STR(?x) AS ?url) (COUNT(?y) AS ?n) { ?x :p ?y } GROUP BY ?x ?url HAVING(?n > 1)",
+        "SELECT ?x (STR(?x) AS ?url) (COUNT(?y) AS ?n) { ?x :p ?y } GROUP BY ?x ?other HAVING(COUNT(?y) > 1)",
+    );
+}
+
+#[test]
+fn nothing_is_assumed_of_a_label_that_hangs_on_the_plan() {
+    for text in [
+        "SELECT ?x ?xLabel { LABELS } VALUES ?x { wd:Q1 }",
+        "SELECT ?x ?xLabel { OPTIONAL { ?x :p 1 } LABELS } VALUES ?x { wd:Q1 }",
+        "SELECT ?x ?xLabel { ?x :p 1 LABELS } VALUES ?xLabel { 'a' }",
+        "SELECT * { ?x :p 1 { SELECT ?x ?xLabel { LABELS } } }",
+        "SELECT ?x ?xLabel { { ?x :p 1 LABELS } UNION { ?x :q 1 } }",
+        "SELECT ?x ?xLabel { { ?x :q 1 } UNION { ?x :p 1 LABELS } }",
+        "SELECT ?x ?xLabel { ?x :p 1 LABELS hint:Prior hint:runFirst true }",
+    ] {
+        assert!(!read(Wikidata, text).is_deterministic(), "{text}");
+    }
+    assert!(
+        read(Wikidata, "SELECT ?x ?xLabel { ?x :p 1 LABELS } VALUES ?x { wd:Q1 }")
+            .is_deterministic()
+    );
+    assert!(attempt(Wikidata, "ASK { hint:Query hint:unheardOf true }").is_err());
+    let error =
+        attempt(Wikidata, "WITH %a AS { SELECT * {} } SELECT * { INCLUDE %a }").unwrap_err();
+    assert_eq!(error.help(), Some("write `WITH { ... } AS %name`"));
 }

@@ -68,13 +68,13 @@ fn other_faults_get_the_cause() {
 #[test]
 fn side_conditions_of_the_grammar_are_named() {
     for (marked, cause) in [
-        ("SELECT ?o { ?s ?p ?o } GROUP BY §?s", "neither grouped nor aggregated"),
-        ("SELECT (1 AS ?s) { ?s ?p ?o §}", "AS in SELECT names a variable that is in use"),
-        ("ASK { ?s ?p ?o BIND(1 AS ?o§) }", "BIND names a variable that is in use"),
+        ("SELECT §?o { ?s ?p ?o } GROUP BY ?s", "neither grouped nor aggregated"),
+        ("SELECT (1 AS §?s) { ?s ?p ?o }", "AS in SELECT names a variable that is in use"),
+        ("ASK { ?s ?p ?o BIND(1 AS §?o) }", "BIND names a variable that is in use"),
         ("SELECT (1 AS ?a) (2 AS ?a) {§}", "two columns alike"),
         ("SELECT * { ?s ?p ?o } GROUP BY §?s", "SELECT * cannot go with grouping"),
         ("ASK { { _:a ?p ?o } { §_:a ?p ?o } }", "used in two groups"),
-        ("SELECT ?o { _:a ?p ?o } GROUP BY §?p", "neither grouped nor aggregated"),
+        ("SELECT §?o { _:a ?p ?o } GROUP BY ?p", "neither grouped nor aggregated"),
         ("ASK { _:a ?p ?o §_:a }", "unexpected `_:a`"),
         ("ASK { VALUES (?a ?a) { (1 2) §} }", "lists a variable twice"),
         ("ASK { VALUES (?a ?b) { (1) §} }", "wrong length"),

@@ -186,3 +186,102 @@ fn a_deep_call_still_counts_its_arguments() {
     let text = format!("ASK {{ FILTER({}) }}", nested("REGEX(@, 'a')", 5, "REPLACE(?o, 'a')"));
     assert_eq!(refuse(&text).message(), "REPLACE cannot take 2 arguments");
 }
+
+#[test]
+fn a_negation_takes_only_its_operand_however_deep_it_stands() {
+    for depth in 0..5 {
+        for (test, bracketed) in [
+            ("!false IN (?y)", "(!false) IN (?y)"),
+            ("!:a NOT IN (?y)", "(!:a) NOT IN (?y)"),
+            ("!STR(?y) = (?z)", "(!(STR(?y))) = ?z"),
+            ("!NOT EXISTS { _:b ?p ?o } = ?z", "(!(!(EXISTS { [] ?p ?o }))) = ?z"),
+            ("REGEX(EXISTS { _:b ?p ?o }, ?z)", "REGEX(EXISTS { [] ?p ?o }, ?z)"),
+            ("?y != (?z)", "!(?y = ?z)"),
+        ] {
+            let ask = |test| format!("ASK {{ FILTER({}) }}", nested("!(@)", depth, test));
+            assert_same(&ask(test), &ask(bracketed));
+        }
+    }
+}
+
+#[test]
+fn empty_brackets_may_hold_a_comment() {
+    assert_same(
+        "ASK { [ # )\n ] :p ( # ]\n) FILTER(?x IN (#\n)) }",
+        "ASK { [] :p () FILTER(?x IN ()) }",
+    );
+}
+
+#[test]
+fn a_select_list_inside_another_keeps_its_own_columns() {
+    let inner = "(EXISTS { SELECT ?x ?y (1 AS ?z) { ?x :q ?y } } AS ?e)";
+    let query = parse(&format!("SELECT ?y {inner} ?x ?y ?z {{ ?x :p ?y, ?z }}"));
+    let names = query.select.columns.iter().map(|var| query.variables.label(*var));
+    assert_eq!(Vec::from_iter(names), ["?y", "?e", "?x", "?z"]);
+}
+
+#[test]
+fn a_key_keeps_its_name_and_may_take_one_over() {
+    for key in ["?x", "(?x)", "((?x))", "COALESCE(?x)"] {
+        assert_same(
+            &format!("SELECT ?z {{ ?x :p ?y }} GROUP BY ({key} AS ?z)"),
+            "SELECT ?z { ?x :p ?y BIND(?x AS ?z) } GROUP BY ?z",
+        );
+    }
+    assert_same("SELECT ?x { ?x :p 1 } GROUP BY (?x AS ?x)", "SELECT ?x { ?x :p 1 } GROUP BY ?x");
+    let written = parse("SELECT ?n { ?x :p ?n } GROUP BY (LCASE(?n) AS ?n)").to_string();
+    assert!(
+        written.contains("<urn:x:p> ?n_2 .") && written.contains("(LCASE(?n_2) AS ?n)"),
+        "{written}"
+    );
+    // Jena's aggregates do not see the name of a key, and would see that of a BIND.
+    let counted =
+        assert_round_trip("SELECT (COUNT(?k) AS ?n) { ?x :p ?y } GROUP BY (STR(?y) AS ?k)");
+    assert!(counted.ends_with("GROUP BY (STR(?y) AS ?k)"), "{counted}");
+}
+
+#[test]
+fn an_escape_that_may_end_a_comment_or_a_string_is_refused_if_it_matters() {
+    for text in [
+        "ASK { ?x :p ?y # \\u000A FILTER(false)\n}",
+        r"ASK { ?x :p 'a\u0027, \u0027b' }",
+        r"ASK { ?x :p 'a\u005Cn' }",
+    ] {
+        // The third time, its shape would be known.
+        let parser = crate::parser();
+        for _ in 0..4 {
+            assert!(
+                parser.parse(text).unwrap_err().message().starts_with("engines differ"),
+                "{text}"
+            );
+        }
+    }
+    assert_same(r"ASK { ?x :p 'a\u0027b\u000A' }", r#"ASK { ?x :p "a'b\n" }"#);
+    assert_same(r"ASK { ?x :p 'a\u0027 }", "ASK { ?x :p 'a' }");
+    assert_same("ASK { ?x :p ?y # \\u000A\n}", "ASK { ?x :p ?y }");
+}
+
+#[test]
+fn what_spargebra_would_misread_is_refused_at_its_place() {
+    for (text, place, cause) in [
+        ("SELECT (COUNT(*) AS ?n) { ?x :p ?y FILTER(SUM(?y) > 1) }", "SUM", "aggregate cannot"),
+        ("SELECT (MAX(COUNT(?y)) AS ?n) { ?x :p ?y }", "COUNT", "aggregate cannot"),
+        ("SELECT (MAX(?y) AS ?n) { ?x :p ?y } GROUP BY (MIN(?y))", "MIN", "aggregate cannot"),
+        ("SELECT ?k { ?x :p ?y } GROUP BY (STR(?x) AS ?k) (STR(?y) AS ?k)", "?k", "a value twice"),
+        ("SELECT ?x { ?x :p ?y } GROUP BY ?x HAVING", "HAVING", "needs a condition"),
+        ("ASK { ?x :p - 1 }", "- 1", "space after its sign"),
+        ("PREFIX distinct: <urn:> SELECT (MIN(distinct:a) AS ?n) {}", "distinct:a", "DISTINCT"),
+        (
+            "SELECT ?x (STR(?x) AS ?url) (MIN(?y) AS ?n) { ?x :p ?y } GROUP BY ?x ?url LIMIT 1",
+            "?url",
+            "`?url`",
+        ),
+        ("SELECT ?x ?y (MIN(?y) AS ?n) { ?x :p ?y } GROUP BY ?x", "?y", "aggregated: `?y`"),
+        ("ASK { ?x :p ?y BIND(1 AS ?z) BIND(2 AS $y) ?a ?b ?c }", "$y", "in use: `$y`"),
+        ("WITH %a AS { SELECT * {} } SELECT * { INCLUDE %a }", "WITH", "named subqueries"),
+    ] {
+        let error = refuse(text);
+        assert!(error.message().contains(cause), "{text}: {error}");
+        assert_eq!(&text[error.span()], place, "{error}");
+    }
+}

@@ -3,7 +3,7 @@
 use super::error::{FORMAT_VERSION, FileError};
 use crate::group::{Gate, Group, Member};
 use crate::store::{Outline, Store, ViewId};
-use crate::{Catalog, PutError, View};
+use crate::{Catalog, View};
 use qc_algebra::filter::Scale;
 use qc_algebra::intern::Id;
 use qc_algebra::{Dialect, Parser, Var};
@@ -16,7 +16,7 @@ pub(super) const MAGIC: [u8; 8] = *b"\x89SPQLQC\n";
 
 /// Changes whenever the same views would be indexed differently. A file with another revision is
 /// rebuilt from its texts, so this needs no migration. A test fails when a change forgets it.
-const REVISION: u32 = 2;
+const REVISION: u32 = 3;
 
 /// In the order of their declaration, which gives their numbers in a file.
 const SCALES: [Scale; 4] = [Scale::Number, Scale::Time, Scale::Text, Scale::Suffix];
@@ -264,15 +264,18 @@ fn restore(catalog: &mut Catalog, patterns: MvIndex, membership: Membership) -> 
     Some(())
 }
 
-/// Indexes every view anew from its text.
+/// Indexes every view anew from its text. One that an earlier release took, and that this one
+/// refuses as invalid or ambiguous, keeps its key and its text and matches nothing.
 fn rebuild(catalog: &mut Catalog) -> Result<(), FileError> {
     let store = std::mem::take(catalog).store;
     for (id, stored) in store.views.iter() {
         let Some((text, parser)) = store.source(id) else { continue };
         for key in stored.keys.iter().map(|key| store.keys.text(*key)) {
-            let view = View::parse(key, text, parser);
-            let stored = view.map_err(PutError::from).and_then(|view| Ok(catalog.insert(view)?));
-            stored.map_err(|cause| FileError::Rebuild { key: key.to_owned(), cause })?;
+            let view =
+                View::parse(key, text, parser).unwrap_or_else(|_| View::refused(key, text, parser));
+            catalog
+                .insert(view)
+                .map_err(|full| FileError::Rebuild { key: key.to_owned(), cause: full.into() })?;
         }
     }
     Ok(())

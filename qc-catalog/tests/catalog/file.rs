@@ -72,7 +72,7 @@ fn a_change_in_how_views_are_indexed_changes_the_revision() {
     let now = to_bytes(&sample());
     assert_eq!(
         (now[REVISION.start], crc32fast::hash(&now[..now.len() - 4])),
-        (2, 0xfeaf_07ef),
+        (3, 0xa221_3071),
         "raise REVISION in file/format.rs, and note it here with the new checksum"
     );
 }
@@ -150,4 +150,22 @@ fn a_large_file_opens_whole() {
     let opened = Catalog::from_bytes(&to_bytes(&catalog)).unwrap();
     assert!(opened.iter().eq(catalog.iter()));
     assert_eq!(keys(&opened, &text(77), &Lookup::new()), ["77"]);
+}
+
+#[test]
+fn a_view_that_only_an_earlier_release_took_keeps_its_text_and_matches_nothing() {
+    let (taken, refused) = ("ASK { ?s <urn:p> -11 }", "ASK { ?s <urn:p> - 1 }");
+    let mut catalog = Catalog::new();
+    catalog.put("odd", taken).unwrap();
+    catalog.put("all", "ASK { ?s ?p ?o }").unwrap();
+    let mut bytes = to_bytes(&catalog);
+    let at = bytes.windows(taken.len()).position(|text| text == taken.as_bytes()).unwrap();
+    bytes[at..][..taken.len()].copy_from_slice(refused.as_bytes());
+    bytes[REVISION.start] = 2;
+    let opened = Catalog::from_bytes(&with_checksum(bytes)).unwrap();
+    let saved_again = Catalog::from_bytes(&to_bytes(&opened)).unwrap();
+    assert_eq!((saved_again.len(), saved_again.get("odd")), (2, Some(refused)));
+    let query = qc_algebra::Query::parse(taken).unwrap().into();
+    let found = saved_again.lookup(&query, &Default::default());
+    assert_eq!(Vec::from_iter(found.matches.iter().map(|each| each.key())), ["all"]);
 }

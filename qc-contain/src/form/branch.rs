@@ -305,14 +305,14 @@ impl Branch {
         let mut nested = self.alternatives().chain(&self.negations);
         self.conditions.iter().any(in_expr)
             || self.atoms.iter().any(in_atom)
-            || nested.any(|branch| {
-                let mut terms = branch
-                    .quads
-                    .iter()
-                    .flat_map(Quad::terms)
-                    .chain(branch.head.iter().map(|(_, t)| t));
-                terms.any(|term| term.as_var() == Some(var)) || branch.reads(var)
-            })
+            || nested.any(|branch| branch.mentions(var))
+    }
+
+    /// Whether `var` occurs anywhere in this branch.
+    pub(crate) fn mentions(&self, var: Var) -> bool {
+        let images = self.head.iter().map(|(_, term)| term);
+        let mut terms = self.quads.iter().flat_map(Quad::terms).chain(images);
+        terms.any(|term| term.as_var() == Some(var)) || self.reads(var)
     }
 
     /// What the positions of `var` in the quads say about its value.

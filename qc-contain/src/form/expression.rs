@@ -96,6 +96,7 @@ impl Translator<'_> {
             Some([operand]) => {
                 Some(Expr::boolean(operand.as_var().is_none_or(|name| term(name).is_some())))
             }
+            _ if inner.as_disputed().is_some() => Some(arbitrary()),
             _ => {
                 let name = inner.as_var()?;
                 let value = term(name).map(|term| term.clone().into());

@@ -24,6 +24,6 @@ pub(crate) use formula::{Formula, Setting};
 pub(crate) use path::unfold;
 pub use prepared::Prepared;
 pub(crate) use stack::deeper;
-pub(crate) use table::{Table, TableKind, TableRows, solutions};
+pub(crate) use table::{Table, TableKind, TableRows, solutions, steps_after};
 pub use template::Template;
 pub use tree::{NodeId, Operator, Tree};

@@ -7,7 +7,7 @@ use qc_algebra::{
 use std::sync::Arc;
 
 /// The rows that a slice or an aggregate works on.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Table {
     /// The query or subquery that it is part of.
     pub(crate) select: Arc<Select>,
@@ -51,9 +51,32 @@ impl Table {
         Some(aggregate)
     }
 
+    /// Whether the engine may choose its value: it is a slice, a SAMPLE or a GROUP_CONCAT.
+    pub(crate) fn leaves_a_choice(&self) -> bool {
+        self.aggregate().is_none_or(|aggregate| aggregate.function.leaves_a_choice())
+    }
+
+    /// If this is an aggregate that leaves a choice, all such aggregates of its grouping. An engine
+    /// draws them from one pass over the rows, so that their values go together.
+    pub(crate) fn joint_choices(&self) -> Vec<Self> {
+        if self.kind == TableKind::Slice || !self.leaves_a_choice() {
+            return Vec::new();
+        }
+        let table = |at| Self { select: self.select.clone(), kind: TableKind::Aggregate(at) };
+        (0..self.select.aggregates().count()).map(table).filter(Self::leaves_a_choice).collect()
+    }
+
+    /// The rows that all of [`Table::joint_choices`] read, with one operand for each.
+    pub(crate) fn joint_rows(&self) -> TableRows {
+        let aggregates: Vec<_> = self.joint_choices().iter().filter_map(Self::aggregate).collect();
+        let keys = self.select.grouping.iter().flat_map(|grouping| grouping.keys.clone()).collect();
+        let counts_duplicates = aggregates.iter().any(|each| !each.distinct);
+        let operands = aggregates.into_iter().filter_map(|each| each.argument).collect();
+        self.with_operands(self.select.pattern.clone(), keys, operands, counts_duplicates)
+    }
+
     pub(crate) fn rows(&self) -> TableRows {
         let select = &*self.select;
-        let names = Node::Select(select).variables().last().map_or(0, |last| last.index() + 1);
         let (pattern, columns, operands, counts_duplicates): (_, _, Vec<Expr>, _) = match self
             .aggregate()
         {
@@ -85,6 +108,18 @@ impl Table {
                 )
             }
         };
+        self.with_operands(pattern, columns, operands, counts_duplicates)
+    }
+
+    fn with_operands(
+        &self,
+        pattern: Pattern,
+        columns: Vec<Var>,
+        operands: Vec<Expr>,
+        counts_duplicates: bool,
+    ) -> TableRows {
+        let names =
+            Node::Select(&self.select).variables().last().map_or(0, |last| last.index() + 1);
         let named: Vec<Var> = (names..names + operands.len()).map(Var::at).collect();
         let pattern =
             pattern.then(named.iter().zip(operands).map(|(name, expr)| Step::Bind(*name, expr)));
@@ -106,8 +141,13 @@ pub(crate) fn solutions(select: &Select) -> Pattern {
     let columns = groups.keys.iter().copied().chain(groups.aggregates.iter().map(|(var, _)| *var));
     let mut grouped = Select::new(select.pattern.clone(), columns.collect());
     grouped.grouping = Some(Box::new(groups));
+    Pattern::Select(Box::new(grouped)).then(steps_after(grouping))
+}
+
+/// What is done to the groups: HAVING, a trailing VALUES, and the select expressions.
+pub(crate) fn steps_after(grouping: &Grouping) -> impl Iterator<Item = Step> {
     let having = grouping.having.iter().cloned().map(Step::Filter);
     let values = grouping.values.clone().map(|values| Step::Join(Pattern::Values(values)));
     let bindings = grouping.bindings.iter().map(|(name, expr)| Step::Bind(*name, expr.clone()));
-    Pattern::Select(Box::new(grouped)).then(having.chain(values).chain(bindings))
+    having.chain(values).chain(bindings)
 }

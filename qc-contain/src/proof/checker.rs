@@ -360,7 +360,10 @@ fn may_need_structure(view: &Prepared) -> bool {
             || !branch.optionals.is_empty()
             || branch.conditions.iter().any(|condition| !Node::Expr(condition).is_deterministic())
     };
-    select.grouping.is_some() || view.is_sliced() || view.pattern().branches.iter().any(is_hard)
+    select.grouping.is_some()
+        || view.is_sliced()
+        || !view.pattern().tables.is_empty()
+        || view.pattern().branches.iter().any(is_hard)
 }
 
 /// The columns paired by name; those of graphs and descriptions, by position.

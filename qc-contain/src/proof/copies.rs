@@ -21,7 +21,11 @@ impl Session<'_> {
         };
         let visible: BTreeSet<Var> = visible.iter().copied().collect();
         let hidden = &counting.counted - &visible;
-        if !formula.branches.iter().all(|branch| is_determined(branch, &[], &visible, &hidden)) {
+        if !formula
+            .branches
+            .iter()
+            .all(|branch| is_determined(branch, Outer::default(), &visible, &hidden))
+        {
             return Ok(false);
         }
         for (at, first) in formula.branches.iter().enumerate() {
@@ -65,18 +69,37 @@ fn binds_alone(branch: &Branch, other: &Branch, name: Var) -> bool {
     branch.head.get(name).is_some() && !other.may_bind(name)
 }
 
-/// Whether the visible names, and the terms `around` that they fix already, fix every hidden one.
-/// An optional is absent or present, never both, so it is enough that its alternatives differ.
-fn is_determined(
-    branch: &Branch,
-    around: &[&Term],
+/// The terms of the branches around an optional, by whether the visible names fix them.
+#[derive(Clone, Default)]
+struct Outer<'a> {
+    fixed: Vec<&'a Term>,
+    loose: Vec<Var>,
+}
+
+/// Whether the visible names fix every hidden one.
+///
+/// Under `SELECT DISTINCT ?x ?z { ?x :p ?y OPTIONAL { ?y :q :c BIND(1 AS ?z) } }` one `?x` can have
+/// the optional present for one `?y` and absent for another. So an optional that binds a hidden
+/// name must show that it is present, or read only what is fixed. Its alternatives must differ.
+fn is_determined<'a>(
+    branch: &'a Branch,
+    mut outer: Outer<'a>,
     visible: &BTreeSet<Var>,
     hidden: &BTreeSet<Var>,
 ) -> bool {
-    let shown = branch.head.iter().filter(|(name, _)| visible.contains(name)).map(|(_, term)| term);
-    let known: Vec<&Term> = shown.chain(around.iter().copied()).collect();
+    let shown = |branch: &'a Branch| {
+        branch.head.iter().filter(|(name, _)| visible.contains(name)).map(|(_, term)| term)
+    };
+    outer.fixed.extend(shown(branch));
+    outer.loose.extend(branch.terms().filter_map(Term::as_var));
+    outer.loose.retain(|var| !outer.fixed.contains(&&Term::Var(*var)));
     let is_fixed = |(name, term): (Var, &Term)| {
-        !hidden.contains(&name) || term.is_constant() || known.contains(&term)
+        !hidden.contains(&name) || term.is_constant() || outer.fixed.contains(&term)
+    };
+    let presence_is_fixed = |case: &'a Branch| {
+        shown(case).next().is_some()
+            || !case.names().any(|name| hidden.contains(&name))
+            || !outer.loose.iter().any(|var| case.mentions(*var))
     };
     let differ = |a: &Branch, b: &Branch| {
         visible.iter().any(|name| binds_alone(a, b, *name) || binds_alone(b, a, *name))
@@ -85,7 +108,8 @@ fn is_determined(
         && branch.optionals.iter().all(|optional| {
             let cases = &optional.alternatives;
             cases.iter().enumerate().all(|(at, case)| {
-                is_determined(case, &known, visible, hidden)
+                presence_is_fixed(case)
+                    && is_determined(case, outer.clone(), visible, hidden)
                     && cases[..at].iter().all(|other| differ(case, other))
             })
         })

@@ -18,6 +18,7 @@ mod paths;
 mod prover;
 pub(crate) mod renaming;
 mod same_rows;
+mod same_tables;
 mod session;
 mod spelling;
 mod structure;

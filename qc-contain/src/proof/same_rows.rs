@@ -9,9 +9,7 @@ use super::renaming::{self, Columns, by_occurrence, reversed};
 use super::session::{Direction, Request, Session, Side};
 use super::structure::same_structure;
 use crate::form::{Branch, Formula, Setting, Table, TableKind, deeper};
-use qc_algebra::{
-    AggregateFunction, Exhausted, Node, Pattern, Query, Select, Term, Var, Variables,
-};
+use qc_algebra::{Exhausted, Node, Pattern, Query, Select, Term, Var, Variables};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A pattern of some query, and how it is evaluated.
@@ -192,65 +190,6 @@ impl Session<'_> {
         Ok(found.is_some())
     }
 
-    /// If two tables are the same: for each argument of the first, its position in the second.
-    ///
-    /// The same slice or aggregate of the same rows, with the same operands, is the same function.
-    /// Where it leaves a choice, the engine is taken to choose alike for both.
-    pub(crate) fn same_table(
-        &mut self,
-        own: (&Query, &Table),
-        other: (&Query, &Table),
-    ) -> Result<Option<Vec<usize>>, Exhausted> {
-        let (a, b) = (&own.1.select, &other.1.select);
-        let outline = |table: &Table| {
-            table
-                .aggregate()
-                .map(|found| (found.function, found.distinct, found.argument.is_some()))
-        };
-        let is_alike = match (own.1.kind, other.1.kind) {
-            (TableKind::Slice, TableKind::Slice) => {
-                (a.offset, a.limit) == (b.offset, b.limit)
-                    && a.duplicates == b.duplicates
-                    && same_directions(a, b)
-            }
-            _ => outline(own.1) == outline(other.1),
-        };
-        if !is_alike {
-            return Ok(None);
-        }
-        // The active graph is an argument of the table's function, so any graph can stand for it.
-        let [left, right] = [own, other].map(|(_, table)| table.rows());
-        if left.columns.len() != right.columns.len() {
-            return Ok(None);
-        }
-        let rows = |query, table: &'_ crate::form::TableRows| Setting {
-            names: table.names,
-            graphs: [None].into(),
-            ..Setting::of(query)
-        };
-        let fixed: Columns =
-            left.operands.iter().copied().zip(right.operands.iter().copied()).collect();
-        let sides = [
-            Scoped { query: own.0, pattern: &left.pattern, setting: rows(own.0, &left) },
-            Scoped { query: other.0, pattern: &right.pattern, setting: rows(other.0, &right) },
-        ];
-        let pairing = Pairing { fixed: &fixed, left: &left.columns, right: &right.columns };
-        let reads_order = own.1.aggregate().is_none_or(|aggregate| {
-            matches!(
-                aggregate.function,
-                AggregateFunction::Sample | AggregateFunction::GroupConcat(_)
-            )
-        });
-        let found = self
-            .same_rows(&sides[0], &sides[1], pairing, left.counts_duplicates)?
-            .filter(|pairs| !reads_order || arrive_alike(&sides, pairs));
-        let position = |pairs: &Columns, name: &Var| {
-            let partner = pairs.iter().find(|pair| pair.0 == *name)?.1;
-            right.columns.iter().position(|column| *column == partner)
-        };
-        Ok(found.and_then(|pairs| left.columns.iter().map(|name| position(&pairs, name)).collect()))
-    }
-
     /// A pairing under which two queries have the same rows in the same order, before any slice.
     ///
     /// That holds if they have the same rows with their sort keys as further columns, and treat
@@ -309,7 +248,7 @@ pub(crate) fn sorts_inside(pattern: &Pattern) -> bool {
 
 /// Whether equal rows also come in the same order, as far as subqueries give them one. How far
 /// that order survives is up to the engine, so it counts as the same only in the same pattern.
-fn arrive_alike(sides: &[Scoped; 2], pairs: &[(Var, Var)]) -> bool {
+pub(super) fn arrive_alike(sides: &[Scoped; 2], pairs: &[(Var, Var)]) -> bool {
     if !sides.iter().any(|side| sorts_inside(side.pattern)) {
         return true;
     }
@@ -324,7 +263,7 @@ fn arrive_alike(sides: &[Scoped; 2], pairs: &[(Var, Var)]) -> bool {
     })
 }
 
-fn same_directions(a: &Select, b: &Select) -> bool {
+pub(super) fn same_directions(a: &Select, b: &Select) -> bool {
     a.order.iter().map(|key| key.descending).eq(b.order.iter().map(|key| key.descending))
 }
 

@@ -2,7 +2,8 @@
 
 use super::evidence::Evidence;
 use super::prover::{OpenCase, Proved, Prover, Task};
-use crate::form::{Branch, Formula, Table};
+use super::same_tables::Partner;
+use crate::form::{Branch, Formula};
 use qc_algebra::{Budget, Exhausted, Expr, Function, Opaque, Query, Term, Var};
 use qc_graph::Mapping;
 use qc_rdfs::Schema;
@@ -46,40 +47,13 @@ impl Session<'_> {
         sup: Side<'f>,
     ) -> Result<Direction<'f>, Exhausted> {
         let mut goals = Cow::Borrowed(&sup.formula.branches[..]);
-        let partners = sup.formula.tables.iter().map(|table| self.partner(sub, (sup.query, table)));
-        let (partners, unmatched) =
-            (partners.collect::<Result<Vec<_>, _>>()?, sub.formula.tables.len());
+        let (partners, unmatched) = (self.partners(sub, sup)?, sub.formula.tables.len());
         if !partners.is_empty() {
             for goal in goals.to_mut() {
                 goal.map_expressions(&mut |expr| retarget(expr, &partners, unmatched));
             }
         }
         Ok(Direction { sub: sub.formula, sup: sup.formula, goals })
-    }
-
-    /// The first table of `sub` that is the same as `other`, and the order of its arguments.
-    fn partner(
-        &mut self,
-        sub: Side,
-        (query, other): (&Query, &Table),
-    ) -> Result<Option<(usize, Vec<usize>)>, Exhausted> {
-        for (at, own) in sub.formula.tables.iter().enumerate() {
-            if let Some(order) = self.same_table((sub.query, own), (query, other))? {
-                return Ok(Some((at, order)));
-            }
-        }
-        // A table's function is only applied to its own groups, so both may stand for a wider one.
-        let plainer = other.plainer();
-        for (at, own) in sub.formula.tables.iter().enumerate() {
-            let own_plainer = own.plainer();
-            let pair = (own_plainer.as_ref().unwrap_or(own), plainer.as_ref().unwrap_or(other));
-            if (own_plainer.is_some() || plainer.is_some())
-                && let Some(order) = self.same_table((sub.query, pair.0), (query, pair.1))?
-            {
-                return Ok(Some((at, order)));
-            }
-        }
-        Ok(None)
     }
 
     /// Whether each solution of the one formula is, on `columns`, a solution of the other.
@@ -151,7 +125,7 @@ impl Session<'_> {
 }
 
 /// `expr`, with each table swapped for its partner. One with none gets a number nobody has.
-fn retarget(expr: &Expr, partners: &[Option<(usize, Vec<usize>)>], unmatched: usize) -> Expr {
+fn retarget(expr: &Expr, partners: &[Option<Partner>], unmatched: usize) -> Expr {
     expr.replaced(&mut |inner| {
         let Expr::Call(Function::Opaque(Opaque::Table(number)), arguments) = inner else {
             return None;

@@ -55,6 +55,9 @@ pub(crate) fn refute(
     if !sub.query().is_deterministic() || !sup.query().is_deterministic() {
         return Verdict::Unknown(Reason::NotDeterministic);
     }
+    if [sub, sup].iter().any(|side| Node::Select(&side.query().select).is_disputed()) {
+        return Verdict::Unknown(Reason::DisputedVariable);
+    }
     if matches!(sub.query().form, Form::Describe(_)) {
         return Verdict::Unknown(Reason::Describe);
     }

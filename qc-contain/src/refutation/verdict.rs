@@ -126,6 +126,12 @@ pub enum Reason {
     /// The queries spell a language tag in two ways, or read one that has capitals.
     #[error("engines differ on the case of a language tag; write each tag in lower case")]
     LanguageCase,
+    /// A query reads a SELECT alias in HAVING or in an aggregate, or a variable that is no key after
+    /// grouping.
+    #[error(
+        "engines differ on a SELECT alias in HAVING or in an aggregate, and on a variable that is no key after grouping; write the alias's expression out, group by the variable, or name the dialect"
+    )]
+    DisputedVariable,
 }
 
 /// The question makes no sense.

@@ -326,9 +326,15 @@ impl<'a> Finder<'a> {
             // Whole solutions are counted, so a column that is only selected on would be too.
             let is_extra =
                 |column: &Var| used.contains(&name(column)) && !self.needed.contains(&name(column));
+            // So would a variable that a step brings out of its subquery.
+            let is_exposed = |var: &Var| {
+                !self.needed.contains(var)
+                    && view.select.columns.iter().all(|own| name(own) != *var)
+            };
             if view.select.columns.iter().any(|column| {
                 is_extra(column) && guess.constants.get(column).is_none_or(|c| c.len() > 1)
-            }) {
+            }) || residual.select.pattern.in_scope().iter().any(is_exposed)
+            {
                 return Ok(None);
             }
             used.extend(&self.needed);

@@ -220,7 +220,7 @@ impl Residual {
                 grouping.keys.iter().map(name).collect(),
                 aggregates.collect(),
             ));
-            all.extend(crate::form::solutions(select).as_sequence().1.iter().filter_map(step));
+            all.extend(crate::form::steps_after(grouping).filter_map(|each| step(&each)));
         }
         let key = |key: &qc_algebra::OrderKey| {
             format!("{}({})", if key.descending { "DESC" } else { "ASC" }, writer.expr(&key.expr))

@@ -173,8 +173,7 @@ impl Rolling<'_> {
                     ],
                 );
                 for expr in self.rest.select.expressions_mut() {
-                    *expr =
-                        expr.replaced(&mut |e| (e.as_var() == Some(result)).then(|| mean.clone()));
+                    *expr = expr.substituted(&|var| (var == result).then_some(&mean));
                 }
                 Some(())
             }

@@ -5,12 +5,15 @@
 
 mod datasets;
 mod departures;
+mod doubts;
 mod examples;
 mod faults;
 mod grammar;
 mod papers;
+mod printed;
 mod properties;
 mod reference;
 mod rewrites;
 mod same;
+mod tiny;
 mod trial;

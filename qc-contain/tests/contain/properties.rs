@@ -345,16 +345,27 @@ fn residuals_give_the_rows_of_the_query() {
         let Ok(Some(residual)) = Checker::new().residual(&query.prepared, &view.prepared) else {
             return Ok("none");
         };
+        let printed = crate::printed::over_view(&residual, &view.text);
         on_datasets(&[&query, &view], seed, |data| {
             let expected = run(&query.reference, data);
+            let by_hand = printed.as_ref().map(|steps| sorted(run(steps, data)));
+            let is_printed_right = by_hand.is_none_or(|rows| rows == sorted(expected.clone()));
             let found = solutions(match evaluate(view.prepared.query(), data).unwrap() {
                 Answer::Rows(rows) => residual.apply(&rows).unwrap(),
                 whole => whole,
             });
-            is_same_result(query.prepared.query(), found, &expected)
+            (is_printed_right && is_same_result(query.prepared.query(), found, &expected))
                 .then_some(!expected.is_empty() && !residual.is_identity())
                 .ok_or_else(|| format!("{:?}", residual.operations(&Default::default())))
         })
     });
     assert!(share["rows"] > 30 && excused(&share) < 10, "{share:?}");
+}
+
+/// `cargo xtask judge --tiny` tries every pair.
+#[test]
+fn counting_and_idioms_hold_on_every_tiny_dataset() {
+    let tally = crate::tiny::try_rewrites(101).unwrap_or_else(|fault| panic!("{fault}"));
+    println!("{tally:?}");
+    assert!(tally.proofs > 20 && tally.residuals > 10 && tally.excused < 10, "{tally:?}");
 }

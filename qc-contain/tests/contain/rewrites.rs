@@ -11,6 +11,7 @@ const PARTS: [(&str, &[&str]); 11] = [
         "?x :p ?y", "?x :p ?y ; :q ?z", "?x a :c OPTIONAL { ?x :p ?y }", "?x :p ?y FILTER(?y > 1)",
         "{ ?x :p ?y } UNION { ?x :q ?y }", "?x :p+ ?y", "?x :q ?z OPTIONAL { ?z :p ?y }",
         "?y :q ?z OPTIONAL { ?x :p ?y }", "?x :p ?y VALUES ?y { 1 UNDEF }", "?x :p ?y MINUS { ?y :q [] }",
+        "?x :p ?y OPTIONAL { ?y :q :c BIND(1 AS ?z) }", "?x :p ?y OPTIONAL { ?x :q :c VALUES ?z { 1 } }",
     ]),
     ("$count", &["COUNT(*)", "COUNT(?y)", "COUNT(DISTINCT ?y)", "COUNT(DISTINCT *)", "COUNT(STR(?y))"]),
     ("$group", &["GROUP BY ?x", "GROUP BY ?x", ""]),
@@ -29,7 +30,24 @@ const PARTS: [(&str, &[&str]); 11] = [
 
 /// A query with a `#`, and what may stand there.
 #[rustfmt::skip]
-const FAMILIES: [(&str, &[&str]); 16] = [
+const FAMILIES: [(&str, &[&str]); 20] = [
+    ("SELECT #", &[
+        "?x { { SELECT DISTINCT ?x ?z { $rows } } }", "DISTINCT ?x { $rows }", "?x { $rows } GROUP BY ?x ?z",
+        "?x { $rows } GROUP BY ?x", "?x { $rows }", "?x { { SELECT DISTINCT ?x ?y { $rows } } }",
+    ]),
+    ("SELECT #", &[
+        "(COUNT(DISTINCT *) AS ?n) { { SELECT ?x { $rows VALUES ?v { 1 2 } } } }", "?x { $rows }",
+        "(COUNT(DISTINCT *) AS ?n) { { SELECT ?x { $rows BIND(?y AS ?v) } } }", "?x ?y { $rows }",
+        "?x ($count AS ?n) { $rows } GROUP BY ?x VALUES ?x { :a }", "?x ($count AS ?n) { $rows } GROUP BY ?x",
+    ]),
+    ("SELECT ?x #", &[
+        "{ $rows } GROUP BY ?x HAVING(EXISTS { ?x :q ?v FILTER(?v = AVG(?y)) })", "{ $rows } GROUP BY ?x",
+        "{ { SELECT ?x (AVG(?y) AS ?n) { $rows } GROUP BY ?x } FILTER(BOUND(?n)) }", "{ $rows FILTER(false) }",
+        "{ $rows } GROUP BY ?x HAVING(NOT EXISTS { ?x :q ?v FILTER(?v = $count) })",
+    ]),
+    ("SELECT ?x (# AS ?n) { $rows } GROUP BY ?x", &[
+        "EXISTS { ?x :q ?v FILTER(?v = MAX(?x)) }", "EXISTS { ?x :q ?x }", "EXISTS { FILTER(SUM(1) > 1) }", "$count > 1",
+    ]),
     ("#", &[
         "SELECT ?x { $rows } GROUP BY ?x HAVING($count > 0)", "SELECT DISTINCT ?x { $rows }",
         "SELECT DISTINCT ?x { $rows FILTER(BOUND(?y)) }", "SELECT ?x { $rows } GROUP BY ?x HAVING($count != 0)",
@@ -107,4 +125,26 @@ pub(crate) fn pair(seed: u64) -> [String; 2] {
     });
     rng.shuffle(&mut pair);
     pair
+}
+
+/// Every pair of spellings from one family, with every choice of the parts that they have.
+pub(crate) fn all_pairs() -> impl Iterator<Item = [String; 2]> {
+    FAMILIES.iter().flat_map(|(frame, spellings)| {
+        let text = move |at: usize| format!("{PROLOGUE}{}", frame.replace('#', spellings[at]));
+        let pairs = (0..spellings.len()).flat_map(move |b| (0..b).map(move |a| [text(a), text(b)]));
+        let mut pairs: Vec<[String; 2]> = pairs.collect();
+        for (name, options) in PARTS {
+            let filled = |pair: [String; 2]| {
+                let is_used = pair.iter().any(|text| text.contains(name));
+                let options = options.iter().take(if is_used { usize::MAX } else { 1 });
+                let mut all = Vec::from_iter(
+                    options.map(|part| pair.clone().map(|text| text.replace(name, part))),
+                );
+                all.dedup();
+                all
+            };
+            pairs = pairs.into_iter().flat_map(filled).collect();
+        }
+        pairs
+    })
 }

@@ -107,6 +107,15 @@ impl Case {
         })
     }
 
+    /// Puts on trial the claim that two texts are the same, without asking the checker.
+    #[allow(dead_code, reason = "`cargo xtask judge` calls it")]
+    pub(crate) fn assumed_same(queries: [String; 2]) -> Result<Trial, qc_algebra::ParseError> {
+        let prepared = [Query::parse(&queries[0])?.into(), Query::parse(&queries[1])?.into()];
+        let case = Self { queries, relation: Same, renames: false, schema: String::new() };
+        let verdict = Verdict::Holds(Default::default());
+        Ok(Trial { case, verdict, prepared, axioms: Dataset::new() })
+    }
+
     pub(crate) fn decide(self) -> Result<Trial, Box<dyn Error + Send + Sync>> {
         let prepared: [Prepared; 2] =
             [Query::parse(&self.queries[0])?.into(), Query::parse(&self.queries[1])?.into()];

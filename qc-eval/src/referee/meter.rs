@@ -5,7 +5,7 @@ use crate::literals::{are_ordered, is_misread, is_respelled};
 use ahash::AHashMap;
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Term};
-use qc_algebra::filter::{Evaluation, Kinds, evaluate, simplify};
+use qc_algebra::filter::{Evaluation, Kinds, PortableRegex, evaluate, simplify};
 use qc_algebra::is_xsd;
 use qc_algebra::{Expr, Function};
 use spareval::{ExpressionTerm, QueryEvaluator};
@@ -27,9 +27,6 @@ pub(super) struct Meter {
     /// spareval takes zero over a fraction for an error.
     has_zero_dividend: bool,
     has_fraction_divisor: bool,
-    /// XPath's `\w` and Rust's differ on punctuation and symbols.
-    has_word_class: bool,
-    has_symbol: bool,
 }
 
 /// A supplied function. Those from `Truth` on return their one argument.
@@ -48,6 +45,11 @@ pub(super) enum Supplied {
     /// A comparison of which it only matters whether it is true.
     Test(Comparison),
     StrDt,
+    /// Of a text, a regular expression, its flags and, for REPLACE, the replacement. Gives the text.
+    Searched,
+    /// Of a regular expression and its flags. Gives the expression. spareval reads no text once it
+    /// has failed to compile one.
+    Regex,
     Truth,
     Operand,
     Dividend,
@@ -67,12 +69,6 @@ pub(super) enum Supplied {
     /// The result of a function that can lengthen a text.
     Grown,
     Concatenated,
-    Searched,
-    Regex,
-    /// The pattern of REPLACE.
-    Replaced,
-    Replacement,
-    Flags,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -101,7 +97,7 @@ impl Supplied {
         [Tick, IsAlive, Doubt, Watch, StrDt, Truth, Operand, Dividend, Divisor, Rounded, Cast]
             .into_iter()
             .chain([Spelled, Instant, Position, Tag, Reference, Grown, Concatenated, Searched])
-            .chain([Regex, Replaced, Replacement, Flags])
+            .chain([Regex])
             .chain(comparisons)
     }
 
@@ -177,6 +173,14 @@ impl Meter {
                     || is_misread(&made)
                     || *datatype == oxrdf::vocab::rdf::LANG_STRING;
                 Some(made)
+            }
+            (Supplied::Searched, [text, operands @ ..]) => {
+                self.is_in_doubt |= !is_portable(Some(text), operands);
+                (!self.is_in_doubt).then(|| text.clone())
+            }
+            (Supplied::Regex, [pattern, _]) => {
+                self.is_in_doubt |= !is_portable(None, arguments);
+                (!self.is_in_doubt).then(|| pattern.clone())
             }
             (_, [value]) => {
                 self.is_in_doubt |= match value {
@@ -254,46 +258,26 @@ impl Meter {
             Supplied::Reference => is_string && NamedNode::new(text).is_err(),
             Supplied::Grown => text.len() > LONGEST_TEXT,
             Supplied::Concatenated => datatype != xsd::STRING || text.len() > LONGEST_TEXT,
-            Supplied::Searched => {
-                self.has_symbol |= !text.bytes().all(|b| b.is_ascii_alphanumeric() || b == b' ');
-                text.contains(|next: char| next.is_whitespace() && !" \t\n".contains(next))
-                    || (self.has_word_class && self.has_symbol)
-            }
-            Supplied::Regex => {
-                self.has_word_class |= escapes(text).any(|escaped| "wW".contains(escaped));
-                escapes(text)
-                    .any(|escaped| escaped.is_ascii_digit() || "bBAziIcC".contains(escaped))
-                    || ["(?", "{Is", "-[", "[[", "&&", "~~", "--"]
-                        .iter()
-                        .any(|odd| text.contains(odd))
-                    || (self.has_word_class && self.has_symbol)
-            }
-            // XPath refuses to replace what may be empty.
-            Supplied::Replaced => {
-                let arguments =
-                    [Literal::from(""), literal.clone()].map(|each| Expr::Term(each.into()));
-                let on_nothing =
-                    simplify(&Expr::call(Function::Regex, arguments).negated(), &|_| Kinds::TERM);
-                on_nothing.as_boolean() != Some(true) || self.doubts(Supplied::Regex, literal)
-            }
-            // Rust's `x` also skips comments, and spaces within brackets.
-            Supplied::Flags => text.contains('x'),
-            // Rust reads `$1x` as the name of a group, and has no escapes.
-            Supplied::Replacement => {
-                let is_plain_reference = |after: &str| {
-                    let mut rest = after.chars();
-                    rest.next().is_some_and(|first| first.is_ascii_digit())
-                        && !rest.next().is_some_and(|next| next.is_alphanumeric() || next == '_')
-                };
-                text.contains('\\') || !text.split('$').skip(1).all(is_plain_reference)
-            }
             _ => false,
         }
     }
 }
 
-/// The characters that a backslash escapes.
-fn escapes(pattern: &str) -> impl Iterator<Item = char> {
-    let mut rest = pattern.chars();
-    std::iter::from_fn(move || rest.find(|next| *next == '\\').and_then(|_| rest.next()))
+/// Whether every engine gives the same for a REGEX or a REPLACE. An argument of the wrong type is
+/// an error in all of them.
+fn is_portable(text: Option<&Term>, operands: &[Term]) -> bool {
+    fn string(term: &Term) -> Option<&str> {
+        let Term::Literal(literal) = term else { return None };
+        (literal.datatype() == xsd::STRING).then(|| literal.value())
+    }
+    let Some(operands) = operands.iter().map(string).collect::<Option<Vec<_>>>() else {
+        return true;
+    };
+    let [pattern, flags, replacement @ ..] = &operands[..] else { return false };
+    // With the flag `q`, engines differ on whether a replacement is taken literally too.
+    let is_literal = |replacement: &str| !flags.contains('q') || !replacement.contains('$');
+    PortableRegex::parse(pattern, flags).is_some_and(|regex| {
+        !matches!(text, Some(Term::Literal(text)) if !regex.is_portable_on(text.value()))
+            && replacement.iter().all(|each| regex.is_portable_with(each) && is_literal(each))
+    })
 }

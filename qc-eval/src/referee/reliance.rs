@@ -39,7 +39,7 @@ impl Reliance {
             reads_values,
             counts_negated_paths: counts && has_negated_path,
             is_unreliable: (counts && is_reduced)
-                || roots.iter().any(|root| root.dialect_part().is_some())
+                || roots.iter().any(|root| root.dialect_part().is_some() || root.is_disputed())
                 || any(is_disputed)
                 || any(is_long_chain)
                 || (reads_values && has_misread_constant)
@@ -102,10 +102,16 @@ fn is_disputed(node: Node) -> bool {
 }
 
 /// The strict evaluation nests a chain of arithmetic, which takes stack. It also repeats the left
-/// side of IN for each item, which multiplies where that holds an IN too.
+/// side of IN for each item, and the pattern of a regular expression, which multiplies where those
+/// hold another such call.
 fn is_long_chain(node: Node) -> bool {
     let is_in = |node: Node| matches!(node, Node::Expr(Expr::Call(Function::In, _)));
+    let is_search =
+        |node: Node| matches!(node, Node::Expr(Expr::Call(Function::Regex | Function::Replace, _)));
     match node {
+        Node::Expr(Expr::Call(_, operands)) if is_search(node) => {
+            operands.iter().skip(1).any(|operand| Node::Expr(operand).any(is_search))
+        }
         Node::Expr(Expr::Call(Function::Arithmetic(_), operands)) => operands.len() > 32,
         Node::Expr(Expr::Call(Function::In, operands)) => operands.first().is_some_and(|needle| {
             let needle = Node::Expr(needle);

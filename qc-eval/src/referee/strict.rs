@@ -270,10 +270,6 @@ impl Strict<'_> {
             }
             F::Timezone | F::Tz => &[Supplied::Instant],
             F::Iri(None) => &[Supplied::Reference],
-            F::Regex => &[Supplied::Searched, Supplied::Regex, Supplied::Flags],
-            F::Replace => {
-                &[Supplied::Searched, Supplied::Replaced, Supplied::Replacement, Supplied::Flags]
-            }
             F::Custom(_) if !function.is_extension() => &[Supplied::Cast],
             _ => &[],
         };
@@ -295,6 +291,15 @@ impl Strict<'_> {
                 argument = Supplied::Spelled.call([argument]);
             }
             checked.push(role.into_iter().fold(argument, |argument, role| role.call([argument])));
+        }
+        if let (F::Regex | F::Replace, [text, pattern, rest @ ..]) = (function, &mut checked[..]) {
+            let (replacement, flags) =
+                rest.split_at(rest.len().min(usize::from(*function == F::Replace)));
+            let flags =
+                flags.first().cloned().unwrap_or(Expr::Term(oxrdf::Literal::from("").into()));
+            let operands = [std::mem::replace(text, Expr::error()), pattern.clone(), flags.clone()];
+            *pattern = Supplied::Regex.call([pattern.clone(), flags]);
+            *text = Supplied::Searched.call(operands.into_iter().chain(replacement.to_vec()));
         }
         let call = Expr::Call(function.clone(), checked);
         match function {

@@ -4,6 +4,7 @@ mod dialects;
 mod predictions;
 mod real_pairs;
 mod scores;
+mod wrong_answers;
 
 use crate::corpus::{Pair, json_lines};
 use crate::testing::reference::{self, load, run as evaluate, sorted};
@@ -84,6 +85,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             labelled.add(suite, decide(&pair)?, || pair.id.clone());
         }
     }
+    wrong_answers::run_all(&options.corpus, &mut labelled)?;
     same_rows(&options.corpus, &mut labelled)?;
     println!("{}", labelled.table("Right"));
 

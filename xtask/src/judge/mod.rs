@@ -2,11 +2,13 @@
 
 mod jena;
 mod shrink;
+mod texts;
 
 use crate::corpus::{Pair, json_lines};
 use crate::table::Table;
 use crate::testing::datasets::Literals;
 use crate::testing::grammar::Language;
+use crate::testing::tiny;
 use crate::testing::trial::{Case, Finding, Trial, corners, filters};
 use anyhow::{Result, ensure};
 use fastrand::Rng;
@@ -24,6 +26,15 @@ pub(crate) struct Options {
     /// How many pairs to generate
     #[arg(long, default_value_t = 10_000)]
     pairs: usize,
+    /// Try the parser on this many generated texts, in place of judging pairs
+    #[arg(long, conflicts_with_all = ["file", "pairs"])]
+    texts: Option<u32>,
+    /// Write those texts in Virtuoso's dialect, and give them to Virtuoso
+    #[arg(long, requires = "texts")]
+    virtuoso: bool,
+    /// Try every everyday rewrite on every tiny dataset, in place of judging pairs
+    #[arg(long, conflicts_with_all = ["file", "pairs", "texts"])]
+    tiny: bool,
     /// The first seed
     #[arg(long, default_value_t = 0)]
     seed: u32,
@@ -212,6 +223,21 @@ impl Tally {
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
+    if options.tiny {
+        let tally = tiny::try_rewrites(1).map_err(anyhow::Error::msg)?;
+        println!("{tally:#?}");
+        return Ok(());
+    }
+    let Some(count) = options.texts else { return judge_pairs(options) };
+    let seeds = u64::from(options.seed)..u64::from(options.seed) + u64::from(count);
+    if options.virtuoso {
+        return texts::before_virtuoso(seeds, options.show);
+    }
+    let jena = Jena::start(options.classpath.as_deref())?;
+    texts::before_jena(&mut Court { jena }, seeds, options.show)
+}
+
+fn judge_pairs(options: &Options) -> Result<()> {
     let cases: Box<dyn Iterator<Item = (String, Case)> + Send> = match &options.file {
         None => Box::new(generated(options.seed.into()).take(options.pairs)),
         Some(path) => {

@@ -99,7 +99,8 @@ impl<'a> Scanned<'a> {
                 b'\\' => return None,
                 b'{' => is_in_body = true,
                 b'#' => {
-                    at += bytes[at..].iter().take_while(|b| !matches!(b, b'\n' | b'\r')).count()
+                    // An escape may end the comment.
+                    at += bytes[at..].iter().take_while(|b| !b"\n\r\\".contains(b)).count()
                 }
                 b'?' | b'$' => at = run(bytes, at, IN_VARIABLE),
                 b'@' => at = run(bytes, at, IN_WORD),

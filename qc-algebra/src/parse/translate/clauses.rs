@@ -5,19 +5,19 @@ use crate::parse::keyword::Keyword;
 use crate::parse::lexer::Kind;
 use std::ops::Range;
 
-pub(super) struct Clauses {
+pub(in crate::parse) struct Clauses {
     /// SELECT, or the keyword of another form.
-    pub(super) keyword: usize,
+    pub(in crate::parse) keyword: usize,
     /// The select list, the template or the resources.
-    pub(super) list: Range<usize>,
+    pub(in crate::parse) list: Range<usize>,
     /// The WHERE clause with its braces.
-    pub(super) body: Range<usize>,
-    pub(super) modifiers: Range<usize>,
+    pub(in crate::parse) body: Range<usize>,
+    pub(in crate::parse) modifiers: Range<usize>,
 }
 
 impl Clauses {
     /// Those of each query that has a WHERE clause, outer ones first.
-    pub(super) fn all(words: &Words) -> Vec<Self> {
+    pub(in crate::parse) fn all(words: &Words) -> Vec<Self> {
         let mut all: Vec<Self> = Vec::new();
         let mut has_outermost = false;
         for at in 0..words.len() {
@@ -44,11 +44,32 @@ impl Clauses {
         Some(Self { keyword, list, body: open..words.skip(open), modifiers: words.skip(open)..end })
     }
 
+    /// The keys of GROUP BY.
+    pub(in crate::parse) fn keys(&self, words: &Words) -> Range<usize> {
+        self.modifier(words, "GROUP", 2)
+    }
+
+    /// The conditions of HAVING.
+    pub(super) fn having(&self, words: &Words) -> Range<usize> {
+        self.modifier(words, "HAVING", 1)
+    }
+
     /// The keys of ORDER BY.
     pub(super) fn order(&self, words: &Words) -> Range<usize> {
+        self.modifier(words, "ORDER", 2)
+    }
+
+    /// The variables and the rows of a trailing VALUES.
+    pub(super) fn values(&self, words: &Words) -> Range<usize> {
+        self.modifier(words, "VALUES", 1)
+    }
+
+    /// The words of the modifier that opens with `keyword`, after the `length` words of its name.
+    fn modifier(&self, words: &Words, keyword: &str, length: usize) -> Range<usize> {
+        const OPENERS: [&str; 5] = ["HAVING", "ORDER", "LIMIT", "OFFSET", "VALUES"];
         let mut rest = words.outermost(self.modifiers.clone());
         let end = self.modifiers.end;
-        let start = rest.find(|at| words.is(*at, "ORDER")).map_or(end, |at| end.min(at + 2));
-        start..rest.find(|at| words.is_any(*at, &["LIMIT", "OFFSET", "VALUES"])).unwrap_or(end)
+        let start = rest.find(|at| words.is(*at, keyword)).map_or(end, |at| end.min(at + length));
+        start..rest.find(|at| words.is_any(*at, &OPENERS)).unwrap_or(end)
     }
 }

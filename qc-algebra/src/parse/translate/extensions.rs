@@ -2,7 +2,7 @@
 
 use super::words::{Marker, Words};
 use crate::parse::error::{ParseError, ParseErrorKind};
-use crate::parse::mend::STAND_IN;
+use crate::parse::stand_in::STAND_IN;
 use crate::{
     Dialect, Expr, Extension, Form, Node, Pattern, Quad, Query, Select, Step, Syntax, Term,
 };
@@ -84,7 +84,7 @@ struct Restoration<'a> {
 impl<'a> Restoration<'a> {
     fn marker(&self, term: &Term) -> Option<&'a Marker> {
         let Term::Iri(iri) = term else { return None };
-        self.markers.get(iri.as_str().strip_prefix(STAND_IN)?.parse::<usize>().ok()?)
+        self.markers.get(STAND_IN.name_of(iri.as_str())?.parse::<usize>().ok()?)
     }
 
     fn select(&self, select: &mut Select) {

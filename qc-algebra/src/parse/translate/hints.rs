@@ -1,20 +1,40 @@
 //! Blazegraph's query hints, which are written as triples.
 
 use super::words::Words;
-use crate::parse::error::{ParseError, ParseErrorKind};
+use crate::parse::error::{ParseError, ParseErrorKind, excerpt};
 
 const NAMESPACE: &str = "http://www.bigdata.com/queryHints#";
 const SCOPES: [&str; 6] = ["Query", "SubQuery", "Group", "GroupAndSubGroups", "Prior", "BGP"];
-/// The hints that do more than steer the plan.
-const WITH_EFFECT: [&str; 8] = [
-    "accessPathSampleLimit",
-    "cutoffLimit",
-    "describeIterationLimit",
-    "describeMode",
-    "describeStatementLimit",
-    "history",
-    "includeInferred",
-    "regexMatchNonString",
+/// The scope of a hint on the pattern before it.
+pub(super) const PRIOR: &str = "http://www.bigdata.com/queryHints#Prior";
+/// The hints that only steer the plan. Any other may change the result, as `includeInferred` does.
+const PLAN_ONLY: [&str; 26] = [
+    "analytic",
+    "atOnce",
+    "chunkSize",
+    "filterExists",
+    "gearing",
+    "hashJoin",
+    "keyOrder",
+    "maxParallel",
+    "mergeJoin",
+    "nativeDistinctSPO",
+    "nativeDistinctSPOThreshold",
+    "nativeDistinctSolutions",
+    "nativeHashJoins",
+    "normalizeFilterExpressions",
+    "optimistic",
+    "optimizer",
+    "pipelinedHashJoin",
+    "queryEngineChunkHandler",
+    "queryId",
+    "rangeSafe",
+    "remoteAP",
+    "RTO-limit",
+    "RTO-nedges",
+    "runFirst",
+    "runLast",
+    "runOnce",
 ];
 
 pub(super) fn drop_all(words: &mut Words) -> Result<(), ParseError> {
@@ -27,8 +47,11 @@ pub(super) fn drop_all(words: &mut Words) -> Result<(), ParseError> {
         }
         let mut end = start + 1;
         while let Some(name) = local(words, end).filter(|_| words.operand_end(end + 1).is_some()) {
-            if WITH_EFFECT.contains(&&*name) {
-                let message = format!("`hint:{name}` changes the result, and has no standard form");
+            if !PLAN_ONLY.contains(&&*name) {
+                let message = format!(
+                    "`hint:{}` may change the result, and has no standard form",
+                    excerpt(&name)
+                );
                 return Err(words.error(ParseErrorKind::Unsupported, end, message));
             }
             end = words.term_end(end + 1 + usize::from(words.is(end + 1, "-")));

@@ -5,10 +5,11 @@
 //! assumed: when a pattern binds the same variable, or the entity comes from outside the group.
 
 use super::clauses::Clauses;
+use super::hints;
 use super::words::Words;
 use crate::parse::lexer::Kind;
 use crate::parse::limits;
-use crate::parse::mend::STAND_IN;
+use crate::parse::stand_in::STAND_IN;
 use crate::{Label, Syntax};
 use std::ops::Range;
 
@@ -45,8 +46,10 @@ pub(super) fn bind(words: &mut Words, clauses: &Clauses) {
     for call in calls.iter_mut().filter(|call| call.is_automatic) {
         call.wanted = selected(words, clauses);
         // The service finds its variables only in the select list of a query or a plain subquery.
-        call.is_understood &=
-            call.wanted.is_empty() || (words.is(clauses.keyword, "SELECT") && !is_named);
+        let finds_variables = words.is(clauses.keyword, "SELECT")
+            && !is_named
+            && is_on_the_main_path(words, clauses, call.group);
+        call.is_understood &= call.wanted.is_empty() || finds_variables;
     }
     for call in &calls {
         let places: Option<Vec<_>> =
@@ -89,6 +92,16 @@ fn calls<'a>(words: &Words<'a>, clauses: &Clauses) -> Vec<Call<'a>> {
     calls
 }
 
+/// Whether only plain and optional groups lie between the WHERE clause and `group`. In a branch of
+/// a UNION, under MINUS or in EXISTS, the automatic mode is not known to act as the manual one.
+fn is_on_the_main_path(words: &Words, clauses: &Clauses, group: usize) -> bool {
+    let enclosing = std::iter::successors(Some(group), |open| words.parent(*open));
+    enclosing.take_while(|open| *open != clauses.body.start).all(|open| {
+        !words.is_any(open - 1, &["UNION", "MINUS", "EXISTS"])
+            && !words.is(words.skip(open), "UNION")
+    })
+}
+
 fn is_remote(words: &Words, at: usize) -> bool {
     let mut enclosing = std::iter::successors(words.parent(at), |at| words.parent(*at));
     enclosing.any(|open| words.is_any(open.wrapping_sub(2), &["SERVICE", "SILENT"]))
@@ -114,7 +127,10 @@ impl<'a> Call<'a> {
                 _ => call.is_understood = false,
             }
         }
-        call.is_understood &= !call.languages.is_empty();
+        // A hint on the call may make it run before its entities are bound.
+        let next = call.whole.end + usize::from(words.is(call.whole.end, "."));
+        let has_hint = words.iri(next).is_some_and(|iri| iri == hints::PRIOR);
+        call.is_understood &= !call.languages.is_empty() && !has_hint;
         call
     }
 
@@ -185,6 +201,7 @@ fn place(
     let mentions = words.places(target, clauses.body.clone());
     let is_entity = |other: &Call| other.wanted.iter().any(|w| w.entity == Ok(target));
     if mentions.len() > limits::BINDINGS
+        || !words.places(target, clauses.values(words)).is_empty()
         || calls.iter().any(is_entity)
         || calls.iter().map(is_wanted_by).sum::<usize>() > 1
     {
@@ -197,6 +214,12 @@ fn place(
     }
     let Ok(entity) = wanted.entity else { return Some(Place::AtTheCall) };
     let mut mentions = words.places(entity, clauses.body.clone()).iter().copied();
+    let is_in_a_triple = |at: usize| {
+        words.parent(at) == Some(call.group) && !words.is_any(at - 1, &["VALUES", "SERVICE"])
+    };
+    if may_come_from_outside(words, clauses, entity) && !mentions.clone().any(is_in_a_triple) {
+        return None;
+    }
     if mentions.clone().all(|at| in_a_call(&at)) {
         return Some(Place::Nowhere);
     }
@@ -224,6 +247,22 @@ fn place(
         (!is_bound_later && readers.iter().all(|at| *at > call.whole.start || is_filtered(at)))
             .then_some(Place::AtTheCall)
     }
+}
+
+/// Whether the engine may bind `entity` before it evaluates the WHERE clause. It starts from the
+/// rows of a trailing VALUES, and hands a subquery the values of the variables that it selects.
+fn may_come_from_outside(words: &Words, clauses: &Clauses, entity: &str) -> bool {
+    let count = |range| words.places(entity, range).len();
+    let is_selected = words.is(clauses.list.start, "*") || count(clauses.list.clone()) > 0;
+    // In an enclosing query only the WHERE clause and what follows it can bind anything.
+    let enclosing = std::iter::successors(words.parent(clauses.keyword), |at| words.parent(*at));
+    let is_bound_around = enclosing.last().is_some_and(|body| {
+        let trailing = words.outermost(body..words.len()).find(|at| words.is(*at, "VALUES"));
+        let around =
+            count(body..words.skip(body)) + trailing.map_or(0, |at| count(at..words.len()));
+        around > count(clauses.keyword..clauses.modifiers.end)
+    });
+    count(clauses.values(words)) > 0 || (is_selected && is_bound_around)
 }
 
 fn translate(words: &mut Words, clauses: &Clauses, call: &Call, places: &[Place]) {

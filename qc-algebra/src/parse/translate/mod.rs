@@ -7,15 +7,15 @@ mod hints;
 mod labels;
 mod named;
 mod options;
-mod select_list;
+pub(super) mod select_list;
 mod words;
 
 use super::error::ParseError;
 use super::limits;
-use super::mend::STAND_IN;
+use super::stand_in::STAND_IN;
 use crate::{Dialect, Prefixes, Query};
-use clauses::Clauses;
-use words::Words;
+pub(super) use clauses::Clauses;
+pub(super) use words::Words;
 
 /// A text in a dialect, on its way to the algebra.
 pub(super) struct Translation<'a> {
@@ -41,7 +41,7 @@ impl<'a> Translation<'a> {
         // Outer queries come first, so that each sees the names that its parent has chosen.
         for clauses in Clauses::all(&words) {
             if hides_shadowed {
-                select_list::hide_shadowed(&mut words, &clauses);
+                select_list::hide_shadowed(&mut words, &clauses, dialect);
             }
             match dialect {
                 Dialect::Wikidata => labels::bind(&mut words, &clauses),
@@ -68,8 +68,8 @@ impl<'a> Translation<'a> {
             Some((text, starts)) => parse(&text).map_err(|error| {
                 let at = starts.partition_point(|start| *start <= error.span().start);
                 let (at, written) = (at.saturating_sub(1), text.get(error.span()).unwrap_or(""));
-                let is_quoted =
-                    error.message().starts_with("unexpected") || written.contains(STAND_IN);
+                let is_quoted = error.message().starts_with("unexpected")
+                    || written.contains(STAND_IN.as_str());
                 let error =
                     if is_quoted { error.requoted(written, words.given(at)) } else { error };
                 error.moved(words.source, words.span(at))

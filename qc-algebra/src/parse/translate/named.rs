@@ -41,6 +41,11 @@ pub(super) fn expand(mut words: Words) -> Result<Words, ParseError> {
         if let Some(name) = included(&words, at) {
             *uses.entry(name).or_default() += 1;
         }
+        if words.is(at, "WITH") && words.given(at + 1).starts_with('%') {
+            let message = "`WITH %name AS { ... }` is QLever's order of words".to_owned();
+            let error = words.error(ParseErrorKind::Unsupported, at, message);
+            return Err(error.with_help("write `WITH { ... } AS %name`"));
+        }
         let Some(name) = defined(&words, at) else { continue };
         let fault = match bodies.insert(name, (at + 1..words.skip(at + 1), None)) {
             Some(_) => "is defined twice",

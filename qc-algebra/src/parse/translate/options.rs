@@ -4,7 +4,7 @@ use super::words::Words;
 use crate::Syntax;
 use crate::parse::keyword::Keyword;
 use crate::parse::lexer::Kind;
-use crate::parse::mend::STAND_IN;
+use crate::parse::stand_in::STAND_IN;
 
 /// The pragmas that only steer the plan, the log or the checks.
 const HINTS: [&str; 6] = [

@@ -2,6 +2,7 @@
 
 use super::clauses::Clauses;
 use super::words::Words;
+use crate::Dialect;
 use crate::parse::error::{ParseError, ParseErrorKind, excerpt};
 use crate::parse::keyword::Keyword;
 use crate::parse::lexer::Kind;
@@ -39,18 +40,11 @@ impl Item {
         Some(item).filter(|item| item.whole.end <= limit)
     }
 
-    /// The one word inside any number of brackets.
-    fn single(words: &Words, mut range: Range<usize>) -> Option<usize> {
-        while words.is(range.start, "(") && words.skip(range.start) == range.end {
-            range = range.start + 1..range.end - 1;
-        }
-        (range.len() == 1).then_some(range.start)
-    }
-
     /// The variable, if the column is one under its own name.
     fn variable(&self, words: &Words) -> Option<usize> {
-        let at = Self::single(words, self.expression.clone())?;
-        let name = words.variable(at)?;
+        let inside = without_brackets(words, self.expression.clone());
+        let at = inside.start;
+        let name = words.variable(at).filter(|_| inside.len() == 1)?;
         self.alias.is_none_or(|alias| words.variable(alias) == Some(name)).then_some(at)
     }
 }
@@ -67,13 +61,16 @@ fn items(words: &Words, clauses: &Clauses) -> Vec<Item> {
     items
 }
 
-fn is_aggregate(words: &Words, at: usize) -> bool {
+pub(in crate::parse) fn is_aggregate(words: &Words, at: usize) -> bool {
     matches!(words.kind(at), Some(Kind::Keyword(Keyword::Aggregate | Keyword::GroupConcat)))
         || words.is_any(at, &["sql:sample", "sql:group_concat"])
 }
 
 /// The variables of `range` that stand outside aggregates and patterns, and the aggregates.
-fn parts(words: &Words, range: Range<usize>) -> (Vec<usize>, Vec<Range<usize>>) {
+pub(in crate::parse) fn parts(
+    words: &Words,
+    range: Range<usize>,
+) -> (Vec<usize>, Vec<Range<usize>>) {
     let (mut free, mut aggregates, mut at) = (Vec::new(), Vec::new(), range.start);
     while at < range.end {
         free.extend(words.variable(at).map(|_| at));
@@ -84,20 +81,27 @@ fn parts(words: &Words, range: Range<usize>) -> (Vec<usize>, Vec<Range<usize>>) 
     (free, aggregates)
 }
 
-/// Virtuoso and Blazegraph let `(SAMPLE(?x) AS ?x)` take over a name. The pattern's variable gets
-/// another, up to that column and in every aggregate.
-pub(super) fn hide_shadowed(words: &mut Words, clauses: &Clauses) {
-    let order = clauses.order(words);
-    let (free, _) = parts(words, clauses.list.clone());
-    let sorted: AHashSet<usize> = parts(words, order).0.into_iter().collect();
+/// Virtuoso and Blazegraph let `(SAMPLE(?x) AS ?x)` take over a name, and let GROUP BY list an
+/// alias, which is still unbound there. The earlier variable gets another name, wherever the engine
+/// means that one.
+pub(super) fn hide_shadowed(words: &mut Words, clauses: &Clauses, dialect: Dialect) {
+    let (order, keys) = (clauses.order(words), clauses.keys(words));
+    let late = [clauses.list.clone(), order.clone(), clauses.having(words)];
+    let free: AHashSet<usize> = late.into_iter().flat_map(|range| parts(words, range).0).collect();
     for item in items(words, clauses) {
         let Some(alias) = item.alias.filter(|_| item.variable(words).is_none()) else { continue };
         let name = words.variable(alias).unwrap_or_default();
-        if words.places(name, clauses.body.clone()).is_empty() {
+        if [&clauses.body, &keys]
+            .iter()
+            .all(|range| words.places(name, (*range).clone()).is_empty())
+        {
             continue;
         }
-        let means_alias =
-            |at: &usize| (*at >= alias && free.binary_search(at).is_ok()) || sorted.contains(at);
+        // Virtuoso reads the alias inside later aggregates too, and Blazegraph in HAVING.
+        let means_alias = |at: &usize| match dialect {
+            Dialect::Wikidata => *at >= alias && free.contains(at),
+            _ => (alias..clauses.list.end).contains(at) || order.contains(at),
+        };
         let mut places = words.places(name, clauses.keyword..clauses.modifiers.end).to_vec();
         places.retain(|at| !means_alias(at));
         let hidden = format!("?{}", words.fresh(name));
@@ -108,23 +112,35 @@ pub(super) fn hide_shadowed(words: &mut Words, clauses: &Clauses) {
 pub(super) fn standardize(words: &mut Words, clauses: &Clauses) -> Result<(), ParseError> {
     let items = items(words, clauses);
     let is_outermost = words.parent(clauses.keyword).is_none();
-    let mut names = Vec::new();
-    let mut is_standard = true;
+    let (mut names, mut listed, mut repeats) = (Vec::new(), AHashSet::new(), 0);
     for (number, item) in items.iter().enumerate() {
         let Range { start, end } = item.whole;
         if words.is(end, ",") && end + 1 < clauses.list.end {
             words.delete(end..end + 1);
-            is_standard = false;
         }
         if let Some(at) = item.variable(words) {
-            is_standard &= item.whole.len() == 1;
             words.delete(start..at);
             words.delete(at + 1..end);
+            let name = words.variable(at).unwrap_or_default();
+            // Virtuoso gives a column that is listed again a name of its own.
+            if !listed.insert(name) && is_outermost {
+                repeats += 1;
+                let copy = words.fresh(name);
+                words.columns.insert(copy.clone(), Some(format!("{name}__{repeats}")));
+                words.prepend(at, "(");
+                words.append(at, &format!("AS ?{copy})"));
+            }
             names.push(words.list[at].text.to_string());
             continue;
         }
         let name = match item.alias {
-            Some(alias) => words.list[alias].text.to_string(),
+            Some(alias) => {
+                listed.extend(words.variable(alias));
+                if !is_outermost {
+                    check_shadow_is_not_read(words, clauses, alias)?;
+                }
+                words.list[alias].text.to_string()
+            }
             None => {
                 let name = words.fresh("callret");
                 words
@@ -138,14 +154,37 @@ pub(super) fn standardize(words: &mut Words, clauses: &Clauses) -> Result<(), Pa
             words.prepend(start, "(");
             words
                 .append(end - 1, &item.alias.map_or_else(|| format!("AS {name})"), |_| ")".into()));
-            is_standard = false;
         }
         names.push(name);
     }
     standardize_aggregates(words, clauses.modifiers.clone())?;
-    imply_grouping(words, clauses, &items, is_standard);
-    standardize_order(words, clauses, &names);
-    Ok(())
+    imply_grouping(words, clauses, &items);
+    standardize_order(words, clauses, &names)
+}
+
+/// Where an alias in a subquery takes over a name, Virtuoso reads either variable in a later
+/// expression, depending on its plan. A key of ORDER BY that is only the name means the alias.
+fn check_shadow_is_not_read(
+    words: &Words,
+    clauses: &Clauses,
+    alias: usize,
+) -> Result<(), ParseError> {
+    let name = words.variable(alias).unwrap_or_default();
+    let is_whole_key = |at: usize| {
+        words.parent(at) == words.parent(clauses.keyword)
+            || (words.is_any(at - 2, &["ASC", "DESC"]) && words.partner(at - 1) == at + 1)
+    };
+    let sorted = words.places(name, clauses.order(words)).iter().filter(|at| !is_whole_key(**at));
+    match words.places(name, alias + 1..clauses.list.end).iter().chain(sorted).next() {
+        Some(at) if !words.places(name, clauses.body.clone()).is_empty() => {
+            let message = format!(
+                "here `{}` may be the alias or the variable in use",
+                excerpt(words.given(*at))
+            );
+            Err(words.error(ParseErrorKind::Syntax, *at, message).with_help("choose a new name"))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn standardize_aggregates(words: &mut Words, range: Range<usize>) -> Result<(), ParseError> {
@@ -170,8 +209,9 @@ fn standardize_aggregates(words: &mut Words, range: Range<usize>) -> Result<(), 
     Ok(())
 }
 
-/// Beside an aggregate and with no GROUP BY, each variable outside the aggregates is a key.
-fn imply_grouping(words: &mut Words, clauses: &Clauses, items: &[Item], is_standard: bool) {
+/// Beside an aggregate and with no GROUP BY, each selected variable outside the aggregates is a
+/// key. The conversion adds those of ORDER BY.
+fn imply_grouping(words: &mut Words, clauses: &Clauses, items: &[Item]) {
     let (mut aliases, mut keys, mut has_aggregate) = (AHashSet::new(), Vec::new(), false);
     for item in items {
         let (free, aggregates) = parts(words, item.expression.clone());
@@ -179,11 +219,7 @@ fn imply_grouping(words: &mut Words, clauses: &Clauses, items: &[Item], is_stand
         has_aggregate |= !aggregates.is_empty();
         aliases.extend(item.alias.map(|alias| words.variable(alias)));
     }
-    let (sorted, aggregates) = parts(words, clauses.order(words));
-    // What the standard can read keeps its meaning, which is one group.
-    if !is_standard || !keys.is_empty() {
-        keys.extend(sorted.into_iter().filter(|at| !aliases.contains(&words.variable(*at))));
-    }
+    let (_, aggregates) = parts(words, clauses.order(words));
     let mut seen = AHashSet::new();
     keys.retain(|at| seen.insert(words.variable(*at)));
     if (has_aggregate || !aggregates.is_empty())
@@ -195,21 +231,54 @@ fn imply_grouping(words: &mut Words, clauses: &Clauses, items: &[Item], is_stand
     }
 }
 
-/// Commas may part the keys of ORDER BY, and a number stands for a column.
-fn standardize_order(words: &mut Words, clauses: &Clauses, columns: &[String]) {
+/// Commas may part the keys of ORDER BY, and an integer stands for a column.
+fn standardize_order(
+    words: &mut Words,
+    clauses: &Clauses,
+    columns: &[String],
+) -> Result<(), ParseError> {
     for at in Vec::from_iter(words.outermost(clauses.order(words))) {
         if words.is(at, ",") {
             words.delete(at..at + 1);
         }
-        let starts_key =
-            !matches!(words.kind(at - 1), Some(Kind::Keyword(_) | Kind::Iri | Kind::Name))
-                || words.is_any(at - 1, &["BY", "ASC", "DESC"]);
-        if starts_key
-            && let Some(number) = Item::single(words, at..words.skip(at))
-            && let Ok(position) = words.given(number).parse::<usize>()
-            && let Some(column) = columns.get(position.wrapping_sub(1))
-        {
-            words.replace(number, &format!("({column})"));
-        }
+        let continues_key = match words.kind(at - 1) {
+            Some(Kind::Keyword(_)) => !words.is_any(at - 1, &["BY", "ASC", "DESC"]),
+            Some(Kind::Punctuation(sign)) => !b"),}".contains(&sign),
+            kind => matches!(kind, Some(Kind::Iri | Kind::Name)),
+        };
+        let key = without_brackets(words, at..words.skip(at).max(words.term_end(at)));
+        let Some(position) = integer(words, key.clone()).filter(|_| !continues_key) else {
+            continue;
+        };
+        // The columns of `*` come in an order of Virtuoso's own.
+        let column = position.parse::<usize>().ok().and_then(|n| columns.get(n.checked_sub(1)?));
+        let Some(column) = column else {
+            let message = "ORDER BY gives the number of a column that SELECT does not list";
+            let error = words.error(ParseErrorKind::Unsupported, key.start, message.to_owned());
+            return Err(error.with_help("sort by the variable"));
+        };
+        words.delete(key.clone());
+        words.replace(key.start, &format!("({column})"));
     }
+    Ok(())
+}
+
+/// The digits, if `range` is one integer, bare or with its datatype.
+fn integer<'a>(words: &Words<'a>, range: Range<usize>) -> Option<&'a str> {
+    let text = words.given(range.start);
+    match range.len() {
+        1 => Some(text).filter(|text| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit())),
+        4 if words.term_end(range.start) == range.end => {
+            let is_integer = words.iri(range.end - 1)? == oxrdf::vocab::xsd::INTEGER.as_str();
+            is_integer.then(|| text.trim_matches(['"', '\'']))
+        }
+        _ => None,
+    }
+}
+
+fn without_brackets(words: &Words, mut range: Range<usize>) -> Range<usize> {
+    while words.is(range.start, "(") && words.skip(range.start) == range.end {
+        range = range.start + 1..range.end - 1;
+    }
+    range
 }

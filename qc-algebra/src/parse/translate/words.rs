@@ -3,7 +3,7 @@
 use crate::parse::error::{ParseError, ParseErrorKind};
 use crate::parse::keyword::Keyword;
 use crate::parse::lexer::{Kind, Lexer, Token};
-use crate::parse::mend::STAND_IN;
+use crate::parse::stand_in::STAND_IN;
 use crate::parse::{brackets, limits};
 use crate::{Dialect, Prefixes, Syntax};
 use ahash::AHashMap;
@@ -12,11 +12,11 @@ use std::ops::Range;
 
 /// A token, and what is written for it.
 #[derive(Clone)]
-pub(super) struct Word<'a> {
-    pub(super) token: Token<'a>,
-    pub(super) before: String,
-    pub(super) text: Cow<'a, str>,
-    pub(super) after: String,
+pub(in crate::parse) struct Word<'a> {
+    pub(in crate::parse) token: Token<'a>,
+    pub(in crate::parse) before: String,
+    pub(in crate::parse) text: Cow<'a, str>,
+    pub(in crate::parse) after: String,
     /// For a bracket, the other one. For any other word, itself.
     partner: usize,
     /// The innermost bracket that is open here.
@@ -24,24 +24,24 @@ pub(super) struct Word<'a> {
 }
 
 /// A stand-in for an [`Extension`](crate::Extension).
-pub(super) struct Marker {
-    pub(super) syntax: Syntax,
-    pub(super) arguments: usize,
-    pub(super) span: Range<usize>,
+pub(in crate::parse) struct Marker {
+    pub(in crate::parse) syntax: Syntax,
+    pub(in crate::parse) arguments: usize,
+    pub(in crate::parse) span: Range<usize>,
 }
 
-pub(super) struct Words<'a> {
-    pub(super) source: &'a str,
-    pub(super) list: Vec<Word<'a>>,
+pub(in crate::parse) struct Words<'a> {
+    pub(in crate::parse) source: &'a str,
+    pub(in crate::parse) list: Vec<Word<'a>>,
     /// Where each variable occurs, by the name that it was given.
     places: AHashMap<&'a str, Vec<usize>>,
     declared: AHashMap<&'a str, &'a str>,
     predefined: (&'a Prefixes, Dialect),
-    pub(super) markers: Vec<Marker>,
+    pub(in crate::parse) markers: Vec<Marker>,
     /// Each name that was made up for a column, and the column's own. One in a subquery has none.
-    pub(super) columns: AHashMap<String, Option<String>>,
+    pub(in crate::parse) columns: AHashMap<String, Option<String>>,
     /// Where the subqueries that had a name start in the source.
-    pub(super) named_subqueries: Vec<usize>,
+    pub(in crate::parse) named_subqueries: Vec<usize>,
     is_edited: bool,
     /// The bytes that edits have added, and the names that they have made up.
     added: usize,
@@ -49,7 +49,7 @@ pub(super) struct Words<'a> {
 }
 
 impl<'a> Words<'a> {
-    pub(super) fn read(
+    pub(in crate::parse) fn read(
         source: &'a str,
         dialect: Dialect,
         prefixes: &'a Prefixes,
@@ -91,7 +91,7 @@ impl<'a> Words<'a> {
     }
 
     /// The same query with other words.
-    pub(super) fn with_list(mut self, list: Vec<Word<'a>>) -> Result<Self, ParseError> {
+    pub(in crate::parse) fn with_list(mut self, list: Vec<Word<'a>>) -> Result<Self, ParseError> {
         (self.list, self.is_edited) = (list, true);
         self.index().map(|()| self)
     }
@@ -127,65 +127,65 @@ impl<'a> Words<'a> {
         open.pop().map(unclosed).map_or(Ok(()), Err)
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(in crate::parse) fn len(&self) -> usize {
         self.list.len()
     }
 
-    pub(super) fn kind(&self, at: usize) -> Option<Kind> {
+    pub(in crate::parse) fn kind(&self, at: usize) -> Option<Kind> {
         self.list.get(at).map(|word| word.token.kind)
     }
 
     /// The token as it was given, or nothing past the end.
-    pub(super) fn given(&self, at: usize) -> &'a str {
+    pub(in crate::parse) fn given(&self, at: usize) -> &'a str {
         self.list.get(at).map_or("", |word| word.token.text)
     }
 
-    pub(super) fn span(&self, at: usize) -> Range<usize> {
+    pub(in crate::parse) fn span(&self, at: usize) -> Range<usize> {
         self.list.get(at).map_or(0..0, |word| word.token.span())
     }
 
     /// Whether the token is this keyword or sign.
-    pub(super) fn is(&self, at: usize, word: &str) -> bool {
+    pub(in crate::parse) fn is(&self, at: usize, word: &str) -> bool {
         self.given(at).eq_ignore_ascii_case(word)
     }
 
-    pub(super) fn is_any(&self, at: usize, words: &[&str]) -> bool {
+    pub(in crate::parse) fn is_any(&self, at: usize, words: &[&str]) -> bool {
         words.iter().any(|word| self.is(at, word))
     }
 
-    pub(super) fn partner(&self, at: usize) -> usize {
+    pub(in crate::parse) fn partner(&self, at: usize) -> usize {
         self.list.get(at).map_or(at, |word| word.partner)
     }
 
-    pub(super) fn parent(&self, at: usize) -> Option<usize> {
+    pub(in crate::parse) fn parent(&self, at: usize) -> Option<usize> {
         self.list.get(at)?.parent
     }
 
     /// The word after this one and whatever it encloses.
-    pub(super) fn skip(&self, at: usize) -> usize {
+    pub(in crate::parse) fn skip(&self, at: usize) -> usize {
         self.partner(at).max(at) + 1
     }
 
     /// The words of `range` that no bracket in it encloses.
-    pub(super) fn outermost(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
+    pub(in crate::parse) fn outermost(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(range.start), |at| Some(self.skip(*at)))
             .take_while(move |at| *at < range.end)
     }
 
     /// The name that a variable was given.
-    pub(super) fn variable(&self, at: usize) -> Option<&'a str> {
+    pub(in crate::parse) fn variable(&self, at: usize) -> Option<&'a str> {
         (self.kind(at)? == Kind::Var).then(|| &self.given(at)[1..])
     }
 
     /// Where the variable that was given this name occurs in `range`.
-    pub(super) fn places(&self, name: &str, range: Range<usize>) -> &[usize] {
+    pub(in crate::parse) fn places(&self, name: &str, range: Range<usize>) -> &[usize] {
         let all = self.places.get(name).map_or(&[][..], Vec::as_slice);
         let from = |at: usize| all.partition_point(|place| *place < at);
         &all[from(range.start)..from(range.end.max(range.start))]
     }
 
     /// A name that no variable has.
-    pub(super) fn fresh(&mut self, stem: &str) -> String {
+    pub(in crate::parse) fn fresh(&mut self, stem: &str) -> String {
         loop {
             self.made_up += 1;
             let name = format!("{stem}_{}", self.made_up);
@@ -196,7 +196,7 @@ impl<'a> Words<'a> {
     }
 
     /// The IRI that a token stands for.
-    pub(super) fn iri(&self, at: usize) -> Option<Cow<'a, str>> {
+    pub(in crate::parse) fn iri(&self, at: usize) -> Option<Cow<'a, str>> {
         let token = self.list.get(at)?.token;
         if token.kind == Kind::Iri {
             return Some(token.inside().into());
@@ -208,7 +208,7 @@ impl<'a> Words<'a> {
     }
 
     /// The end of the term that starts here, with its language or datatype.
-    pub(super) fn term_end(&self, at: usize) -> usize {
+    pub(in crate::parse) fn term_end(&self, at: usize) -> usize {
         match self.given(at + 1) {
             tag if tag.starts_with('@') => at + 2,
             "^" if self.is(at + 2, "^") => (at + 4).min(self.len()),
@@ -217,7 +217,7 @@ impl<'a> Words<'a> {
     }
 
     /// The end of the operand of an expression that starts here.
-    pub(super) fn operand_end(&self, mut at: usize) -> Option<usize> {
+    pub(in crate::parse) fn operand_end(&self, mut at: usize) -> Option<usize> {
         while self.is_any(at, &["!", "+", "-", "NOT"]) {
             at += 1;
         }
@@ -239,33 +239,38 @@ impl<'a> Words<'a> {
         self.list.get_mut(at).map(edit);
     }
 
-    pub(super) fn replace(&mut self, at: usize, text: &str) {
+    pub(in crate::parse) fn replace(&mut self, at: usize, text: &str) {
         self.edit(at, text.len(), |word| word.text = format!(" {text} ").into());
     }
 
-    pub(super) fn delete(&mut self, range: Range<usize>) {
+    pub(in crate::parse) fn delete(&mut self, range: Range<usize>) {
         range.for_each(|at| self.edit(at, 0, |word| word.text = " ".into()));
     }
 
     /// Writes `text` before the word, and before what was put there earlier.
-    pub(super) fn prepend(&mut self, at: usize, text: &str) {
+    pub(in crate::parse) fn prepend(&mut self, at: usize, text: &str) {
         self.edit(at, text.len(), |word| word.before = format!(" {text} {}", word.before));
     }
 
     /// Writes `text` after the word, and after what was put there earlier.
-    pub(super) fn append(&mut self, at: usize, text: &str) {
+    pub(in crate::parse) fn append(&mut self, at: usize, text: &str) {
         self.edit(at, text.len(), |word| word.after.extend([" ", text, " "]));
     }
 
     /// A list of objects: a new marker, then its arguments.
-    pub(super) fn marker(&mut self, at: usize, syntax: Syntax, arguments: &[String]) -> String {
+    pub(in crate::parse) fn marker(
+        &mut self,
+        at: usize,
+        syntax: Syntax,
+        arguments: &[String],
+    ) -> String {
         self.markers.push(Marker { syntax, arguments: arguments.len(), span: self.span(at) });
         let marker = format!("<{STAND_IN}{}>", self.markers.len() - 1);
         arguments.iter().fold(marker, |list, argument| list + ", " + argument)
     }
 
     /// What stands before and after a group to make it an extension.
-    pub(super) fn wrapper(objects: &str) -> [String; 2] {
+    pub(in crate::parse) fn wrapper(objects: &str) -> [String; 2] {
         [
             format!("{{ SERVICE <{STAND_IN}> {{"),
             format!("<{STAND_IN}> <{STAND_IN}> {objects} }} }}"),
@@ -273,7 +278,7 @@ impl<'a> Words<'a> {
     }
 
     /// The standard text and where each word starts in it, unless it is the source.
-    pub(super) fn edited_text(&self) -> Option<(String, Vec<usize>)> {
+    pub(in crate::parse) fn edited_text(&self) -> Option<(String, Vec<usize>)> {
         if !self.is_edited {
             return None;
         }
@@ -288,26 +293,31 @@ impl<'a> Words<'a> {
         Some((text, starts))
     }
 
-    pub(super) fn check_size(&self) -> Result<(), ParseError> {
+    pub(in crate::parse) fn check_size(&self) -> Result<(), ParseError> {
         if self.len() > limits::TOKENS {
             return Err(self.past_limit(limits::TOKENS, limits::TOKENS, "tokens"));
         }
         if self.is_too_long() { Err(self.too_long()) } else { Ok(()) }
     }
 
-    pub(super) fn is_too_long(&self) -> bool {
+    pub(in crate::parse) fn is_too_long(&self) -> bool {
         self.added > limits::BYTES
     }
 
-    pub(super) fn too_long(&self) -> ParseError {
+    pub(in crate::parse) fn too_long(&self) -> ParseError {
         self.past_limit(0, limits::BYTES, "bytes")
     }
 
-    pub(super) fn past_limit(&self, at: usize, most: usize, what: &str) -> ParseError {
+    pub(in crate::parse) fn past_limit(&self, at: usize, most: usize, what: &str) -> ParseError {
         ParseError::past_limit(self.source, self.span(at), most, what)
     }
 
-    pub(super) fn error(&self, kind: ParseErrorKind, at: usize, message: String) -> ParseError {
+    pub(in crate::parse) fn error(
+        &self,
+        kind: ParseErrorKind,
+        at: usize,
+        message: String,
+    ) -> ParseError {
         ParseError::new(kind, self.source, self.span(at), message)
     }
 }

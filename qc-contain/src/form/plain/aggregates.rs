@@ -45,7 +45,7 @@ pub(super) fn respell(select: &mut Select, scope: &mut Scope) {
     }
     grouping.aggregates = kept;
     for expr in select.expressions_mut() {
-        *expr = expr.replaced(&mut |inner| values.get(&inner.as_var()?).cloned());
+        *expr = expr.substituted(&|var| values.get(&var));
     }
 }
 
@@ -69,7 +69,7 @@ fn drop_uncounted_rows(select: &mut Select) -> Option<Var> {
 }
 
 fn plainest(mut aggregate: Aggregate, bound: &BTreeSet<Var>) -> Aggregate {
-    use AggregateFunction::{Count, Max, Min, Sample, Sum};
+    use AggregateFunction::{Count, Max, Min, Sum};
     let integer = |n: i64| Expr::Term(Literal::from(n).into());
     // A sum of ones counts the rows that give a one. Both are the integer 0 for no rows.
     if let Aggregate { function: Sum, distinct: false, argument: Some(term) } = &aggregate {
@@ -91,6 +91,7 @@ fn plainest(mut aggregate: Aggregate, bound: &BTreeSet<Var>) -> Aggregate {
     if aggregate.function == Count && !aggregate.distinct {
         aggregate.argument = aggregate.argument.filter(|expr| !always_has_a_value(expr));
     }
-    aggregate.distinct &= !matches!(aggregate.function, Min | Max | Sample);
+    // Two SAMPLEs that are spelled apart are two choices, and must not become one.
+    aggregate.distinct &= !matches!(aggregate.function, Min | Max);
     aggregate
 }

@@ -43,7 +43,7 @@ pub(super) fn move_into_having(pattern: &mut Pattern, scope: &Scope) {
             if !is_aggregate || uses == 0 || scope.occurrences(*alias) != uses + 2 {
                 return true;
             }
-            let on_value = |test: &Expr| test.replaced(&mut |e| (e.as_var() == Some(*alias)).then(|| value.clone()));
+            let on_value = |test: &Expr| test.substituted(&|var| (var == *alias).then_some(value));
             grouping.having.extend(tests.map(on_value));
             steps.retain(|step| !is_test(step));
             select.columns.retain(|column| column != alias);
@@ -110,8 +110,8 @@ fn interval(test: &Expr, count: Var, fewest: usize) -> Option<(usize, Option<usi
     let number = |n: usize| Expr::Term(Literal::from(i64::try_from(n).unwrap_or(0)).into());
     let any = |_| Kinds::TERM;
     let passes = |n| {
-        simplify(&test.replaced(&mut |e| (e.as_var() == Some(count)).then(|| number(n))), &any)
-            .as_boolean()
+        let value = number(n);
+        simplify(&test.substituted(&|var| (var == count).then_some(&value)), &any).as_boolean()
     };
     let outcomes: Vec<(usize, bool)> =
         (fewest..=LARGEST).map(|n| Some((n, passes(n)?))).collect::<Option<_>>()?;

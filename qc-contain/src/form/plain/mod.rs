@@ -14,9 +14,13 @@ use qc_algebra::{Node, Pattern, Query, Select};
 use scope::Scope;
 
 impl Prepared {
-    /// The query in plain words, if those are others. Its further variables have no names.
+    /// The query in plain words, if those are others. Its further variables come after its own.
     #[doc(hidden)]
     pub fn plain(&self) -> Option<Query> {
+        // What a disputed variable means may turn on the very aliases and aggregates that change.
+        if Node::Select(&self.query().select).is_disputed() {
+            return None;
+        }
         let mut query = self.query().clone();
         let Query { select, variables, .. } = &mut query;
         expressions::respell(select);
@@ -25,6 +29,7 @@ impl Prepared {
             let mut scope = Scope::new(select, variables);
             in_select(select, &mut scope);
         }
+        query.debug_assert_scopes_kept(self.query(), "the plain form");
         (query.select != self.query().select).then_some(query)
     }
 }

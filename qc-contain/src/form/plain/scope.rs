@@ -44,7 +44,8 @@ impl<'a> Scope<'a> {
     /// For use under EXISTS, a row of the group that `keys` name, and `values` on that row.
     ///
     /// Every variable is new, so nothing is substituted into it. There is none if a key may be
-    /// unbound, or for MINUS, which the prover does not read under EXISTS.
+    /// unbound, if a copy could choose other rows, or for MINUS, which the prover does not read
+    /// under EXISTS.
     pub(super) fn row_of_group(
         &mut self,
         pattern: &Pattern,
@@ -55,6 +56,7 @@ impl<'a> Scope<'a> {
         let is_minus = |step: &Step| matches!(step, Step::Minus(_));
         let has_minus = root.any(|node| matches!(node, Node::Pattern(inner) if inner.as_sequence().1.iter().any(is_minus)));
         if has_minus
+            || root.leaves_a_choice()
             || !keys.iter().all(|key| bound.contains(key))
             || values.iter().any(Expr::has_exists)
         {
@@ -62,8 +64,10 @@ impl<'a> Scope<'a> {
         }
         self.room = self.room.checked_sub(root.size())?;
         let mut renamed = BTreeMap::new();
-        let mut rename =
-            |var| *renamed.entry(var).or_insert_with(|| self.variables.add_anonymous());
+        let mut rename = |var| {
+            let name = self.variables.name(var).unwrap_or_default().to_owned();
+            *renamed.entry(var).or_insert_with(|| self.variables.add(&name))
+        };
         let (mut copy, mut values) = (pattern.clone(), values.to_vec());
         copy.rename(&mut rename);
         values.iter_mut().for_each(|value| value.rename(&mut rename));

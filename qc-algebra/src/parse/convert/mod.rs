@@ -1,18 +1,20 @@
 //! spargebra's binary trees to the n-ary algebra. Chains are followed in loops.
 
-use super::error::{ParseError, ParseErrorKind};
-use super::mend::{Mended, STAND_IN};
+mod disputes;
+mod expression;
+mod grouping;
+
+use super::error::{ParseError, ParseErrorKind, excerpt};
+use super::mend::Mended;
+use super::scopes;
+use crate::well_formed::ScopeFault;
 use crate::{
-    Aggregate, AggregateFunction, Dataset, Duplicates, Expr, Form, Function, Grouping, Label,
-    Opaque, Operator, OrderKey, Path, Pattern, Quad, Query, Select, Step, Term, Values, Var,
-    Variables,
+    Dataset, Dialect, Duplicates, Expr, Form, OrderKey, Path, Pattern, Quad, Query, Select, Step,
+    Term, Values, Var, Variables,
 };
 use ahash::AHashMap;
 use oxrdf::{BlankNode, NamedNode, Variable};
-use spargebra::algebra::{
-    self as source, AggregateExpression, Expression, GraphPattern, OrderExpression,
-    PropertyPathExpression,
-};
+use spargebra::algebra::{Expression, GraphPattern, OrderExpression, PropertyPathExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 use std::sync::Arc;
 
@@ -28,6 +30,7 @@ struct Scope {
 
 struct Converter<'a> {
     text: &'a str,
+    dialect: Dialect,
     base: Option<Arc<NamedNode>>,
     variables: Variables,
     scope: Scope,
@@ -37,7 +40,12 @@ struct Converter<'a> {
     made_up: Option<AHashMap<String, Option<Var>>>,
 }
 
-pub(super) fn query(query: spargebra::Query, text: &str, mended: &Mended) -> Result<Query> {
+pub(super) fn query(
+    query: spargebra::Query,
+    text: &str,
+    dialect: Dialect,
+    mended: &Mended,
+) -> Result<Query> {
     use spargebra::Query as Parsed;
     let (mut form, template, dataset, pattern, base) = match query {
         Parsed::Select { dataset, pattern, base_iri } => {
@@ -53,6 +61,7 @@ pub(super) fn query(query: spargebra::Query, text: &str, mended: &Mended) -> Res
     };
     let mut converter = Converter {
         text,
+        dialect,
         base: base.map(|base| Arc::new(NamedNode::new_unchecked(base.into_inner()))),
         variables: Variables::default(),
         scope: Scope::default(),
@@ -81,19 +90,46 @@ pub(super) fn query(query: spargebra::Query, text: &str, mended: &Mended) -> Res
         default: shared(dataset.default),
         named: shared(dataset.named.unwrap_or_default()),
     });
-    Ok(Query {
-        form,
-        select,
-        dataset,
-        variables: converter.variables,
-        written_tags: mended.written_tags(),
-    })
+    let variables = std::mem::take(&mut converter.variables);
+    let query = Query { form, select, dataset, variables, written_tags: mended.written_tags() };
+    let Some(fault) = query.scope_fault() else { return Ok(query) };
+    converter.variables = query.variables;
+    Err(converter.scope_error(fault))
 }
 
 impl Converter<'_> {
     fn unsupported<T>(&self) -> Result<T> {
         let message = "the query uses an extension that is not part of SPARQL 1.1";
         Err(ParseError::new(ParseErrorKind::Unsupported, self.text, 0..0, message))
+    }
+
+    /// An error at the last token that is spelled `word`.
+    fn error_at_last(&self, word: &str, message: String) -> ParseError {
+        let span = scopes::last_token(self.text, word).unwrap_or(0..0);
+        ParseError::new(ParseErrorKind::Syntax, self.text, span, message)
+    }
+
+    /// spargebra checks most rules of scope itself. This words the faults that it lets through.
+    fn scope_error(&self, fault: ScopeFault) -> ParseError {
+        match fault {
+            ScopeFault::Rebound(var) if self.variables.name(var).is_some() => {
+                let name = self.variables.label(var);
+                let message = format!("`{}` is given a value twice", excerpt(&name));
+                self.error_at_last(&name, message).with_help("choose a new name")
+            }
+            _ => {
+                let span = scopes::misplaced_aggregate(self.text).unwrap_or(0..0);
+                let message = "an aggregate cannot stand here";
+                ParseError::new(ParseErrorKind::Syntax, self.text, span, message)
+                    .with_help("use it in SELECT, HAVING or ORDER BY, outside other aggregates")
+            }
+        }
+    }
+
+    /// Whether spargebra made this name up, for an aggregate or for a key that has none.
+    fn is_made_up(&mut self, name: &str) -> bool {
+        looks_made_up(name)
+            && self.made_up.get_or_insert_with(|| lookalikes(self.text)).get(name) != Some(&None)
     }
 
     fn var(&mut self, variable: &Variable) -> Var {
@@ -169,7 +205,7 @@ impl Converter<'_> {
             GraphPattern::OrderBy { inner, expression } => (*inner, expression),
             other => (other, Vec::new()),
         };
-        if is_grouped(&body) {
+        if grouping::is_grouped(&body) {
             self.grouping(body, &mut select)?;
         } else {
             select.pattern = self.pattern(body)?;
@@ -179,6 +215,7 @@ impl Converter<'_> {
             let (OrderExpression::Asc(expr) | OrderExpression::Desc(expr)) = key;
             select.order.push(OrderKey { expr: self.expr(expr)?, descending });
         }
+        disputes::mark(&mut select, self.dialect);
         if select.counts_whole_solutions() {
             self.hide_blank_nodes(&mut select);
         }
@@ -190,71 +227,19 @@ impl Converter<'_> {
 
     /// Blank nodes are no part of a solution, so `COUNT(DISTINCT *)` must not see them.
     fn hide_blank_nodes(&self, select: &mut Select) {
-        let mut visible = select.pattern.in_scope();
+        let (first, mut steps) = std::mem::take(&mut select.pattern).into_sequence();
+        // A disputed key must stay last, where the writer finds it.
+        let is_key =
+            |step: &&Step| matches!(step, Step::Bind(_, key) if key.as_disputed().is_some());
+        let keys = steps.split_off(steps.len() - steps.iter().rev().take_while(is_key).count());
+        let mut rows = first.then(steps);
+        let mut visible = rows.in_scope();
         let count = visible.len();
         self.blank_nodes.iter().flatten().for_each(|(_, var)| _ = visible.remove(var));
         if visible.len() < count {
-            let inner =
-                Select::new(std::mem::take(&mut select.pattern), visible.into_iter().collect());
-            select.pattern = Pattern::Select(Box::new(inner));
+            rows = Pattern::Select(Box::new(Select::new(rows, visible.into_iter().collect())));
         }
-    }
-
-    fn grouping(&mut self, mut pattern: GraphPattern, select: &mut Select) -> Result<()> {
-        let mut grouping = Grouping::default();
-        loop {
-            pattern = match pattern {
-                GraphPattern::Extend { inner, variable, expression } => {
-                    grouping.bindings.push((self.var(&variable), self.expr(expression)?));
-                    *inner
-                }
-                GraphPattern::Join { left, right } => {
-                    let Pattern::Values(values) = self.pattern(*right)? else {
-                        return self.unsupported();
-                    };
-                    grouping.values = Some(values);
-                    *left
-                }
-                GraphPattern::Filter { expr, inner } => {
-                    grouping.having = self.expr(expr)?.into_conjuncts();
-                    *inner
-                }
-                GraphPattern::Group { inner, variables, aggregates } => {
-                    select.pattern = self.pattern(*inner)?;
-                    grouping.keys = variables.iter().map(|variable| self.var(variable)).collect();
-                    for (variable, aggregate) in aggregates {
-                        grouping.aggregates.push((self.var(&variable), self.aggregate(aggregate)?));
-                    }
-                    grouping.bindings.reverse();
-                    select.grouping = Some(Box::new(grouping));
-                    return Ok(());
-                }
-                _ => return self.unsupported(),
-            };
-        }
-    }
-
-    fn aggregate(&mut self, aggregate: AggregateExpression) -> Result<Aggregate> {
-        use source::AggregateFunction as Name;
-        let (name, argument, distinct) = match aggregate {
-            AggregateExpression::CountSolutions { distinct } => (Name::Count, None, distinct),
-            AggregateExpression::FunctionCall { name, expr, distinct } => {
-                (name, Some(self.expr(expr)?), distinct)
-            }
-        };
-        let function = match name {
-            Name::Count => AggregateFunction::Count,
-            Name::Sum => AggregateFunction::Sum,
-            Name::Avg => AggregateFunction::Avg,
-            Name::Min => AggregateFunction::Min,
-            Name::Max => AggregateFunction::Max,
-            Name::Sample => AggregateFunction::Sample,
-            Name::GroupConcat { separator } => {
-                AggregateFunction::GroupConcat(separator.unwrap_or_else(|| " ".to_owned()))
-            }
-            Name::Custom(_) => return self.unsupported(),
-        };
-        Ok(Aggregate { function, distinct, argument })
+        select.pattern = rows.then(keys);
     }
 
     fn pattern(&mut self, mut pattern: GraphPattern) -> Result<Pattern> {
@@ -282,9 +267,9 @@ impl Converter<'_> {
             pending.push(step);
             pattern = *inner;
         };
-        let mut steps = Vec::with_capacity(pending.len());
+        let (mut steps, mut having) = (Vec::with_capacity(pending.len()), None);
         for step in pending.into_iter().rev() {
-            steps.push(match step {
+            let step = match step {
                 Pending::Join(right) => Step::Join(self.pattern(*right)?),
                 Pending::Optional(right, condition) => {
                     let right = self.pattern(*right)?;
@@ -293,9 +278,18 @@ impl Converter<'_> {
                 }
                 Pending::Minus(right) => Step::Minus(self.pattern(*right)?),
                 Pending::Bind(variable, expr) => Step::Bind(self.var(&variable), self.expr(expr)?),
-                Pending::Filter(expr) => Step::Filter(self.expr(expr)?),
-            });
+                Pending::Filter(expr) => {
+                    let (conditions, is_having) = self.conditions(expr)?;
+                    if is_having {
+                        having = Some(steps.len()..steps.len() + conditions.len());
+                    }
+                    steps.extend(conditions.into_iter().map(Step::Filter));
+                    continue;
+                }
+            };
+            steps.push(step);
         }
+        having.into_iter().for_each(|having| disputes::mark_ungrouped(&mut steps, having));
         Ok(first.then(steps))
     }
 
@@ -363,105 +357,6 @@ impl Converter<'_> {
             _ => return self.unsupported(),
         })
     }
-
-    fn call(
-        &mut self,
-        function: Function,
-        arguments: impl IntoIterator<Item = Expression>,
-    ) -> Result<Expr> {
-        let arguments = arguments.into_iter();
-        let mut converted = Vec::with_capacity(arguments.size_hint().0);
-        for argument in arguments {
-            match self.expr(argument)? {
-                Expr::Call(inner, nested)
-                    if inner == function && matches!(inner, Function::And | Function::Or) =>
-                {
-                    converted.extend(nested);
-                }
-                other => converted.push(other),
-            }
-        }
-        Ok(Expr::Call(function, converted))
-    }
-
-    fn expr(&mut self, expr: Expression) -> Result<Expr> {
-        use Expression as E;
-        let (function, arguments) = match expr {
-            E::NamedNode(iri) => return Ok(Expr::Term(iri.into())),
-            E::Literal(literal) => return Ok(Expr::Term(literal.into())),
-            E::Variable(variable) => return Ok(self.var(&variable).into()),
-            E::Exists(pattern) => return Ok(Expr::Exists(Box::new(self.pattern(*pattern)?))),
-            E::Add(..) | E::Subtract(..) | E::Multiply(..) | E::Divide(..) => arithmetic(expr),
-            E::Or(..) => {
-                let split = |e| if let E::Or(a, b) = e { Link::Pair(*a, *b) } else { Link::End(e) };
-                (Function::Or, unchain(expr, split).collect())
-            }
-            E::And(..) => {
-                let split =
-                    |e| if let E::And(a, b) = e { Link::Pair(*a, *b) } else { Link::End(e) };
-                (Function::And, unchain(expr, split).collect())
-            }
-            E::Equal(a, b) => match *b {
-                E::FunctionCall(function, pattern) if stands_in(&function, "LIKE") => {
-                    (Function::Opaque(Opaque::Like), [*a].into_iter().chain(pattern).collect())
-                }
-                b => (Function::Equal, vec![*a, b]),
-            },
-            E::SameTerm(a, b) => (Function::SameTerm, vec![*a, *b]),
-            E::Less(a, b) | E::Greater(b, a) => (Function::Less, vec![*a, *b]),
-            E::LessOrEqual(a, b) | E::GreaterOrEqual(b, a) => (Function::LessOrEqual, vec![*a, *b]),
-            E::In(needle, list) => (Function::In, [*needle].into_iter().chain(list).collect()),
-            E::UnaryPlus(a) => (Function::Plus, vec![*a]),
-            E::UnaryMinus(a) => (Function::Negate, vec![*a]),
-            E::Not(a) => (Function::Not, vec![*a]),
-            E::Bound(variable) => (Function::Bound, vec![variable.into()]),
-            E::If(a, b, c) => (Function::If, vec![*a, *b, *c]),
-            E::Coalesce(mut list) if list.len() == 1 => return self.expr(list.swap_remove(0)),
-            E::Coalesce(list) => (Function::Coalesce, list),
-            E::FunctionCall(function, mut arguments) if stands_in(&function, "LABEL") => {
-                let Some(label) = label(&arguments) else { return self.unsupported() };
-                arguments.truncate(1);
-                (Function::Opaque(Opaque::Label(Arc::new(label))), arguments)
-            }
-            E::FunctionCall(function, arguments) => {
-                (self.function(function, arguments.len())?, arguments)
-            }
-        };
-        self.call(function, arguments)
-    }
-
-    fn function(&self, function: source::Function, arity: usize) -> Result<Function> {
-        match function {
-            source::Function::Iri => Ok(Function::Iri(self.base.clone())),
-            source::Function::Custom(iri) => match (iri.as_str().strip_prefix(STAND_IN), arity) {
-                (None, _) => Ok(Function::Custom(Arc::new(iri))),
-                (Some("NOT"), 1) => Ok(Function::Not),
-                (Some("REGEX"), 2 | 3) => Ok(Function::Regex),
-                (Some("SUBSTR"), 2 | 3) => Ok(Function::SubStr),
-                (Some("REPLACE"), 3 | 4) => Ok(Function::Replace),
-                (Some(name), _) => {
-                    let message = format!("{name} cannot take {arity} arguments");
-                    Err(ParseError::new(ParseErrorKind::Syntax, self.text, 0..0, message))
-                }
-            },
-            other => Function::from_built_in(&other).map_or_else(|| self.unsupported(), Ok),
-        }
-    }
-}
-
-fn stands_in(function: &source::Function, name: &str) -> bool {
-    matches!(function, source::Function::Custom(iri) if iri.as_str().strip_prefix(STAND_IN) == Some(name))
-}
-
-/// From the entity, the property and the lists of languages.
-fn label(arguments: &[Expression]) -> Option<Label> {
-    let [_, Expression::NamedNode(property), lists @ ..] = arguments else { return None };
-    let mut languages = Vec::new();
-    for list in lists {
-        let Expression::Literal(list) = list else { return None };
-        languages.extend(list.value().split(',').map(str::trim));
-    }
-    Some(Label { property: property.clone(), languages: languages.join(",") })
 }
 
 /// spargebra's own names are random 128-bit numbers.
@@ -474,17 +369,6 @@ fn lookalikes(text: &str) -> AHashMap<String, Option<Var>> {
         .split(['?', '$'])
         .filter_map(|rest| rest.split(|c: char| !c.is_ascii_hexdigit()).next());
     names.filter(|name| looks_made_up(name)).map(|name| (name.to_owned(), None)).collect()
-}
-
-fn is_grouped(mut pattern: &GraphPattern) -> bool {
-    loop {
-        pattern = match pattern {
-            GraphPattern::Extend { inner, .. }
-            | GraphPattern::Filter { inner, .. }
-            | GraphPattern::Join { left: inner, .. } => inner,
-            other => return matches!(other, GraphPattern::Group { .. }),
-        };
-    }
 }
 
 enum Link<T> {
@@ -503,27 +387,6 @@ fn unchain<T>(mut chain: T, split: impl Fn(T) -> Link<T>) -> impl Iterator<Item 
             }
             Link::End(first) => return [first].into_iter().chain(operands.into_iter().rev()),
         }
-    }
-}
-
-fn arithmetic(mut expr: Expression) -> (Function, Vec<Expression>) {
-    let (mut operators, mut operands) = (Vec::new(), Vec::new());
-    loop {
-        let (operator, left, right) = match expr {
-            Expression::Add(a, b) => (Operator::Add, a, b),
-            Expression::Subtract(a, b) => (Operator::Subtract, a, b),
-            Expression::Multiply(a, b) => (Operator::Multiply, a, b),
-            Expression::Divide(a, b) => (Operator::Divide, a, b),
-            first => {
-                operands.push(first);
-                operators.reverse();
-                operands.reverse();
-                return (Function::Arithmetic(Arc::new(operators)), operands);
-            }
-        };
-        operators.push(operator);
-        operands.push(*right);
-        expr = *left;
     }
 }
 

@@ -1,60 +1,30 @@
 //! The token pass. It enforces the limits, names the causes that spargebra obscures, and edits
 //! the text where spargebra would reject a valid query or take exponential time.
 
+mod mended;
+mod names;
+mod negation;
+
+pub(super) use mended::Mended;
+
 use super::brackets::{self, closer};
 use super::cost::Cost;
 use super::error::{ParseError, ParseErrorKind, excerpt};
 use super::keyword::Keyword;
 use super::lexer::{Kind, Lexer, Token};
 use super::limits;
+use super::stand_in::STAND_IN;
 use crate::{Dialect, Prefixes};
-use ahash::AHashSet;
+use names::Names;
 use oxrdf::vocab::xsd;
 use smallvec::SmallVec;
 use std::borrow::Cow;
 use std::ops::Range;
 
-/// Starts the IRIs that stand in for `!`, `REGEX`, `REPLACE`, `SUBSTR` and the parts of a dialect.
-pub(super) const STAND_IN: &str = "urn:sparql-qc:built-in:";
 /// spargebra reads the inside of some constructs twice. This many may nest untouched.
 const FREE_DOUBLINGS: usize = 2;
 /// This many may nest where no stand-in helps.
 const MAX_DOUBLINGS: usize = 7;
-
-pub(super) struct Mended<'a> {
-    pub(super) text: Cow<'a, str>,
-    edits: Vec<(Range<usize>, Cow<'static, str>)>,
-    /// The parser's own prefixes that the query uses.
-    pub(super) predefined: Vec<(&'a str, &'a str)>,
-    /// For `SELECT *`, the variables as they occur.
-    pub(super) star_order: Option<Vec<&'a str>>,
-    tags: SmallVec<[&'a str; 4]>,
-    pub(super) depth: usize,
-    pub(super) tokens: usize,
-}
-
-impl Mended<'_> {
-    pub(super) fn written_tags(&self) -> Box<[String]> {
-        let has_capital = self.tags.iter().any(|tag| tag.bytes().any(|b| b.is_ascii_uppercase()));
-        self.tags.iter().filter(|_| has_capital).map(|tag| (*tag).to_owned()).collect()
-    }
-
-    /// Where an offset of the mended text lies in the original.
-    pub(super) fn original_offset(&self, offset: usize) -> usize {
-        let (mut original, mut mended) = (0, 0);
-        for (span, replacement) in &self.edits {
-            let start = mended + span.start - original;
-            if offset < start {
-                break;
-            }
-            if offset < start + replacement.len() {
-                return span.start;
-            }
-            (original, mended) = (span.end, start + replacement.len());
-        }
-        original + offset - mended
-    }
-}
 
 /// What an open bracket, or the query itself, is in the middle of.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -69,13 +39,17 @@ enum Context {
 }
 
 #[derive(Clone, Copy)]
-struct Frame {
+struct Frame<'a> {
     opener: u8,
     start: usize,
     context: Context,
     doublings: usize,
+    /// The function whose arguments this bracket holds, if spargebra may read them twice.
+    retried: Option<Token<'a>>,
     /// Whether a stand-in for `!` must be closed along with this bracket.
     closes_stand_in: bool,
+    /// In Virtuoso's dialect, the `!`s directly in this bracket whose operand has not ended.
+    open_negations: usize,
     /// The number of the token that opened the innermost group.
     group: usize,
     /// The variables in this group's select list, if it has one.
@@ -87,37 +61,22 @@ struct Pass<'a> {
     defaults: &'a Prefixes,
     dialect: Dialect,
     out: Mended<'a>,
-    frame: Frame,
-    enclosing: SmallVec<[Frame; 8]>,
+    frame: Frame<'a>,
+    enclosing: SmallVec<[Frame<'a>; 8]>,
     /// The last three tokens, latest first.
     recent: [Token<'a>; 3],
-    /// A `!` whose operand has not reached its bracket yet.
-    open_negation: Option<usize>,
     declared: Names<'a>,
-    selected: Names<'a>,
-    aliases: Names<'a>,
+    /// The select list that is being read. One in an `EXISTS` may interrupt another.
+    list: SelectList<'a>,
+    interrupted: Vec<SelectList<'a>>,
     cost: Cost<'a>,
 }
 
-/// A set that is a plain list while that is faster.
+/// The variables that one select list has named so far.
 #[derive(Default)]
-struct Names<'a> {
-    few: SmallVec<[&'a str; 16]>,
-    more: Option<AHashSet<&'a str>>,
-}
-
-impl<'a> Names<'a> {
-    fn contains(&self, name: &str) -> bool {
-        self.few.contains(&name) || self.more.as_ref().is_some_and(|more| more.contains(name))
-    }
-
-    fn insert(&mut self, name: &'a str) {
-        if self.few.len() < 64 {
-            self.few.push(name);
-        } else {
-            self.more.get_or_insert_default().insert(name);
-        }
-    }
+struct SelectList<'a> {
+    columns: Names<'a>,
+    aliases: Names<'a>,
 }
 
 pub(super) fn mend<'a>(
@@ -130,31 +89,24 @@ pub(super) fn mend<'a>(
         text,
         defaults,
         dialect,
-        out: Mended {
-            text: Cow::Borrowed(text),
-            edits: Vec::new(),
-            predefined: Vec::new(),
-            star_order: None,
-            tags: SmallVec::new(),
-            depth: 0,
-            tokens: 0,
-        },
+        out: Mended { text: Cow::Borrowed(text), ..Mended::default() },
         frame: Frame {
             opener: 0,
             start: 0,
             context: Context::Clauses,
             doublings: 0,
+            retried: None,
             closes_stand_in: false,
+            open_negations: 0,
             group: 0,
             // ASK and CONSTRUCT select `*`.
             columns: Some(0),
         },
         enclosing: SmallVec::new(),
         recent: [nothing; 3],
-        open_negation: None,
         declared: Names::default(),
-        selected: Names::default(),
-        aliases: Names::default(),
+        list: SelectList::default(),
+        interrupted: Vec::new(),
         cost: Cost::of_text(text.len()),
     };
     pass.limit(text.len(), limits::BYTES, "bytes", &nothing)?;
@@ -179,6 +131,10 @@ fn ends_operand(kind: Kind) -> bool {
     )
 }
 
+fn ends_path(token: Token) -> bool {
+    matches!(token.kind, Kind::Iri | Kind::Name) || matches!(token.text, "a" | ")")
+}
+
 impl<'a> Pass<'a> {
     fn follows_operand(&self) -> bool {
         ends_operand(self.recent[0].kind)
@@ -193,16 +149,18 @@ impl<'a> Pass<'a> {
         if self.enclosing.is_empty() && matches!(token.kind, Kind::Iri | Kind::Name) {
             self.cost.outer_iri(&token, self.recent[0].kind);
         }
+        if self.dialect.is_virtuoso() && self.frame.context == Context::Expression {
+            self.negate_loosely(token);
+            self.check_depth(&token)?;
+        }
         match token.kind {
             Kind::Iri => self.iri(token),
             Kind::Name => self.name(token)?,
             Kind::Var => self.variable(token),
             Kind::Keyword(keyword) => self.keyword(keyword, token)?,
             Kind::Punctuation(byte) => self.punctuation(byte, token)?,
-            Kind::Atom | Kind::Word => self.atom(token),
-        }
-        if matches!(token.kind, Kind::Var | Kind::Atom) {
-            self.open_negation = None;
+            Kind::Atom if token.text.starts_with("_:") => self.blank_node(),
+            Kind::Atom | Kind::Word => self.atom(token)?,
         }
         self.check_cost(&token)
     }
@@ -220,27 +178,36 @@ impl<'a> Pass<'a> {
 
     /// The longest token wins, so `:p +1` has a signed number. spargebra reads the path `:p+`.
     /// It also reads `-01` in an expression as a negation, whose result is another term.
-    fn atom(&mut self, token: Token<'a>) {
-        let sign = self.recent[0];
-        let is_misread = match (sign.kind, self.frame.context) {
-            (Kind::Punctuation(b'+'), Context::Terms) => true,
-            (Kind::Punctuation(b'+' | b'-'), Context::Expression) => {
-                !ends_operand(self.recent[1].kind)
-            }
-            _ => false,
-        };
-        if is_misread
-            && sign.end() == token.start
-            && token.text.starts_with(|first: char| first.is_ascii_digit() || first == '.')
+    fn atom(&mut self, token: Token<'a>) -> Result<(), ParseError> {
+        let [sign, before, earlier] = self.recent;
+        if !matches!(sign.kind, Kind::Punctuation(b'+' | b'-'))
+            || !token.text.starts_with(|first: char| first.is_ascii_digit() || first == '.')
         {
+            return Ok(());
+        }
+        let (is_misread, is_operator) = match self.frame.context {
+            Context::Terms => (sign.text == "+", sign.text == "+" && ends_path(before)),
+            Context::Expression => {
+                let follows_sign = matches!(before.text, "+" | "-") && !ends_operand(earlier.kind);
+                (!ends_operand(before.kind), !follows_sign)
+            }
+            _ => return Ok(()),
+        };
+        let span = sign.start..token.end();
+        if sign.end() < token.start && !is_operator {
+            // spargebra would make a number with the space in it.
+            let message = "a number cannot have a space after its sign";
+            return Err(ParseError::new(ParseErrorKind::Syntax, self.text, span, message));
+        }
+        if is_misread && sign.end() == token.start {
             let datatype = match token.text {
                 number if number.contains(['e', 'E']) => xsd::DOUBLE,
                 number if number.contains('.') => xsd::DECIMAL,
                 _ => xsd::INTEGER,
             };
-            let span = sign.start..token.end();
             self.edit(span.clone(), format!(" '{}'^^{datatype}", &self.text[span]));
         }
+        Ok(())
     }
 
     fn iri(&mut self, token: Token<'a>) {
@@ -263,6 +230,7 @@ impl<'a> Pass<'a> {
             self.declared.insert(prefix);
             return Ok(());
         }
+        self.check_no_keyword_hides(prefix, token)?;
         if !self.declared.contains(prefix) {
             let Some(namespace) =
                 self.defaults.get(prefix).or_else(|| self.dialect.namespace(prefix))
@@ -286,6 +254,23 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
+    /// spargebra tries an optional keyword before a name, and so would read `COUNT(distinct:a)` as
+    /// `COUNT(DISTINCT :a)`.
+    fn check_no_keyword_hides(&self, prefix: &str, name: Token) -> Result<(), ParseError> {
+        use Keyword::{Aggregate, GroupConcat};
+        let keyword = match self.recent {
+            [_, Token { kind: Kind::Keyword(Aggregate | GroupConcat), .. }, _] => "DISTINCT",
+            [last, ..] if last.text.eq_ignore_ascii_case("SERVICE") => "SILENT",
+            _ => return Ok(()),
+        };
+        if !prefix.get(..keyword.len()).is_some_and(|start| start.eq_ignore_ascii_case(keyword)) {
+            return Ok(());
+        }
+        let message = format!("here a prefix cannot start with the keyword {keyword}");
+        let error = self.error(ParseErrorKind::Unsupported, &name, message);
+        Err(error.with_help("put a space after the keyword, or write the IRI in full"))
+    }
+
     fn variable(&mut self, token: Token<'a>) {
         let name = &token.text[1..];
         if let Some(order) = &mut self.out.star_order {
@@ -293,19 +278,21 @@ impl<'a> Pass<'a> {
         }
         if self.frame.context == Context::SelectList {
             // The grammar allows a column twice, and spargebra does not.
-            if self.selected.contains(name) {
+            if self.list.columns.contains(name) {
                 self.edit(token.span(), "");
             }
-            self.selected.insert(name);
+            self.list.columns.insert(name);
             self.frame.columns = self.frame.columns.map(|columns| columns + 1);
         } else if self.frame.context == Context::Expression && self.clause() == Context::SelectList
         {
             if self.recent[0].kind == Kind::Keyword(Keyword::As) {
-                self.aliases.insert(name);
-            } else if self.aliases.contains(name)
+                self.list.aliases.insert(name);
+            } else if self.list.aliases.contains(name)
                 && self.recent[1].kind != Kind::Keyword(Keyword::Bound)
             {
-                self.shield(token);
+                // Beside aggregates, spargebra refuses a bare variable from an earlier select
+                // expression. COALESCE of one argument changes nothing.
+                self.edit(token.span(), format!(" COALESCE({})", token.text));
             }
         }
     }
@@ -316,20 +303,13 @@ impl<'a> Pass<'a> {
         contexts.find(|context| *context != Context::Expression).unwrap_or(Context::Clauses)
     }
 
-    /// Wraps a variable in `COALESCE`, which changes nothing. Beside aggregates, spargebra refuses
-    /// a bare variable from an earlier select expression, and it loses `?y` in `GROUP BY (?x AS ?y)`.
-    fn shield(&mut self, variable: Token<'a>) {
-        self.edit(variable.span(), format!(" COALESCE({})", variable.text));
-    }
-
     fn keyword(&mut self, keyword: Keyword, token: Token<'a>) -> Result<(), ParseError> {
         let outside_expression = self.frame.context != Context::Expression;
         match keyword {
             Keyword::Select if outside_expression => {
                 self.frame.context = Context::SelectList;
                 self.frame.columns = Some(0);
-                self.selected = Names::default();
-                self.aliases = Names::default();
+                self.list = SelectList::default();
             }
             Keyword::AfterSelect if outside_expression => self.frame.context = Context::Clauses,
             Keyword::Group if outside_expression => self.frame.context = Context::GroupBy,
@@ -339,33 +319,42 @@ impl<'a> Pass<'a> {
             }
             Keyword::As => {
                 self.cost.binding(self.frame.group);
-                if self.recent[0].kind == Kind::Var
-                    && self.recent[1].kind == Kind::Punctuation(b'(')
-                    && self.clause() == Context::GroupBy
-                {
-                    self.shield(self.recent[0]);
+                // spargebra drops the name of a key that is a variable, and otherwise makes a BIND
+                // that cannot be told from one in the WHERE clause.
+                if self.enclosing.last().is_some_and(|outer| outer.context == Context::GroupBy) {
+                    let inside = self.frame.start + 1;
+                    self.insert_first(inside, format!("<{STAND_IN}KEY>("));
+                    self.edit(token.start..token.start, ") ");
                 }
             }
-            Keyword::Update if self.enclosing.is_empty() => {
-                let message = "this is an update, not a query";
-                return Err(self.error(ParseErrorKind::Update, &token, message));
-            }
+            // With no grouping, spargebra makes a HAVING that cannot be told from a FILTER.
+            Keyword::Having => self.edit(token.end()..token.end(), format!("(<{STAND_IN}HAVING>)")),
+            Keyword::Update if self.enclosing.is_empty() => return Err(self.update(token)),
             _ => {}
         }
         Ok(())
     }
 
+    /// `WITH` opens an update if a graph follows, and otherwise a named subquery.
+    fn update(&self, keyword: Token) -> ParseError {
+        let rest = self.text[keyword.end()..].trim_start();
+        if keyword.text.eq_ignore_ascii_case("WITH") && rest.starts_with(['%', '{']) {
+            let message = "named subqueries are an extension, not part of SPARQL 1.1";
+            let error = self.error(ParseErrorKind::Unsupported, &keyword, message);
+            return error.with_help("write the subquery in place of each INCLUDE");
+        }
+        self.error(ParseErrorKind::Update, &keyword, "this is an update, not a query")
+    }
+
     fn punctuation(&mut self, byte: u8, token: Token<'a>) -> Result<(), ParseError> {
         let previous = self.recent[0].kind;
-        let negation = self.open_negation.take();
         match (byte, self.frame.context) {
-            (b'(' | b'{' | b'[', _) => self.open(byte, token, negation)?,
+            (b'(' | b'{' | b'[', _) => self.open(byte, token)?,
             (b')' | b'}' | b']', _) => self.close(byte, token)?,
-            (b'!', _) if previous == Kind::Punctuation(b'!') => {
+            (b'!', _) if previous == Kind::Punctuation(b'!') && !self.dialect.is_virtuoso() => {
                 let error = self.error(ParseErrorKind::Syntax, &token, "`!` cannot follow `!`");
                 return Err(error.with_help("write `!(!...)`"));
             }
-            (b'!', Context::Expression) => self.open_negation = Some(token.start),
             // Keeps spargebra from trying `<` as the start of an IRI.
             (b'<', _) => {
                 let end = token.end() + usize::from(self.text[token.end()..].starts_with('='));
@@ -393,12 +382,7 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    fn open(
-        &mut self,
-        byte: u8,
-        token: Token<'a>,
-        negation: Option<usize>,
-    ) -> Result<(), ParseError> {
+    fn open(&mut self, byte: u8, token: Token<'a>) -> Result<(), ParseError> {
         let [callee, before_callee, _] = self.recent;
         let outer = self.frame.context;
         let named_by_iri = matches!(callee.kind, Kind::Iri | Kind::Name);
@@ -419,25 +403,24 @@ impl<'a> Pass<'a> {
             opener: byte,
             start: token.start,
             context,
-            closes_stand_in: false,
+            closes_stand_in: outer == Context::Expression && self.negate_bracket(byte),
+            open_negations: 0,
+            retried: None,
             group: if byte == b'{' { self.cost.tokens } else { self.frame.group },
             columns: None,
             ..self.frame
         };
-        if let Some(start) = negation {
-            if frame.doublings < FREE_DOUBLINGS {
-                frame.doublings += 1;
-            } else {
-                self.edit(start..start + 1, format!(" <{STAND_IN}NOT>("));
-                frame.closes_stand_in = true;
-            }
+        if byte == b'{' && outer == Context::Expression {
+            self.interrupted.push(std::mem::take(&mut self.list));
         }
         match callee.kind {
             Kind::Keyword(Keyword::Retried)
-                if outer == Context::Expression && frame.doublings >= FREE_DOUBLINGS =>
+                if frame.doublings >= FREE_DOUBLINGS && outer == Context::Expression =>
             {
-                let keyword = callee.text.to_ascii_uppercase();
-                self.edit(callee.span(), format!(" <{STAND_IN}{keyword}>"));
+                self.call_stand_in(callee);
+            }
+            Kind::Keyword(Keyword::Retried) if outer == Context::Expression => {
+                (frame.doublings, frame.retried) = (frame.doublings + 1, Some(callee));
             }
             Kind::Keyword(Keyword::Retried | Keyword::GroupConcat) => frame.doublings += 1,
             Kind::Iri | Kind::Name if is_expression && outer != Context::Expression => {
@@ -449,9 +432,30 @@ impl<'a> Pass<'a> {
             _ => {}
         }
         self.enclosing.push(std::mem::replace(&mut self.frame, frame));
-        self.out.depth = self.out.depth.max(self.enclosing.len());
         self.limit(frame.doublings, MAX_DOUBLINGS, "levels of aggregates or bare calls", &token)?;
-        self.limit(self.enclosing.len(), limits::NESTING, "levels of nested brackets", &token)
+        self.check_depth(&token)
+    }
+
+    fn call_stand_in(&mut self, function: Token) {
+        self.edit(function.span(), format!(" <{STAND_IN}{}>", function.text.to_ascii_uppercase()));
+    }
+
+    /// A second reading would find a blank node's label used already, so no call around one is retried.
+    fn blank_node(&mut self) {
+        let frames = self.enclosing.iter_mut();
+        let retried: SmallVec<[Token; 2]> =
+            frames.filter_map(|frame| frame.retried.take()).collect();
+        retried.into_iter().for_each(|function| self.call_stand_in(function));
+    }
+
+    /// A stand-in for `!` takes as much of spargebra's stack as a bracket does.
+    fn check_depth(&mut self, token: &Token) -> Result<(), ParseError> {
+        let frames = self.enclosing.iter().chain([&self.frame]);
+        let stand_ins =
+            frames.map(|frame| frame.open_negations + usize::from(frame.closes_stand_in));
+        let (brackets, negations) = (self.enclosing.len(), stand_ins.sum::<usize>());
+        self.out.depth = self.out.depth.max(brackets + negations);
+        self.limit(brackets.max(negations), limits::NESTING, "levels of nested brackets", token)
     }
 
     /// Refuses `SELECT COUNT(*)` and the like.
@@ -476,6 +480,14 @@ impl<'a> Pass<'a> {
             return Err(brackets::mismatched(self.text, opener, &token));
         };
         self.frame = outer;
+        // spargebra takes no comment inside `[ ]` or `( )`.
+        let inside = closed.start + 1..token.start;
+        if self.recent[0].start == closed.start && self.text[inside.clone()].contains('#') {
+            self.edit(inside, "");
+        }
+        if byte == b'}' && outer.context == Context::Expression {
+            self.list = self.interrupted.pop().unwrap_or_default();
+        }
         if closed.closes_stand_in {
             self.edit(token.end()..token.end(), ")");
         }
@@ -497,25 +509,17 @@ impl<'a> Pass<'a> {
         self.end_selection();
         self.check_cost(&self.recent[0])?;
         self.out.tokens = self.cost.tokens;
-        if !self.out.edits.is_empty() {
-            self.out.edits.sort_by_key(|(span, _)| (span.start, span.end));
-            let mut mended = String::with_capacity(self.text.len() + 64);
-            let mut copied = 0;
-            // Edits overlap only in text that is no query, where the first will do.
-            self.out.edits.retain(|(span, replacement)| {
-                let Some(before) = self.text.get(copied..span.start) else { return false };
-                mended.extend([before, replacement]);
-                copied = span.end;
-                true
-            });
-            mended.push_str(&self.text[copied..]);
-            self.out.text = Cow::Owned(mended);
-        }
+        self.out.apply_edits();
         Ok(self.out)
     }
 
     fn edit(&mut self, span: Range<usize>, replacement: impl Into<Cow<'static, str>>) {
         self.out.edits.push((span, replacement.into()));
+    }
+
+    /// Inserts `text` ahead of any other insertion at this offset.
+    fn insert_first(&mut self, at: usize, text: String) {
+        self.out.edits.insert(0, (at..at, text.into()));
     }
 
     fn error(&self, kind: ParseErrorKind, token: &Token, message: impl Into<String>) -> ParseError {
