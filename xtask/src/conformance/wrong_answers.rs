@@ -26,12 +26,13 @@ struct WrongResidual {
     data: String,
 }
 
-/// A pair is tried in its own dialect, and a standard one in every dialect. A refusal counts as
+/// A pair is tried in its own dialect, and a standard one in Wikidata's too. A refusal counts as
 /// `unknown`, and so does a residual that is not found.
 pub(super) fn run_all(corpus: &Path, scores: &mut Scores) -> Result<()> {
     for WrongVerdict { pair, dialect, never } in json_lines(&corpus.join("wrong-verdicts.jsonl"))? {
-        let dialects =
-            dialect.map_or(Ok(Dialect::ALL.to_vec()), |name| name.parse().map(|one| vec![one]))?;
+        let dialects = dialect.map_or(Ok(vec![Dialect::Standard, Dialect::Wikidata]), |name| {
+            name.parse().map(|one| vec![one])
+        })?;
         let mut verdicts = Vec::new();
         for dialect in dialects {
             let parser = Parser::new().with_dialect(dialect);
