@@ -8,7 +8,7 @@ use pyo3::types::{IntoPyDict, PyDict, PyFloat, PyString};
 use rayon::prelude::*;
 use sparql_qc::algebra::Writer;
 use sparql_qc::contain::{Counterexample, Proof, labelled_pairs};
-use sparql_qc::source::unfenced;
+use sparql_qc::source::unwrapped;
 use sparql_qc::{Checker, Parser, Prepared};
 use std::sync::OnceLock;
 
@@ -34,7 +34,7 @@ enum Refusal {
 impl Decided {
     fn of(texts: [&str; 2], parser: &Parser, checker: Checker) -> Result<Self, Refusal> {
         let parse = |name, text| {
-            let query = parser.parse(unfenced(text));
+            let query = parser.parse(&unwrapped(text));
             query.map(Prepared::new).map_err(|error| Refusal::Unparsed(format!("{name}: {error}")))
         };
         let pair = [parse("sub", texts[0])?, parse("super", texts[1])?];

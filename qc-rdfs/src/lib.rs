@@ -16,6 +16,7 @@
 //! # Ok::<(), qc_rdfs::SchemaError>(())
 //! ```
 
+mod axioms;
 mod read;
 mod schema;
 

@@ -1,5 +1,6 @@
+use crate::axioms::{Axioms, literal_classes};
 use ahash::{AHashMap, AHashSet};
-use oxrdf::vocab::{rdf, rdfs};
+use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Triple};
 use qc_algebra::{Quad, Term};
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,120 +22,17 @@ pub struct Schema {
     ignored: BTreeMap<String, usize>,
 }
 
-const OWL: &str = "http://www.w3.org/2002/07/owl#";
-
-/// Whether a triple that is none of the four axioms still says something about data.
-fn is_other_axiom(triple: &Triple) -> Option<String> {
-    const NOTES: [&str; 6] = [
-        "versionInfo",
-        "versionIRI",
-        "priorVersion",
-        "deprecated",
-        "backwardCompatibleWith",
-        "incompatibleWith",
-    ];
-    const DECLARATIONS: [&str; 8] = [
-        "Class",
-        "Ontology",
-        "ObjectProperty",
-        "DatatypeProperty",
-        "AnnotationProperty",
-        "NamedIndividual",
-        "Restriction",
-        "Thing",
-    ];
-    let name = match &triple.object {
-        oxrdf::Term::NamedNode(class) if triple.predicate == rdf::TYPE => {
-            class.as_str().strip_prefix(OWL).filter(|name| !DECLARATIONS.contains(name))
-        }
-        _ => triple.predicate.as_str().strip_prefix(OWL).filter(|name| !NOTES.contains(name)),
-    };
-    name.map(|name| format!("owl:{name}"))
-}
-
-/// Whether `class` holds literals by its very definition.
-fn is_built_in_datatype(class: &oxrdf::Term) -> bool {
-    let oxrdf::Term::NamedNode(class) = class else { return false };
-    let names: [(&str, &[&str]); 4] = [
-        ("http://www.w3.org/2000/01/rdf-schema#", &["Literal", "Resource"]),
-        (
-            "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
-            &["langString", "dirLangString", "PlainLiteral", "XMLLiteral", "HTML", "JSON"],
-        ),
-        (OWL, &["real", "rational"]),
-        ("http://www.opengis.net/ont/geosparql#", &["wktLiteral", "gmlLiteral"]),
-    ];
-    qc_algebra::is_xsd(class.as_ref())
-        || names.iter().any(|(namespace, locals)| {
-            class.as_str().strip_prefix(namespace).is_some_and(|local| locals.contains(&local))
-        })
-}
-
-/// The classes that may hold literals: the datatypes, and those above or below one. Everything is
-/// below `rdfs:Resource`, so that says nothing.
-fn literal_classes<'a>(
-    declared: &'a [oxrdf::Term],
-    classes: &'a Edges,
-    ranges: &'a Edges,
-) -> AHashSet<&'a oxrdf::Term> {
-    let mentioned =
-        classes.0.iter().chain(&ranges.0).flat_map(|(key, values)| values.iter().chain([key]));
-    let mut datatypes: AHashSet<_> =
-        mentioned.filter(|class| is_built_in_datatype(class)).chain(declared).collect();
-    let mut found = classes.reach(datatypes.iter().copied());
-    datatypes.retain(|class| class.as_ref() != rdfs::RESOURCE.into());
-    found.extend(classes.0.keys().filter(|class| !classes.reach([*class]).is_disjoint(&datatypes)));
-    found
-}
-
-/// The direct edges of one axiom. Blank nodes take part in chains, and in no result.
-#[derive(Default)]
-struct Edges(AHashMap<oxrdf::Term, Vec<oxrdf::Term>>);
-
-impl Edges {
-    /// The nodes reachable from `starts`, those included.
-    fn reach<'a>(
-        &'a self,
-        starts: impl IntoIterator<Item = &'a oxrdf::Term>,
-    ) -> AHashSet<&'a oxrdf::Term> {
-        let mut reached = AHashSet::new();
-        let mut pending: Vec<_> = starts.into_iter().collect();
-        while let Some(node) = pending.pop() {
-            if reached.insert(node) {
-                pending.extend(self.from(node));
-            }
-        }
-        reached
-    }
-
-    fn from(&self, node: &oxrdf::Term) -> &[oxrdf::Term] {
-        self.0.get(node).map_or(&[], Vec::as_slice)
-    }
-}
-
 impl Schema {
-    /// The closure of the axioms among `triples`.
+    /// The closure of the axioms among `triples`, however large it is.
     pub fn from_triples(triples: impl IntoIterator<Item = Triple>) -> Self {
-        let mut schema = Self::default();
-        let axioms = [rdfs::SUB_CLASS_OF, rdfs::SUB_PROPERTY_OF, rdfs::DOMAIN, rdfs::RANGE];
-        let mut edges: [Edges; 4] = Default::default();
-        let mut datatypes = Vec::new();
-        for triple in triples {
-            if triple.predicate == rdf::TYPE && triple.object.as_ref() == rdfs::DATATYPE.into() {
-                datatypes.push(triple.subject.clone().into());
-            }
-            let axiom = axioms.iter().position(|axiom| triple.predicate == *axiom);
-            let ignored = match axiom {
-                Some(_) if triple.object.is_named_node() => None,
-                Some(_) => Some("an axiom on an unnamed class or property".to_owned()),
-                None => is_other_axiom(&triple),
-            };
-            ignored.into_iter().for_each(|kind| *schema.ignored.entry(kind).or_default() += 1);
-            if let Some(axiom) = axiom {
-                edges[axiom].0.entry(triple.subject.into()).or_default().push(triple.object);
-            }
-        }
-        let [classes, properties, domains, ranges] = &edges;
+        let mut axioms = Axioms::default();
+        triples.into_iter().for_each(|triple| axioms.add(triple));
+        Self::closure(&axioms)
+    }
+
+    pub(crate) fn closure(axioms: &Axioms) -> Self {
+        let mut schema = Self { ignored: axioms.ignored.clone(), ..Self::default() };
+        let [classes, properties, domains, ranges] = &axioms.edges;
         let mut shared: AHashMap<NamedNode, Iri> = AHashMap::new();
         let mut record = |links: &mut Links, key, values: AHashSet<_>| {
             let mut named = |term: &oxrdf::Term| match term {
@@ -151,8 +49,8 @@ impl Schema {
         for class in classes.0.keys() {
             record(&mut schema.super_classes, class, classes.reach(classes.from(class)));
         }
-        let literal_classes = literal_classes(&datatypes, classes, ranges);
-        for property in properties.0.keys().chain(domains.0.keys()).chain(ranges.0.keys()) {
+        let literal_classes = literal_classes(&axioms.datatypes, classes, ranges);
+        for property in axioms.properties() {
             let all = properties.reach([property]);
             let mut stated = all.iter().flat_map(|p| ranges.from(p));
             if let oxrdf::Term::NamedNode(iri) = property
@@ -290,6 +188,19 @@ mod tests {
         let show =
             |quad: &Quad| format!("{} {}", writer.term(&quad.subject), writer.term(&quad.object));
         quads[given..].iter().map(show).collect()
+    }
+
+    #[test]
+    fn a_schema_that_expands_is_refused() {
+        let chain = |length: usize| {
+            let link = |n| format!("<urn:{n}> rdfs:subClassOf <urn:{}> .", n + 1);
+            format!("{PREFIXES} {}", String::from_iter((0..length).map(link)))
+        };
+        assert!(Schema::parse_any(&chain(100), None).is_ok());
+        for (text, limit) in [(chain(5000), "3000000 links"), ("(".repeat(2000), "1024 levels")] {
+            let error = Schema::parse_any(&text, None).unwrap_err();
+            assert!(error.is_over_limit() && error.to_string().ends_with(limit), "{error}");
+        }
     }
 
     #[test]

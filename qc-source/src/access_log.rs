@@ -9,8 +9,9 @@ use std::io;
 use memchr::{memchr, memchr_iter};
 
 use crate::entry::Entry;
+use crate::limit::MAX_PARAMETERS;
 use crate::text::{Line, Text};
-use crate::{Cause, Encoding, Progress, percent};
+use crate::{Cause, Encoding, Limit, Progress, percent};
 
 /// The parameters of a request under which clients and engines choose a result format.
 pub const FORMAT_PARAMETERS: [&str; 3] = ["format", "output", "results"];
@@ -46,6 +47,9 @@ pub(crate) fn entry_in_field(value: &[u8], fallback: Option<Encoding>) -> Option
 
 fn carried(request: &Request, fallback: Option<Encoding>) -> Option<Entry> {
     let (value, is_last) = query_parameter(request.parameters)?;
+    if memchr_iter(b'&', request.parameters).nth(MAX_PARAMETERS - 1).is_some() {
+        return Some(Entry::new(None, None, Err(Limit::Parameters.into())));
+    }
     let query = if is_last && request.is_cut {
         Err(Cause::Malformed("the line ends in the middle of the query".into()))
     } else {
@@ -53,7 +57,7 @@ fn carried(request: &Request, fallback: Option<Encoding>) -> Option<Entry> {
     };
     let is_blank = query.as_ref().is_ok_and(|query| query.trim_ascii_start().is_empty());
     let parameters = other_parameters(request.parameters);
-    (!is_blank).then_some(Entry { line: None, id: None, query, parameters })
+    (!is_blank).then_some(Entry { parameters, ..Entry::new(None, None, query) })
 }
 
 /// The parameters that may change the rows, in one spelling and one order.

@@ -6,12 +6,16 @@ use std::path::Path;
 
 use serde_json::Value;
 
+use crate::compression::Inflation;
 use crate::document::{Document, Numbered};
+use crate::entry::Settings;
+use crate::limit::MAX_FAULTS_IN_A_ROW;
 use crate::sniff::{self, Format, Named};
 use crate::table::Table;
 use crate::text::{Line, Text};
 use crate::{
-    Cause, Encoding, Progress, SourceError, SourceOptions, fields, input, json_lines, plain,
+    Cause, Encoding, Limit, Progress, Source, SourceError, SourceOptions, fields, input, json,
+    json_lines, plain,
 };
 
 /// The records of JSON Lines, a JSON or YAML document, CSV or TSV, each with all of its fields.
@@ -24,12 +28,15 @@ pub struct Batch {
     reader: Option<Reader>,
     fallback: Option<Encoding>,
     progress: Progress,
+    inflation: Inflation,
+    faults_in_a_row: u64,
 }
 
 enum Reader {
     JsonLines(Text),
     Document(Document),
     Table(Table),
+    Source(Box<Source>),
 }
 
 /// One record of a [`Batch`].
@@ -37,6 +44,8 @@ enum Reader {
 pub struct Fields {
     place: String,
     record: Value,
+    /// What [`Batch::of_source`] found: the query, or why there is none.
+    found: Option<Result<String, String>>,
 }
 
 impl Fields {
@@ -50,11 +59,24 @@ impl Fields {
         fields::exactly(&self.record, name).filter(|value| value.as_str() != Some(""))
     }
 
-    /// The query in the field that fits `name` best, out of any [code fence](crate::unfenced).
+    /// The query in the field that fits `name` best, out of any [fence](crate::unwrapped).
     /// `gold` fits `Gold`, `gold_sparql` and `gold.query`.
     pub fn query(&self, name: &str) -> Result<String, Cause> {
-        let query = fields::query(&self.record, name)?;
+        let query = match &self.found {
+            Some(found) => found.clone().map_err(Cause::Malformed)?,
+            None => fields::query(&self.record, name)?,
+        };
         if query.trim().is_empty() { Err(Cause::EmptyQuery) } else { Ok(query) }
+    }
+
+    /// Whether some field fits `name`, whatever it holds.
+    pub fn has(&self, name: &str) -> bool {
+        self.found.is_some() || fields::named(&self.record, name).is_some()
+    }
+
+    /// About how many bytes of memory the record takes.
+    pub fn size(&self) -> usize {
+        json::size(&self.record) + self.found.iter().flatten().map(String::len).sum::<usize>()
     }
 }
 
@@ -68,6 +90,7 @@ impl Batch {
         let name = path.as_ref().to_string_lossy().into_owned();
         let fatal = |cause| SourceError::fatal(&name, cause);
         let (mut text, progress) = plain::open(path.as_ref(), &name, options).map_err(fatal)?;
+        let inflation = text.inflation.clone();
         let reader = match sniff::format(&mut text, Named::of(&name), wanted) {
             Ok(Format::Document(syntax)) => {
                 Reader::Document(Document::read(text, syntax, wanted).map_err(fatal)?)
@@ -76,7 +99,21 @@ impl Batch {
             Ok(_) | Err(Cause::UnknownFormat) => Reader::JsonLines(text),
             Err(cause) => return Err(fatal(cause)),
         };
-        Ok(Self { name, reader: Some(reader), fallback: options.encoding, progress })
+        let (reader, fallback) = (Some(reader), options.encoding);
+        Ok(Self { name, reader, fallback, progress, inflation, faults_in_a_row: 0 })
+    }
+
+    /// The queries of any source. Each record has the fields `id` and `dialect` if the source gives
+    /// them, and [its query](Fields::query) under any name.
+    pub fn of_source(source: Source) -> Self {
+        Self {
+            name: String::new(),
+            fallback: None,
+            progress: source.progress(),
+            reader: Some(Reader::Source(source.into())),
+            inflation: Inflation::default(),
+            faults_in_a_row: 0,
+        }
     }
 
     /// A handle on how far the file has been read.
@@ -87,7 +124,10 @@ impl Batch {
     fn next_record(&mut self) -> std::io::Result<Option<Numbered>> {
         let numbered = |number, record| Numbered { number, key: None, record };
         Ok(match &mut self.reader {
-            None => None,
+            None | Some(Reader::Source(_)) => None,
+            Some(_) if self.faults_in_a_row == MAX_FAULTS_IN_A_ROW => {
+                return Err(Limit::Faults.into());
+            }
             Some(Reader::Document(document)) => document.next_record(),
             Some(Reader::Table(table)) => {
                 table.next_record(self.fallback)?.map(|(line, record)| numbered(line, record))
@@ -96,22 +136,41 @@ impl Batch {
                 let encoding = text.encoding;
                 text.next_line()?.map(|Line { number, bytes }| {
                     let line = bytes.and_then(|bytes| encoding.validate(bytes.to_vec(), number));
-                    numbered(number, line.and_then(|line| json_lines::object(&line)))
+                    numbered(number, line.and_then(|line| json_lines::record(&line)))
                 })
             }
         })
     }
 }
 
+fn next_of_source(source: &mut Source) -> Option<Result<Fields, SourceError>> {
+    let (record, Settings { id, dialect }) = source.next_with_settings()?;
+    let (place, found) = match record {
+        Ok(record) => (record.id, Ok(record.query)),
+        Err(error) if error.is_fatal() => return Some(Err(error)),
+        Err(error) => (error.id().to_owned(), Err(error.cause().to_string())),
+    };
+    let record = serde_json::json!({ "id": id, "dialect": dialect });
+    Some(Ok(Fields { place, record, found: Some(found) }))
+}
+
 impl Iterator for Batch {
     type Item = Result<Fields, SourceError>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if let Some(Reader::Source(source)) = &mut self.reader {
+            return next_of_source(source);
+        }
         Some(match self.next_record().transpose()? {
             Ok(Numbered { number, key, record }) => {
                 let place = key.unwrap_or_else(|| input::line_id(&self.name, number));
+                self.faults_in_a_row += 1;
                 match record {
-                    Ok(record) => Ok(Fields { place, record }),
+                    Ok(record) => {
+                        self.faults_in_a_row = 0;
+                        self.inflation.count_record();
+                        Ok(Fields { place, record, found: None })
+                    }
                     Err(cause) => Err(SourceError::record(place, Some(number), cause)),
                 }
             }

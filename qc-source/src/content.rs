@@ -59,6 +59,17 @@ pub(crate) fn starts_with_keyword(line: &[u8]) -> bool {
     Keyword::split(line).is_some()
 }
 
+/// Whether the line starts with SELECT, ASK, CONSTRUCT or DESCRIBE.
+pub(crate) fn has_query_form(line: &[u8]) -> bool {
+    Keyword::split(line).is_some_and(|(word, _)| !matches!(word, Keyword::Base | Keyword::Prefix))
+}
+
+/// The length of the IRI that follows a `<`, or 0 if that is an operator.
+pub(crate) fn iri_length(rest: &[u8]) -> usize {
+    let length = rest.iter().take_while(|b| **b > b' ' && !b"<>\"{}|^`".contains(b)).count();
+    if rest.get(length) == Some(&b'>') { length } else { 0 }
+}
+
 /// Whether the line only declares a prefix or a base, as a query and Turtle both may.
 pub(crate) fn is_declaration(line: &[u8]) -> bool {
     matches!(Keyword::split(line), Some((Keyword::Base | Keyword::Prefix, _)))

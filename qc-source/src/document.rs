@@ -2,20 +2,26 @@
 //!
 //! The text is held whole, and only one record at a time is built from it.
 
-use std::collections::BTreeMap;
+use std::cell::Cell;
 use std::ops::Range;
 
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use crate::entry::Entry;
+use crate::entry::{Entry, Settings};
+use crate::json::{self, Members};
+use crate::limit::{MAX_DOCUMENT_VALUES, MAX_ITEMS, MAX_RECORD_VALUES, MAX_YAML_BYTES};
 use crate::text::Text;
-use crate::{Cause, MAX_RECORD_BYTES, MAX_TEXT_BYTES, fields, yaml};
+use crate::{Cause, Limit, MAX_RECORD_BYTES, MAX_TEXT_BYTES, fields, yaml};
 
 /// How many records show which list and which field hold the queries.
 const SAMPLE: usize = 200;
 /// How deep a list of records is looked for.
 const DEPTH: usize = 12;
+/// How much work the search may spend on what is no record. Passing over a byte costs one.
+const SEARCH_WORK: usize = 5 * MAX_TEXT_BYTES;
+/// What it costs to build or to list one value.
+const VALUE_WORK: usize = 128;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Syntax {
@@ -43,16 +49,23 @@ pub(crate) struct Numbered {
 impl Document {
     /// An object that has one of the fields `wanted` is a record, whatever it holds there.
     pub(crate) fn read(mut text: Text, syntax: Syntax, wanted: &[String]) -> Result<Self, Cause> {
-        let given = text.read_rest(MAX_TEXT_BYTES)??;
-        drop(text);
-        let json = if syntax == Syntax::Yaml { yaml::to_json(&given)? } else { given };
+        let json = match syntax {
+            Syntax::Json => text.read_rest(MAX_TEXT_BYTES)??,
+            Syntax::Yaml => yaml::to_json(&text.read_rest(MAX_YAML_BYTES)??)?,
+        };
+        json::count_values(&json, MAX_DOCUMENT_VALUES)?;
         let values: Result<Vec<&RawValue>, _> =
-            serde_json::Deserializer::from_str(&json).into_iter().collect();
+            serde_json::Deserializer::from_str(&json).into_iter().take(MAX_ITEMS + 1).collect();
         let values = values.map_err(|error| Cause::Malformed(format!("invalid JSON: {error}")))?;
-        let mut search = Search { json: &json, wanted, places: Vec::new() };
+        let mut search = Search::new(&json, wanted);
         match values[..] {
             [only] => search.value(only, 0),
             _ => search.list(&values, 0),
+        }
+        if values.len().max(search.places.len()) > MAX_ITEMS {
+            return Err(Limit::Items.into());
+        } else if search.work.get() > SEARCH_WORK {
+            return Err(Limit::Search.into());
         }
         let places = search.places.into_iter();
         Ok(Self { json, places, taken: 0 })
@@ -60,7 +73,7 @@ impl Document {
 
     /// Whether one line of JSON holds records, and is not one itself.
     pub(crate) fn is_collection(line: &str, wanted: &[String]) -> bool {
-        let mut search = Search { json: line, wanted, places: Vec::new() };
+        let mut search = Search::new(line, wanted);
         let Ok(value) = serde_json::from_str::<&RawValue>(line) else { return false };
         search.value(value, 0);
         let is_own = |record: Value| fields::with_query(&record).next().is_some();
@@ -92,9 +105,10 @@ impl Document {
     pub(crate) fn next(&mut self, field: &str) -> Option<Entry> {
         let Numbered { number, key, record } = self.next_record()?;
         let id = record.as_ref().ok().and_then(fields::id).or(key);
+        let settings = record.as_ref().map(Settings::of).unwrap_or_default();
         let query = record
             .and_then(|record| fields::query(&record, if record.is_string() { "" } else { field }));
-        Some(Entry::new(Some(number), id, query))
+        Some(Entry { settings, ..Entry::new(Some(number), id, query) })
     }
 }
 
@@ -102,6 +116,7 @@ fn parse(record: &str) -> Result<Value, Cause> {
     if record.len() > MAX_RECORD_BYTES {
         return Err(Cause::TooLong { limit: MAX_RECORD_BYTES });
     }
+    json::count_values(record, MAX_RECORD_VALUES)?;
     serde_json::from_str(record)
         .map_err(|error| Cause::Malformed(format!("invalid JSON in the record: {error}")))
 }
@@ -110,9 +125,21 @@ struct Search<'a> {
     json: &'a str,
     wanted: &'a [String],
     places: Vec<Place>,
+    /// Counted as [`SEARCH_WORK`] is.
+    work: Cell<usize>,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    fn new(json: &'a str, wanted: &'a [String]) -> Self {
+        Self { json, wanted, places: Vec::new(), work: Cell::new(0) }
+    }
+
+    /// Counts `work`, and returns whether the search may go on.
+    fn spend(&self, work: usize) -> bool {
+        self.work.set(self.work.get().saturating_add(work));
+        self.work.get() <= SEARCH_WORK && self.places.len() <= MAX_ITEMS
+    }
+
     fn add(&mut self, record: &RawValue, key: Option<String>) {
         let start = record.get().as_ptr().addr() - self.json.as_ptr().addr();
         self.places.push((start..start + record.get().len(), key));
@@ -120,30 +147,41 @@ impl Search<'_> {
 
     /// Whether the value holds a query outside any list.
     fn is_record(&self, value: &RawValue) -> bool {
-        value.get().starts_with(['{', '"'])
-            && parse(value.get()).is_ok_and(|record| {
-                fields::with_query(&record).next().is_some()
-                    || fields::exactly(&record, "query").is_some_and(Value::is_string)
-                    || self
-                        .wanted
-                        .iter()
-                        .any(|name| fields::named(&record, name).is_some_and(Value::is_string))
-            })
+        let text = value.get();
+        if !text.starts_with(['{', '"']) || text.len() > MAX_RECORD_BYTES || !self.spend(0) {
+            return false;
+        }
+        let record = parse(text).unwrap_or_default();
+        let is_named = |name: &String| fields::named(&record, name).is_some_and(Value::is_string);
+        let is_record = fields::with_query(&record).next().is_some()
+            || fields::exactly(&record, "query").is_some_and(Value::is_string)
+            || self.wanted.iter().any(is_named);
+        if !is_record {
+            self.spend(2 * VALUE_WORK + 2 * text.len() + json::size(&record));
+        }
+        is_record
     }
 
     fn value(&mut self, value: &RawValue, depth: usize) {
-        match value.get().as_bytes().first().filter(|_| depth < DEPTH) {
-            Some(b'[') => {
-                self.list(&serde_json::from_str::<Vec<_>>(value.get()).unwrap_or_default(), depth)
-            }
-            Some(b'{') => self.object(value, depth),
-            _ => {}
+        let text = value.get();
+        if depth >= DEPTH || !text.starts_with(['[', '{']) || !self.spend(VALUE_WORK + text.len()) {
+            return;
+        }
+        if text.starts_with('[') {
+            self.list(&serde_json::from_str::<Vec<_>>(text).unwrap_or_default(), depth);
+        } else {
+            self.object(value, depth);
         }
     }
 
     fn list(&mut self, items: &[&RawValue], depth: usize) {
         let mut sample = items.iter().step_by(items.len().div_ceil(SAMPLE).max(1));
-        let is_oversize = |item: &&RawValue| items.len() > 1 && item.get().len() > MAX_RECORD_BYTES;
+        let is_oversize = |item: &&RawValue| {
+            let text = item.get();
+            items.len() > 1
+                && (text.len() > MAX_RECORD_BYTES
+                    || json::count_values(text, MAX_RECORD_VALUES).is_err())
+        };
         if sample.any(|item| self.is_record(item)) || (depth == 0 && items.iter().all(is_oversize))
         {
             items.iter().for_each(|item| self.add(item, None));
@@ -154,10 +192,10 @@ impl Search<'_> {
 
     /// An object is a record, or holds lists of them, or holds them under their ids.
     fn object(&mut self, object: &RawValue, depth: usize) {
-        let members: BTreeMap<String, &RawValue> =
-            serde_json::from_str(object.get()).unwrap_or_default();
-        let mut members = Vec::from_iter(members);
-        members.sort_by_key(|(_, value)| value.get().as_ptr());
+        let Members(members) = serde_json::from_str(object.get()).unwrap_or_default();
+        if !self.spend(VALUE_WORK * members.len()) {
+            return;
+        }
         let starting =
             |first: char| members.iter().filter(move |(_, value)| value.get().starts_with(first));
         let is_wanted =

@@ -2,6 +2,8 @@
 
 use std::{fmt, io};
 
+use crate::Limit;
+
 /// A record that cannot be read, or a failure that ends the whole source.
 ///
 /// It prints as `ID: CAUSE`.
@@ -71,7 +73,7 @@ impl std::error::Error for SourceError {}
 pub enum Cause {
     /// The input cannot be opened or read, or its compressed data is truncated or corrupt.
     #[error(transparent)]
-    Io(#[from] io::Error),
+    Io(io::Error),
     /// The input is in a container or encoding that is not supported.
     #[error("{0} is not supported; use text, plain or compressed with gzip, zstd or bzip2")]
     Unsupported(&'static str),
@@ -139,6 +141,9 @@ pub enum Cause {
         /// The limit in bytes.
         limit: usize,
     },
+    /// The input or the record exceeds another limit.
+    #[error(transparent)]
+    Limit(#[from] Limit),
     /// The query is blank.
     #[error("the query is empty")]
     EmptyQuery,
@@ -147,13 +152,23 @@ pub enum Cause {
     Malformed(String),
 }
 
+impl From<io::Error> for Cause {
+    fn from(error: io::Error) -> Self {
+        error.downcast().map_or_else(Self::Io, Self::Limit)
+    }
+}
+
 impl Cause {
     /// The message without its numbers, which is the same for records that fail alike.
     pub fn summary(&self) -> String {
         let message = self.to_string();
         let is_number = |word: &str| word.trim_end_matches([':', ';']).parse::<u64>().is_ok();
         let general = |word| {
-            if is_number(word) && !matches!(self, Self::TooLong { .. }) { "N" } else { word }
+            if is_number(word) && !matches!(self, Self::TooLong { .. } | Self::Limit(_)) {
+                "N"
+            } else {
+                word
+            }
         };
         message.split(' ').map(general).collect::<Vec<_>>().join(" ")
     }

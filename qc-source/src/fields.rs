@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::{Cause, MAX_RECORD_BYTES, content, percent};
+use crate::{Cause, MAX_RECORD_BYTES, content, fence, percent};
 
 /// Lets `Query Text`, `query_text` and `queryText` be one name.
 pub(crate) fn folded(name: &str) -> String {
@@ -64,7 +64,7 @@ pub(crate) fn exactly<'a>(record: &'a Value, name: &str) -> Option<&'a Value> {
 /// The paths of the fields that hold a query.
 pub(crate) fn with_query(record: &Value) -> impl Iterator<Item = String> {
     let is_query = |value: &Value| {
-        value.as_str().is_some_and(|text| content::is_query(content::unfenced(text).as_bytes()))
+        value.as_str().is_some_and(|text| content::is_query(fence::unwrapped(text).as_bytes()))
     };
     leaves(record).into_iter().filter(move |(_, value)| is_query(value)).map(|(path, _)| path)
 }
@@ -90,7 +90,7 @@ pub(crate) fn commonest(
     Ok(fields.pop())
 }
 
-/// The query in the field `name`, decoded and out of its fence.
+/// The query in the field `name`, decoded and out of any fence or JSON around it.
 pub(crate) fn query(record: &Value, name: &str) -> Result<String, Cause> {
     match named(record, name) {
         Some(Value::String(text)) if text.len() > MAX_RECORD_BYTES => {
@@ -99,7 +99,7 @@ pub(crate) fn query(record: &Value, name: &str) -> Result<String, Cause> {
         Some(Value::String(text)) if percent::is_encoded(text.as_bytes()) => {
             percent::decode(text.as_bytes(), None)
         }
-        Some(Value::String(text)) => Ok(content::unfenced(text).to_owned()),
+        Some(Value::String(text)) => Ok(fence::unwrapped(text).into_owned()),
         Some(Value::Null) => Err(Cause::EmptyQuery),
         Some(_) => Err(Cause::Malformed(format!("`{name}` is not a string"))),
         None => Err(Cause::Malformed(format!("the record has no `{name}` field"))),

@@ -9,9 +9,10 @@ use walkdir::{DirEntry, WalkDir};
 
 use crate::entry::Entry;
 use crate::literals::{self, Literals, Namespaces};
+use crate::query_file::QueryFile;
 use crate::sniff::{self, Named};
 use crate::text::Text;
-use crate::{Cause, MAX_RECORD_BYTES, Progress, SourceOptions, input};
+use crate::{Cause, Progress, SourceOptions, input};
 
 /// A depth-first walk, in the byte order of the names within each folder.
 pub(crate) struct Folder {
@@ -20,6 +21,8 @@ pub(crate) struct Folder {
     walk: walkdir::IntoIter,
     /// The real paths of the folders entered so far.
     entered: HashSet<PathBuf>,
+    /// The query file that is being read.
+    queries: Option<(PathBuf, QueryFile)>,
     /// The RDF file that is being read, and whether it has had a query.
     rdf: Option<(PathBuf, Literals, bool)>,
     /// The last folder with an RDF file, and the prefixes that are declared near it.
@@ -40,6 +43,7 @@ impl Folder {
                 .sort_by_file_name()
                 .into_iter(),
             entered: HashSet::new(),
+            queries: None,
             rdf: None,
             nearby: None,
             subjects: HashSet::new(),
@@ -48,7 +52,7 @@ impl Folder {
 
     pub(crate) fn next(&mut self, options: &SourceOptions, progress: &Progress) -> Option<Entry> {
         loop {
-            if let Some(entry) = self.next_literal(progress) {
+            if let Some(entry) = self.next_query().or_else(|| self.next_literal(progress)) {
                 return Some(entry);
             }
             match self.walk.next()? {
@@ -63,9 +67,10 @@ impl Folder {
                         return Some(self.entry(file.path(), Err(cause)));
                     }
                 }
-                Ok(file) => match read_query(&file, options, progress).transpose() {
-                    Some(query) => return Some(self.entry(file.path(), query)),
-                    None => progress.skip(),
+                Ok(file) => match open_queries(&file, options, progress) {
+                    Ok(Some(queries)) => self.queries = Some((file.into_path(), queries)),
+                    Ok(None) => progress.skip(),
+                    Err(cause) => return Some(self.entry(file.path(), Err(cause))),
                 },
                 Err(error) => {
                     let path = error.path().unwrap_or(&self.root).to_owned();
@@ -78,6 +83,18 @@ impl Folder {
                 }
             }
         }
+    }
+
+    fn next_query(&mut self) -> Option<Entry> {
+        let (path, mut queries) = self.queries.take()?;
+        let entry = match queries.next() {
+            Ok(entry) => entry?,
+            Err(error) => return Some(self.entry(&path, Err(error.into()))),
+        };
+        let name = self.name(&path);
+        let id = entry.line.and_then(|line| Some(input::line_id(name.as_ref()?, line))).or(name);
+        self.queries = Some((path, queries));
+        Some(Entry { id, ..entry })
     }
 
     /// Opens a file that names a vocabulary of queries near its start. Others are data.
@@ -162,12 +179,12 @@ fn is_hidden(path: &Path) -> bool {
     name.starts_with(b".") || name.ends_with(b"~")
 }
 
-/// The file's text, if its name or its start says that it is a query.
-fn read_query(
+/// The file's queries, if its name or its start says that it is a query.
+fn open_queries(
     file: &DirEntry,
     options: &SourceOptions,
     progress: &Progress,
-) -> Result<Option<String>, Cause> {
+) -> Result<Option<QueryFile>, Cause> {
     let name = file.file_name().to_string_lossy();
     let named = Named::of(&name);
     // Opening a named pipe would wait for a writer.
@@ -182,5 +199,5 @@ fn read_query(
     if named != Named::Query && !sniff::is_query(&mut text)? {
         return Ok(None);
     }
-    text.read_rest(MAX_RECORD_BYTES)?.map(Some)
+    Ok(Some(QueryFile::new(text)))
 }

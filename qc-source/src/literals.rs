@@ -1,15 +1,18 @@
 //! RDF files whose literals are queries, with the prefixes that they declare apart from them.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::fs::File;
 use std::path::Path;
 
 use oxrdf::{NamedOrBlankNode, Quad, Term};
-use oxrdfio::{RdfFormat, RdfParser, ReaderQuadParser};
+use oxrdfio::{RdfFormat, RdfParser};
+use qc_rdfio::Quads;
 
+use crate::compression::Inflation;
 use crate::entry::Entry;
+use crate::limit::{MAX_DECLARATION_BYTES, MAX_DECLARATION_LINKS};
 use crate::text::Text;
-use crate::{Cause, MAX_RECORD_BYTES, MAX_TEXT_BYTES, SourceOptions, content, rdf};
+use crate::{Cause, Limit, MAX_RECORD_BYTES, MAX_TEXT_BYTES, SourceOptions, content, rdf};
 
 const SHACL: &str = "http://www.w3.org/ns/shacl#";
 /// These hold a query whatever it looks like. Any other property does if its text starts like one.
@@ -38,14 +41,16 @@ struct Declared {
 
 pub(crate) struct Literals {
     name: String,
-    quads: ReaderQuadParser<Text>,
+    quads: Quads<Text>,
+    inflation: Inflation,
     format: RdfFormat,
     nodes: HashMap<Term, Declared>,
     /// Every declaration so far, over those of the files nearby.
     namespaces: Namespaces,
     /// SHACL may declare a prefix after its use, so from its first query on they wait for the end.
     waiting: VecDeque<(NamedOrBlankNode, String)>,
-    waiting_bytes: usize,
+    /// The size of the queries that wait and of `nodes`.
+    held_bytes: usize,
     has_ended: bool,
     taken: u64,
     /// The last subject, and how many queries it has had.
@@ -76,16 +81,19 @@ impl Literals {
         let format =
             rdf::RdfFile::format_of(name).filter(|_| !name.ends_with(".txt")).unwrap_or(by_content);
         let parser = RdfParser::from_format(format).lenient();
-        let quads = parser.clone().with_base_iri(BASE).unwrap_or(parser).for_reader(text);
+        let parser = parser.clone().with_base_iri(BASE).unwrap_or(parser);
+        let inflation = text.inflation.clone();
+        let quads = rdf::quads(parser, text, inflation.clone());
         let (nodes, waiting) = Default::default();
         Self {
             name: name.to_owned(),
             quads,
+            inflation,
             format,
             nodes,
             namespaces,
             waiting,
-            waiting_bytes: 0,
+            held_bytes: 0,
             has_ended: false,
             taken: 0,
             last: None,
@@ -94,19 +102,20 @@ impl Literals {
 
     pub(crate) fn next(&mut self) -> Result<Option<Entry>, Cause> {
         while !self.has_ended {
+            if self.held_bytes > MAX_TEXT_BYTES {
+                return Err(Cause::TooLong { limit: MAX_TEXT_BYTES });
+            }
             match self.quads.next().transpose().map_err(|error| rdf::cause(self.format, error))? {
                 None => self.has_ended = true,
                 Some(quad) => {
+                    self.inflation.count_record();
                     let may_wait =
                         quad.predicate.as_str().starts_with(SHACL) || !self.waiting.is_empty();
                     let Some((subject, query)) = self.take(quad) else { continue };
                     if !may_wait {
                         return Ok(Some(self.entry(subject, query)));
                     }
-                    self.waiting_bytes += query.len() + 128;
-                    if self.waiting_bytes > MAX_TEXT_BYTES {
-                        return Err(Cause::TooLong { limit: MAX_TEXT_BYTES });
-                    }
+                    self.held_bytes += held(&subject, &query);
                     self.waiting.push_back((subject, query));
                 }
             }
@@ -133,6 +142,7 @@ impl Literals {
                 && (PROPERTIES.contains(&predicate) || content::is_whole_query(text.as_bytes()));
             return is_query.then(|| (subject, text.to_owned()));
         }
+        self.held_bytes += 2 * held(&subject, text);
         let node = self.nodes.entry(subject.into()).or_default();
         match role {
             "prefix" => node.prefix = Some(text.to_owned()),
@@ -146,7 +156,7 @@ impl Literals {
     fn entry(&mut self, subject: NamedOrBlankNode, query: String) -> Entry {
         let query = match query.len() > MAX_RECORD_BYTES {
             true => Err(Cause::TooLong { limit: MAX_RECORD_BYTES }),
-            false => Ok(self.declarations(&subject, &query) + &query),
+            false => self.declarations(&subject, &query).map(|prologue| prologue + &query),
         };
         let count =
             1 + self.last.take().filter(|(last, _)| *last == subject).map_or(0, |(_, count)| count);
@@ -163,16 +173,18 @@ impl Literals {
 
     /// Declares, on the query's first line, the prefixes that it lacks. Those that its subject
     /// links to come first, then any that SHACL declares, then those of the file's own syntax.
-    fn declarations(&self, subject: &NamedOrBlankNode, query: &str) -> String {
+    fn declarations(&self, subject: &NamedOrBlankNode, query: &str) -> Result<String, Cause> {
         let lacking = lacking_prefixes(query);
         if lacking.is_empty() {
-            return String::new();
+            return Ok(String::new());
         }
         let subject = Term::from(subject.clone());
-        let (mut linked, mut pending, mut seen) =
-            (HashMap::new(), vec![&subject], std::collections::HashSet::new());
-        while let Some(node) = pending.pop().filter(|_| seen.len() < 10_000) {
+        let (mut linked, mut pending, mut seen) = (HashMap::new(), vec![&subject], HashSet::new());
+        let mut links_left = MAX_DECLARATION_LINKS;
+        while let Some(node) = pending.pop() {
             if let Some(declared) = self.nodes.get(node).filter(|_| seen.insert(node)) {
+                links_left =
+                    links_left.checked_sub(declared.links.len()).ok_or(Limit::Declarations)?;
                 linked.extend(declared.prefix.as_deref().zip(declared.namespace.as_deref()));
                 pending.extend(&declared.links);
             }
@@ -184,8 +196,24 @@ impl Literals {
                 .or_else(|| Some(self.quads.prefixes().find(|(own, _)| *own == prefix)?.1))?;
             Some(format!("PREFIX {prefix}: {} ", oxrdf::NamedNode::new(namespace).ok()?))
         };
-        lacking.into_iter().filter_map(declare).collect()
+        let mut prologue = String::new();
+        for declaration in lacking.into_iter().filter_map(declare) {
+            prologue += &declaration;
+            if prologue.len() > MAX_DECLARATION_BYTES {
+                return Err(Limit::Declarations.into());
+            }
+        }
+        Ok(prologue)
     }
+}
+
+/// About how much memory it takes to keep `text` under `subject`.
+fn held(subject: &NamedOrBlankNode, text: &str) -> usize {
+    let label = match subject {
+        NamedOrBlankNode::NamedNode(iri) => iri.as_str(),
+        NamedOrBlankNode::BlankNode(node) => node.as_str(),
+    };
+    128 + label.len() + text.len()
 }
 
 /// The words before a colon that no PREFIX declares. Some are in strings, which does no harm.

@@ -1,10 +1,13 @@
 //! Work on many records on all cores, in input order.
 
+use std::iter;
 use std::sync::mpsc;
 
 use rayon::prelude::*;
 
 const BATCH: usize = 512;
+/// An item takes one more place in its batch for each this many bytes, so a batch holds 16 MiB.
+const PLACE_BYTES: usize = 32 << 10;
 
 /// Maps `items`, such as a [`Source`](crate::Source), on rayon's threads. `sink` gets the results
 /// in order, a batch at a time, until it fails.
@@ -14,9 +17,27 @@ pub fn map_in_order<T: Send + 'static, U: Send, E: Send>(
     items: impl Iterator<Item = T> + Send + 'static,
     may_wait: bool,
     work: impl Fn(T) -> U + Sync,
+    sink: impl FnMut(Vec<U>) -> Result<(), E> + Send,
+) -> Result<(), E> {
+    map_in_order_by_size(items, |_| 0, may_wait, work, sink)
+}
+
+/// As [`map_in_order`], with fewer items in a batch where their `size` in bytes is large.
+pub fn map_in_order_by_size<T: Send + 'static, U: Send, E: Send>(
+    items: impl Iterator<Item = T> + Send + 'static,
+    size: fn(&T) -> usize,
+    may_wait: bool,
+    work: impl Fn(T) -> U + Sync,
     mut sink: impl FnMut(Vec<U>) -> Result<(), E> + Send,
 ) -> Result<(), E> {
-    let map = |batch: Vec<T>| batch.into_par_iter().map(&work).collect::<Vec<U>>();
+    let items = items.flat_map(move |item| {
+        let empty_places =
+            iter::repeat_with(|| None).take((size(&item) / PLACE_BYTES).min(BATCH - 1));
+        iter::once(Some(item)).chain(empty_places)
+    });
+    let map = |batch: Vec<Option<T>>| {
+        batch.into_par_iter().filter_map(|place| place.map(&work)).collect::<Vec<U>>()
+    };
     if may_wait {
         let (sender, receiver) = mpsc::sync_channel(BATCH);
         std::thread::spawn(move || items.into_iter().try_for_each(|item| sender.send(item)));
@@ -31,7 +52,7 @@ pub fn map_in_order<T: Send + 'static, U: Send, E: Send>(
         loop {
             let (sunk, (next, done)) = rayon::join(
                 || sink(mapped),
-                || rayon::join(|| items.by_ref().take(BATCH).collect::<Vec<T>>(), || map(read)),
+                || rayon::join(|| items.by_ref().take(BATCH).collect::<Vec<_>>(), || map(read)),
             );
             sunk?;
             if next.is_empty() && done.is_empty() {

@@ -13,9 +13,17 @@ use crate::{Cause, MAX_TEXT_BYTES, Progress, SourceError, SourceOptions, input};
 ///
 /// If it cannot be read or decoded, or exceeds [`MAX_TEXT_BYTES`]. The error is always fatal.
 pub fn read_text(path: impl AsRef<Path>, options: &SourceOptions) -> Result<String, SourceError> {
-    let name = path.as_ref().to_string_lossy();
-    open(path.as_ref(), &name, options)
-        .and_then(|(mut text, _)| text.read_rest(MAX_TEXT_BYTES)?)
+    read_at_most(path.as_ref(), MAX_TEXT_BYTES, options)
+}
+
+pub(crate) fn read_at_most(
+    path: &Path,
+    limit: usize,
+    options: &SourceOptions,
+) -> Result<String, SourceError> {
+    let name = path.to_string_lossy();
+    open(path, &name, options)
+        .and_then(|(mut text, _)| text.read_rest(limit)?)
         .map_err(|cause| SourceError::fatal(&name, cause))
 }
 
@@ -65,6 +73,7 @@ impl Iterator for Lines {
     fn next(&mut self) -> Option<Self::Item> {
         let text = self.text.as_mut()?;
         let encoding = text.encoding;
+        text.inflation.count_record();
         Some(match text.next_line().transpose()? {
             Ok(Line { number, bytes }) => bytes
                 .and_then(|bytes| Ok((number, encoding.validate(bytes.to_vec(), number)?)))

@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use crate::{Cause, SourceError, SourceOptions, read_text};
+use crate::limit::MAX_PREFIX_FILE_BYTES;
+use crate::{Cause, SourceError, SourceOptions, plain};
 
 /// Each prefix and its namespace, from `PREFIX` or `@prefix` lines, a JSON object or its `@context`.
 pub fn read_prefixes(
     path: impl AsRef<Path>,
     options: &SourceOptions,
 ) -> Result<Vec<(String, String)>, SourceError> {
-    let text = read_text(&path, options)?;
+    let text = plain::read_at_most(path.as_ref(), MAX_PREFIX_FILE_BYTES, options)?;
     let malformed =
         |why| SourceError::fatal(&path.as_ref().to_string_lossy(), Cause::Malformed(why));
     if text.trim_start().starts_with('{') {

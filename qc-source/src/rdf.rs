@@ -1,14 +1,16 @@
 //! Files of RDF.
 
 use std::fmt;
-use std::io::{ErrorKind, Read};
+use std::io::Read;
 use std::path::Path;
 
 use oxrdf::Quad;
-use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
+use oxrdfio::{RdfFormat, RdfParser};
+use qc_rdfio::{Quads, ReadError};
 
+use crate::compression::Inflation;
 use crate::input::{self, Bytes};
-use crate::{Cause, MAX_RECORD_BYTES, SourceError, SourceOptions, compression, encoding};
+use crate::{Cause, Limit, SourceError, SourceOptions, compression, encoding};
 
 /// A file of RDF, read as a stream, with every term as it is written.
 ///
@@ -26,6 +28,7 @@ pub struct RdfFile {
     name: String,
     parser: RdfParser,
     bytes: Bytes,
+    inflation: Inflation,
 }
 
 impl RdfFile {
@@ -42,11 +45,11 @@ impl RdfFile {
         reader: impl Read + Send + 'static,
         options: &SourceOptions,
     ) -> Result<Self, SourceError> {
-        let (bytes, _) = compression::decompress(name, Box::new(reader))
-            .and_then(|bytes| encoding::to_utf8(bytes, options.encoding))
-            .map_err(|cause| SourceError::fatal(name, cause))?;
+        let fatal = |cause| SourceError::fatal(name, cause);
+        let (bytes, inflation) = compression::decompress(name, Box::new(reader)).map_err(fatal)?;
+        let (bytes, _) = encoding::to_utf8(bytes, options.encoding).map_err(fatal)?;
         let parser = RdfParser::from_format(Self::format_of(name).unwrap_or(RdfFormat::TriG));
-        Ok(Self { name: name.to_owned(), parser, bytes })
+        Ok(Self { name: name.to_owned(), parser, bytes, inflation })
     }
 
     /// The syntax that a file's name ends in, before any extension for compression.
@@ -71,23 +74,26 @@ impl RdfFile {
         Self { parser: self.parser.rename_blank_nodes(), ..self }
     }
 
-    /// The quads, in order. Each error is fatal.
+    /// The quads, in order. An error is fatal, and the last item.
     pub fn quads(self) -> impl Iterator<Item = Result<Quad, SourceError>> {
         let format = self.parser.format();
-        let quads = self.parser.for_reader(self.bytes);
-        quads.map(move |quad| {
+        quads(self.parser, self.bytes, self.inflation.clone()).map(move |quad| {
+            self.inflation.count_record();
             quad.map_err(|error| SourceError::fatal(&self.name, cause(format, error)))
         })
     }
 }
 
-pub(crate) fn cause(format: RdfFormat, error: RdfParseError) -> Cause {
+/// The quads in `text`, which has come through the decompressor that `inflation` watches.
+pub(crate) fn quads<R: Read>(parser: RdfParser, text: R, inflation: Inflation) -> Quads<R> {
+    Quads::of_file(parser, text, move || inflation.file_bytes())
+}
+
+pub(crate) fn cause(format: RdfFormat, error: ReadError) -> Cause {
     match error {
-        RdfParseError::Io(error) if error.kind() == ErrorKind::OutOfMemory => {
-            Cause::TooLong { limit: MAX_RECORD_BYTES }
-        }
-        RdfParseError::Io(error) => Cause::Io(error),
-        RdfParseError::Syntax(error) => {
+        ReadError::Io(error) => error.into(),
+        ReadError::Limit(limit) => Limit::Rdf(limit).into(),
+        error => {
             let is_encoding = error.to_string().contains("UTF-8");
             let help = if is_encoding { "; name the file's encoding with --encoding" } else { "" };
             Cause::Malformed(format!("cannot be read as {format}: {error}{help}"))

@@ -5,18 +5,19 @@ use std::io::Read;
 use std::iter::FusedIterator;
 use std::path::Path;
 
+use crate::compression::Inflation;
 use crate::document::Document;
-use crate::entry::Entry;
+use crate::entry::{Entry, Settings};
 use crate::folder::Folder;
 use crate::input::{self, Bytes};
+use crate::limit::MAX_FAULTS_IN_A_ROW;
 use crate::literals::{self, Literals};
+use crate::query_file::QueryFile;
 use crate::server_log::ServerLog;
 use crate::sniff::{self, Format, Named};
 use crate::table::Table;
 use crate::text::Text;
-use crate::{
-    Cause, MAX_RECORD_BYTES, Progress, SourceError, SourceOptions, access_log, json_lines,
-};
+use crate::{Cause, Limit, Progress, SourceError, SourceOptions, access_log, json_lines};
 
 /// One query of a source.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,12 +48,14 @@ pub struct Source {
     options: SourceOptions,
     progress: Progress,
     reader: Reader,
+    inflation: Inflation,
     has_query: bool,
+    faults_in_a_row: u64,
 }
 
 enum Reader {
     Empty,
-    Query(Text),
+    Query(Box<QueryFile>),
     JsonLines(Text),
     AccessLog(Text),
     ServerLog(ServerLog),
@@ -106,7 +109,8 @@ impl Source {
     }
 
     fn new(name: String, reader: Reader, progress: Progress, options: &SourceOptions) -> Self {
-        Self { name, options: options.clone(), progress, reader, has_query: false }
+        let (options, inflation) = (options.clone(), Inflation::default());
+        Self { name, options, progress, reader, inflation, has_query: false, faults_in_a_row: 0 }
     }
 
     fn from_bytes(
@@ -118,10 +122,11 @@ impl Source {
         let progress = Progress::new(size);
         let fatal = |cause| SourceError::fatal(&name, cause);
         let mut text = Text::new(&name, Box::new(progress.count(bytes)), options).map_err(fatal)?;
+        let inflation = text.inflation.clone();
         let wanted = options.field.as_slice();
         let reader = match sniff::format(&mut text, Named::of(&name), wanted).map_err(fatal)? {
             Format::Empty => Reader::Empty,
-            Format::Query => Reader::Query(text),
+            Format::Query => Reader::Query(QueryFile::new(text).into()),
             Format::JsonLines => Reader::JsonLines(text),
             Format::AccessLog => Reader::AccessLog(text),
             Format::ServerLog => Reader::ServerLog(ServerLog::new(text)),
@@ -138,7 +143,7 @@ impl Source {
             }
             Format::Table(header) => Reader::Table(Table::new(text, header)),
         };
-        Ok(Self::new(name, reader, progress, options))
+        Ok(Self { inflation, ..Self::new(name, reader, progress, options) })
     }
 
     /// The next entry, or the cause that ends the source.
@@ -146,14 +151,18 @@ impl Source {
         let fallback = self.options.encoding;
         let entry = match &mut self.reader {
             Reader::Ended => return Ok(None),
+            _ if self.faults_in_a_row == MAX_FAULTS_IN_A_ROW => return Err(Limit::Faults.into()),
             Reader::Empty => None,
-            Reader::Query(text) => {
-                let query = text.read_rest(MAX_RECORD_BYTES)?;
-                self.reader = Reader::Ended;
-                Some(Entry::new(None, None, query))
+            Reader::Query(file) => {
+                let entry = file.next()?;
+                // The fault of a file's only query says all that there is to say.
+                if entry.as_ref().is_some_and(|entry| entry.line.is_none()) {
+                    self.reader = Reader::Ended;
+                }
+                entry
             }
             Reader::JsonLines(text) => json_lines::next(text, &self.options, &self.progress)?,
-            Reader::ServerLog(log) => log.next(fallback)?,
+            Reader::ServerLog(log) => log.next(fallback, &self.progress)?,
             Reader::Document(document, field) => document.next(field),
             Reader::Rdf(literals) => literals.next()?,
             Reader::AccessLog(text) => access_log::next(text, fallback, &self.progress)?,
@@ -163,6 +172,7 @@ impl Source {
         if entry.is_none() && !self.has_query {
             let unit = match self.reader {
                 Reader::Folder(_) => "files that are not query files",
+                Reader::ServerLog(_) => "operations that are not queries",
                 _ => "log lines without `query=` in the request",
             };
             return Err(Cause::NoQueries { skipped: self.progress.skipped(), unit });
@@ -171,7 +181,8 @@ impl Source {
     }
 
     fn record(&mut self, entry: Entry) -> Result<Record, SourceError> {
-        let Entry { line, id, query, parameters } = entry;
+        let Entry { line, id, query, parameters, .. } = entry;
+        self.faults_in_a_row += 1;
         let id = id.unwrap_or_else(|| match line {
             Some(line) => input::line_id(&self.name, line),
             None => self.name.clone(),
@@ -181,10 +192,24 @@ impl Source {
                 Err(SourceError::record(id, line, Cause::EmptyQuery))
             }
             Ok(query) => {
-                self.has_query = true;
+                (self.has_query, self.faults_in_a_row) = (true, 0);
+                self.inflation.count_record();
                 Ok(Record { id, query, parameters })
             }
             Err(cause) => Err(SourceError::record(id, line, cause)),
+        }
+    }
+
+    pub(crate) fn next_with_settings(&mut self) -> Option<(Result<Record, SourceError>, Settings)> {
+        match self.next_entry() {
+            Ok(Some(mut entry)) => {
+                let settings = std::mem::take(&mut entry.settings);
+                Some((self.record(entry), settings))
+            }
+            end => {
+                self.reader = Reader::Ended;
+                Some((Err(SourceError::fatal(&self.name, end.err()?)), Settings::default()))
+            }
         }
     }
 }
@@ -193,13 +218,7 @@ impl Iterator for Source {
     type Item = Result<Record, SourceError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        match self.next_entry() {
-            Ok(Some(entry)) => Some(self.record(entry)),
-            end => {
-                self.reader = Reader::Ended;
-                end.err().map(|cause| Err(SourceError::fatal(&self.name, cause)))
-            }
-        }
+        Some(self.next_with_settings()?.0)
     }
 }
 

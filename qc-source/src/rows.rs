@@ -91,7 +91,7 @@ impl Row {
             format!("a stray quote joins the lines from here to line {last_line} into one row")
         } else if self.is_too_long() {
             return Some(Cause::TooLong { limit: MAX_RECORD_BYTES });
-        } else if self.misquoted.contains(&column) {
+        } else if self.misquoted.binary_search(&column).is_ok() {
             "text follows the query's closing quote; write a quote inside a cell as \"\"".into()
         } else {
             return None;

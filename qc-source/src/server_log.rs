@@ -1,7 +1,8 @@
 //! The logs of Fuseki and QLever, in which a message may run over several lines.
 //!
 //! Fuseki writes `[7] Query = TEXT` with each line end made a space, or with `--verbose` the text
-//! as it is on the lines below. QLever writes it below `Processing the following SPARQL query:`.
+//! as it is on the lines below. QLever writes it below `Processing the following SPARQL query`,
+//! which the client's address and notes on pinning may follow.
 
 use std::collections::VecDeque;
 use std::io;
@@ -10,11 +11,13 @@ use memchr::memmem::find;
 
 use crate::entry::Entry;
 use crate::text::{Line, Text};
-use crate::{Cause, Encoding, MAX_RECORD_BYTES, access_log};
+use crate::{Cause, Encoding, MAX_RECORD_BYTES, Progress, access_log, content};
 
-const QLEVER: &[u8] = b"Processing the following SPARQL query:";
+const QLEVER: &[u8] = b"Processing the following ";
 /// How many requests are remembered, since Fuseki's threads log in turns.
 const REMEMBERED: usize = 32;
+/// A longer request is not remembered. No server takes a URL of this length.
+const REMEMBERED_BYTES: usize = 1 << 20;
 
 /// Whether the line starts a message: it has a time, and then a level.
 pub(crate) fn starts_message(line: &[u8]) -> bool {
@@ -28,13 +31,32 @@ pub(crate) fn starts_message(line: &[u8]) -> bool {
     time.is_some_and(|at| levels.iter().any(|level| find(&head[at..], level).is_some()))
 }
 
-/// What follows `[7] Query =` in the line, if it announces a query.
-fn announced(line: &[u8]) -> Option<&[u8]> {
+/// What a message announces.
+enum Announced<'a> {
+    /// A query, on the same line.
+    Joined(&'a [u8]),
+    /// A query, on the lines below.
+    Below,
+    /// An update or another operation of QLever, on the lines below.
+    Other,
+}
+
+fn announced(line: &[u8]) -> Option<Announced<'_>> {
     let head = &line[..line.len().min(200)];
     let fuseki =
         find(head, b"] Query =").filter(|at| head[..*at].last().is_some_and(u8::is_ascii_digit));
-    let rest = fuseki.map(|at| line[at + "] Query =".len()..].trim_ascii());
-    rest.or_else(|| find(head, QLEVER).map(|_| &[][..]))
+    if let Some(at) = fuseki {
+        let rest = line[at + "] Query =".len()..].trim_ascii();
+        return Some(if rest.is_empty() { Announced::Below } else { Announced::Joined(rest) });
+    }
+    // Versions of QLever differ in their capitals.
+    let operation = head[find(head, QLEVER)? + QLEVER.len()..].to_ascii_lowercase();
+    if operation.starts_with(b"sparql query") {
+        (!line.trim_ascii_start().starts_with(b"#")).then_some(Announced::Below)
+    } else {
+        let is_known = operation.starts_with(b"sparql ") || operation.starts_with(b"graph store");
+        (is_known && starts_message(line)).then_some(Announced::Other)
+    }
 }
 
 pub(crate) fn announces_query(line: &[u8]) -> bool {
@@ -52,21 +74,32 @@ impl ServerLog {
         Self { text, requests: VecDeque::new() }
     }
 
-    pub(crate) fn next(&mut self, fallback: Option<Encoding>) -> io::Result<Option<Entry>> {
+    /// The next query. Other operations are counted in `progress`.
+    pub(crate) fn next(
+        &mut self,
+        fallback: Option<Encoding>,
+        progress: &Progress,
+    ) -> io::Result<Option<Entry>> {
         let encoding = self.text.encoding;
         while let Some(Line { number, bytes }) = self.text.next_line()? {
             let line = match bytes {
                 Ok(line) => line,
                 Err(cause) => return Ok(Some(Entry::new(Some(number), None, Err(cause)))),
             };
-            let Some(rest) = announced(line) else {
-                self.requests.extend(access_log::entry(line, fallback));
+            let Some(announced) = announced(line) else {
+                let request = access_log::entry(line, fallback);
+                self.requests.extend(request.filter(|_| line.len() <= REMEMBERED_BYTES));
                 self.requests.drain(..self.requests.len().saturating_sub(REMEMBERED));
                 continue;
             };
-            let query = match rest {
-                [] => self.lines_below(number + 1)?,
-                joined => encoding.validate(joined.to_vec(), number),
+            let query = match announced {
+                Announced::Below => self.lines_below(number + 1)?,
+                Announced::Joined(query) => encoding.validate(query.to_vec(), number),
+                Announced::Other => {
+                    drop(self.lines_below(number + 1)?);
+                    progress.skip();
+                    continue;
+                }
             };
             let is_joined = self.text.line_number() == number + 1;
             let entry = match query {
@@ -128,13 +161,7 @@ fn lost_line_end(query: &[u8]) -> Option<&'static str> {
         match byte {
             b'#' => return Some("a comment may have swallowed the rest"),
             b'\\' => at += 1,
-            b'<' => {
-                let length = query[at..]
-                    .iter()
-                    .take_while(|b| **b > b' ' && !b"<>\"{}|^`".contains(b))
-                    .count();
-                at += if query.get(at + length) == Some(&b'>') { length } else { 0 };
-            }
+            b'<' => at += content::iri_length(&query[at..]),
             b'"' | b'\'' => {
                 let quotes = &[byte; 3][..if query[at..].starts_with(&[byte; 2]) { 3 } else { 1 }];
                 let start = at;

@@ -7,7 +7,7 @@ use crate::document::{Document, Syntax};
 use crate::header::{DELIMITERS, Header, NO_DELIMITER};
 use crate::rows::Row;
 use crate::text::{self, Text};
-use crate::{Cause, access_log, content, input, server_log};
+use crate::{Cause, access_log, content, fence, input, query_file, server_log};
 
 /// How far into a text its format must show.
 const SNIFF_BYTES: usize = 1 << 20;
@@ -82,6 +82,14 @@ pub(crate) fn format(text: &mut Text, named: Named, wanted: &[String]) -> Result
         is_blank &= line.is_empty();
         if line.is_empty() || (is_comment(line) && named != Named::Table && header.is_none()) {
             continue;
+        }
+        if fence::is_fence(line)
+            && header.is_none()
+            && matches!(named, Named::JsonLines | Named::Unknown)
+            && fence::starts_json(text.peek_line(offset, SNIFF_BYTES)?)
+        {
+            fence::keep_json(text)?;
+            return format(text, named, wanted);
         }
         if first_line.is_none() {
             if let Some(format) = by_first_line(text, line, offset, named, wanted)? {
@@ -244,7 +252,9 @@ fn query_or_more(text: &mut Text, wanted: &[String]) -> Result<Format, Cause> {
         let raw = text.peek_line(offset, SNIFF_BYTES)?;
         let line = text::trim(raw);
         offset += raw.len();
-        if content::is_declaration(line) {
+        if whole == 1 && query_file::is_rule(line) {
+            return Ok(Format::Query);
+        } else if content::is_declaration(line) {
             has_declaration = true;
         } else if !has_declaration && content::is_whole_query(line) {
             whole += 1;

@@ -4,7 +4,7 @@ use std::io;
 
 use serde_json::Value;
 
-use crate::entry::Entry;
+use crate::entry::{Entry, Settings};
 use crate::header::Header;
 use crate::rows::Row;
 use crate::text::Text;
@@ -15,11 +15,14 @@ pub(crate) struct Table {
     text: Text,
     header: Header,
     row: Row,
+    /// The column that names each query's dialect.
+    dialect: Option<usize>,
 }
 
 impl Table {
     pub(crate) fn new(text: Text, header: Header) -> Self {
-        Self { text, header, row: Row::default() }
+        let dialect = header.names.iter().position(|name| name.eq_ignore_ascii_case("dialect"));
+        Self { text, header, row: Row::default(), dialect }
     }
 
     pub(crate) fn next(&mut self, fallback: Option<Encoding>) -> io::Result<Option<Entry>> {
@@ -31,7 +34,10 @@ impl Table {
             Ok(id) => (id, query),
             Err(cause) => (None, Err(cause)),
         };
-        Ok(Some(Entry::new(Some(line), id, query)))
+        let dialect = self.dialect.and_then(|column| self.cell(column));
+        let dialect = dialect.map(|cell| String::from_utf8_lossy(cell).into());
+        let settings = Settings { id: None, dialect };
+        Ok(Some(Entry { settings, ..Entry::new(Some(line), id, query) }))
     }
 
     /// The next row as an object, with its line.

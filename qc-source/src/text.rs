@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use memchr::memchr;
 
+use crate::compression::Inflation;
 use crate::input::Bytes;
 use crate::{Cause, Encoding, MAX_RECORD_BYTES, SourceOptions, compression, encoding};
 
@@ -14,6 +15,7 @@ pub(crate) struct Text {
     input: Bytes,
     /// The encoding that the input was transcoded from.
     pub(crate) encoding: Encoding,
+    pub(crate) inflation: Inflation,
     /// `buffer[start..end]` is read but not consumed, and holds no CR.
     buffer: Vec<u8>,
     start: usize,
@@ -33,10 +35,20 @@ pub(crate) struct Line<'a> {
 
 impl Text {
     pub(crate) fn new(name: &str, bytes: Bytes, options: &SourceOptions) -> Result<Self, Cause> {
-        let bytes = compression::decompress(name, bytes)?;
+        let (bytes, inflation) = compression::decompress(name, bytes)?;
         let (input, encoding) = encoding::to_utf8(bytes, options.encoding)?;
         let (buffer, start, end) = (vec![0; READ_BYTES], 0, 0);
-        Ok(Self { input, encoding, buffer, start, end, after_cr: false, ended: false, line: 1 })
+        Ok(Self {
+            input,
+            encoding,
+            inflation,
+            buffer,
+            start,
+            end,
+            after_cr: false,
+            ended: false,
+            line: 1,
+        })
     }
 
     pub(crate) fn line_number(&self) -> u64 {
@@ -130,11 +142,20 @@ impl Text {
         }
     }
 
-    /// All that is left. The outer error is the input's, and the inner one the text's.
+    /// Puts `bytes` in the place of what [`read_rest`](Self::read_rest) took.
+    pub(crate) fn replace_rest(&mut self, bytes: Vec<u8>) {
+        (self.start, self.end) = (0, bytes.len());
+        self.buffer = bytes;
+    }
+
+    /// Takes all that is left. The outer error is the input's, and the inner one the text's.
     pub(crate) fn read_rest(&mut self, limit: usize) -> io::Result<Result<String, Cause>> {
         while self.buffered().len() <= limit {
             if !self.read_more()? {
-                return Ok(self.encoding.validate(self.buffered().to_vec(), self.line));
+                let mut bytes = std::mem::take(&mut self.buffer);
+                bytes.truncate(std::mem::take(&mut self.end));
+                bytes.drain(..std::mem::take(&mut self.start));
+                return Ok(self.encoding.validate(bytes, self.line));
             }
         }
         Ok(Err(Cause::TooLong { limit }))

@@ -5,6 +5,7 @@ use memchr::memmem;
 use oxrdf::{LiteralRef, TermRef};
 use oxrdfio::{RdfFormat, RdfParser};
 use qc_cache::{Answer, TableBuilder};
+use qc_rdfio::Quads;
 use std::collections::{BTreeSet, HashSet};
 
 pub(super) fn read(body: &[u8], format: RdfFormat) -> Option<Answer> {
@@ -23,7 +24,7 @@ pub(super) fn read(body: &[u8], format: RdfFormat) -> Option<Answer> {
     }
     let tags = language_tags(body, format);
     let (mut table, mut seen) = (TableBuilder::for_triples(), HashSet::new());
-    for quad in RdfParser::from_format(format).for_slice(body) {
+    for quad in Quads::new(RdfParser::from_format(format), body) {
         let quad = quad.ok()?;
         if !seen.contains(&quad) {
             let object = as_written(quad.object.as_ref(), &tags)?;

@@ -130,3 +130,36 @@ fn fences() {
         assert_eq!(unfenced(text), "ASK {}", "{text}");
     }
 }
+
+#[test]
+fn yaml_is_read_as_pyyaml_reads_it() {
+    for text in [
+        "- query: ASK {}\n  notes:\n    - a: {b: 1,\n    c: 2}\n",
+        "- tags: [a,\nb]\n  query: \"ASK\n{}\"",
+        "- query: |-\n    ASK {}",
+        "base: [&a {query: no}]\nrecords:\n- query: ASK {}\n  <<: *a",
+        "base: [[&a {sparql: 1}, &b {}, &c {n: 1}]]\nrecords:\n- <<: [*b, {sparql: 'ASK {}'}, *a, *c]",
+    ] {
+        let items = read("f.yaml", text);
+        assert!(items.last().unwrap().ends_with(" = ASK {}"), "{text}: {items:?}");
+    }
+    for broken in ["[!a, b]", "a: \"b\\"] {
+        assert_items(read("f.yaml", broken), &["fatal f.yaml: invalid YAML"]);
+    }
+}
+
+#[test]
+fn records_under_one_key_are_all_read() {
+    let text = "{\n\"a\": \"ASK {1}\", \"a\": \"ASK {2}\"}";
+    assert_eq!(read("f", text), ["a = ASK {1}", "a = ASK {2}"]);
+}
+
+#[test]
+fn json_is_read_out_of_its_fences() {
+    let list = "```json\n[{\"id\": \"a\", \"query\": \"ASK {}\"}]\n```\n";
+    assert_eq!(read("f.json", list), ["a = ASK {}"]);
+    let lines = "Here you are.\n```\n{\"query\": \"ASK {1}\"}\n```\nRun\n```sh\nqc\n```\n```jsonl\n{\"query\": \"ASK {2}\"}\n```";
+    assert_eq!(read("f", lines), ["f:3 = ASK {1}", "f:10 = ASK {2}"]);
+    let field = serde_json::json!({ "answer": "```json\n{\"sparql\": \"ASK {}\"}\n```" });
+    assert_eq!(read("f", field.to_string()), ["f:1 = ASK {}"]);
+}

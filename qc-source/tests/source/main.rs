@@ -4,7 +4,9 @@ mod bytes;
 mod documents;
 mod files;
 mod formats;
+mod limits;
 mod published;
+mod query_files;
 mod random;
 mod rdf;
 

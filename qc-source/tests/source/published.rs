@@ -130,3 +130,30 @@ fn a_folder_of_examples_shares_its_prefixes() {
     assert_items(open(""), &[first, "set/2.ttl:1 = ASK {}", "error set/3.ttl: cannot be read"]);
     assert_items(open("set/1.ttl"), &[first]);
 }
+
+#[test]
+fn qlever_s_versions_announce_a_query_in_several_ways() {
+    let message = |operation, text| {
+        format!("2026-01-02 03:04:05.678 - INFO: Processing the following {operation}\n{text}\n")
+    };
+    let log = message("SPARQL query from 2001:db8::1: [pin result]", "ASK {1}")
+        + &message("SPARQL update from 192.0.2.1:", "CLEAR ALL")
+        + &message("SPARQL Query:", "ASK {2}")
+        + &message("Graph Store (GET):", "Graph Store GET Operation")
+        + &message("SPARQL query:", "ASK {3}");
+    let source = Source::from_reader("f", Cursor::new(log), &SourceOptions::default()).unwrap();
+    let progress = source.progress();
+    assert_eq!(describe(Ok(source)), ["f:1 = ASK {1}", "f:5 = ASK {2}", "f:9 = ASK {3}"]);
+    assert_eq!(progress.skipped(), 2);
+}
+
+#[test]
+fn qlever_s_metrics_log_ends_each_query_on_a_line_of_its_own() {
+    let log = r#"{"ts-ms":7,"event":"end","qid":"a","status":"failed"}
+{"ts-ms":8,"event":"start","qid":"b","client-ip":"192.0.2.1","query":"ASK {}"}
+{"ts-ms":9,"event":"end","qid":"b","status":"ok"}"#;
+    let source = Source::from_reader("f", log.as_bytes(), &SourceOptions::default()).unwrap();
+    let progress = source.progress();
+    assert_eq!(describe(Ok(source)), ["f:2 = ASK {}"]);
+    assert_eq!(progress.skipped(), 0);
+}
