@@ -5,11 +5,11 @@ use anyhow::Context;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sparql_qc::algebra::ParseError;
 use sparql_qc::rdfs::Schema;
-use sparql_qc::source::{self, Encoding, Source, SourceOptions};
+use sparql_qc::source::{self, Encoding, Fields, Source, SourceOptions};
 use sparql_qc::{Dialect, Parser, Query};
 use std::io::Cursor;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Input")]
@@ -44,6 +44,8 @@ pub(crate) struct Input {
     pub(crate) parser: Arc<Parser>,
     pub(crate) options: SourceOptions,
     pub(crate) is_strict: bool,
+    /// The same parser in each dialect, made when a record first names it.
+    dialects: Vec<(Dialect, OnceLock<Parser>)>,
 }
 
 /// One query, as the user gave it.
@@ -90,7 +92,8 @@ impl InputArguments {
                 parser = declared.with_context(|| path.display().to_string())?;
             }
         }
-        Ok(Input { parser: Arc::new(parser), options, is_strict: self.strict })
+        let dialects = Dialect::ALL.iter().map(|dialect| (*dialect, OnceLock::new())).collect();
+        Ok(Input { parser: Arc::new(parser), options, is_strict: self.strict, dialects })
     }
 }
 
@@ -106,6 +109,18 @@ impl Input {
     pub(crate) fn parse(&self, name: &str, text: &str) -> Result<Query, SyntaxError> {
         let located = |cause| SyntaxError { name: name.to_owned(), text: text.to_owned(), cause };
         self.parser.parse(text).map_err(located)
+    }
+
+    /// The parser for a record of a batch, whose own `dialect` overrides the option.
+    pub(crate) fn parser_for(&self, fields: &Fields) -> Result<&Parser, String> {
+        let Some(name) = fields.get("dialect") else { return Ok(&self.parser) };
+        let name = name.as_str().unwrap_or_default().trim();
+        let named = self.dialects.iter().find(|(known, _)| name.eq_ignore_ascii_case(known.name()));
+        let (dialect, parser) = named.ok_or_else(|| {
+            let names = Vec::from_iter(Dialect::ALL.iter().map(|dialect| dialect.name()));
+            format!("\"dialect\" must be one of {}", names.join(", "))
+        })?;
+        Ok(parser.get_or_init(|| Parser::clone(&self.parser).with_dialect(*dialect)))
     }
 
     /// A query given as a file, as `-` or as its text, which is then called `role`.

@@ -3,6 +3,7 @@
 mod commands;
 mod faults;
 mod input;
+mod keys;
 mod output;
 mod pipeline;
 mod views;

@@ -2,11 +2,12 @@
 
 use crate::faults::{Fault, Faults, Refusal};
 use crate::input::Input;
+use crate::keys::KeyPrefix;
 use crate::output;
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use sparql_qc::Query;
-use sparql_qc::source::{self, Batch, Fields, Record, SourceError, map_in_order};
+use sparql_qc::source::{self, Batch, Fields, Record, SourceError, map_in_order_by_size};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -63,6 +64,17 @@ pub(crate) fn for_each_record<U: Send>(
     sources: &[PathBuf],
     sink_reports_faults: bool,
     work: impl Fn(Record) -> Result<U, Fault> + Sync,
+    sink: impl FnMut(Vec<Result<U, Fault>>) -> anyhow::Result<()> + Send,
+) -> anyhow::Result<Tally> {
+    for_each_keyed_record(input, (sources, &KeyPrefix::default()), sink_reports_faults, work, sink)
+}
+
+/// As [`for_each_record`], with `prefix` put before each record's id.
+pub(crate) fn for_each_keyed_record<U: Send>(
+    input: &Input,
+    (sources, prefix): (&[PathBuf], &KeyPrefix),
+    sink_reports_faults: bool,
+    work: impl Fn(Record) -> Result<U, Fault> + Sync,
     mut sink: impl FnMut(Vec<Result<U, Fault>>) -> anyhow::Result<()> + Send,
 ) -> anyhow::Result<Tally> {
     let (mut tally, mut faults) = (Tally::default(), Faults::new(!sink_reports_faults));
@@ -70,26 +82,36 @@ pub(crate) fn for_each_record<U: Send>(
         let source = input.source(path)?;
         let mut progress = Progress::new(path, source.progress());
         let work = |record: Result<Record, SourceError>| work(record.map_err(Fault::Read)?);
-        map_in_order(source, path == Path::new("-"), work, |mut batch| {
-            progress.advance(batch.len(), || {
-                let ends_it = |fault: &Fault| {
-                    input.is_strict || matches!(fault, Fault::Read(error) if error.is_fatal())
-                };
-                let end = batch.iter().position(|result| result.as_ref().is_err_and(ends_it));
-                let fatal = end.and_then(|at| batch.drain(at..).next()?.err());
-                for fault in batch.iter().filter_map(|result| result.as_ref().err()) {
-                    tally.faults += 1;
-                    faults.add(fault);
-                }
-                tally.used += batch.iter().flatten().count();
-                sink(batch)?;
-                match fatal {
-                    None => anyhow::Ok(()),
-                    Some(Fault::Read(error)) => Err(error.into()),
-                    Some(Fault::Syntax(error)) => Err(error.into()),
-                }
-            })
-        })?;
+        let size = |record: &Result<Record, SourceError>| match record {
+            Ok(record) => record.id.len() + record.query.len() + record.parameters.len(),
+            Err(error) => error_size(error),
+        };
+        map_in_order_by_size(
+            prefix.applied(path, source),
+            size,
+            path == Path::new("-"),
+            work,
+            |mut batch| {
+                progress.advance(batch.len(), || {
+                    let ends_it = |fault: &Fault| {
+                        input.is_strict || matches!(fault, Fault::Read(error) if error.is_fatal())
+                    };
+                    let end = batch.iter().position(|result| result.as_ref().is_err_and(ends_it));
+                    let fatal = end.and_then(|at| batch.drain(at..).next()?.err());
+                    for fault in batch.iter().filter_map(|result| result.as_ref().err()) {
+                        tally.faults += 1;
+                        faults.add(fault);
+                    }
+                    tally.used += batch.iter().flatten().count();
+                    sink(batch)?;
+                    match fatal {
+                        None => anyhow::Ok(()),
+                        Some(Fault::Read(error)) => Err(error.into()),
+                        Some(Fault::Syntax(error)) => Err(error.into()),
+                    }
+                })
+            },
+        )?;
         if let (name, skipped @ 1..) = (path.display(), progress.source.skipped()) {
             output::warn(format!(
                 "{name}: passed over {skipped} lines or files that hold no query"
@@ -117,22 +139,29 @@ pub(crate) fn for_each_query<U: Send>(
     for_each_record(input, sources, sink_reports_faults, work, sink)
 }
 
-/// Answers each record of a batch, whose queries are in the fields `wanted`. `sink` gets each id,
+/// The bytes of its record that an error holds.
+fn error_size(error: &SourceError) -> usize {
+    error.id().len() + error.lossy_text().map_or(0, str::len)
+}
+
+/// Answers each record of `batch`, which is read from `path`. `sink` gets each id,
 /// with the answer or the reason why there is none, in order.
 pub(crate) fn for_each_in_batch<U: Send>(
     input: &Input,
-    (path, wanted): (&Path, &[String]),
+    (path, batch): (&Path, Batch),
     answer: impl Fn(&Fields) -> Result<U, Refusal> + Sync,
     mut sink: impl FnMut(serde_json::Value, Result<U, String>) -> anyhow::Result<()> + Send,
 ) -> anyhow::Result<()> {
-    let batch = Batch::open(path, wanted, &input.options)?;
     let (mut progress, mut faults) = (Progress::new(path, batch.progress()), Faults::new(false));
     let work = |record: Result<Fields, SourceError>| match record {
         Ok(fields) => Ok((fields.id(), answer(&fields))),
         Err(error) if error.is_fatal() => Err(error),
         Err(error) => Ok((error.id().into(), Err(error.cause().to_string().into()))),
     };
-    map_in_order(batch, path == Path::new("-"), work, |answers| {
+    let size = |record: &Result<Fields, SourceError>| {
+        record.as_ref().map_or_else(error_size, Fields::size)
+    };
+    map_in_order_by_size(batch, size, path == Path::new("-"), work, |answers| {
         progress.advance(answers.len(), || {
             answers.into_iter().try_for_each(|answered| match answered? {
                 (id, Ok(answer)) => sink(id, Ok(answer)),

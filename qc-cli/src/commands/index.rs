@@ -1,11 +1,13 @@
+use crate::faults::Fault;
 use crate::input::{Input, InputArguments};
+use crate::keys::{KeyPrefix, Keys};
 use crate::output::{self, counted, json_line, visible};
-use crate::pipeline::for_each_query;
+use crate::pipeline::for_each_keyed_record;
 use anyhow::Context;
 use serde_json::json;
+use sparql_qc::Catalog;
 use sparql_qc::catalog::{FORMAT_VERSION, IndexFile, View, is_index_file};
 use sparql_qc::source::Record;
-use sparql_qc::{Catalog, Query};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -28,6 +30,8 @@ enum Action {
         /// Query files, folders, JSON, YAML, logs, CSV, TSV or RDF; `-` is standard input
         #[arg(value_name = "SOURCE", required = true)]
         sources: Vec<PathBuf>,
+        #[command(flatten)]
+        prefix: KeyPrefix,
         /// Print the counts as JSON
         #[arg(long)]
         json: bool,
@@ -77,17 +81,24 @@ pub(crate) fn add_sources(
     catalog: &mut Catalog,
     input: &Input,
     sources: &[PathBuf],
+    prefix: &KeyPrefix,
 ) -> anyhow::Result<[usize; 3]> {
-    let work = |record: Record, query: Query| {
-        View::prepared(record.id, &query.into(), record.query, &input.parser)
+    let work = |record: Record| {
+        let query = input.parse(&record.id, &record.query).map_err(Fault::Syntax)?;
+        Ok((
+            record.id.clone(),
+            View::prepared(record.id, &query.into(), record.query, &input.parser),
+        ))
     };
-    let mut replaced = 0;
-    let tally = for_each_query(input, sources, false, work, |batch| {
-        for view in batch.into_iter().flatten() {
+    let (mut replaced, mut keys) = (0, Keys::default());
+    let tally = for_each_keyed_record(input, (sources, prefix), false, work, |batch| {
+        for (key, view) in batch.into_iter().flatten() {
+            keys.add(key, input.is_strict)?;
             replaced += usize::from(catalog.insert(view)?);
         }
         Ok(())
     })?;
+    keys.warn_of_repeats();
     Ok([tally.used - replaced, replaced, tally.faults])
 }
 
@@ -116,10 +127,10 @@ fn update<T>(
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let text = match self.action {
-            Action::Add { index, sources, json, input } => {
+            Action::Add { index, sources, prefix, json, input } => {
                 let input = input.load()?;
                 let ([added, replaced, skipped], views) =
-                    update(&index, |catalog| add_sources(catalog, &input, &sources))?;
+                    update(&index, |catalog| add_sources(catalog, &input, &sources, &prefix))?;
                 summary(
                     &[("added", added), ("replaced", replaced), ("skipped", skipped)],
                     views,

@@ -4,6 +4,7 @@ use super::check::Reasoning;
 use super::index::add_sources;
 use crate::faults::Fault;
 use crate::input::{Input, InputArguments};
+use crate::keys::KeyPrefix;
 use crate::output::{self, Pairs, json_line};
 use crate::pipeline::for_each_query;
 use anyhow::Context;
@@ -36,6 +37,8 @@ pub(crate) struct Arguments {
     /// The solver of the isomorph engine: qc, petgraph or vf2
     #[arg(long, value_name = "NAME")]
     solver: Option<String>,
+    #[command(flatten)]
+    prefix: KeyPrefix,
     #[command(flatten)]
     reasoning: Reasoning,
     /// Print one JSON object for each query
@@ -104,10 +107,14 @@ impl Arguments {
         let solver = self.solver.as_deref().map(isomorph::solver_named).transpose()?;
         let mut catalog = Catalog::new();
         if is_index_file(&self.views) {
+            anyhow::ensure!(
+                !self.prefix.is_given(),
+                "an index file has its keys already; give --key-prefix to `qc index add`"
+            );
             catalog =
                 Catalog::open(&self.views).with_context(|| self.views.display().to_string())?;
         } else {
-            add_sources(&mut catalog, input, std::slice::from_ref(&self.views))?;
+            add_sources(&mut catalog, input, std::slice::from_ref(&self.views), &self.prefix)?;
         }
         solver.into_iter().for_each(|solver| catalog.set_solver(solver));
         Ok(catalog)

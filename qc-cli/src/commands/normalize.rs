@@ -6,7 +6,7 @@ use sparql_qc::Query;
 use sparql_qc::algebra::{Prefixes, Writer};
 use sparql_qc::contain::{Operator, Tree};
 use sparql_qc::graph::Reified;
-use sparql_qc::source::Fields;
+use sparql_qc::source::{Batch, Fields};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -19,8 +19,8 @@ pub(crate) struct Arguments {
     /// A file, or the text of a query
     #[arg(required_unless_present = "batch")]
     query: Option<PathBuf>,
-    /// Normalise each {"id", "query"} record of JSON Lines, JSON, CSV or TSV
-    #[arg(long, value_name = "FILE", conflicts_with = "query")]
+    /// Normalise each query of a file, folder, document, log or table
+    #[arg(long, value_name = "SOURCE", conflicts_with = "query")]
     batch: Option<PathBuf>,
     /// What to print
     #[arg(long, value_enum, default_value_t = Format::Sparql)]
@@ -65,12 +65,12 @@ impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
         if let Some(path) = &self.batch {
-            let wanted = [input.options.field.clone().unwrap_or_else(|| "query".to_owned())];
+            let batch = Batch::of_source(input.source(path)?);
             let answer = |fields: &Fields| {
-                let text = fields.query(&wanted[0]).map_err(|cause| cause.to_string())?;
-                Ok(self.format.render(&input.parser.parse(&text)?, &Prefixes::new()))
+                let text = fields.query("query").map_err(|cause| cause.to_string())?;
+                Ok(self.format.render(&input.parser_for(fields)?.parse(&text)?, &Prefixes::new()))
             };
-            for_each_in_batch(&input, (path, &wanted), answer, |id, normal| {
+            for_each_in_batch(&input, (path, batch), answer, |id, normal| {
                 output::print_plain(&json_line(&match normal {
                     Ok(query) => json!({ "id": id, "query": query }),
                     Err(reason) => json!({ "id": id, "error": reason }),

@@ -83,3 +83,57 @@ fn many_faults_are_grouped_by_cause() {
         json!({ "a prefix is not declared": 30, "`…` is not a SPARQL keyword or function": 5 });
     assert_eq!(run("analyze - --json", &log).json()[0]["unparsed_causes"], causes);
 }
+
+#[test]
+fn a_record_s_dialect_overrides_the_option() {
+    let records = [json!("Wikidata"), json!(null), json!("sql")].map(|dialect| {
+        json!({ "id": 7, "sub": GOLD, "super": GOLD, "query": GOLD, "dialect": dialect })
+            .to_string()
+    });
+    let checked = run("check --batch -", &records.join("\n")).json();
+    assert_eq!([0, 1, 2].map(|at| checked[at]["verdict"].clone()), ["holds", "error", "error"]);
+    assert!(checked[2]["reason"].as_str().unwrap().starts_with("\"dialect\" must be one of"));
+    for input in [
+        records.join("\n"),
+        format!("[{}]", records.join(",")),
+        format!("query;dialect\n{GOLD};wikidata\n{GOLD};\n{GOLD};sql"),
+    ] {
+        let lines = run("normalize --batch -", &input).json();
+        assert_eq!([0, 1, 2].map(|at| lines[at]["query"].is_string()), [true, false, false]);
+        assert_eq!(lines[0]["id"], if input.starts_with('q') { json!("-:2") } else { json!(7) });
+    }
+}
+
+#[test]
+fn endpoints_predefine_their_prefixes() {
+    let pairs = [
+        ("wikidata", "wdsubgraph:a", "https://query.wikidata.org/subgraph/a"),
+        ("wikidata", "wikibaseqs:a", "http://wikiba.se/queryService#a"),
+        ("dbpedia", "dbpedia-zh-min-nan:a", "http://zh-min-nan.dbpedia.org/resource/a"),
+    ];
+    for (dialect, name, iri) in pairs {
+        let [sub, sup] = [name, &format!("<{iri}>")].map(|term| format!("ASK {{ {term} ?p ?o }}"));
+        let record = json!({ "sub": sub, "super": sup, "dialect": dialect });
+        assert_eq!(run("check --batch -", &record.to_string()).json()[0]["verdict"], "holds");
+    }
+}
+
+#[test]
+fn only_missing_fields_are_blamed_on_the_option() {
+    let fenced =
+        run("check --batch -", "```json\n[{\"sub\": \"ASK {}\", \"super\": \"ASK {}\"}]\n```");
+    assert_eq!((fenced.status, &fenced.json()[0]["verdict"]), (0, &json!("holds")));
+    let blames = |input| run("check --batch -", input).errors.contains("--fields");
+    let inputs = [r#"{"a": "ASK {}"}"#, r#"{"sub": "no", "super": "no"}"#, "no JSON"];
+    assert_eq!(inputs.map(blames), [true, false, false]);
+}
+
+#[test]
+fn normalize_takes_a_folder() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.rq"), "ASK {}").unwrap();
+    std::fs::write(folder.path().join("b.rq"), "ASK {").unwrap();
+    let lines = qc(folder.path(), &["normalize", "--batch", "."], "").json();
+    assert_eq!([&lines[0]["id"], &lines[1]["id"]], ["a.rq", "b.rq"]);
+    assert!(lines[0]["query"].is_string() && lines[1]["error"].is_string());
+}

@@ -4,6 +4,7 @@ mod analyze;
 mod batch;
 mod commands;
 mod dialects;
+mod keys;
 mod manual;
 mod serve;
 mod server;

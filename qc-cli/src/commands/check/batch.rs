@@ -10,9 +10,10 @@ use clap::ValueEnum;
 use serde_json::Value;
 use sparql_qc::Prepared;
 use sparql_qc::rdfs::Schema;
-use sparql_qc::source::Fields;
+use sparql_qc::source::{Batch, Fields};
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(super) fn run(
     input: &Input,
@@ -21,8 +22,17 @@ pub(super) fn run(
     question: &Question,
 ) -> anyhow::Result<()> {
     let mut totals = Totals::default();
-    let answer = |fields: &Fields| answer(input, fields, names, question.clone());
-    for_each_in_batch(input, (path, names), answer, |id, answer| {
+    // The fields are to blame only if there are records, and none has both.
+    let (has_records, has_fields) = (AtomicBool::new(false), AtomicBool::new(false));
+    let answer = |fields: &Fields| {
+        has_records.store(true, Relaxed);
+        if !has_fields.load(Relaxed) && names.iter().all(|name| fields.has(name)) {
+            has_fields.store(true, Relaxed);
+        }
+        answer(input, fields, names, question.clone())
+    };
+    let batch = Batch::open(path, names, &input.options)?;
+    for_each_in_batch(input, (path, batch), answer, |id, answer| {
         let failure =
             |reason| Report { verdict: "error", reason: Some(reason), ..Report::default() };
         let report = Report { id: Some(id), ..answer.unwrap_or_else(failure) };
@@ -30,11 +40,17 @@ pub(super) fn run(
         output::print_plain(&json_line(&report))
     })?;
     output::note(totals.describe(question.relation, names));
-    ensure!(
-        totals.count("error") < totals.pairs,
-        "no record could be read; --fields names the two that hold the queries, now {}",
-        names.join(",")
-    );
+    let cure = match (has_records.into_inner(), has_fields.into_inner()) {
+        (_, true) => "the `reason` of each says why".to_owned(),
+        (true, _) => {
+            format!("--fields names the two that hold the queries, now {}", names.join(","))
+        }
+        _ => format!(
+            "a batch is JSON Lines, JSON, YAML, CSV or TSV, with the fields {}",
+            names.join(" and ")
+        ),
+    };
+    ensure!(totals.count("error") < totals.pairs, "no record could be read; {cure}");
     Ok(())
 }
 
@@ -59,9 +75,10 @@ fn answer(
         warn_of_ignored_axioms(fields.id(), &schema);
         question.checker = question.checker.with_schema(schema);
     }
+    let parser = input.parser_for(fields)?;
     let parse = |name: &String| {
         let text = fields.query(name).map_err(|cause| Refusal::from(cause.to_string()));
-        let query = text.and_then(|text| Ok(input.parser.parse(&text)?));
+        let query = text.and_then(|text| Ok(parser.parse(&text)?));
         let named =
             |refusal: Refusal| Refusal { reason: format!("{name}: {}", refusal.reason), ..refusal };
         query.map(Prepared::new).map_err(named)
