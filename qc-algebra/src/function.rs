@@ -31,6 +31,9 @@ pub enum Opaque {
     /// Wraps an expression that reads a variable which engines bind differently, such as a SELECT
     /// alias in HAVING. Its value may depend on the whole query, so no proof reads into it.
     Disputed,
+    /// A standard function that an endpoint is not known to compute by the standard. A proof may
+    /// use only that equal arguments give equal values.
+    Uninterpreted(Arc<Function>),
 }
 
 /// What the label service is asked for.

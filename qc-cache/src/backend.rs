@@ -23,6 +23,12 @@ pub trait Backend: Sync {
         true
     }
 
+    /// Whether something in this request, such as an unknown parameter, may cut or bind the result.
+    /// It is then shared only with the same text.
+    fn confines_to_text(&self) -> bool {
+        false
+    }
+
     /// How long the endpoint asks to be left alone, if it says so in a response.
     fn retry_after(&self, _response: &Self::Other) -> Option<Duration> {
         None
@@ -55,11 +61,14 @@ pub struct Fetched {
     pub is_uncapped: bool,
     /// How the engine bends the standard.
     pub profile: Profile,
-    /// Stands for [`Profile::VIRTUOSO`], whatever `profile` is.
+    /// Stands for [`Profile::VIRTUOSO`], unless `profile` already compares loosely.
     #[doc(hidden)]
     pub bends_standard: bool,
     /// The engine tells apart terms that are equal here, so the result answers only its own text.
     pub is_lossy: bool,
+    /// The result spells out `xsd:string`. It is lossy unless the engine takes such a string for a
+    /// plain one.
+    pub has_typed_strings: bool,
     /// How long the endpoint took, if the backend knows better than the length of its call shows.
     pub time: Option<Duration>,
     /// For how long it holds.
@@ -76,12 +85,21 @@ impl Fetched {
             profile,
             bends_standard: false,
             is_lossy: false,
+            has_typed_strings: false,
             time: None,
             freshness,
         }
     }
 
+    pub(crate) fn engine(&self) -> Profile {
+        if self.bends_standard && !self.profile.compares_loosely {
+            Profile::VIRTUOSO
+        } else {
+            self.profile
+        }
+    }
+
     pub(crate) fn profile_for(&self, query: &Query) -> Profile {
-        if self.bends_standard { Profile::VIRTUOSO } else { self.profile.for_query(query) }
+        self.engine().for_query(query)
     }
 }

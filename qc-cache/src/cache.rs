@@ -4,8 +4,10 @@ use crate::change::Footprint;
 use crate::derive::{Derived, Planner, Progress, Remainder};
 use crate::flight::{Flights, Role};
 use crate::freshness::{Life, Staleness};
+use crate::grants::Permit;
 use crate::learn::learner::Learner;
 use crate::learn::load::lock;
+use crate::probing::Probing;
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
 use crate::store::{Documents, Entry, EntryId, Epoch, Key, Listing, Store};
 use crate::watch::{Interest, Means, Stop, Watch};
@@ -28,6 +30,7 @@ pub struct Cache {
     store: RwLock<Store>,
     pub(crate) documents: Documents,
     pub(crate) planner: Arc<Planner>,
+    pub(crate) probing: Probing,
     means: Arc<Means>,
     pub(crate) flights: Flights,
     pub(crate) learner: Mutex<Learner>,
@@ -88,6 +91,7 @@ impl Job {
             Reuse::Proved => Footprint::of_query(&query),
             _ => Footprint::EVERYTHING,
         };
+        let reuse = if backend.confines_to_text() { reuse.min(Reuse::SameText) } else { reuse };
         let epoch = cache.read().changes.epoch;
         let format = backend.format(Shape::of(&query));
         Self { key, query: query.into(), reuse, footprint, epoch, format, started: Instant::now() }
@@ -130,6 +134,7 @@ impl Cache {
             documents: store.documents.clone(),
             store: RwLock::new(store),
             planner: Arc::new(Planner::new(options.memory)),
+            probing: Probing::default(),
             means: Arc::new(Means::new(options.memory)),
             learner: Mutex::new(Learner::new(&options)),
             turn: tokio::sync::Mutex::default(),
@@ -232,9 +237,18 @@ impl Cache {
     }
 
     async fn resolve<B: Backend>(&self, backend: &B, job: &Job) -> Outcome<B::Other> {
-        let (derived, fetched_life) = match self.derive(job, Staleness::Refused).await {
+        let (is_probing, mut permit) = (self.probing.is_under_way(), self.probing.permit());
+        let mut progress = self.derive(job, &permit, Staleness::Refused).await;
+        if progress.is_none() && is_probing && permit.was_refused() {
+            self.probing.wait().await;
+            permit = self.probing.permit();
+            progress = self.derive(job, &permit, Staleness::Refused).await;
+        }
+        let (derived, fetched_life) = match progress {
             Some(Progress::Done(derived)) => (Some(derived), None),
-            Some(Progress::Needs(rest)) => self.complete(backend, job, *rest).await.unzip(),
+            Some(Progress::Needs(rest)) => {
+                self.complete(backend, job, *rest, &permit).await.unzip()
+            }
             None => (None, None),
         };
         let cost = job.started.elapsed();
@@ -250,7 +264,9 @@ impl Cache {
             self.learn_from(backend, job, &reply, started);
         }
         match (reply, derived) {
-            (Reply::Answer(fetched), Some(derived)) if self.verify(job, &derived, &fetched) => {
+            (Reply::Answer(fetched), Some(derived))
+                if self.verify(job, &derived, &fetched, &permit) =>
+            {
                 self.serve(job, derived, fetched_life, cost)
             }
             (Reply::Answer(fetched), _) => self.store_fetched(job, fetched, started.elapsed()),
@@ -285,14 +301,19 @@ impl Cache {
         }
     }
 
-    async fn derive(&self, job: &Job, staleness: Staleness) -> Option<Progress> {
+    async fn derive(
+        &self,
+        job: &Job,
+        permit: &Arc<Permit>,
+        staleness: Staleness,
+    ) -> Option<Progress> {
         if job.reuse != Reuse::Proved {
             return None;
         }
         let make_plan = || {
             // The proofs for a query of a dozen patterns can take tens of milliseconds.
             guarded(Node::Select(&job.query.query().select).size() > 32, || {
-                self.planner.plan(&self.read(), &job.key, &job.query, job.format, staleness)
+                self.planner.plan(&self.read(), job, permit, staleness)
             })
         };
         let mut plan = make_plan()?;
@@ -305,14 +326,15 @@ impl Cache {
             // Most derivations are over sooner than another thread would wake.
             if rows <= 25_000 {
                 let (watch, _interest) = self.watch(saved);
-                let run = || guarded(false, || self.planner.run(plan, job.query.query()));
+                let run = || guarded(false, || self.planner.run(plan, job.query.query(), permit));
                 match watch.glancing().run(run) {
                     Err(Stop::Late) => plan = make_plan()?,
                     finished => break 'run finished.ok()?,
                 }
             }
             let (planner, query) = (Arc::clone(&self.planner), job.query.query().clone());
-            self.aside(saved, move || planner.run(plan, &query)).await
+            let permit = Arc::clone(permit);
+            self.aside(saved, move || planner.run(plan, &query, &permit)).await
         };
         progress.filter(|done| !matches!(done, Progress::Done(rows) if !rows.suits(job.format)))
     }
@@ -341,20 +363,23 @@ impl Cache {
         backend: &B,
         job: &Job,
         remainder: Remainder,
+        permit: &Arc<Permit>,
     ) -> Option<(Derived, Life)> {
         let (text, started) = (remainder.query.to_string(), Instant::now());
         let reply = backend.query(&text, Shape::Solutions).await;
         self.learn_from(backend, job, &reply, started);
         let Reply::Answer(fetched) = reply else { return None };
         // Rows from before an update must not be joined with rows from after it.
-        let is_usable = is_faithful(&remainder.query, &text, &fetched)
+        let is_usable = is_faithful(&remainder.query, &text, &fetched, permit)
             && !may_be_capped(&remainder.query, &fetched, &self.options)
             && !self.read().changes.touch(&job.footprint, job.epoch);
         if !is_usable {
             return None;
         }
         let life = job.life(self, &fetched);
-        let derived = self.aside(job.started.elapsed(), move || remainder.finish(&fetched)).await?;
+        let permit = Arc::clone(permit);
+        let derived =
+            self.aside(job.started.elapsed(), move || remainder.finish(&fetched, &permit)).await?;
         let is_spelled_right = backend.format(Shape::Solutions) == job.format
             || derived.profile.spells_alike(&derived.answer);
         (is_spelled_right && derived.suits(job.format)).then_some((derived, life))
@@ -386,7 +411,7 @@ impl Cache {
 
     fn store_fetched<T>(&self, job: &Job, fetched: Fetched, cost: Duration) -> Outcome<T> {
         let query = job.query.query();
-        let is_basis = is_faithful(query, &job.key.text, &fetched)
+        let is_basis = is_faithful(query, &job.key.text, &fetched, &self.probing.permit())
             && !may_be_capped(query, &fetched, &self.options);
         let entry = Arc::new(job.fetched_entry(self, &fetched, cost));
         let reuse = if is_basis { job.reuse } else { Reuse::SameText };
@@ -426,7 +451,7 @@ impl Cache {
         if let Some(hit) = self.exact(backend, &job.key, Staleness::Accepted) {
             return Some(hit);
         }
-        match self.derive(job, Staleness::Accepted).await? {
+        match self.derive(job, &self.probing.permit(), Staleness::Accepted).await? {
             Progress::Done(derived) => Some(self.serve(job, derived, None, Duration::ZERO)),
             Progress::Needs(_) => None,
         }
@@ -438,8 +463,9 @@ impl Cache {
         ((before + 1.0) * self.options.verify).floor() > (before * self.options.verify).floor()
     }
 
-    /// Whether `derived` may be served. If it is wrong, the entries behind it are dropped.
-    fn verify(&self, job: &Job, derived: &Derived, fetched: &Fetched) -> bool {
+    /// Whether `derived` may be served. If it is wrong, the entries behind it are dropped, and the
+    /// grants that it rested on are withdrawn.
+    fn verify(&self, job: &Job, derived: &Derived, fetched: &Fetched, permit: &Permit) -> bool {
         let query = job.query.query();
         let agrees = blocking(fetched.answer.len() > 5_000, || {
             verify::agree(query, &derived.answer, &fetched.answer)
@@ -458,7 +484,11 @@ impl Cache {
             store.remove_where(|entry| entry.is_derived || sources.contains(&&entry.key));
             drop(store);
             let sources: Vec<&str> = sources.iter().map(|source| &*source.text).collect();
-            tracing::warn!(query = ?job.key.text, ?sources, "a derived answer differed");
+            let used = permit.used();
+            self.probing.withdraw(&used);
+            let withdrawn =
+                std::collections::BTreeSet::from_iter(used.iter().map(|own| own.operator));
+            tracing::warn!(query = ?job.key.text, ?sources, ?withdrawn, "a derived answer differed");
         }
         agrees
     }

@@ -65,7 +65,7 @@ impl Lesson<'_> {
 
     /// Asks `backend`, one query at a time. It needs a tokio runtime with timers.
     pub async fn take(self, backend: &impl Backend) {
-        let pupil = Pupil { cache: self.cache, backend };
+        let (pupil, started) = (Pupil { cache: self.cache, backend }, Instant::now());
         let failed = match &self.task {
             Task::Examine(id, witness) => pupil.examine(id, witness).await,
             Task::Sample(key, rows) => pupil.sample(key, *rows).await.map(drop).map_err(at(key)),
@@ -77,6 +77,10 @@ impl Lesson<'_> {
         match failure {
             Failure::Dear(time) => return learner.view(&key).load_time = Some(time),
             Failure::Changing => return learner.ledger.postpone(),
+            // Trouble at the endpoint says nothing against a view that has been learned.
+            _ if failure != Failure::TooLarge && learner.has_tenure(&key) => {
+                learner.note_failed_renewal(&key, started.elapsed());
+            }
             // It is tried again after the pause, but a view that keeps timing out gets dearer.
             Failure::Unavailable if learner.view(&key).mistrust < 1024.0 => {
                 learner.view(&key).mistrust *= 2.0;
@@ -115,7 +119,13 @@ impl<B: Backend> Pupil<'_, B> {
 
     fn loader<'a>(&'a self, job: &'a Job) -> Loader<'a, B> {
         let (backend, learner) = (self.backend, &self.cache.learner);
-        Loader { backend, learner, view: job.query.query(), time: 0.0 }
+        Loader {
+            backend,
+            learner,
+            view: job.query.query(),
+            permit: self.cache.probing.permit(),
+            time: 0.0,
+        }
     }
 
     /// A view is of use only if the proofs go through, and the endpoint's profile allows the rest
@@ -153,9 +163,13 @@ impl<B: Backend> Pupil<'_, B> {
             store.admit(id, Arc::new(entry), Some(listing), store.changes.epoch);
         }
         let trial = || {
-            let Job { key, query, format, .. } = witness;
-            let plan = cache.planner.plan(&store, key, query, format, Staleness::Refused)?;
-            cache.planner.run(Some(plan).filter(|plan| plan.is_whole())?, query.query())
+            let permit = cache.probing.permit();
+            let plan = cache.planner.plan(&store, witness, &permit, Staleness::Refused)?;
+            cache.planner.run(
+                Some(plan).filter(|plan| plan.is_whole())?,
+                witness.query.query(),
+                &permit,
+            )
         };
         let (watch, _interest) = cache.watch(Duration::ZERO);
         matches!(watch.run(|| crate::cache::guarded(true, trial)), Ok(Some(Progress::Done(_))))
@@ -235,7 +249,7 @@ impl<B: Backend> Pupil<'_, B> {
         }
         let (fetched, cost) = (loaded?, Duration::from_secs_f64(loader.time));
         let (rows, saving) = (fetched.answer.len(), purchase.saving);
-        let tenure = Tenure { rows: Some(rows), cost: loader.time, saving, uses: Arc::default() };
+        let tenure = Tenure { rows: Some(rows), cost: loader.time, saving, ..Tenure::default() };
         let mut entry = job.fetched_entry(cache, &fetched, cost);
         // It enters the contest for memory with the queries that it would have answered.
         entry.uses = (purchase.misses as u32).into();

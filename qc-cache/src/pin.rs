@@ -62,7 +62,7 @@ impl Cache {
             }
         };
         let (rows, cost) = (fetched.answer.len(), started.elapsed());
-        if !is_faithful(query, text, &fetched) {
+        if !is_faithful(query, text, &fetched, &self.probing.permit()) {
             return Err(PinError::Unfaithful);
         }
         if may_be_capped(query, &fetched, self.options()) {

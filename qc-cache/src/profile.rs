@@ -31,6 +31,12 @@ pub struct Profile {
     pub computes_loosely: bool,
     /// The result of `ASK` is a table, which its clients then expect.
     pub answers_ask_with_table: bool,
+    /// Integers come back with another type, such as `xsd:int`, and so does a count.
+    pub retypes_integers: bool,
+    /// It is not known to evaluate as Oxigraph 0.5 does. The cache then only selects and joins by
+    /// IRIs, projects and counts, and computes what [`Cache::probe`](crate::Cache::probe) grants.
+    /// The same holds if it compares or computes loosely.
+    pub needs_probes: bool,
 }
 
 impl Profile {
@@ -47,6 +53,8 @@ impl Profile {
         compares_loosely: false,
         computes_loosely: false,
         answers_ask_with_table: false,
+        retypes_integers: false,
+        needs_probes: false,
     };
 
     /// Oxigraph 0.5, as a library.
@@ -62,7 +70,8 @@ impl Profile {
     pub const OXIGRAPH_SERVER: Self = Self { repeats_triples: true, ..Self::OXIGRAPH };
 
     /// An engine that is not recognised.
-    pub const UNKNOWN: Self = Self { spells_by_format: true, ..Self::OXIGRAPH_SERVER };
+    pub const UNKNOWN: Self =
+        Self { spells_by_format: true, needs_probes: true, ..Self::OXIGRAPH_SERVER };
 
     /// Virtuoso 7.
     pub const VIRTUOSO: Self = Self {
@@ -74,6 +83,19 @@ impl Profile {
         answers_ask_with_table: true,
         ..Self::UNKNOWN
     };
+
+    /// QLever.
+    pub const QLEVER: Self = Self { rounds_floats: true, retypes_integers: true, ..Self::UNKNOWN };
+
+    /// Whether nothing beyond the base may be computed without a probe.
+    pub(crate) const fn is_in_doubt(self) -> bool {
+        self.needs_probes || self.compares_loosely || self.computes_loosely
+    }
+
+    /// Whether the two differ at most in what a query's dataset changes.
+    pub(crate) fn is_same_engine(self, other: Self) -> bool {
+        self == Self { repeats_triples: self.repeats_triples, ..other }
+    }
 
     /// Whether the endpoint would have sent the terms of `answer` in every format.
     #[doc(hidden)]

@@ -1,9 +1,10 @@
 //! How far a query and its result can be trusted.
 
 use crate::change::collect_links;
+use crate::grants::Permit;
 use crate::table::Kinds;
-use crate::{Answer, Fetched, Options, Shape};
-use qc_algebra::{Expr, Function, Node, Pattern, Query, Term};
+use crate::{Answer, Fetched, Options, Shape, Table};
+use qc_algebra::{Duplicates, Expr, Function, Node, OrderKey, Pattern, Quad, Query, Term, Var};
 
 /// Engines compute predicates in these namespaces: searches, hints, list access and the like.
 const MAGIC_NAMESPACES: &[&str] = &[
@@ -11,6 +12,7 @@ const MAGIC_NAMESPACES: &[&str] = &[
     "sql:",
     "java:",
     "tag:stardog:",
+    "urn:x-arq:",
     "http://aws.amazon.com/neptune/",
     "http://franz.com/ns/allegrograph/",
     "http://jena.apache.org/",
@@ -63,6 +65,14 @@ impl Reuse {
                     if is_pure { Self::Proved } else { Self::Never }
                 }
                 Node::Pattern(Pattern::Extension(_)) => Self::SameText,
+                // Virtuoso mixes the cells of different rows if it sorts twice by one key.
+                Node::Select(select) if repeats_a_key(&select.order) => Self::SameText,
+                // Engines differ on which graph a subquery reads there, and on whether it binds the name.
+                Node::Pattern(Pattern::Graph(Term::Var(_), inner))
+                    if Node::Pattern(inner).any(|node| matches!(node, Node::Select(_))) =>
+                {
+                    Self::SameText
+                }
                 Node::Constant(Term::Iri(iri)) if is_magic(iri.as_str()) => Self::SameText,
                 Node::Pattern(Pattern::Path(_, path, _)) => {
                     let mut links = Vec::new();
@@ -76,6 +86,13 @@ impl Reuse {
         });
         if query.is_deterministic() { reuse } else { Self::Never }
     }
+}
+
+fn repeats_a_key(order: &[OrderKey]) -> bool {
+    order
+        .iter()
+        .enumerate()
+        .any(|(at, key)| order[..at].iter().any(|earlier| earlier.expr == key.expr))
 }
 
 /// Whether the query may write `"x"^^xsd:string`, which parses as `"x"` and which some engines
@@ -113,21 +130,45 @@ fn is_round(rows: usize) -> bool {
     is_decimal || (rows >= 1024 && rows.is_power_of_two())
 }
 
-/// Whether the result is what the prover takes it for: the query's columns, and terms that
+/// Whether the result is what the prover takes it for: it keeps its query's promises, and its terms
 /// compare here as they do in the engine.
-pub(crate) fn is_faithful(query: &Query, text: &str, fetched: &Fetched) -> bool {
-    let has_columns = match &fetched.answer {
+pub(crate) fn is_faithful(query: &Query, text: &str, fetched: &Fetched, permit: &Permit) -> bool {
+    let has_typed_strings = fetched.has_typed_strings || may_type_strings(text);
+    let is_as_promised = match &fetched.answer {
         Answer::Solutions(table) => {
-            let has = |var: &_| query.variables.name(*var).and_then(|n| table.column(n)).is_some();
-            table.variables().len() == query.select.columns.len()
-                && query.select.columns.iter().all(has)
-                && query.select.limit.is_none_or(|limit| table.len() <= limit)
-                && !table.kinds().has(Kinds::CAPITAL_TAG)
+            keeps_promises(query, table) && !table.kinds().has(Kinds::CAPITAL_TAG)
         }
         _ => true,
     };
-    has_columns
+    is_as_promised
         && fetched.answer.shape() == Shape::of(query)
         && !fetched.is_lossy
-        && !(fetched.profile_for(query).types_strings && may_type_strings(text))
+        && !(has_typed_strings && permit.may_type_strings(fetched.engine()))
+}
+
+/// Whether `table` has the columns of `query`, and nothing that the query rules out on any data: too
+/// many rows, a repeated row under DISTINCT, a gap in a column that is always bound, or a literal
+/// in one that is a subject. An engine that gives such a result has read the query in its own way.
+fn keeps_promises(query: &Query, table: &Table) -> bool {
+    let select = &query.select;
+    let bound = Pattern::Select(Box::new(select.clone())).certainly_bound();
+    let is_subject = |var: Var| {
+        let is_own = |quad: &Quad| [&quad.subject, &quad.predicate].contains(&&Term::Var(var));
+        select.grouping.is_none()
+            && matches!(select.pattern.as_sequence().0, Pattern::Quads(quads) if quads.iter().any(is_own))
+    };
+    let is_as_promised = |var: &Var| {
+        let column = query.variables.name(*var).and_then(|name| table.column(name));
+        column.map(|column| column.kinds()).is_some_and(|kinds| {
+            !(bound.contains(var) && kinds.has(Kinds::UNBOUND))
+                && !(kinds.has(Kinds::LITERAL) && is_subject(*var))
+        })
+    };
+    let is_one_group =
+        select.grouping.as_ref().is_some_and(|own| own.keys.is_empty() && own.values.is_none());
+    table.variables().len() == select.columns.len()
+        && select.columns.iter().all(is_as_promised)
+        && select.limit.is_none_or(|limit| table.len() <= limit)
+        && !(is_one_group && table.len() > 1)
+        && !(select.duplicates == Duplicates::Distinct && table.has_repeats())
 }

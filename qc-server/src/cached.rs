@@ -4,20 +4,21 @@
 //! hit makes its document. Where rows cannot stand for the endpoint's bytes, those are the document.
 
 use crate::body::CHUNK;
-use crate::caching::{entity_tag, is_unchanged, not_modified, noted_headers};
+use crate::caching::{entity_tag, is_unchanged, members, not_modified, noted_headers};
 use crate::document::{Document, accepts_gzip};
+use crate::endpoint::EndsByClose;
 use crate::exchange::Exchange;
 use crate::fetch::{Fetcher, Unused, format_of, gather, sized};
 use crate::format::{Format, Wanted};
 use crate::shared::Shared;
 use crate::tokens::is_steady_query;
 use crate::write::Encoder;
-use crate::{Operation, Refusal, read};
+use crate::{Endpoint, Operation, Refusal, ask, read};
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::Response;
 use bytes::Bytes;
-use qc_cache::{Answer, DocumentKey, Hit, Receipt, Shape, Status};
+use qc_cache::{Answer, Backend, DocumentKey, Hit, Receipt, Shape, Status};
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::time::timeout_at;
@@ -129,9 +130,12 @@ impl<'b> Lookup<'_, 'b> {
         send(headers)
     }
 
+    /// Sends the query on, for a response that is not going to be kept.
     async fn forward(&mut self, status: Status) -> Result<Response, Refusal> {
         self.exchange.status = status;
-        self.exchange.forward(self.operation.clone()).await
+        self.exchange
+            .forward(Operation { reach: self.exchange.reach(), ..self.operation.clone() })
+            .await
     }
 
     async fn bypass(&mut self) -> Result<Response, Refusal> {
@@ -148,7 +152,8 @@ impl<'b> Lookup<'_, 'b> {
         let deadline = self.exchange.deadline;
         let fetcher =
             Fetcher::new(endpoint, operation, allowance.clone(), deadline, options.timeout)
-                .for_client(wanted, slots);
+                .for_client(wanted, slots)
+                .knowing(&options.keyed_parameters);
         let outcome = cache.query(&fetcher, scope, &operation.text).await;
         self.exchange.status = outcome.status;
         let (answer, receipt) = match (outcome.result, outcome.receipt) {
@@ -161,6 +166,9 @@ impl<'b> Lookup<'_, 'b> {
         };
         let Some(format) = wanted.format(answer.shape()) else {
             return self.forward(Status::Bypass).await;
+        };
+        let Some(answer) = as_the_engine_writes(answer, endpoint, &fetcher).await else {
+            return self.forward(Status::Miss).await;
         };
         // Only the endpoint knows how it spells these values in a format that is not read here.
         if fetcher.asks_for(answer.shape()) != format && !endpoint.profile().spells_alike(&answer) {
@@ -223,6 +231,15 @@ impl<'b> Lookup<'_, 'b> {
         Some(())
     }
 
+    /// Whether `response` may be what it is only because a header of the client's was not sent on.
+    fn may_lack_a_header(&self, response: &Response) -> bool {
+        let is_denied =
+            matches!(response.status(), StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN);
+        (is_denied || members(response.headers(), header::VARY).any(|name| name == "*"))
+            && self.shared().gate.is_none()
+            && self.operation.withholds_headers()
+    }
+
     /// Hands on a response that holds no usable result.
     async fn pass_on(&mut self, unused: Unused, wanted: Wanted) -> Result<Response, Refusal> {
         tracing::debug!("not cached: {unused}");
@@ -238,7 +255,7 @@ impl<'b> Lookup<'_, 'b> {
         // What cannot be read cannot be converted either, so the endpoint has to write it.
         let is_for_format =
             response.status().is_success() || response.status() == StatusCode::NOT_ACCEPTABLE;
-        if is_as_wanted || !is_for_format {
+        if (is_as_wanted || !is_for_format) && !self.may_lack_a_header(&response) {
             return Ok(response);
         }
         drop(response);
@@ -260,8 +277,12 @@ impl<'b> Lookup<'_, 'b> {
                 None => self.forward(Status::Miss).await,
             };
         }
-        let response =
-            self.forward(if known.is_some() { Status::Miss } else { Status::Bypass }).await;
+        self.exchange.status = if known.is_some() { Status::Miss } else { Status::Bypass };
+        let response = self.exchange.forward(self.operation.clone()).await;
+        if response.as_ref().is_ok_and(|response| self.may_lack_a_header(response)) {
+            drop((draft, response));
+            return self.forward(self.exchange.status).await;
+        }
         if is_down(response.as_ref().map_or_else(|refusal| refusal.status, Response::status)) {
             drop(draft);
             return self.kept(Kept::EvenStale).await.unwrap_or(response);
@@ -285,8 +306,11 @@ impl<'b> Lookup<'_, 'b> {
         };
         let table = known.filter(|(rows, _)| rows.shape() == Shape::Solutions);
         let rows = table.map(|(rows, _)| rows.len());
+        let shows_its_end = head.extensions.get::<EndsByClose>().is_none()
+            || format.has_end_mark()
+            || rows.is_some();
         let examined = sized(buffer.as_ref().len(), move || {
-            let is_whole = read::is_whole(buffer.as_ref(), format, rows);
+            let is_whole = shows_its_end && read::is_whole(buffer.as_ref(), format, rows);
             let tag = is_whole.then(|| entity_tag((format.content_type(), buffer.as_ref())));
             (tag, buffer)
         });
@@ -308,6 +332,19 @@ impl<'b> Lookup<'_, 'b> {
         let send = |headers| Ok(document.response(headers, false, grant));
         self.send(headers, (freshness.age, true), send).await
     }
+}
+
+/// `answer`, or the table that stands for it if the engine answers `ASK` with one.
+async fn as_the_engine_writes(
+    answer: Answer,
+    endpoint: &Endpoint,
+    fetcher: &Fetcher<'_>,
+) -> Option<Answer> {
+    let Answer::Boolean(value) = answer else { return Some(answer) };
+    if endpoint.engine().writes_ask_as_table().is_none() {
+        fetcher.query("ASK {}", Shape::Boolean).await;
+    }
+    if endpoint.engine().writes_ask_as_table()? { ask::as_table(value) } else { Some(answer) }
 }
 
 fn is_down(status: StatusCode) -> bool {

@@ -2,12 +2,13 @@
 
 use crate::body::{guarded, relayed};
 use crate::fetch::after;
+use crate::forwarding::Reach;
 use crate::request::Visit;
 use crate::shared::Shared;
 use crate::slots::Slot;
 use crate::tokens::may_be_update;
-use crate::{Operation, Refusal, update};
-use axum::http::{HeaderValue, Method, header};
+use crate::{Operation, Refusal, parameters, update};
+use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
 use qc_cache::{Change, Status};
 use std::sync::Arc;
@@ -17,9 +18,6 @@ use tokio::time::{Instant, timeout_at};
 /// How many timeouts an update is waited for, before the cache takes it to be over.
 const UPDATE_TIMEOUTS: u32 = 10;
 
-/// Parameters with which some engine runs a text from elsewhere, or a command.
-const COMMANDS: [&str; 6] = ["_method", "cancelQuery", "cmd", "query-uri", "request", "updatePost"];
-
 pub(crate) struct Exchange<'a> {
     pub(crate) shared: &'a Arc<Shared>,
     pub(crate) deadline: Instant,
@@ -27,9 +25,15 @@ pub(crate) struct Exchange<'a> {
 }
 
 impl Exchange<'_> {
+    /// How many of its headers a request sends on if its response is not going to be kept.
+    pub(crate) fn reach(&self) -> Reach {
+        if self.shared.gate.is_some() { Reach::Gated } else { Reach::EndToEnd }
+    }
+
     /// Sends on what the cache has no part in, an update included.
-    pub(crate) async fn bypass(&self, operation: Operation) -> Result<Response, Refusal> {
+    pub(crate) async fn bypass(&self, mut operation: Operation) -> Result<Response, Refusal> {
         let options = &self.shared.options;
+        operation.reach = self.reach();
         let is_update = operation.is_update
             || (may_be_update(&operation.text)
                 && options.cache.parser.parse(&operation.text).is_err());
@@ -62,19 +66,15 @@ impl Exchange<'_> {
     }
 
     /// Sends on a request that has no query.
-    pub(crate) async fn visit(&self, visit: Visit) -> Result<Response, Refusal> {
+    pub(crate) async fn visit(&self, mut visit: Visit) -> Result<Response, Refusal> {
         // A gate hides the data, which a description of the service or of a graph would show.
         if self.shared.gate.is_some() && visit.method != Method::OPTIONS {
             return Err(Refusal::no_text());
         }
-        let may_write = |(name, value): &&(String, String)| {
-            COMMANDS.iter().any(|command| command.eq_ignore_ascii_case(name))
-                || may_be_update(name)
-                || may_be_update(value)
-        };
-        if let Some((name, _)) = visit.parameters.iter().find(may_write) {
-            return Err(Refusal::forbidden(format!("`{name}` may carry an update or a command")));
-        }
+        parameters::refuse_commands(&visit.parameters, may_be_update)?;
+        let preflight =
+            [header::ACCESS_CONTROL_REQUEST_HEADERS, header::ACCESS_CONTROL_REQUEST_METHOD];
+        visit.headers = self.reach().select(&visit.headers, &preflight);
         self.relay(self.shared.endpoint.visit(visit)).await
     }
 
@@ -115,18 +115,44 @@ async fn run_update(
     };
     let changing = shared.cache.begin_change(&change);
     shared.tell_gate();
-    let finished = timeout_at(after(patience), async {
+    let deadline = after(patience);
+    let finished = timeout_at(deadline, async {
         // An engine may send its status before it has done the work, so the body is awaited too.
         let (head, body) = shared.endpoint.send(operation, patience).await?.into_parts();
         let body = axum::body::to_bytes(body, 16 << 20).await.map_err(Refusal::bad_gateway)?;
         Ok(Response::from_parts(head, body.into()))
     });
     let response = finished.await.unwrap_or(Err(Refusal::timed_out()));
+    let mut waiting = Some((slot, client, response));
+    if let Some((slot, client, response)) =
+        waiting.take_if(|(.., response)| may_commit_later(response))
+    {
+        tracing::warn!(
+            "an update may still commit, so what it touches is not kept for {patience:?}"
+        );
+        drop(slot);
+        _ = client.send(response);
+        tokio::time::sleep_until(deadline).await;
+    }
     drop(changing);
     shared.tell_gate();
     if let Some((replicas, end)) = announced {
         replicas.end(end, patience, shared.options.timeout).await;
     }
-    drop(slot);
-    _ = client.send(response);
+    if let Some((slot, client, response)) = waiting {
+        drop(slot);
+        _ = client.send(response);
+    }
+}
+
+/// Whether the engine may still be at work: the connection broke, or the update was only accepted,
+/// or a gateway gave up waiting. Varnish says that with 503, and Cloudflare with 524.
+fn may_commit_later(response: &Result<Response, Refusal>) -> bool {
+    match response {
+        Ok(response) => {
+            response.status() == StatusCode::ACCEPTED
+                || response.status() >= StatusCode::BAD_GATEWAY
+        }
+        Err(refusal) => refusal.status >= StatusCode::BAD_GATEWAY && !refusal.is_unreached,
+    }
 }

@@ -2,15 +2,16 @@
 
 use crate::allowance::{Allowance, Buffer};
 use crate::body::{guarded, relayed};
+use crate::endpoint::EndsByClose;
 use crate::format::{Format, Wanted};
 use crate::slots::Slots;
-use crate::{Endpoint, Operation, Refusal, read};
+use crate::{Endpoint, Operation, Refusal, ask, read};
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use http_body_util::BodyExt;
-use qc_cache::{Backend, Fetched, Profile, Reply, Shape};
+use qc_cache::{Answer, Backend, Fetched, Profile, Reply, Shape};
 use std::fmt;
 use std::sync::OnceLock;
 use std::time::{Duration, SystemTime};
@@ -82,6 +83,7 @@ pub(crate) struct Fetcher<'a> {
     wanted: Wanted,
     /// A client's calls each take one.
     slots: Option<&'a Slots>,
+    is_confined: bool,
     allowance: Allowance,
     deadline: Instant,
     patience: Duration,
@@ -98,13 +100,28 @@ impl<'a> Fetcher<'a> {
         patience: Duration,
     ) -> Self {
         let (wanted, verbatim) = (Wanted::NOTHING, OnceLock::new());
-        Self { endpoint, origin, wanted, slots: None, allowance, deadline, patience, verbatim }
+        Self {
+            endpoint,
+            origin,
+            wanted,
+            slots: None,
+            is_confined: false,
+            allowance,
+            deadline,
+            patience,
+            verbatim,
+        }
     }
 
     /// Fetches for a client that wants these formats.
     pub(crate) fn for_client(self, wanted: Wanted, slots: &'a Slots) -> Self {
         let wanted = if self.endpoint.profile().spells_by_format { wanted } else { self.wanted };
         Self { wanted, slots: Some(slots), ..self }
+    }
+
+    /// Confines each result to its text if the request has a parameter that is neither known nor `keyed`.
+    pub(crate) fn knowing(self, keyed: &[String]) -> Self {
+        Self { is_confined: self.origin.unknown_parameter(keyed).is_some(), ..self }
     }
 
     pub(crate) fn asks_for(&self, shape: Shape) -> Format {
@@ -125,6 +142,7 @@ impl Backend for Fetcher<'_> {
         let mut operation = Operation::query(text, parameters.collect());
         operation.headers = self.origin.headers.clone();
         operation.variation = self.origin.variation.clone();
+        operation.version = self.origin.version;
         let accept = self.asks_for(shape).accept();
         operation.headers.insert(header::ACCEPT, HeaderValue::from_static(accept));
         let fetched = async {
@@ -147,6 +165,10 @@ impl Backend for Fetcher<'_> {
     /// The learner sends no header of a client's, so the result must depend on none.
     fn may_teach(&self) -> bool {
         !self.origin.scope().contains('\n')
+    }
+
+    fn confines_to_text(&self) -> bool {
+        self.is_confined
     }
 
     fn retry_after(&self, unused: &Unused) -> Option<Duration> {
@@ -190,25 +212,36 @@ impl Fetcher<'_> {
                     return Ok(Reply::Unusable(unused(reason, relay(body))));
                 }
             };
+        if head.extensions.get::<EndsByClose>().is_some() && !format.has_end_mark() {
+            let reason = "neither the format nor the response shows where the result ends";
+            return Ok(Reply::Unusable(unused(reason, relay(body))));
+        }
         let bytes = match gather(body, &self.allowance, self.patience).await? {
             Ok(bytes) => Bytes::from_owner(bytes),
             Err(body) => return Ok(Reply::Unusable(unused("the result is too large", body))),
         };
         let (body, time) = (bytes.clone(), sent.elapsed());
         let answer = sized(bytes.len(), move || read::read(&body, format)).await?;
+        let tabled = answer.as_ref().filter(|_| shape == Shape::Boolean).and_then(ask::from_table);
+        let answer = tabled.map(Answer::Boolean).or(answer);
         let Some(mut fetched) = answer.filter(|answer| answer.shape() == shape).map(Fetched::new)
         else {
             return Ok(Reply::Unusable(unused("the result is cut or malformed", bytes.into())));
         };
         (fetched.freshness, fetched.time) = (freshness, Some(time));
         self.endpoint.recognise(&head.headers, &bytes);
+        if shape == Shape::Boolean {
+            self.endpoint.engine().note_ask(tabled.is_some());
+        }
         fetched.profile = self.endpoint.profile();
+        fetched.bends_standard = fetched.profile == Profile::VIRTUOSO;
+        // The cache gets a truth value, which is written as the engine would when it is sent.
+        fetched.profile.answers_ask_with_table = false;
         let graphs = self.origin.parameters().filter(|(name, _)| *name == "default-graph-uri");
         fetched.profile.repeats_triples |=
             fetched.profile.repeats_merged_triples && graphs.count() > 1;
-        fetched.bends_standard = fetched.profile == Profile::VIRTUOSO;
-        fetched.is_lossy = fetched.profile.types_strings
-            && memchr::memmem::find(&bytes, b"XMLSchema#string").is_some();
+        fetched.has_typed_strings = memchr::memmem::find(&bytes, b"XMLSchema#string").is_some();
+        fetched.is_lossy = fetched.has_typed_strings && fetched.profile.types_strings;
         if text == self.origin.text {
             _ = self.verbatim.set((format, bytes));
         }
@@ -221,14 +254,48 @@ pub(crate) fn format_of(headers: &HeaderMap, shape: Shape) -> Option<Format> {
     Wanted::named(headers.get(header::CONTENT_TYPE)?.to_str().ok()?).format(shape)
 }
 
+/// The endpoint as the server asks it on its own account, with a deadline for each call.
+pub(crate) struct Source<'a> {
+    pub(crate) endpoint: &'a Endpoint,
+    pub(crate) origin: Operation,
+    pub(crate) patience: Duration,
+    pub(crate) most_bytes: usize,
+}
+
+impl Source<'_> {
+    fn fetcher(&self) -> Fetcher<'_> {
+        let allowance = Allowance::new(self.most_bytes);
+        Fetcher::new(self.endpoint, &self.origin, allowance, after(self.patience), self.patience)
+    }
+}
+
+impl Backend for Source<'_> {
+    type Other = Unused;
+
+    async fn query(&self, text: &str, shape: Shape) -> Reply<Unused> {
+        self.fetcher().query(text, shape).await
+    }
+
+    fn format(&self, shape: Shape) -> &'static str {
+        self.fetcher().format(shape)
+    }
+
+    fn retry_after(&self, unused: &Unused) -> Option<Duration> {
+        self.fetcher().retry_after(unused)
+    }
+
+    fn row_cap(&self, unused: &Unused) -> Option<usize> {
+        unused.response.headers().get("x-sparql-maxrows")?.to_str().ok()?.trim().parse().ok()
+    }
+}
+
 /// With no parameters, and a minute's patience.
 impl Backend for Endpoint {
     type Other = Unused;
 
     async fn query(&self, text: &str, shape: Shape) -> Reply<Unused> {
         let patience = crate::Options::default().timeout;
-        let (origin, allowance) = (Operation::query("", Vec::new()), Allowance::new(usize::MAX));
-        let fetcher = Fetcher::new(self, &origin, allowance, after(patience), patience);
-        fetcher.query(text, shape).await
+        let origin = Operation::query("", Vec::new());
+        Source { endpoint: self, origin, patience, most_bytes: usize::MAX }.query(text, shape).await
     }
 }

@@ -77,6 +77,15 @@ impl Format {
         }
     }
 
+    /// Whether a document that is cut anywhere is malformed. Others read well if cut at a line's end.
+    pub(crate) fn has_end_mark(self) -> bool {
+        matches!(
+            self,
+            Self::Results(Results::Json | Results::Xml)
+                | Self::Graph(RdfFormat::RdfXml | RdfFormat::JsonLd { .. })
+        )
+    }
+
     pub(crate) fn content_type(self) -> &'static str {
         match self {
             Self::Results(format) => format.media_type(),

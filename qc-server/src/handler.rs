@@ -3,6 +3,7 @@
 use crate::caching::{forbids_caching, is_cors};
 use crate::exchange::Exchange;
 use crate::fetch::after;
+use crate::forwarding::{VIA, add_member};
 use crate::request::Incoming;
 use crate::shared::Shared;
 use crate::{Refusal, cached};
@@ -12,8 +13,6 @@ use axum::response::{IntoResponse, Response};
 use qc_cache::{Hit, Status};
 use std::sync::Arc;
 use tokio::time::{Instant, timeout_at};
-
-pub(crate) const CACHE_STATUS: HeaderName = HeaderName::from_static("cache-status");
 
 pub(crate) async fn sparql(State(shared): State<Arc<Shared>>, request: Request) -> Response {
     let (started, method) = (Instant::now(), request.method().clone());
@@ -34,7 +33,11 @@ pub(crate) async fn sparql(State(shared): State<Arc<Shared>>, request: Request) 
         other => ["qc; fwd=", other.name()].concat().try_into(),
     };
     let headers = response.headers_mut();
-    headers.extend(value.map(|value| (CACHE_STATUS, value)));
+    // RFC 9211 lists the cache that is nearest to the endpoint first.
+    value.into_iter().for_each(|value| add_member(headers, header::CACHE_STATUS, value));
+    if !shared.endpoint.is_embedded() {
+        add_member(headers, header::VIA, VIA);
+    }
     add_vary(&shared, headers);
     if !shared.options.cors_origins.is_empty() {
         let endpoints: Vec<_> = headers.keys().filter(|name| is_cors(name)).cloned().collect();

@@ -22,6 +22,7 @@
 //! ```
 
 mod allowance;
+mod ask;
 mod base;
 mod body;
 mod cached;
@@ -32,13 +33,17 @@ mod endpoint;
 mod exchange;
 mod fetch;
 mod format;
+mod forwarding;
 mod gate;
 mod handler;
 mod json;
 mod learning;
 mod metrics;
 mod options;
+mod parameters;
 mod pins;
+mod probes;
+mod purge;
 mod read;
 mod refusal;
 mod replicas;

@@ -14,6 +14,12 @@ pub struct Options {
     pub caches_credentials: bool,
     /// Parameters that are dropped from each request, and so are no part of any key.
     pub ignored_parameters: Vec<String>,
+    /// Parameters of the engine's own that choose the data, and neither cut nor bind a result.
+    /// Under any other that is not known here, a result answers only its own text.
+    pub keyed_parameters: Vec<String>,
+    /// Whether the endpoint is probed for what it computes as the cache does. Without that, the
+    /// cache only selects and joins by IRIs, projects and counts. It is on by default.
+    pub sends_probes: bool,
     /// Whether cookies are dropped from each request, so that one with cookies is cached.
     pub ignores_cookies: bool,
     /// Whether a result is kept for the whole `ttl` even if the endpoint says `no-store`, or gives
@@ -39,6 +45,8 @@ impl Default for Options {
             has_inference: false,
             caches_credentials: false,
             ignored_parameters: Vec::new(),
+            keyed_parameters: Vec::new(),
+            sends_probes: true,
             ignores_cookies: false,
             ignores_cache_control: false,
             purge_token: None,

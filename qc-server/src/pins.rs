@@ -3,7 +3,8 @@
 use crate::allowance::Allowance;
 use crate::fetch::{Fetcher, after};
 use crate::shared::Shared;
-use crate::{Operation, Refusal, request};
+use crate::{Operation, Refusal, probes, request};
+use qc_cache::PinError;
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::time::Instant;
@@ -34,8 +35,8 @@ pub struct PinFailure {
 impl PinnedView {
     /// The view `text`, called `name` in messages.
     ///
-    /// It serves requests with no parameter but the format. A comment line such as
-    /// `# parameters: default-graph-uri=urn:g&timeout=0` makes it serve requests with those.
+    /// It serves requests with no parameter that can change the rows. A comment line such as
+    /// `# parameters: default-graph-uri=urn:g` makes it serve requests with those.
     pub fn new(name: impl Into<String>, text: &str) -> Result<Self, Refusal> {
         let form = text
             .lines()
@@ -44,16 +45,31 @@ impl PinnedView {
         Ok(Self { name: name.into(), operation: Operation::query(text, parameters) })
     }
 
-    pub(crate) async fn load(&self, shared: &Shared) -> Result<(), PinFailure> {
+    pub(crate) async fn load(&self, shared: &Shared, is_first: bool) -> Result<(), PinFailure> {
         let patience = shared.options.timeout.saturating_mul(TIMEOUT_FACTOR);
         // A result in JSON is several times the size of its table.
-        let allowance = Allowance::new(shared.options.cache.memory.saturating_mul(8));
+        let most_bytes = shared.options.cache.memory.saturating_mul(8);
         let started = Instant::now();
-        let deadline = after(patience);
-        let fetcher =
-            Fetcher::new(&shared.endpoint, &self.operation, allowance, deadline, patience);
-        let pinned =
-            shared.cache.pin(&fetcher, &self.operation.scope(), &self.operation.text).await;
+        let pin = async || {
+            let (allowance, deadline) = (Allowance::new(most_bytes), after(patience));
+            let fetcher =
+                Fetcher::new(&shared.endpoint, &self.operation, allowance, deadline, patience);
+            let fetcher = fetcher.knowing(&shared.options.keyed_parameters);
+            shared.cache.pin(&fetcher, &self.operation.scope(), &self.operation.text).await
+        };
+        let mut pinned = pin().await;
+        // Only a probe can show that the engine takes a string with `xsd:string` for a plain one.
+        if is_first
+            && matches!(pinned, Err(PinError::Unfaithful))
+            && probes::probe(shared).await.is_some()
+        {
+            pinned = pin().await;
+        }
+        if is_first
+            && let Some(name) = self.operation.unknown_parameter(&shared.options.keyed_parameters)
+        {
+            tracing::warn!(view = ?self.name, "it answers only its own text, since `{name}` is unknown; see --key-param");
+        }
         let rows = pinned
             .map_err(|cause| PinFailure { name: self.name.clone(), cause: cause.to_string() })?;
         tracing::info!(view = ?self.name, rows, time = ?started.elapsed(), "pinned");
@@ -71,7 +87,7 @@ impl PinnedView {
                 continue;
             }
             let started = Instant::now();
-            pause = match self.load(&shared).await {
+            pause = match self.load(&shared, false).await {
                 // Under a stream of updates, the endpoint spends at most half its time on this.
                 Ok(()) => started.elapsed(),
                 Err(failure) => {

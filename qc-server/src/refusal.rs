@@ -7,11 +7,13 @@ use axum::response::{IntoResponse, Response};
 pub struct Refusal {
     pub(crate) status: StatusCode,
     message: String,
+    /// No connection to the endpoint could be made, so nothing was sent.
+    pub(crate) is_unreached: bool,
 }
 
 impl Refusal {
     pub(crate) fn new(status: StatusCode, message: impl ToString) -> Self {
-        Self { status, message: message.to_string() }
+        Self { status, message: message.to_string(), is_unreached: false }
     }
 
     /// Status 400: the request is malformed.

@@ -2,19 +2,13 @@
 
 use crate::caching::Variation;
 use crate::format::Wanted;
-use crate::{Options, Refusal};
+use crate::forwarding::{CREDENTIALS, FORWARDED_FOR, Reach, add_member, add_via};
+use crate::{Options, Refusal, parameters};
 use axum::extract::Request;
-use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, Version, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use qc_source::FORMAT_PARAMETERS;
 use std::sync::Arc;
-
-const CREDENTIALS: [HeaderName; 2] = [header::AUTHORIZATION, header::COOKIE];
-const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
-
-/// The headers that always reach the endpoint, besides the credentials.
-const FORWARDED: [HeaderName; 4] =
-    [header::ACCEPT, header::ORIGIN, header::USER_AGENT, FORWARDED_FOR];
 
 /// The client's IP address, as an extension of its requests.
 #[derive(Clone)]
@@ -31,7 +25,6 @@ pub(crate) struct Visit {
     /// GET, HEAD or OPTIONS.
     pub(crate) method: Method,
     pub(crate) parameters: Vec<(String, String)>,
-    /// Those that go to the endpoint.
     pub(crate) headers: HeaderMap,
 }
 
@@ -47,6 +40,9 @@ pub struct Operation {
     pub(crate) is_post: bool,
     /// The headers that go to the endpoint and into the scope, as far as was known on arrival.
     pub(crate) variation: Arc<Variation>,
+    pub(crate) reach: Reach,
+    /// The version of HTTP that a client sent it in. This server's own queries have none.
+    pub(crate) version: Option<Version>,
 }
 
 impl Operation {
@@ -68,14 +64,38 @@ impl Operation {
         })
     }
 
-    pub(crate) fn query(text: &str, parameters: Vec<(String, String)>) -> Self {
+    pub(crate) fn query(text: &str, mut parameters: Vec<(String, String)>) -> Self {
+        parameters.retain(|(name, value)| !parameters::is_blank(name, value));
+        let (reach, version) = (Reach::Keyed, None);
         let (text, headers, variation) = (text.to_owned(), HeaderMap::new(), Arc::default());
-        Self { text, is_update: false, parameters, headers, is_post: false, variation }
+        Self {
+            text,
+            is_update: false,
+            parameters,
+            headers,
+            is_post: false,
+            variation,
+            reach,
+            version,
+        }
     }
 
     /// The headers that go to the endpoint.
     pub(crate) fn forwarded_headers(&self) -> HeaderMap {
-        forwarded(&self.headers, self.variation.names())
+        let mut headers = self.reach.select(&self.headers, self.variation.names());
+        self.version.iter().for_each(|version| add_via(&mut headers, *version));
+        headers
+    }
+
+    /// Whether it has a header that only a request which is not to be kept would send on.
+    pub(crate) fn withholds_headers(&self) -> bool {
+        let sent = |reach: Reach| reach.select(&self.headers, self.variation.names()).len();
+        sent(self.reach) < sent(Reach::EndToEnd)
+    }
+
+    /// The first parameter that may cut or bind the result. Those in `keyed` are known not to.
+    pub(crate) fn unknown_parameter(&self, keyed: &[String]) -> Option<&str> {
+        self.parameters().map(|(name, _)| name).find(|name| !parameters::allows_reuse(name, keyed))
     }
 
     /// All that the client said of the format.
@@ -108,7 +128,8 @@ impl Operation {
 
     /// All of the request, besides the text, that may change the result.
     pub(crate) fn scope(&self) -> String {
-        let mut pairs: Vec<_> = self.parameters().collect();
+        let mut pairs: Vec<_> =
+            self.parameters().filter(|(name, _)| !parameters::is_harmless(name)).collect();
         // The values of one name keep their order, which an engine may heed.
         pairs.sort_by_key(|(name, _)| *name);
         let mut scope =
@@ -147,7 +168,7 @@ impl Incoming {
         if in_url.len() > most_bytes {
             return Err(Refusal::new(StatusCode::URI_TOO_LONG, too_large()));
         }
-        let headers = cleaned(head.headers, head.extensions.get(), options);
+        let mut headers = cleaned(head.headers, head.extensions.get(), options);
         let is_post = head.method == Method::POST;
         let mut parameters = match head.method {
             // A preflight has the URL of the query to come, which some engines would run.
@@ -170,14 +191,11 @@ impl Incoming {
             ["query", "update"].iter().any(|known| known.eq_ignore_ascii_case(name))
         };
         let texts: Vec<_> = parameters.extract_if(.., is_text).collect();
-        parameters.retain(|(name, _)| !options.ignored_parameters.contains(name));
+        parameters.retain(|(name, value)| {
+            !options.ignored_parameters.contains(name) && !parameters::is_blank(name, value)
+        });
         if texts.is_empty() && !is_post {
-            let also = [
-                header::ACCEPT_LANGUAGE,
-                header::ACCESS_CONTROL_REQUEST_HEADERS,
-                header::ACCESS_CONTROL_REQUEST_METHOD,
-            ];
-            let headers = forwarded(&headers, &also);
+            add_via(&mut headers, head.version);
             return Ok(Self::Visit(Visit { method: head.method, parameters, headers }));
         }
         let [(name, text)] = <[_; 1]>::try_from(texts).map_err(|_| Refusal::no_text())?;
@@ -185,7 +203,18 @@ impl Incoming {
         if is_update && !is_post {
             return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "send an update with POST"));
         }
-        Ok(Self::Operation(Operation { text, is_update, parameters, headers, is_post, variation }))
+        parameters::refuse_commands(&parameters, |_| false)?;
+        let (reach, version) = (Reach::Keyed, Some(head.version));
+        Ok(Self::Operation(Operation {
+            text,
+            is_update,
+            parameters,
+            headers,
+            is_post,
+            variation,
+            reach,
+            version,
+        }))
     }
 }
 
@@ -198,21 +227,9 @@ fn cleaned(mut headers: HeaderMap, peer: Option<&Peer>, options: &Options) -> He
         headers.remove(header::ORIGIN);
     }
     if let Some(Peer(peer)) = peer {
-        let joined = headers.contains_key(FORWARDED_FOR).then(|| {
-            let hops = headers.get_all(FORWARDED_FOR).iter().chain([peer]);
-            let hops: Vec<_> = hops.map(HeaderValue::as_bytes).collect();
-            HeaderValue::try_from(hops.join(&b", "[..]))
-        });
-        headers.insert(FORWARDED_FOR, joined.and_then(Result::ok).unwrap_or_else(|| peer.clone()));
+        add_member(&mut headers, FORWARDED_FOR, peer.clone());
     }
     headers
-}
-
-fn forwarded(headers: &HeaderMap, also: &[HeaderName]) -> HeaderMap {
-    let is_forwarded =
-        |name| FORWARDED.contains(name) || CREDENTIALS.contains(name) || also.contains(name);
-    let chosen = headers.iter().filter(|(name, _)| is_forwarded(*name));
-    chosen.map(|(name, value)| (name.clone(), value.clone())).collect()
 }
 
 fn in_body(headers: &HeaderMap, body: &[u8]) -> Result<Vec<(String, String)>, Refusal> {

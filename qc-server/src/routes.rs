@@ -1,18 +1,15 @@
 //! The routes.
 
 use crate::document::SHORTEST_GZIPPED;
-use crate::handler::{self, CACHE_STATUS};
+use crate::purge::purge;
 use crate::shared::Shared;
-use crate::{Refusal, request};
+use crate::{Refusal, handler};
 use axum::Router;
 use axum::extract::State;
-use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, Uri, header};
+use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::{any, get, post};
-use oxrdf::NamedNode;
-use qc_cache::Change;
 use std::sync::Arc;
-use subtle::ConstantTimeEq;
 use tower_http::CompressionLevel;
 use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
@@ -46,7 +43,7 @@ fn cors(origins: &[String]) -> CorsLayer {
         .allow_methods([Method::GET, Method::POST])
         .allow_headers(AllowHeaders::mirror_request())
         .expose_headers([
-            CACHE_STATUS,
+            header::CACHE_STATUS,
             header::AGE,
             header::ETAG,
             header::LINK,
@@ -57,34 +54,4 @@ fn cors(origins: &[String]) -> CorsLayer {
 async fn metrics(State(shared): State<Arc<Shared>>) -> impl IntoResponse {
     let text = shared.metrics.text(&shared.cache, shared.endpoint.calls(), shared.is_in_step());
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
-}
-
-async fn purge(
-    State(shared): State<Arc<Shared>>,
-    url: Uri,
-    headers: HeaderMap,
-) -> Result<StatusCode, Refusal> {
-    let given =
-        headers.get(header::AUTHORIZATION).and_then(|v| v.as_bytes().strip_prefix(b"Bearer "));
-    let tokens = given.zip(shared.options.purge_token.as_ref());
-    if !tokens.is_some_and(|(given, token)| given.ct_eq(token.as_bytes()).into()) {
-        return Err(Refusal::new(
-            StatusCode::UNAUTHORIZED,
-            "give the purge token as a bearer token",
-        ));
-    }
-    let parameters = request::decode(url.query().unwrap_or_default().as_bytes())?;
-    let iris = parameters.into_iter().filter(|(name, _)| name == "predicate");
-    let invalid = |error| Refusal::bad_request(format!("`predicate` must be a full IRI: {error}"));
-    let predicates: Vec<_> =
-        iris.map(|(_, iri)| NamedNode::new(iri).map_err(invalid)).collect::<Result<_, _>>()?;
-    // Any result may hold triples that were inferred from a predicate.
-    let is_total = predicates.is_empty() || shared.options.has_inference;
-    let change = if is_total { Change::Everything } else { Change::Predicates(predicates) };
-    shared.purge(&change);
-    tracing::info!(?change, "purged");
-    if let Some(replicas) = &shared.replicas {
-        replicas.purge(&change, shared.options.timeout).await?;
-    }
-    Ok(StatusCode::NO_CONTENT)
 }

@@ -6,7 +6,7 @@ use crate::replicas::{Replicas, Subscriber};
 use crate::request::Peer;
 use crate::routes::router;
 use crate::shared::Shared;
-use crate::{Endpoint, Gate, LearnFile, Options, PinFailure, PinnedView, ReplicaError};
+use crate::{Endpoint, Gate, LearnFile, Options, PinFailure, PinnedView, ReplicaError, probes};
 use axum::http::HeaderValue;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
@@ -17,6 +17,7 @@ use qc_cache::{Cache, Change};
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::net::TcpListener;
+use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 
 /// How long a connection may be idle, or take to send the head of a request: the timeout, within
@@ -62,7 +63,7 @@ impl Server {
 
     /// Loads `view` now, and keeps it fresh while the server runs.
     pub async fn pin(&mut self, view: PinnedView) -> Result<(), PinFailure> {
-        view.load(&self.shared).await?;
+        view.load(&self.shared, true).await?;
         self.views.push(view);
         Ok(())
     }
@@ -75,8 +76,15 @@ impl Server {
         for view in self.views {
             refreshers.spawn(view.keep_fresh(Arc::clone(&shared)));
         }
+        let (tried, first_probes) = oneshot::channel();
+        refreshers.spawn(probes::keep_probed(Arc::clone(&shared), tried));
         if shared.options.cache.learns {
-            refreshers.spawn(crate::learning::learn(Arc::clone(&shared), self.learn_file));
+            let learn = crate::learning::learn(Arc::clone(&shared), self.learn_file);
+            // Whether a view is of use depends on what the probes grant.
+            refreshers.spawn(async {
+                _ = first_probes.await;
+                learn.await;
+            });
         }
         let _following = match &shared.replicas {
             Some(replicas) => Some(replicas.follow(Arc::clone(&shared)).await),

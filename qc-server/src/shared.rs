@@ -33,7 +33,7 @@ impl Shared {
             metrics: Metrics::new(),
             gate: None,
             replicas: None,
-            endpoint: endpoint.heeding(heed),
+            endpoint: endpoint.for_cache(heed, options.sends_probes),
             options,
         }
     }

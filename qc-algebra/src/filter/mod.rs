@@ -41,7 +41,7 @@ pub use extent::{Extent, Scale};
 pub use kind::Kinds;
 pub use normal_form::{conjunctive_form, disjunctive_form};
 #[doc(hidden)]
-pub use regex::PortableRegex;
+pub use regex::{PortableRegex, has_simple_case};
 pub use simplify::simplify;
 pub use solve::Facts;
 #[doc(hidden)]

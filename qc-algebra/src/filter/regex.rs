@@ -101,7 +101,7 @@ impl PortableRegex {
 
 /// Whether `c` has no other case, or just one that leads back to it. The Kelvin sign and the
 /// dotless `ı` have not, and each dialect folds such letters in its own way.
-fn has_simple_case(c: char) -> bool {
+pub fn has_simple_case(c: char) -> bool {
     let lower = |c: char| Some(c.to_lowercase()).filter(|all| all.len() == 1)?.next();
     let upper = |c: char| Some(c.to_uppercase()).filter(|all| all.len() == 1)?.next();
     c.is_ascii()

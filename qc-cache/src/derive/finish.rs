@@ -4,9 +4,10 @@
 //! Working on ids is sound because, within a column, two cells are the same term just if they have
 //! the same id.
 
-use super::working::{WorkingRows, evaluate};
-use crate::table::UNBOUND;
-use crate::{Answer, TableBuilder, watch};
+use super::working::{WorkingColumn, WorkingRows, evaluate};
+use crate::grants::{self, Permit};
+use crate::table::{Kinds, UNBOUND};
+use crate::{Answer, Profile, TableBuilder, watch};
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term, TermRef, Variable};
 use qc_algebra::{AggregateFunction, Duplicates, Form, Grouping, Node, Pattern, Query, Step, Var};
@@ -17,6 +18,7 @@ const TERM_CELLS: usize = 4;
 pub(super) fn finish(
     mut working: WorkingRows<'_>,
     mut query: Query,
+    (profile, permit): (Profile, &Permit),
     most_cells: usize,
 ) -> Option<Answer> {
     let select = &mut query.select;
@@ -29,6 +31,12 @@ pub(super) fn finish(
     let is_grouped = select.grouping.is_some() || select.duplicates != Duplicates::Keep;
     if is_grouped || !select.order.is_empty() {
         watch::spend_on_ids(working.len, 48)?;
+    }
+    let mut keys = select.order.iter().filter_map(|key| working.column(key.expr.as_var()?));
+    if keys.any(WorkingColumn::has_several_languages)
+        && !permit.takes_on(profile, grants::ORDER_OF_LANGUAGES, [Kinds::TAGGED; 2])
+    {
+        return None;
     }
     let is_bare = steps.is_empty();
     let vars: Vec<Var> = working.columns.iter().map(|column| column.var).collect();

@@ -6,6 +6,7 @@ use super::scan::Keys;
 use super::search::Search;
 use super::single::Single;
 use crate::Answer;
+use crate::grants::Permit;
 use crate::store::Entry;
 use qc_algebra::Query;
 use qc_contain::Prepared;
@@ -32,9 +33,9 @@ impl Leaf {
         query: &Prepared,
         candidates: &[Candidate<'_>],
     ) -> Option<Self> {
-        let source = match Single::find(search.checker, query, candidates) {
+        let source = match Single::find(search.prover, query, candidates) {
             Some(single) => Source::Single(single),
-            None => Cover::find(search.checker, query.query(), candidates, search.most_cells)
+            None => Cover::find(search.prover, query.query(), candidates, search.most_cells)
                 .filter(|cover| cover.uncovered == 0)
                 .map(Source::Cover)?,
         };
@@ -49,10 +50,15 @@ impl Leaf {
     }
 
     /// The leaf's rows. Those without one of `keys` may be left out.
-    pub(super) fn run(&self, keys: &Keys<'_>, most_cells: usize) -> Option<Answer> {
+    pub(super) fn run(
+        &self,
+        keys: &Keys<'_>,
+        permit: &Permit,
+        most_cells: usize,
+    ) -> Option<Answer> {
         match &self.source {
-            Source::Single(single) => single.rows(keys, most_cells),
-            Source::Cover(cover) => cover.finish(None, keys).map(|derived| derived.answer),
+            Source::Single(single) => single.rows(keys, permit, most_cells),
+            Source::Cover(cover) => cover.finish(None, keys, permit).map(|derived| derived.answer),
         }
     }
 }

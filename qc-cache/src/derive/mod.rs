@@ -1,18 +1,19 @@
 //! Answers a query from the entries of others. Planning holds the store's lock; running does not.
 //!
-//! A derivation passes three tests, each by the endpoint's [`Profile`](crate::Profile): [`trust`],
+//! A derivation passes three tests, each by the endpoint's profile and its [grants](crate::grants): [`trust`],
 //! that the standard's logic holds for the two queries; [`proof`], that the entry has the query's
 //! rows; and [`portable`], that what is left to compute comes out here as it would there. The rules
 //! are in [`single`], [`pages`], [`cover`], [`remainder`] and [`tree`].
 
-mod bending;
 mod columns;
 mod conjunction;
 mod cover;
 mod derived;
 mod finish;
+mod granted;
 mod join;
 mod leaf;
+mod logic;
 mod operators;
 mod pages;
 mod parts;
@@ -30,14 +31,17 @@ mod working;
 pub(crate) use derived::Derived;
 pub(crate) use remainder::{Progress, Remainder};
 
+use crate::cache::Job;
 use crate::freshness::Staleness;
+use crate::grants::Permit;
 use crate::reuse::may_type_strings;
-use crate::store::{Entry, Key, Shelf, Store};
+use crate::store::{Entry, Shelf, Store};
 use cover::Cover;
 use pages::Pages;
+use proof::Prover;
 use qc_algebra::{Form, Query};
 use qc_catalog::Lookup;
-use qc_contain::{Checker, Prepared};
+use qc_contain::Checker;
 use search::Search;
 use single::Single;
 use std::sync::Arc;
@@ -71,14 +75,14 @@ impl Planner {
     pub(crate) fn plan(
         &self,
         store: &Store,
-        key: &Key,
-        query: &Prepared,
-        format: &str,
+        Job { key, query, format, .. }: &Job,
+        permit: &Permit,
         staleness: Staleness,
     ) -> Option<Plan> {
+        let prover = Prover { checker: &self.checker, permit };
         let search = Search {
             store,
-            checker: &self.checker,
+            prover,
             lookup: &self.lookup,
             scope: &key.scope,
             format,
@@ -90,7 +94,7 @@ impl Planner {
             return None;
         }
         let single =
-            |found: &[_]| Single::find(&self.checker, query, found).map(Box::new).map(Plan::Single);
+            |found: &[_]| Single::find(prover, query, found).map(Box::new).map(Plan::Single);
         let (own, shelf) = (query.query(), Shelf::of(&key.scope, query.query()));
         let on_own_shelf = if own.form == Form::Select && !own.select.order.is_empty() {
             Pages::find(&search, own).map(Plan::Pages)
@@ -101,7 +105,7 @@ impl Planner {
         };
         on_own_shelf.or_else(|| {
             let candidates = search.tables(query);
-            let cover = || Cover::find(&self.checker, own, &candidates, self.most_cells);
+            let cover = || Cover::find(prover, own, &candidates, self.most_cells);
             single(&candidates)
                 .or_else(|| Some(Plan::Cover(Box::new(cover()?))))
                 .or_else(|| Some(Plan::Tree(Box::new(Tree::find(&search, own)?))))
@@ -109,15 +113,15 @@ impl Planner {
     }
 
     /// `None` if the rows turn out to be too many, or unfit.
-    pub(crate) fn run(&self, plan: Plan, query: &Query) -> Option<Progress> {
+    pub(crate) fn run(&self, plan: Plan, query: &Query, permit: &Permit) -> Option<Progress> {
         match plan {
-            Plan::Single(single) => single.run(query, self.most_cells).map(Progress::Done),
+            Plan::Single(single) => single.run(query, permit, self.most_cells).map(Progress::Done),
             Plan::Cover(cover) if cover.uncovered == 0 => {
-                cover.finish(None, &[]).map(Progress::Done)
+                cover.finish(None, &[], permit).map(Progress::Done)
             }
-            Plan::Cover(cover) => Remainder::of(*cover),
+            Plan::Cover(cover) => Remainder::of(*cover, permit),
             Plan::Pages(pages) => pages.run(query).map(Progress::Done),
-            Plan::Tree(tree) => operators::run(*tree, self.most_cells).map(Progress::Done),
+            Plan::Tree(tree) => operators::run(*tree, permit, self.most_cells).map(Progress::Done),
         }
     }
 }

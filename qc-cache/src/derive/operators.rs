@@ -3,11 +3,12 @@
 //! The left side of a meeting is evaluated first, and the right only for its keys. That is sound
 //! because a right row with another key has no partner, and both sides always bind the keys.
 
-use super::columns::Columns;
 use super::derived::Derived;
+use super::granted::Check;
 use super::scan::{Keys, Scan};
 use super::tree::{Meeting, Stage, Subtree, Tree};
 use super::{finish, portable};
+use crate::grants::Permit;
 use crate::table::{Column, Kinds, RowId};
 use crate::{Answer, Hit, Profile, Status, Table, TableBuilder, watch};
 use ahash::{AHashMap, AHashSet};
@@ -66,15 +67,16 @@ fn merged(vars: impl Iterator<Item = Var>) -> Vec<Var> {
 struct Evaluation<'a> {
     rest: &'a Query,
     profile: Profile,
+    permit: &'a Permit,
     most_cells: usize,
     /// Whether a leaf has given blank nodes. Their labels mean something only in one response.
     has_blanks: bool,
 }
 
-pub(super) fn run(tree: Tree, most_cells: usize) -> Option<Derived> {
+pub(super) fn run(tree: Tree, permit: &Permit, most_cells: usize) -> Option<Derived> {
     let Tree { root, rest, sources } = tree;
     let profile = sources.first()?.profile;
-    let mut evaluation = Evaluation { rest: &rest, profile, most_cells, has_blanks: false };
+    let mut evaluation = Evaluation { rest: &rest, profile, permit, most_cells, has_blanks: false };
     let rows = evaluation.rows(&root, &[])?;
     let answer = evaluation.finish(&rows, rest.clone())?;
     let status = Status::Hit(if sources.len() == 1 { Hit::Contained } else { Hit::Joined });
@@ -87,7 +89,7 @@ impl Evaluation<'_> {
             Subtree::Leaf(leaf) => {
                 let mut keys = keys.to_vec();
                 keys.retain(|(var, _)| leaf.query.select.columns.contains(var));
-                let rows = Rows::of(leaf.run(&keys, self.most_cells)?, &leaf.query)?;
+                let rows = Rows::of(leaf.run(&keys, self.permit, self.most_cells)?, &leaf.query)?;
                 let has_blanks = rows.table.kinds().has(Kinds::BLANK);
                 let is_second = has_blanks && std::mem::replace(&mut self.has_blanks, true);
                 (!is_second).then_some(rows)
@@ -123,12 +125,11 @@ impl Evaluation<'_> {
     /// The result of `query`, whose pattern is only steps, over `rows`.
     fn finish(&self, rows: &Rows, query: Query) -> Option<Answer> {
         let scan = Scan::all(&rows.table, &rows.names, query)?;
-        let kinds = scan.columns.iter().map(|(var, column)| (*var, column.marked_kinds()));
-        if !portable::is_portable(&scan.rest, &Columns(kinds.collect()), self.profile) {
+        if !portable::is_portable(&scan.rest, &scan.whole_columns(), self.profile, self.permit) {
             return None;
         }
         let (working, rest) = scan.into_working()?;
-        finish::finish(working, rest, self.most_cells)
+        finish::finish(working, rest, (self.profile, self.permit), self.most_cells)
     }
 
     fn apply(&self, rows: &Rows, steps: &[Step]) -> Option<Rows> {
@@ -184,14 +185,12 @@ impl Evaluation<'_> {
     fn partners(&self, left: &Rows, right: &Rows) -> Option<Vec<Pair>> {
         let shared = left.vars().filter_map(|var| left.column(var).zip(right.column(var)));
         let shared: Vec<_> = shared.collect();
-        let is_by_term = |(a, b): &(Column<'_>, Column<'_>)| {
-            let is_rounded =
-                self.profile.rounds_floats && (a.kinds() | b.kinds()).has(Kinds::FLOAT);
-            a.kinds().matches_by_term(b.kinds()) && !is_rounded
-        };
-        if !shared.iter().all(is_by_term) {
-            return None;
+        let mut check = Check::new(self.permit, self.profile, [], Kinds::NONE);
+        for [a, b] in shared.iter().map(|(a, b)| [a.marked_kinds(), b.marked_kinds()]) {
+            let is_rounded = self.profile.rounds_floats && (a | b).has(Kinds::FLOAT);
+            check.matches(a, b).filter(|()| a.matches_by_term(b) && !is_rounded)?;
         }
+        self.permit.note(check.uses);
         watch::spend(left.table.len() + right.table.len(), 64 * right.table.len())?;
         let mut buckets: AHashMap<Vec<_>, Vec<RowId>> = AHashMap::new();
         for row in right.ids() {

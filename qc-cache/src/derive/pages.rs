@@ -6,6 +6,7 @@
 //! do not tie. The same rows lie before a seam in every sequence.
 
 use super::derived::Derived;
+use super::portable;
 use super::proof::{self, MOST_PROOFS};
 use super::search::Search;
 use super::single::renamed;
@@ -45,7 +46,9 @@ impl Pages {
         let found = search.on(&Shelf::of_pages(search.scope), &whole, overlaps);
         found.iter().find(|(entry, _)| entry.offset <= from)?;
         let proved = found.iter().take(4 * MOST_PROOFS).filter_map(|(entry, view)| {
-            let same = proof::residual(search.checker, &whole, view, entry.profile)?;
+            portable::sorts_alike(entry, view.query(), &query.select, search.prover.permit)
+                .then_some(())?;
+            let same = proof::residual(search.prover, &whole, view, entry.profile)?;
             let answer = renamed(entry, Some(&same).filter(|same| same.is_identity())?)?;
             Some(Slice { entry: Arc::clone(entry), table: answer.table()?.clone() })
         });
@@ -132,7 +135,7 @@ fn never_tie(a: TermRef<'_>, b: TermRef<'_>) -> bool {
     match (a, b) {
         _ if kinds.has(Kinds::BLANK | Kinds::DISPUTED) => false,
         // The standard does not order strings with a language. Every engine does, within one.
-        (TermRef::Literal(a), TermRef::Literal(b)) if kinds == Kinds::STRING => {
+        (TermRef::Literal(a), TermRef::Literal(b)) if kinds.is_only(Kinds::STRING) => {
             a.language() == b.language()
         }
         _ => qc_eval::are_ordered(&a.into_owned(), &b.into_owned()),

@@ -2,11 +2,11 @@
 
 use super::conjunction::{Conjunction, QuadSet, quads_of};
 use super::portable;
-use super::proof::{self, Candidate, MOST_PROOFS};
+use super::proof::{self, Candidate, MOST_PROOFS, Prover};
 use crate::Table;
 use crate::store::Entry;
 use qc_algebra::{Budget, Duplicates, Quad, Step, Term, Var};
-use qc_contain::{Checker, Residual};
+use qc_contain::Residual;
 use qc_graph::{Mapping, for_each_homomorphism};
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
@@ -31,7 +31,7 @@ pub(super) struct Part {
 
 /// Chooses greedily, by the fewest rows for each triple pattern that a part adds.
 pub(super) fn choose(
-    checker: &Checker,
+    prover: Prover<'_>,
     query: &Conjunction,
     candidates: &[Candidate<'_>],
 ) -> Vec<Part> {
@@ -59,9 +59,9 @@ pub(super) fn choose(
         let Some(best) = (0..open.len()).min_by_key(|at| cost(&open[*at])) else { break };
         let Offer { candidate: (entry, view), set, columns, .. } = open.remove(best);
         let subquery = query.subquery(set, &columns).into();
-        if let Some(residual) = proof::residual(checker, &subquery, view, entry.profile)
+        if let Some(residual) = proof::residual(prover, &subquery, view, entry.profile)
             && residual.first().is_none()
-            && portable::allows(&residual, entry)
+            && portable::may_allow(&residual, entry, prover.permit)
         {
             let vars = query.vars_in(set);
             hidden.extend(&vars - &columns);

@@ -1,33 +1,50 @@
 //! Whether the endpoint would evaluate a residual as it is evaluated here.
 //!
-//! The proof assumes the standard's semantics. These checks refuse the cases where real engines, or
-//! the evaluator here, depart from it, judging by the kinds of term in the columns that are read.
+//! Each operator must be [granted](super::granted). The other checks refuse what no probe covers:
+//! where the evaluator here reaches its limits, and where stored terms differ from constants.
 
-use super::bending;
 use super::columns::Columns;
+use super::granted::Check;
+use super::scan::Scan;
+use crate::Profile;
+use crate::grants::{self, Permit};
 use crate::store::Entry;
 use crate::table::Kinds;
-use crate::{Profile, Table};
-use qc_algebra::{AggregateFunction, Expr, Function, Node, Operator, Pattern, Query, Step, Term};
+use qc_algebra::{
+    AggregateFunction, Duplicates, Expr, Form, Function, Node, Operator, OrderKey, Pattern, Query,
+    Select, Step, Term, Var,
+};
 use qc_contain::Residual;
 
-/// Whether the first stage of `residual` may be run on `entry`.
-pub(super) fn allows(residual: &Residual, entry: &Entry) -> bool {
-    match residual.first() {
-        Some(first) => allows(first, entry),
-        None => {
-            entry.answer.table().is_some_and(|rows| allows_stage(residual, rows, entry.profile))
-        }
+/// Whether the first stage of `residual` is worth running on `entry`. If it selects some rows, it
+/// may be fit for those and not for all, which [`scan`] then finds out.
+pub(super) fn may_allow(residual: &Residual, entry: &Entry, permit: &Permit) -> bool {
+    if let Some(first) = residual.first() {
+        return may_allow(first, entry, permit);
     }
+    let (query, names) = residual.parts();
+    let all = entry.answer.table().and_then(|table| Scan::all(table, names, query.clone()));
+    all.is_some_and(|all| {
+        Scan::selects(residual)
+            || allows_stage(residual, &all.whole_columns(), entry.profile, permit)
+    })
 }
 
-/// Whether the last stage of `residual` may be run on `table`.
-pub(super) fn allows_stage(residual: &Residual, table: &Table, profile: Profile) -> bool {
-    let (query, names) = residual.parts();
-    let columns = names.iter().map(|(name, var)| Some((*var, table.column(name)?.marked_kinds())));
-    let Some(columns) = columns.collect::<Option<_>>().map(Columns) else { return false };
+/// The rows of `table` that the last stage of `residual` selects, if it may be run on them.
+pub(super) fn scan<'a>(
+    table: &'a crate::Table,
+    residual: &Residual,
+    profile: Profile,
+    permit: &Permit,
+) -> Option<Scan<'a>> {
+    let scan = Scan::new(table, residual)?;
+    scan.any_columns(|columns| allows_stage(residual, columns, profile, permit)).then_some(scan)
+}
+
+fn allows_stage(residual: &Residual, columns: &Columns, profile: Profile, permit: &Permit) -> bool {
+    let query = residual.parts().0;
     if residual.rolled().is_empty() {
-        return is_portable(query, &columns, profile);
+        return is_portable(query, columns, profile, permit);
     }
     // To the endpoint, what is a sum of counts here is a count. And a sum of sums is its sum only
     // if none is a float.
@@ -44,10 +61,15 @@ pub(super) fn allows_stage(residual: &Residual, table: &Table, profile: Profile)
         let sums = aggregates.filter(|(_, sum)| is_counted && sum.argument == Some((*var).into()));
         sums.for_each(|(_, sum)| sum.function = AggregateFunction::Count);
     }
-    is_portable(&query, &columns, profile)
+    is_portable(&query, columns, profile, permit)
 }
 
-pub(super) fn is_portable(query: &Query, columns: &Columns, profile: Profile) -> bool {
+pub(super) fn is_portable(
+    query: &Query,
+    columns: &Columns,
+    profile: Profile,
+    permit: &Permit,
+) -> bool {
     let root = Node::Select(&query.select);
     let is_odd = |node| {
         matches_by_value(node, columns)
@@ -57,7 +79,60 @@ pub(super) fn is_portable(query: &Query, columns: &Columns, profile: Profile) ->
             || strains_a_number(node, columns, root)
             || loses_a_spelling(node, columns, root)
     };
-    !root.any(is_odd) && !shows_a_spelling(query) && bending::is_plain(query, columns, profile)
+    if root.any(is_odd)
+        || shows_a_spelling(query)
+        || (profile.answers_ask_with_table && query.form == Form::Ask)
+        || (profile.rounds_floats && reads_floats(&query.select, columns))
+    {
+        return false;
+    }
+    let mut check = Check::new(permit, profile, columns.0.iter().copied(), Kinds::UNBOUND);
+    let has_rows = columns.0.iter().any(|(_, kinds)| *kinds != Kinds::NONE);
+    let is_granted = check.select(&query.select, has_rows).is_some();
+    permit.note(check.uses.into_iter().filter(|_| is_granted));
+    is_granted
+}
+
+/// Whether the endpoint would sort for `query` as it did for `entry`, which is the result of `view`.
+/// Engines sort in another way for each `LIMIT`. That shows where their order is not total, which
+/// is where terms of different families meet.
+pub(super) fn sorts_alike(entry: &Entry, view: &Query, query: &Select, permit: &Permit) -> bool {
+    use Kinds as K;
+    let profile = entry.profile;
+    let is_total = |key: &OrderKey| {
+        let column = key
+            .expr
+            .as_var()
+            .and_then(|var| entry.answer.table()?.column(view.variables.name(var)?));
+        let Some(kinds) = column.map(|column| column.marked_kinds()) else {
+            return !profile.compares_loosely || entry.limit.is_some() == query.limit.is_some();
+        };
+        let numbers = K::INTEGER | K::DECIMAL | K::FINITE_FLOAT | K::RESPELLED;
+        let families =
+            [K::IRI, K::PLAIN, K::TAGGED, numbers, K::DATE, K::ZONED_DATE_TIME, K::LOCAL_DATE_TIME];
+        entry.answer.is_empty()
+            || families.into_iter().any(|family| kinds.is_only(family))
+            || (!kinds.has(K::TAGGED) && permit.takes_on(profile, grants::ORDER, [kinds; 2]))
+    };
+    !profile.is_in_doubt()
+        || query.order.is_empty()
+        || (entry.offset, entry.limit) == (query.offset, query.limit)
+        || view.select.order.iter().all(is_total)
+}
+
+/// Whether a column of floats is more than passed on. Two that were rounded alike may differ.
+fn reads_floats(select: &Select, columns: &Columns) -> bool {
+    let is_float = |var: &Var| columns.of_var(*var).is_some_and(|kinds| kinds.has(Kinds::FLOAT));
+    let has_float = |expr: &Expr| Node::Expr(expr).variables().iter().any(is_float);
+    let merges_rows = select.duplicates != Duplicates::Keep || select.counts_whole_solutions();
+    (merges_rows && columns.0.iter().any(|(var, _)| is_float(var)))
+        || select.grouping.iter().flat_map(|grouping| &grouping.keys).any(is_float)
+        || select.expressions().any(has_float)
+        || select.pattern.as_sequence().1.iter().any(|step| {
+            let is_on_terms =
+                |expr: &&Expr| matches!(expr, Expr::Call(Function::Bound | Function::SameTerm, _));
+            step.expressions().iter().filter(|expr| !is_on_terms(expr)).any(has_float)
+        })
 }
 
 /// Whether terms are matched that a store may take for one, as many do `01` and `1`.

@@ -1,9 +1,11 @@
 //! The proof that an entry has the rows of a query, each as often as the endpoint gives it.
 
+use super::logic::{self, Logic};
 use crate::Profile;
+use crate::grants::Permit;
 use crate::store::Entry;
 use qc_algebra::{Node, Pattern, Prefixes, Query, Variables};
-use qc_contain::{Checker, Prepared, Residual};
+use qc_contain::{Checker, Prepared, Probes, Residual};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -13,13 +15,50 @@ pub(super) const MOST_PROOFS: usize = 24;
 /// An entry, and the query that it is the result of.
 pub(super) type Candidate<'a> = (&'a Arc<Entry>, Cow<'a, Prepared>);
 
+/// The checker, and what it may assume of the endpoint.
+#[derive(Clone, Copy)]
+pub(super) struct Prover<'a> {
+    pub(super) checker: &'a Checker,
+    pub(super) permit: &'a Permit,
+}
+
 /// What turns the result of `view` into that of `query`, at an endpoint with this `profile`.
-///
+pub(super) fn residual(
+    Prover { checker, permit }: Prover<'_>,
+    query: &Prepared,
+    view: &Prepared,
+    profile: Profile,
+) -> Option<Residual> {
+    let under = |logic| {
+        let [own, other] =
+            [query, view].map(|side| logic::restrict(side.query(), logic, permit, profile));
+        let is_restricted = other.query.is_some();
+        let [query, view] = [(own.query, query), (other.query, view)].map(|(restricted, whole)| {
+            restricted.map_or(Cow::Borrowed(whole), |own| Cow::Owned(own.into()))
+        });
+        // Two queries that are empty in theory may each have rows on the endpoint, and not the same.
+        let is_empty = |side: &Prepared| matches!(checker.result_probes(side), Probes::NoSolution);
+        let mut found = counted_residual(checker, &query, &view, profile)
+            .filter(|_| !is_empty(&query) && !is_empty(&view));
+        if let Some(residual) = &mut found {
+            residual.for_each_stage_mut(&logic::reinterpret);
+            // The query's own conditions are checked where the residual evaluates them.
+            let is_premise = !other.uses.is_empty() && !residual.is_identity();
+            permit.note(own.uses.into_iter().chain(other.uses).filter(|_| is_premise));
+        }
+        (found, is_restricted)
+    };
+    match under(Logic::Granted) {
+        (None, true) if logic::has_range(view.query()) => under(Logic::Ranges).0,
+        (found, _) => found,
+    }
+}
+
 /// Where a triple matches once for each graph that holds it, `?s :p ?o` has the rows that the
 /// standard gives `GRAPH [] { ?s :p ?o }`. So both queries are written that way, and the prover
 /// counts as the endpoint does: it takes no basic graph pattern to be free of duplicates, and no
 /// triple pattern to be redundant.
-pub(super) fn residual(
+fn counted_residual(
     checker: &Checker,
     query: &Prepared,
     view: &Prepared,

@@ -4,10 +4,12 @@
 //! would have joined with nothing. Each binding is listed once, so no row is repeated, and is an
 //! IRI, which means the same in every response.
 
-use super::cover::{Cover, joinable};
+use super::columns::Columns;
+use super::cover::{Cover, is_joinable};
 use super::derived::Derived;
-use super::join;
 use super::scan::Scan;
+use super::{join, trust};
+use crate::grants::Permit;
 use crate::table::Kinds;
 use crate::{Fetched, Status, TableBuilder};
 use oxrdf::{NamedNode, TermRef, Variable};
@@ -34,7 +36,7 @@ pub(crate) struct Remainder {
 
 impl Remainder {
     /// The next step, or `None` if forwarding the whole query is expected to be cheaper.
-    pub(super) fn of(cover: Cover) -> Option<Progress> {
+    pub(super) fn of(cover: Cover, permit: &Permit) -> Option<Progress> {
         let (conjunction, set) = (&cover.query, cover.uncovered);
         let own = conjunction.vars_in(set);
         let keys: Vec<Var> = (&own & &conjunction.vars_in(!set)).into_iter().collect();
@@ -43,7 +45,7 @@ impl Remainder {
         let stops_early = select.grouping.is_none()
             && select.order.is_empty()
             && (select.limit.is_some() || conjunction.rest.form == Form::Ask);
-        let bindings = bindings(&cover, &keys)?;
+        let bindings = bindings(&cover, &keys, permit)?;
         // Forwarding makes the backend do the work of the cached parts again.
         let saved: Duration = cover.sources().map(|entry| entry.cost).sum();
         let is_cheaper = bindings.len() <= FREE_BINDINGS
@@ -54,10 +56,11 @@ impl Remainder {
             let names =
                 query.select.columns.iter().map(|v| Variable::new_unchecked(writer.name(*v)));
             let nothing = TableBuilder::new(names.collect()).finish();
-            return cover.finish(Some((&nothing, &query)), &[]).map(Progress::Done);
+            return cover.finish(Some((&nothing, &query)), &[], permit).map(Progress::Done);
         }
         let is_named = query.select.columns.iter().all(|var| query.variables.name(*var).is_some());
-        if !is_cheaper || !is_named || !is_anchored(&cover, &keys) {
+        let is_unsteady = cover.profile.compares_loosely && trust::may_order_strings(&query);
+        if !is_cheaper || is_unsteady || !is_named || !is_anchored(&cover, &keys) {
             return None;
         }
         let (quads, steps) = std::mem::take(&mut query.select.pattern).into_sequence();
@@ -66,24 +69,24 @@ impl Remainder {
         Some(Progress::Needs(Box::new(Self { cover, query })))
     }
 
-    pub(crate) fn finish(&self, fetched: &Fetched) -> Option<Derived> {
+    pub(crate) fn finish(&self, fetched: &Fetched, permit: &Permit) -> Option<Derived> {
         if fetched.profile_for(&self.query) != self.cover.profile {
             return None;
         }
         let rows = (fetched.answer.table()?, &self.query);
-        Some(Derived { status: Status::Partial, ..self.cover.finish(Some(rows), &[])? })
+        Some(Derived { status: Status::Partial, ..self.cover.finish(Some(rows), &[], permit)? })
     }
 }
 
 /// The distinct values of `keys` in the join of the parts, if they are few and all IRIs.
-fn bindings(cover: &Cover, keys: &[Var]) -> Option<Vec<Vec<Option<Term>>>> {
-    let tables = cover.tables()?;
-    let mut scans = cover.scans(&tables)?;
+fn bindings(cover: &Cover, keys: &[Var], permit: &Permit) -> Option<Vec<Vec<Option<Term>>>> {
+    let tables = cover.tables(permit)?;
+    let mut scans = cover.scans(&tables, permit)?;
     scans.iter_mut().try_for_each(Scan::test)?;
-    let has_blanks = joinable(&scans)?.0.iter().any(|(_, kinds)| kinds.has(Kinds::BLANK));
+    let has_no_blanks = |columns: &Columns| columns.0.iter().all(|(_, own)| !own.has(Kinds::BLANK));
     // A join of large parts is seldom small, and finding out would slow every such miss.
     let is_promising = scans.iter().any(|scan| scan.len() <= 8 * MOST_BINDINGS);
-    if has_blanks || !is_promising {
+    if !is_promising || !is_joinable(&scans, cover.profile, permit, has_no_blanks) {
         return None;
     }
     let working = join::join_all(scans, cover.most_cells)?;

@@ -3,6 +3,7 @@
 //! A selection on one column may be made before the steps that precede it, since those only drop
 //! rows, repeat them, or bind what was unbound. A column with unbound cells therefore waits.
 
+use super::columns::Columns;
 use super::working::{WorkingColumn, WorkingRows, passing};
 use crate::Table;
 use crate::table::{Column, Kinds, RowId, TermId};
@@ -27,6 +28,8 @@ pub(super) struct Scan<'a> {
     total: usize,
     /// Conditions that no index answers. They wait until a join has left few rows to test.
     untested: Vec<(Var, Column<'a>, Vec<Expr>)>,
+    /// The variables that a literal has selected rows by.
+    by_literal: Vec<Var>,
     /// What is left of the residual.
     pub(super) rest: Query,
 }
@@ -40,6 +43,7 @@ impl<'a> Scan<'a> {
             rows: None,
             total: table.len(),
             untested: Vec::new(),
+            by_literal: Vec::new(),
             rest,
         })
     }
@@ -50,6 +54,11 @@ impl<'a> Scan<'a> {
         let steps = std::mem::take(&mut scan.rest.select.pattern).into_sequence().1;
         let (mut selections, mut kept) = (Vec::new(), Vec::new());
         let mut conditions: BTreeMap<Var, Vec<Expr>> = BTreeMap::new();
+        let mut by_literal = Vec::new();
+        let mut select = |var: Var, column: Column<'a>, terms: Vec<&Term>| {
+            by_literal.extend(terms.iter().any(|term| term.as_literal().is_some()).then_some(var));
+            selections.push((column, ids(column, terms)));
+        };
         for step in steps {
             // A step before this one may bind a column where the entry leaves it unbound.
             let column = |var| {
@@ -62,7 +71,7 @@ impl<'a> Scan<'a> {
                         && let Some(column) = column(var)
                     {
                         match constants(condition) {
-                            Some(terms) => selections.push((column, ids(column, terms))),
+                            Some(terms) => select(var, column, terms),
                             None => conditions.entry(var).or_default().push(condition.clone()),
                         }
                         continue;
@@ -76,7 +85,7 @@ impl<'a> Scan<'a> {
                             && !column.kinds().has(Kinds::UNBOUND)
                             && let Some(terms) = terms.collect()
                         {
-                            selections.push((column, ids(column, terms)));
+                            select(*var, column, terms);
                         }
                     }
                 }
@@ -86,10 +95,43 @@ impl<'a> Scan<'a> {
         }
         scan.rest.select.pattern = Pattern::Sequence(Box::default(), kept);
         scan.select(selections);
+        scan.by_literal = by_literal;
         for (var, conditions) in conditions {
             scan.untested.push((var, scan.column(var)?, conditions));
         }
         Some(scan)
+    }
+
+    /// Whether `residual` selects rows by their terms, which an index can do.
+    pub(super) fn selects(residual: &Residual) -> bool {
+        residual.parts().0.select.pattern.as_sequence().1.iter().any(|step| match step {
+            Step::Filter(condition) => constants(condition).is_some(),
+            other => matches!(other, Step::Join(Pattern::Values(_))),
+        })
+    }
+
+    /// The kinds of term in all rows of the entry.
+    pub(super) fn whole_columns(&self) -> Columns {
+        Columns(self.columns.iter().map(|(var, column)| (*var, column.marked_kinds())).collect())
+    }
+
+    /// The kinds of term in the rows that are selected, which takes a pass over them.
+    pub(super) fn selected_columns(&self) -> Columns {
+        let Some(rows) = &self.rows else { return self.whole_columns() };
+        let kinds = |(var, column): &(Var, Column<'_>)| {
+            let terms = rows.iter().map(|row| column.terms.get(column.id(*row)));
+            // A selection by a literal was made among all rows, so all of their kinds count for it.
+            let selected =
+                if self.by_literal.contains(var) { column.marked_kinds() } else { Kinds::NONE };
+            (*var, terms.fold(selected, |all, term| all | Kinds::marked(term)))
+        };
+        Columns(self.columns.iter().map(kinds).collect())
+    }
+
+    /// Whether `test` accepts the kinds of all rows, or else those of the rows that are selected.
+    /// The objects of `?s ?p ?o` are of every kind, and those of one predicate seldom are.
+    pub(super) fn any_columns(&self, test: impl Fn(&Columns) -> bool) -> bool {
+        test(&self.whole_columns()) || (self.rows.is_some() && test(&self.selected_columns()))
     }
 
     /// Keeps the rows that pass the waiting conditions. Each distinct term is tested once.

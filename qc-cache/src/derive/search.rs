@@ -1,17 +1,17 @@
 //! Finds the entries that may answer a query, or a part of it.
 
-use super::proof::Candidate;
+use super::proof::{Candidate, Prover};
 use super::trust;
 use crate::freshness::Staleness;
 use crate::store::{Entry, Shelf, Store};
 use qc_catalog::Lookup;
-use qc_contain::{Checker, Prepared, Probes};
+use qc_contain::{Prepared, Probes};
 use std::sync::Arc;
 
 /// The store, as one request may use it.
 pub(super) struct Search<'a> {
     pub(super) store: &'a Store,
-    pub(super) checker: &'a Checker,
+    pub(super) prover: Prover<'a>,
     pub(super) lookup: &'a Lookup,
     pub(super) scope: &'a Arc<str>,
     pub(super) format: &'a str,
@@ -30,15 +30,18 @@ impl<'a> Search<'a> {
         query: &Prepared,
         is_wanted: impl Fn(&Entry) -> bool,
     ) -> Vec<Candidate<'a>> {
+        let permit = self.prover.permit;
         let mut found = self.store.candidates(shelf, query, self.lookup);
         found.retain(|(entry, _)| {
             is_wanted(entry)
                 && entry.life.is_usable(self.staleness)
-                && !(entry.profile.types_strings && self.types_strings)
+                && !(self.types_strings && permit.may_type_strings(entry.profile))
         });
         found.sort_by_key(|(entry, _)| (!entry.suits(self.format), entry.answer.len()));
         let viewed = found.into_iter().filter_map(|(entry, found)| Some((entry, found.view()?)));
-        viewed.filter(|(e, view)| trust::holds(query.query(), view.query(), e.profile)).collect()
+        viewed
+            .filter(|(e, view)| trust::holds(query.query(), view.query(), e.profile, permit))
+            .collect()
     }
 
     /// The whole tables.
@@ -48,6 +51,6 @@ impl<'a> Search<'a> {
 
     /// A query with no solutions matches every entry, and each would be proved.
     pub(super) fn matches_everything(&self, query: &Prepared) -> bool {
-        !matches!(self.checker.pattern_probes(query), Probes::Cases(_))
+        !matches!(self.prover.checker.pattern_probes(query), Probes::Cases(_))
     }
 }

@@ -1,13 +1,14 @@
 //! The rules by which one entry answers a query.
 
 use super::derived::Derived;
-use super::proof::{self, Candidate, MOST_PROOFS};
-use super::scan::{Keys, Scan};
+use super::proof::{self, Candidate, MOST_PROOFS, Prover};
+use super::scan::Keys;
 use super::{finish, portable};
+use crate::grants::Permit;
 use crate::store::Entry;
 use crate::{Answer, Hit, Status, TableBuilder};
 use qc_algebra::{Form, Node, Pattern, Query, Term};
-use qc_contain::{Checker, Prepared, Residual};
+use qc_contain::{Prepared, Residual};
 use std::sync::Arc;
 
 pub(crate) struct Single {
@@ -32,7 +33,7 @@ enum Rule {
 impl Single {
     /// The first of `candidates` that answers the query alone.
     pub(super) fn find(
-        checker: &Checker,
+        prover: Prover<'_>,
         query: &Prepared,
         candidates: &[Candidate<'_>],
     ) -> Option<Self> {
@@ -40,7 +41,12 @@ impl Single {
         let plausible = candidates.iter().filter(|(_, view)| is_plausible(own, view.query()));
         plausible.take(MOST_PROOFS).find_map(|(entry, view)| {
             let by = |rule, residual| Some(Self { entry: Arc::clone(entry), residual, rule });
-            let residual = proof::residual(checker, query, view, entry.profile)?;
+            if !view.query().select.order.is_empty()
+                && !portable::sorts_alike(entry, view.query(), select, prover.permit)
+            {
+                return None;
+            }
+            let residual = proof::residual(prover, query, view, entry.profile)?;
             if residual.is_identity() {
                 return by(Rule::Equivalent, residual);
             }
@@ -51,17 +57,21 @@ impl Single {
             if select.is_sliced() && own.form == Form::Select && (has_same_limit || is_ordered) {
                 let mut whole = own.clone();
                 (whole.select.offset, whole.select.limit) = (0, None);
-                if let Some(same) = proof::residual(checker, &whole.into(), view, entry.profile)
+                if let Some(same) = proof::residual(prover, &whole.into(), view, entry.profile)
                     && same.is_identity()
                 {
                     return by(if has_same_limit { Rule::Equivalent } else { Rule::Page }, same);
                 }
             }
-            if portable::allows(&residual, entry) { by(Rule::Contained, residual) } else { None }
+            if portable::may_allow(&residual, entry, prover.permit) {
+                by(Rule::Contained, residual)
+            } else {
+                None
+            }
         })
     }
 
-    pub(super) fn run(self, query: &Query, most_cells: usize) -> Option<Derived> {
+    pub(super) fn run(self, query: &Query, permit: &Permit, most_cells: usize) -> Option<Derived> {
         let Self { entry, residual, rule } = self;
         let (hit, answer) = match rule {
             Rule::Equivalent => (Hit::Equivalent, renamed(&entry, &residual)?),
@@ -75,7 +85,7 @@ impl Single {
                 (Hit::Contained, Answer::Solutions(page.finish()))
             }
             Rule::Contained => {
-                (Hit::Contained, apply(&entry, &residual, &[], [usize::MAX, most_cells])?)
+                (Hit::Contained, apply(&entry, &residual, &[], permit, [usize::MAX, most_cells])?)
             }
         };
         let (status, profile) = (Status::Hit(hit), entry.profile);
@@ -83,25 +93,33 @@ impl Single {
     }
 
     /// The rows of a query with no slice, in any order. Those without one of `keys` may be left out.
-    pub(super) fn rows(&self, keys: &Keys<'_>, most_cells: usize) -> Option<Answer> {
-        apply(&self.entry, &self.residual, keys, [most_cells; 2])
+    pub(super) fn rows(
+        &self,
+        keys: &Keys<'_>,
+        permit: &Permit,
+        most_cells: usize,
+    ) -> Option<Answer> {
+        apply(&self.entry, &self.residual, keys, permit, [most_cells; 2])
     }
 }
 
 /// Runs each stage of `residual`. The bounds are on the cells that are selected, and evaluated.
-fn apply(entry: &Entry, residual: &Residual, keys: &Keys<'_>, most: [usize; 2]) -> Option<Answer> {
+fn apply(
+    entry: &Entry,
+    residual: &Residual,
+    keys: &Keys<'_>,
+    permit: &Permit,
+    most: [usize; 2],
+) -> Option<Answer> {
     let input = match residual.first() {
-        // The terms that a later stage meets are known only now.
-        Some(first) => apply(entry, first, &[], most).filter(|rows| {
-            rows.table().is_some_and(|rows| portable::allows_stage(residual, rows, entry.profile))
-        })?,
+        Some(first) => apply(entry, first, &[], permit, most)?,
         None => entry.answer.clone(),
     };
-    let mut scan = Scan::new(input.table()?, residual)?;
+    let mut scan = portable::scan(input.table()?, residual, entry.profile, permit)?;
     scan.restrict(keys);
     let (working, rest) = scan.into_working()?;
     let is_small = working.len.saturating_mul(working.columns.len()) <= most[0];
-    finish::finish(Some(working).filter(|_| is_small)?, rest, most[1])
+    finish::finish(Some(working).filter(|_| is_small)?, rest, (entry.profile, permit), most[1])
 }
 
 /// The predicate of each triple pattern, or `None` for a variable or a path.

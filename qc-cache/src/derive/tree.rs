@@ -8,7 +8,7 @@
 
 use super::leaf::Leaf;
 use super::search::Search;
-use super::trust::has_values;
+use super::trust::{self, has_values};
 use crate::store::Entry;
 use qc_algebra::{
     Budget, Duplicates, Expr, Form, Function, Node, Pattern, Query, Select, Step, Term, Values, Var,
@@ -73,7 +73,9 @@ impl Tree {
         let Cutter { rest, sources, is_strict, .. } = cutter;
         let profile = sources.first()?.profile;
         let is_alike = sources.iter().all(|source| source.profile == profile);
-        (is_alike && (is_strict || !profile.compares_loosely)).then_some(Self {
+        let is_granted = !Node::Select(select)
+            .any(|node| !trust::is_granted(node, profile, search.prover.permit));
+        (is_alike && is_granted && (is_strict || !profile.compares_loosely)).then_some(Self {
             root,
             rest,
             sources,

@@ -23,6 +23,14 @@ impl<'a> WorkingColumn<'a> {
     pub(super) fn term(&self, row: usize) -> Option<TermRef<'a>> {
         self.terms.get(self.ids[row])
     }
+
+    pub(super) fn has_several_languages(&self) -> bool {
+        let mut tags = self.ids.iter().filter_map(|id| match self.terms.get(*id)? {
+            TermRef::Literal(literal) => literal.language(),
+            _ => None,
+        });
+        tags.next().is_some_and(|first| tags.any(|tag| tag != first))
+    }
 }
 
 impl<'a> WorkingRows<'a> {

@@ -11,7 +11,7 @@ use crate::store::{Key, Store};
 use ahash::{AHashMap, AHashSet};
 use qc_algebra::Query;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// At this many prospects, the half that has been charged least is forgotten.
 const MOST_PROSPECTS: usize = 1024;
@@ -19,6 +19,10 @@ const MOST_PROSPECTS: usize = 1024;
 const LONGEST_WITNESS: usize = 16 << 10;
 /// The rows of a first sample, and of a second that times a large view better.
 pub(crate) const SAMPLE_ROWS: [usize; 2] = [128, 4096];
+/// The shortest and the longest pause before a learned view that did not load is tried again.
+const RETRY_PAUSES: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(300));
+/// The pause is also at least this many times as long as the attempt that failed.
+const PAUSE_PER_ATTEMPT: u32 = 50;
 
 /// One thing to do at the endpoint.
 #[derive(Debug)]
@@ -118,7 +122,7 @@ impl Learner {
         });
     }
 
-    fn has_tenure(&self, key: &Key) -> bool {
+    pub(crate) fn has_tenure(&self, key: &Key) -> bool {
         self.views.get(key).is_some_and(|view| view.tenure.is_some())
     }
 
@@ -171,6 +175,9 @@ impl Learner {
             let Some(tenure) = &view.tenure else { continue };
             let life = store.get(key).find(|entry| entry.uses_as_view.is_some()).map(|e| &e.life);
             if tenure.has_paid() && life.is_none_or(|life| life.is_due()) {
+                if tenure.retry.is_some_and(|(at, _)| Instant::now() < at) {
+                    continue;
+                }
                 let (keys, misses) = (vec![key.clone()], tenure.uses() as f64);
                 let (budget, saving) = (f64::INFINITY, tenure.saving);
                 found = Some(Task::Buy(Purchase { keys, prospect: None, budget, misses, saving }));
@@ -282,6 +289,15 @@ impl Learner {
         if is_barred {
             view.bar();
         }
+    }
+
+    /// The view stays learned, and is tried again after a pause that doubles each time.
+    pub(crate) fn note_failed_renewal(&mut self, key: &Key, attempt: Duration) {
+        self.totals.failures += 1;
+        let Some(tenure) = &mut self.view(key).tenure else { return };
+        let doubled = tenure.retry.map_or(Duration::ZERO, |(_, pause)| pause * 2);
+        let pause = doubled.clamp(RETRY_PAUSES.0, RETRY_PAUSES.1).max(attempt * PAUSE_PER_ATTEMPT);
+        tenure.retry = Some((Instant::now() + pause, pause));
     }
 
     fn end_tenure(&mut self, key: &Key) -> Option<Tenure> {

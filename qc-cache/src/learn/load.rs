@@ -6,6 +6,7 @@
 //! view has it, and they are as many as the count before and after, then none is missing.
 
 use super::learner::Learner;
+use crate::grants::Permit;
 use crate::reuse::is_faithful;
 use crate::table::Kinds;
 use crate::{Answer, Backend, Fetched, Reply, Shape, Table, TableBuilder};
@@ -15,7 +16,7 @@ use qc_algebra::{
     Aggregate, AggregateFunction, Expr, Form, Function, Grouping, OrderKey, Pattern, Query, Select,
     Var, Writer,
 };
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 /// Virtuoso refuses `ORDER BY` with a slice that ends past this row, but not a slice of a sorted subquery.
@@ -50,6 +51,7 @@ pub(crate) struct Loader<'a, B> {
     pub(crate) backend: &'a B,
     pub(crate) learner: &'a Mutex<Learner>,
     pub(crate) view: &'a Query,
+    pub(crate) permit: Arc<Permit>,
     /// The endpoint's seconds so far.
     pub(crate) time: f64,
 }
@@ -79,7 +81,7 @@ impl<B: Backend> Loader<'_, B> {
             Reply::Answer(fetched) => {
                 ledger.note_answer();
                 let table = fetched.answer.table().cloned().ok_or(Failure::Unfit)?;
-                is_faithful(query, &text, &fetched)
+                is_faithful(query, &text, &fetched, &self.permit)
                     .then_some((fetched, table))
                     .ok_or(Failure::Unfit)
             }

@@ -56,6 +56,8 @@ pub(crate) struct Tenure {
     pub(crate) uses: Arc<AtomicU64>,
     /// What each use saves.
     pub(crate) saving: f64,
+    /// After a load has failed, when to try again and the pause until then.
+    pub(crate) retry: Option<(Instant, Duration)>,
 }
 
 impl Tenure {

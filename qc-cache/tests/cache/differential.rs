@@ -212,11 +212,12 @@ async fn run(seed: u64) -> BTreeMap<&'static str, u64> {
     let memory = if seed.is_multiple_of(3) { 60 << 10 } else { 1 << 30 };
     let mut pair = Pair::new(&data(&mut rng), |options| options.memory = memory);
     pair.direct.unites_graphs = seed % 5 >= 3;
-    pair.direct.profile = match seed % 5 {
+    let profile = match seed % 5 {
         3 => Profile::UNKNOWN,
         4 => Profile::VIRTUOSO,
         _ => Profile::OXIGRAPH,
     };
+    pair.probed_as(profile).await;
     for _ in 0..14 {
         let mut draft = Draft { is_in_graph: rng.u8(..8) == 0, ..Draft::default() };
         if rng.u8(..6) == 0 {

@@ -4,7 +4,7 @@ use oxigraph::sparql::{QueryResults, SparqlEvaluator};
 use oxigraph::store::Store;
 use oxrdf::{BlankNode, GraphName, NamedNode, Term, TermRef};
 use qc_cache::{
-    Answer, Backend, Cache, Fetched, Options, Profile, Reply, Shape, Status, TableBuilder,
+    Answer, Backend, Cache, Fetched, Granted, Options, Profile, Reply, Shape, Status, TableBuilder,
 };
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -22,6 +22,8 @@ pub(crate) struct Direct {
     pub(crate) unites_graphs: bool,
     /// With this, a call is said to take [`Direct::ROUND_TRIP`] and this much for each row it gives.
     pub(crate) row_time: Option<Duration>,
+    /// Gives it habits of its own, by changing each query before it is evaluated.
+    pub(crate) habit: fn(&str) -> String,
     pub(crate) is_down: AtomicBool,
     /// While a test holds this, results are computed but do not arrive.
     pub(crate) wire: tokio::sync::RwLock<()>,
@@ -47,8 +49,10 @@ impl Direct {
             }
             other => other.clone(),
         };
-        let mut query =
-            SparqlEvaluator::new().without_optimizations().parse_query(text).expect(text);
+        let mut query = SparqlEvaluator::new()
+            .without_optimizations()
+            .parse_query(&(self.habit)(text))
+            .expect(text);
         if self.unites_graphs && !text.contains("FROM") {
             let named = ["urn:g", "urn:h"].map(|name| NamedNode::new_unchecked(name).into());
             query
@@ -137,6 +141,7 @@ impl Pair {
             profile: Profile::OXIGRAPH,
             unites_graphs: false,
             row_time: None,
+            habit: str::to_owned,
             is_down: false.into(),
             wire: Default::default(),
         };
@@ -154,6 +159,21 @@ impl Pair {
             &(people.collect::<String>() + ":c0 :in :k0 . :c1 :in :k1 . :c2 :in :k0"),
             configure,
         )
+    }
+
+    /// Gives the endpoint this profile, and the cache what probes grant such an endpoint.
+    pub(crate) async fn probed_as(&mut self, profile: Profile) {
+        // The probes read no data, so one round for each profile serves all tests.
+        static FOUND: tokio::sync::Mutex<Vec<(Profile, Granted)>> =
+            tokio::sync::Mutex::const_new(Vec::new());
+        self.direct.profile = profile;
+        let mut found = FOUND.lock().await;
+        if let Some((_, granted)) = found.iter().find(|(own, _)| *own == profile) {
+            return self.cache.trust(granted);
+        }
+        let mut empty = Self::new("", |_| {}).direct;
+        empty.profile = profile;
+        found.push((profile, self.cache.probe(&empty).await.unwrap()));
     }
 
     /// What the cache does, and how many rows it gives, whether they are right or not.

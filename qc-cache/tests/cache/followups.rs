@@ -17,9 +17,9 @@ async fn each_kind_of_follow_up_has_the_endpoints_rows() {
             let data = format!("{} {twice} GRAPH :g {{ {twice} }}", chains::data(rng));
             let mut pair = Pair::new(&data, |_| {});
             pair.direct.unites_graphs = seed % 4 >= 2;
-            pair.direct.profile =
-                [Profile::OXIGRAPH, Profile::OXIGRAPH, Profile::UNKNOWN, Profile::VIRTUOSO]
-                    [seed as usize % 4];
+            let profiles =
+                [Profile::OXIGRAPH, Profile::OXIGRAPH, Profile::UNKNOWN, Profile::VIRTUOSO];
+            pair.probed_as(profiles[seed as usize % 4]).await;
             for query in chain(rng) {
                 let is_derived = ["contained", "joined"].contains(&pair.check(&query).await);
                 seen.entry(kind).or_default()[usize::from(is_derived)] += 1;
@@ -148,7 +148,7 @@ async fn blank_nodes_do_not_meet_under_an_optional_or_across_slices() {
 async fn what_virtuoso_evaluates_in_its_own_way_is_left_to_it() {
     for (profile, status) in [(Profile::OXIGRAPH, "contained"), (Profile::VIRTUOSO, "miss")] {
         let mut pair = Pair::people(3, |_| {});
-        pair.direct.profile = profile;
+        pair.probed_as(profile).await;
         pair.expect(&[
             ("miss", "SELECT * { ?p :age ?n }"),
             (

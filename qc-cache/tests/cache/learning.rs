@@ -123,7 +123,7 @@ async fn a_view_is_loaded_in_pages_past_a_row_cap_that_nothing_marks() {
         let mut pair = people(100, |_| {});
         pair.direct.update("INSERT DATA { GRAPH :g { :p3 :age 3 . :p40 :age 40 } }");
         (pair.direct.row_cap, pair.direct.unites_graphs) = (17, repeats);
-        pair.direct.profile = Profile::UNKNOWN;
+        pair.probed_as(Profile::UNKNOWN).await;
         pair.cache.relearn("", &ages_view());
         study(&pair, &pair.direct).await;
         assert_eq!(pair.cache.learned()[0].rows, Some(if repeats { 102 } else { 100 }));
@@ -164,7 +164,10 @@ async fn pages_that_are_not_proven_whole_are_not_used() {
         } else {
             study(&pair, &Stuttering(&pair.direct)).await;
         }
-        assert_eq!((pair.cache.learned(), pair.cache.learning_statistics().failures), (vec![], 1));
+        assert_eq!(
+            (pair.cache.learned()[0].rows, pair.cache.learning_statistics().failures),
+            (None, 1)
+        );
         assert_eq!(ages(&pair, 0..3).await, 3);
     }
 }
@@ -214,8 +217,8 @@ async fn learning_among_updates_and_evictions_changes_no_answer() {
         });
         pair.direct.row_time = Some(Duration::from_micros(1));
         pair.direct.row_cap = if seed % 2 == 0 { usize::MAX } else { 9 };
-        pair.direct.profile =
-            [Profile::OXIGRAPH, Profile::UNKNOWN, Profile::VIRTUOSO][rng.usize(..3)];
+        pair.probed_as([Profile::OXIGRAPH, Profile::UNKNOWN, Profile::VIRTUOSO][rng.usize(..3)])
+            .await;
         for _ in 0..200 {
             let shape = seed as usize + rng.usize(..2);
             pair.check(&chains::point_query(rng, shape)).await;

@@ -4,6 +4,7 @@ mod chains;
 mod differential;
 mod direct;
 mod followups;
+mod grants;
 mod keeping;
 mod learning;
 mod limits;

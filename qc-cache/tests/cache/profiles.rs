@@ -142,7 +142,12 @@ async fn each_point_alone_turns_a_hit_into_a_miss() {
         (|p| &mut p.rounds_floats, &[["1.5", "double"]], ALL, &filtered("?v > 1")),
         (|p| &mut p.types_strings, &[], ALL, "ASK { :a :p 'x'^^xsd:string }"),
         (|p| &mut p.compares_loosely, &[["1", "integer"]], ALL, &filtered("?v != 'x'")),
-        (|p| &mut p.computes_loosely, &[], ALL, "SELECT (?v / 2 AS ?half) { :a :p ?v }"),
+        (
+            |p| &mut p.computes_loosely,
+            &[["1", "integer"]],
+            ALL,
+            "SELECT (?v / 2 AS ?half) { :a :p ?v }",
+        ),
         (|p| &mut p.answers_ask_with_table, &[], ALL, "ASK { :a :p ?v }"),
     ];
     for (point, values, view, query) in cases {

@@ -160,7 +160,7 @@ async fn a_value_in_another_spelling_is_left_to_the_endpoint() {
 #[tokio::test]
 async fn an_engine_that_bends_the_standard_keeps_its_oddities() {
     let mut pair = Pair::new(":a :age 1 ; :name 'x' ; :size 1.5e0", |_| {});
-    pair.direct.profile = Profile::VIRTUOSO;
+    pair.probed_as(Profile::VIRTUOSO).await;
     pair.expect(&[
         ("miss", "SELECT * { ?p :age ?age ; :name ?name ; :size ?size }"),
         ("contained", "SELECT * { ?p :age ?age ; :name 'x' ; :size ?size FILTER(?age > 0) }"),
@@ -186,7 +186,7 @@ async fn such_an_engine_decides_itself_what_a_filter_makes_of_an_unbound_variabl
     for [first, second] in [[optional, joined], [joined, optional], [union, joined]] {
         for (profile, status) in [(Profile::OXIGRAPH, "equivalent"), (Profile::VIRTUOSO, "miss")] {
             let mut pair = Pair::new(":a :age 1 ; :name 'x' . :b :age 2", |_| {});
-            pair.direct.profile = profile;
+            pair.probed_as(profile).await;
             let renamed = first.replace("?n", "?m");
             pair.expect(&[("miss", first), ("equivalent", &renamed), (status, second)]).await;
         }

@@ -94,6 +94,12 @@ struct CacheArguments {
     /// Drop this parameter from each request, such as jQuery's `_`
     #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
     ignore_param: Vec<String>,
+    /// Reuse results under this parameter of the upstream's own, which only chooses the data
+    #[arg(long, value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    key_param: Vec<String>,
+    /// Send no probes, and so only select and join by IRIs, project and count
+    #[arg(long)]
+    no_probes: bool,
     /// Drop cookies from each request, so that they do not defeat the cache
     #[arg(long)]
     ignore_cookies: bool,
@@ -261,6 +267,8 @@ impl Arguments {
         options.cache.parser = input.parser.clone();
         options.caches_credentials = cache.cache_credentials;
         options.ignored_parameters = cache.ignore_param.clone();
+        options.keyed_parameters = cache.key_param.clone();
+        options.sends_probes = !cache.no_probes;
         options.ignores_cookies = cache.ignore_cookies;
         options.ignores_cache_control = cache.ignore_cache_control;
         options.allows_updates = updates.allow_updates;

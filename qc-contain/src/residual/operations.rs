@@ -145,6 +145,13 @@ impl Residual {
         (&self.query, &self.columns)
     }
 
+    /// Calls `change` with the query of each stage.
+    #[doc(hidden)]
+    pub fn for_each_stage_mut(&mut self, change: &impl Fn(&mut Query)) {
+        change(&mut self.query);
+        self.first.iter_mut().for_each(|first| first.for_each_stage_mut(change));
+    }
+
     /// Calls `visit` with each occurrence of an IRI, to make this the residual of another query.
     #[doc(hidden)]
     pub fn for_each_iri_mut(&mut self, visit: &mut impl FnMut(&mut Arc<NamedNode>)) {

@@ -72,6 +72,13 @@ fn is_graph_around_more_than_triples(node: Node) -> bool {
         if inner.is_unit() || !matches!(**inner, Pattern::Quads(_)))
 }
 
+/// The standard skips a row whose expression is an error, while spareval leaves the count unbound.
+fn counts_an_expression(node: Node) -> bool {
+    matches!(node, Node::Select(select) if select.aggregates().any(|(_, each)| {
+        each.function == AggregateFunction::Count && matches!(each.argument, Some(Expr::Call(..)))
+    }))
+}
+
 /// The known fault of spareval that may account for what it returns for `queries` on `data`.
 pub(crate) fn departure(queries: &[&Query], data: &Dataset) -> Option<&'static str> {
     let any = |test: fn(Node) -> bool| queries.iter().any(|q| Node::Select(&q.select).any(test));
@@ -96,6 +103,7 @@ pub(crate) fn departure(queries: &[&Query], data: &Dataset) -> Option<&'static s
         (queries.iter().any(|query| leaves_choice(query)), "spareval: one choice of several"),
         (terms.iter().any(is_misread), "spareval: a number out of range"),
         (terms.iter().any(is_respelled) && any(reads_spelling), "spareval: a spelling lost"),
+        (any(counts_an_expression), "spareval: an error under COUNT"),
         (any(strays), "spareval: a path of no edges"),
         (any(is_graph_around_more_than_triples), "spareval: GRAPH pushed into triples"),
         (queries.iter().any(merges) && data.iter().any(is_shared), "spareval: FROM is no merge"),

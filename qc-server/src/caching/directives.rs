@@ -6,7 +6,8 @@ use qc_cache::Freshness;
 use std::time::{Duration, SystemTime};
 
 /// The endpoint's headers that are kept with a result, and sent with each answer from it.
-const NOTED: [HeaderName; 3] = [header::CACHE_CONTROL, header::EXPIRES, header::LINK];
+const NOTED: [HeaderName; 5] =
+    [header::CACHE_CONTROL, header::CACHE_STATUS, header::EXPIRES, header::LINK, header::VIA];
 
 /// How far an endpoint's word on caching counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,12 +37,25 @@ fn seconds(text: &str) -> Option<Duration> {
     is_number.then(|| Duration::from_secs(text.parse().unwrap_or(u64::MAX)))
 }
 
+fn date(value: &HeaderValue) -> Option<SystemTime> {
+    httpdate::parse_http_date(value.to_str().ok()?).ok()
+}
+
+/// The greater of the age that a response states and the age that its `Date` shows: section 4.2.3.
+fn age(headers: &HeaderMap) -> Duration {
+    let stated = members(headers, header::AGE).next().and_then(seconds);
+    let shown = headers.get(header::DATE).and_then(date).and_then(|sent| sent.elapsed().ok());
+    // `Date` drops the fraction of its second, so up to a second of what it shows has not passed.
+    let shown =
+        shown.map(|shown| Duration::from_secs(shown.as_secs())).filter(|shown| shown.as_secs() > 1);
+    stated.max(shown).unwrap_or_default()
+}
+
 /// An invalid lifetime counts as one that has run out.
 fn lifetime(headers: &HeaderMap) -> Option<Duration> {
     if let Some(text) = directive(headers, "s-maxage").or_else(|| directive(headers, "max-age")) {
         return Some(seconds(text).unwrap_or_default());
     }
-    let date = |value: &HeaderValue| httpdate::parse_http_date(value.to_str().ok()?).ok();
     let expires = date(headers.get(header::EXPIRES)?);
     let sent = headers.get(header::DATE).and_then(date).unwrap_or_else(SystemTime::now);
     Some(expires.and_then(|expires| expires.duration_since(sent).ok()).unwrap_or_default())
@@ -72,7 +86,7 @@ impl Heed {
             freshness.forbids_stale = has(&["must-revalidate", "proxy-revalidate", "s-maxage"]);
         }
         freshness.lifetime = lifetime(headers);
-        freshness.age = members(headers, header::AGE).next().and_then(seconds).unwrap_or_default();
+        freshness.age = age(headers);
         Ok(freshness)
     }
 }

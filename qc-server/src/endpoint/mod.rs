@@ -1,19 +1,22 @@
 //! What stands behind the cache.
 
 mod embedded;
+mod engine;
 mod remote;
 
 pub use embedded::Embedded;
+pub(crate) use remote::EndsByClose;
 pub use remote::Remote;
 
 use crate::caching::{Heed, Origins, Variation};
 use crate::request::Visit;
 use crate::{Operation, Refusal};
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::Response;
+use engine::Engine;
 use qc_cache::{Freshness, Profile};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
 /// A [`Remote`] or an [`Embedded`] store. It is a [`Backend`](qc_cache::Backend), and its clones
@@ -22,14 +25,17 @@ use std::time::Duration;
 pub struct Endpoint {
     state: Arc<State>,
     heed: Heed,
+    /// Whether even the embedded store is trusted with nothing but the base.
+    is_doubted: bool,
+    /// Whether its requests count as [calls](Self::calls).
+    is_counted: bool,
 }
 
 #[derive(Debug)]
 struct State {
     kind: Kind,
     calls: AtomicU64,
-    /// Set once the engine is recognised.
-    profile: OnceLock<Profile>,
+    engine: Engine,
     variation: RwLock<Arc<Variation>>,
     origins: Origins,
 }
@@ -63,13 +69,13 @@ pub enum EndpointError {
 
 impl From<Remote> for Endpoint {
     fn from(remote: Remote) -> Self {
-        Self::new(Kind::Remote(Box::new(remote)), OnceLock::new())
+        Self::new(Kind::Remote(Box::new(remote)), Engine::default())
     }
 }
 
 impl From<Embedded> for Endpoint {
     fn from(store: Embedded) -> Self {
-        Self::new(Kind::Embedded(store), Profile::OXIGRAPH.into())
+        Self::new(Kind::Embedded(store), Engine::of(Profile::OXIGRAPH))
     }
 }
 
@@ -77,15 +83,24 @@ impl From<Embedded> for Endpoint {
 const CUT_MARKERS: [&str; 2] = ["x-sparql-maxrows", "x-sql-state"];
 
 impl Endpoint {
-    fn new(kind: Kind, profile: OnceLock<Profile>) -> Self {
+    fn new(kind: Kind, engine: Engine) -> Self {
         let (variation, origins) = Default::default();
-        let state = Arc::new(State { kind, calls: 0.into(), profile, variation, origins });
-        Self { state, heed: Heed::Nothing }
+        let state = Arc::new(State { kind, calls: 0.into(), engine, variation, origins });
+        Self { state, heed: Heed::Nothing, is_doubted: false, is_counted: true }
     }
 
     /// The same endpoint, for a cache.
-    pub(crate) fn heeding(self, heed: Heed) -> Self {
-        Self { heed, ..self }
+    pub(crate) fn for_cache(self, heed: Heed, sends_probes: bool) -> Self {
+        Self { heed, is_doubted: !sends_probes, ..self }
+    }
+
+    /// The same endpoint, for queries whose results are compared and then forgotten.
+    pub(crate) fn for_probes(&self) -> Self {
+        Self { heed: Heed::Nothing, is_counted: false, ..self.clone() }
+    }
+
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.state.engine
     }
 
     pub(crate) fn variation(&self) -> Arc<Variation> {
@@ -117,31 +132,22 @@ impl Endpoint {
         self.heed.freshness(headers)
     }
 
-    /// How many requests it has been sent.
+    /// How many requests it has been sent, other than a server's probes.
     pub fn calls(&self) -> u64 {
         self.state.calls.load(Relaxed)
     }
 
     pub(crate) fn profile(&self) -> Profile {
-        self.state.profile.get().copied().unwrap_or(Profile::UNKNOWN)
+        let mut profile = self.engine().profile();
+        // Only the embedded store is sure to run the evaluator that the cache was tested against.
+        profile.needs_probes |= self.is_doubted || !self.is_embedded();
+        profile
     }
 
     /// Notes the engine that a result gives away, if it does.
     pub(crate) fn recognise(&self, headers: &HeaderMap, body: &[u8]) {
-        let server = headers.get(header::SERVER).map(HeaderValue::as_bytes).unwrap_or_default();
-        // A proxy may replace the header, but only Virtuoso still writes these.
-        let marks = [
-            r#""distinct": false, "ordered": true"#,
-            r#"<results distinct="false" ordered="true">"#,
-        ];
-        let is_marked = |mark: &&str| memchr::memmem::find(body, mark.as_bytes()).is_some();
-        if self.state.profile.get().is_some() {
-            return;
-        }
-        if server.starts_with(b"Virtuoso") || marks.iter().any(is_marked) {
-            _ = self.state.profile.set(Profile::VIRTUOSO);
-        } else if server.starts_with(b"Oxigraph") {
-            _ = self.state.profile.set(Profile::OXIGRAPH_SERVER);
+        if !self.is_embedded() {
+            self.engine().recognise(headers, body);
         }
     }
 
@@ -154,14 +160,18 @@ impl Endpoint {
         operation: Operation,
         patience: Duration,
     ) -> Result<Response, Refusal> {
-        self.state.calls.fetch_add(1, Relaxed);
+        self.state.calls.fetch_add(self.is_counted.into(), Relaxed);
         let remote = match &self.state.kind {
             Kind::Remote(remote) => remote,
             Kind::Embedded(store) => return store.send(operation, patience).await,
         };
         let (origin, is_update) =
             (operation.headers.get(header::ORIGIN).cloned(), operation.is_update);
-        let response = remote.send(operation).await?;
+        let response = remote.send(operation).await;
+        if response.as_ref().is_err_and(|refusal| refusal.is_unreached) {
+            self.engine().note_down();
+        }
+        let response = response?;
         if response.status() == StatusCode::OK && !is_update {
             let headers = response.headers();
             self.state.origins.note(origin.as_ref(), headers);

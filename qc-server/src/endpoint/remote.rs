@@ -1,6 +1,7 @@
 //! The protocol's client. It follows no redirect and uses no proxy, so it reaches one host only.
 
 use super::EndpointError;
+use crate::caching::members;
 use crate::request::Visit;
 use crate::{Operation, Refusal};
 use axum::body::Body;
@@ -17,10 +18,11 @@ use std::time::Duration;
 const LONGEST_GET: usize = 2_000;
 
 /// The headers of a response that still hold once it is relayed.
-const RELAYED: [HeaderName; 21] = [
+const RELAYED: [HeaderName; 23] = [
     header::AGE,
     header::ALLOW,
     header::CACHE_CONTROL,
+    header::CACHE_STATUS,
     header::CONTENT_DISPOSITION,
     header::CONTENT_ENCODING,
     header::CONTENT_LANGUAGE,
@@ -35,6 +37,7 @@ const RELAYED: [HeaderName; 21] = [
     header::SERVER,
     header::SET_COOKIE,
     header::VARY,
+    header::VIA,
     header::WWW_AUTHENTICATE,
     header::X_CONTENT_TYPE_OPTIONS,
     header::X_FRAME_OPTIONS,
@@ -45,6 +48,10 @@ const RELAYED: [HeaderName; 21] = [
 const RELAYED_FAMILIES: [&str; 4] = ["access-control-", "fuseki-", "x-sparql-", "x-sql-"];
 
 const USER_AGENT: &str = concat!("sparql-qc/", env!("CARGO_PKG_VERSION"));
+
+/// Marks a response whose body ends when its connection does, so that HTTP cannot show a cut.
+#[derive(Clone)]
+pub(crate) struct EndsByClose;
 
 /// An endpoint that is reached over HTTP or HTTPS.
 #[derive(Debug)]
@@ -162,11 +169,20 @@ impl Remote {
         let response = self.client.request(request).await.map_err(|error| {
             let first: &dyn std::error::Error = &error;
             let cause = std::iter::successors(Some(first), |error| error.source()).last();
-            Refusal::bad_gateway(format!("the endpoint failed: {}", cause.unwrap_or(first)))
+            let mut refusal =
+                Refusal::bad_gateway(format!("the endpoint failed: {}", cause.unwrap_or(first)));
+            refusal.is_unreached = error.is_connect();
+            refusal
         })?;
         let (head, body) = response.into_parts();
         let mut response = Response::new(Body::new(body));
         *response.status_mut() = head.status;
+        let is_chunked = members(&head.headers, header::TRANSFER_ENCODING)
+            .last()
+            .is_some_and(|last| last.eq_ignore_ascii_case("chunked"));
+        if !is_chunked && !head.headers.contains_key(header::CONTENT_LENGTH) {
+            response.extensions_mut().insert(EndsByClose);
+        }
         for (name, value) in &head.headers {
             let is_of_family = RELAYED_FAMILIES.iter().any(|own| name.as_str().starts_with(own));
             if is_of_family || RELAYED.contains(name) {

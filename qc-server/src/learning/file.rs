@@ -4,6 +4,7 @@
 //! parameters in the comment that a [pinned view](crate::PinnedView) has them in.
 
 use crate::{Operation, request};
+use atomic_write_file::AtomicWriteFile;
 use qc_cache::{Cache, LearnedView};
 use serde_json::{Value, json};
 use std::io::{self, Write};
@@ -48,7 +49,7 @@ impl LearnFile {
         let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
         let views = lines.filter(|(_, line)| !line.trim().is_empty()).map(view);
         let views = views.collect::<Result<_, _>>()?;
-        tempfile::NamedTempFile::new_in(folder(&path))?;
+        draft(&path)?.discard()?;
         Ok(Self { path, views })
     }
 
@@ -97,17 +98,19 @@ fn view((number, line): (usize, &str)) -> Result<(String, String), LearnFileErro
     Ok((Operation::query("", parameters).scope(), text.to_owned()))
 }
 
-fn folder(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+/// A file that takes the place of `path` once it is committed. On Linux it has no name until then,
+/// so that a kill leaves nothing behind.
+fn draft(path: &Path) -> io::Result<AtomicWriteFile> {
+    let mut options = AtomicWriteFile::options();
+    // A view's parameters may be secret. A file that exists keeps its mode.
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.open(path)
 }
 
 /// A reader, or a restart after a crash, finds the old text or the new one.
 fn replace(path: &Path, text: &str) -> io::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(folder(path))?;
+    let mut file = draft(path)?;
     file.write_all(text.as_bytes())?;
-    if let Ok(old) = path.metadata() {
-        file.as_file().set_permissions(old.permissions())?;
-    }
-    file.as_file().sync_all()?;
-    file.persist(path).map(drop).map_err(|failed| failed.error)
+    file.commit()
 }

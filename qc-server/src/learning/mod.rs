@@ -4,11 +4,9 @@ mod file;
 
 pub use file::{LearnFile, LearnFileError};
 
-use crate::allowance::Allowance;
-use crate::fetch::{Fetcher, Unused, after};
+use crate::fetch::Source;
 use crate::shared::Shared;
 use crate::{Operation, request};
-use qc_cache::{Backend, Reply, Shape};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -22,6 +20,8 @@ const BODY_FACTOR: usize = 2;
 /// Takes each lesson, and keeps `file` up to date.
 pub(crate) async fn learn(shared: Arc<Shared>, mut file: Option<LearnFile>) {
     file.iter().for_each(|file| file.teach(&shared.cache));
+    let patience = shared.options.timeout.saturating_mul(TIMEOUT_FACTOR);
+    let most_bytes = shared.options.cache.memory.saturating_mul(BODY_FACTOR).max(1 << 20);
     loop {
         // A replica that may have missed an update would only have to drop what it loads.
         match shared.is_in_step().then(|| shared.cache.next_lesson()).flatten() {
@@ -29,7 +29,9 @@ pub(crate) async fn learn(shared: Arc<Shared>, mut file: Option<LearnFile>) {
                 // A scope that is learned in has only parameters, which were decoded once before.
                 let parameters = request::decode(lesson.scope().as_bytes()).unwrap_or_default();
                 let origin = Operation::query("", parameters);
-                lesson.take(&Source { shared: &shared, origin }).await;
+                lesson
+                    .take(&Source { endpoint: &shared.endpoint, origin, patience, most_bytes })
+                    .await;
                 tokio::task::yield_now().await;
             }
             None => tokio::time::sleep(IDLE).await,
@@ -37,41 +39,5 @@ pub(crate) async fn learn(shared: Arc<Shared>, mut file: Option<LearnFile>) {
         if let Some(file) = &mut file {
             file.update(shared.cache.learned()).await;
         }
-    }
-}
-
-/// The endpoint, with a deadline for each call.
-struct Source<'a> {
-    shared: &'a Shared,
-    origin: Operation,
-}
-
-impl Source<'_> {
-    fn fetcher(&self) -> Fetcher<'_> {
-        let options = &self.shared.options;
-        let patience = options.timeout.saturating_mul(TIMEOUT_FACTOR);
-        let bytes = options.cache.memory.saturating_mul(BODY_FACTOR).max(1 << 20);
-        let endpoint = &self.shared.endpoint;
-        Fetcher::new(endpoint, &self.origin, Allowance::new(bytes), after(patience), patience)
-    }
-}
-
-impl Backend for Source<'_> {
-    type Other = Unused;
-
-    async fn query(&self, text: &str, shape: Shape) -> Reply<Unused> {
-        self.fetcher().query(text, shape).await
-    }
-
-    fn format(&self, shape: Shape) -> &'static str {
-        self.fetcher().format(shape)
-    }
-
-    fn retry_after(&self, unused: &Unused) -> Option<Duration> {
-        self.fetcher().retry_after(unused)
-    }
-
-    fn row_cap(&self, unused: &Unused) -> Option<usize> {
-        unused.response.headers().get("x-sparql-maxrows")?.to_str().ok()?.trim().parse().ok()
     }
 }

@@ -19,10 +19,13 @@ pub(super) fn read(body: &[u8], format: RdfFormat) -> Option<Answer> {
                 || memmem::find(body, b"##  Query cancelled").is_some()
         }
     };
-    if is_cut {
+    let tags = language_tags(body, format);
+    // A term here cannot hold a literal's direction.
+    let has_direction = tags.iter().any(|tag| tag.contains("--"))
+        || (format == RdfFormat::RdfXml && memmem::find(body, b"www.w3.org/2005/11/its").is_some());
+    if is_cut || has_direction {
         return None;
     }
-    let tags = language_tags(body, format);
     let (mut table, mut seen) = (TableBuilder::for_triples(), HashSet::new());
     for quad in Quads::new(RdfParser::from_format(format), body) {
         let quad = quad.ok()?;

@@ -18,9 +18,15 @@ struct Document<'a> {
     #[serde(borrow)]
     results: Option<Results<'a>>,
     boolean: Option<bool>,
-    /// QLever's timings.
-    #[serde(rename = "meta")]
-    _meta: Option<IgnoredAny>,
+    meta: Option<Meta>,
+}
+
+/// What QLever adds to a result.
+#[derive(Deserialize)]
+struct Meta {
+    /// The rows that it found, of which it may have sent fewer.
+    #[serde(rename = "result-size-total")]
+    rows: Option<usize>,
 }
 
 #[derive(Deserialize)]
@@ -72,7 +78,11 @@ pub(super) fn read(body: &[u8]) -> Option<Answer> {
         Document { boolean: Some(value), results: None, .. } => {
             return Some(Answer::Boolean(value));
         }
-        Document { boolean: None, head, results, .. } => (head?, results?),
+        Document { boolean: None, head, results: Some(results), meta } => {
+            let is_cut =
+                meta.and_then(|meta| meta.rows).is_some_and(|rows| rows > results.bindings.len());
+            (head.filter(|_| !is_cut)?, results)
+        }
         _ => return None,
     };
     let variables = head.vars.iter().map(variable);

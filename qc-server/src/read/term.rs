@@ -2,6 +2,8 @@
 
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef, Variable};
 
+const LANG_STRING: &str = oxrdf::vocab::rdf::LANG_STRING.as_str();
+
 /// Real data has IRIs that are not valid. Only those that no syntax could write are refused.
 pub(super) fn term<'a>(
     kind: &str,
@@ -16,8 +18,9 @@ pub(super) fn term<'a>(
     Some(match (kind, language, datatype) {
         ("uri", ..) => iri(value)?.into(),
         ("bnode", ..) => BlankNodeRef::new_unchecked(value).into(),
-        ("literal" | "typed-literal", Some(tag), _)
-            if !tag.is_empty() && tag.bytes().all(is_in_tag) =>
+        // What follows `--` is a direction, which a term here cannot hold.
+        ("literal" | "typed-literal", Some(tag), None | Some(LANG_STRING))
+            if !tag.is_empty() && tag.bytes().all(is_in_tag) && !tag.contains("--") =>
         {
             LiteralRef::new_language_tagged_literal_unchecked(value, tag).into()
         }

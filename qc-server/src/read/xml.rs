@@ -77,6 +77,9 @@ impl<'a> Document<'a> {
                 let name = attribute(&binding, "name")??;
                 let at = variables.iter().position(|variable| variable.as_str() == name)?;
                 let (element, value) = (self.child()??, self.text()?);
+                if has_unknown_attribute(&element) {
+                    return None;
+                }
                 let (language, datatype) =
                     (attribute(&element, "xml:lang")?, attribute(&element, "datatype")?);
                 let kind = str::from_utf8(element.local_name().into_inner()).ok()?;
@@ -95,6 +98,13 @@ impl<'a> Document<'a> {
 
 fn is(element: &BytesStart<'_>, name: &str) -> bool {
     element.local_name().as_ref() == name.as_bytes()
+}
+
+/// Whether a term has a part that would be lost here, such as a literal's direction in `its:dir`.
+fn has_unknown_attribute(term: &BytesStart<'_>) -> bool {
+    let is_known =
+        |name: &[u8]| [&b"xml:lang"[..], b"datatype"].contains(&name) || name.starts_with(b"xmlns");
+    term.attributes().any(|attribute| !attribute.is_ok_and(|own| is_known(own.key.as_ref())))
 }
 
 /// `Some(None)` if there is no such attribute.

@@ -1,7 +1,7 @@
 //! What HTTP asks of a cache.
 
 use crate::support::*;
-use qc_server::{PinnedView, Server};
+use qc_server::PinnedView;
 use std::time::Duration;
 
 const DIALECT: &str = "SELECT ?p COUNT(*) { ?p <urn:age> ?age ; bif:contains 'x' }";
@@ -33,7 +33,7 @@ async fn an_answer_has_one_tag_for_each_format_and_a_match_gets_304() {
 
 #[tokio::test]
 async fn the_endpoint_says_whether_and_how_long_a_result_is_kept() {
-    let date = "date: Sun, 06 Nov 1994 08:49:37 GMT";
+    let date = "date: Tue, 06 Nov 2294 08:49:37 GMT";
     let fuseki = "cache-control: must-revalidate,no-cache,no-store";
     for (headers, heeding, ignoring) in [
         ("cache-control: max-age=60".to_owned(), "exact", "exact"),
@@ -48,8 +48,8 @@ async fn the_endpoint_says_whether_and_how_long_a_result_is_kept() {
         ("cache-control: no-cache".into(), "miss", "exact"),
         ("cache-control: x=\"a, no-store, private\"".into(), "exact", "exact"),
         ("cache-control: Private, max-age=60".into(), "miss", "miss"),
-        (format!("{date}\r\nexpires: Sun, 06 Nov 1994 08:59:37 GMT"), "exact", "exact"),
-        (format!("{date}\r\nexpires: Sun, 06 Nov 1994 08:49:37 GMT"), "miss", "exact"),
+        (format!("{date}\r\nexpires: Tue, 06 Nov 2294 08:59:37 GMT"), "exact", "exact"),
+        (format!("{date}\r\nexpires: Tue, 06 Nov 2294 08:49:37 GMT"), "miss", "exact"),
         ("expires: 0".into(), "miss", "exact"),
         ("expires: 0\r\ncache-control: max-age=60".into(), "exact", "exact"),
         (format!("{fuseki}\r\nfuseki-request-id: 1"), "exact", "exact"),
@@ -84,7 +84,7 @@ async fn an_expired_result_stands_in_for_a_failure_unless_the_endpoint_forbids_i
 async fn a_view_that_may_not_be_kept_is_not_pinned() {
     for (directive, cause) in [("no-store", "--ignore-cache-control"), ("max-age=0", "expired")] {
         let (_, remote) = Mock::start(&[result(&format!("cache-control: {directive}"))]).await;
-        let mut server = Server::new(remote.into(), options(|_| {}));
+        let mut server = unprobed(remote, |_| {});
         let failure = server.pin(PinnedView::new("ages", AGES).unwrap()).await.unwrap_err();
         assert!(failure.cause.contains(cause), "{failure}");
     }
@@ -97,7 +97,8 @@ async fn the_endpoints_headers_come_with_hits_and_the_clients_go_with_misses() {
         format!("cache-control: {control}\r\nlink: {link}\r\nage: 100\r\nset-cookie: a=b");
     let (mock, site) = Mock::behind(&[result(&headers)], |_| {}).await;
     let client = [("user-agent", "bot/1"), ("x-forwarded-for", "192.0.2.1"), ("x-other", "1")];
-    for (query, status) in [(AGES, "miss"), (AGES, "exact"), (AGES, "exact"), (ELDERS, "contained")]
+    for (query, status) in
+        [(AGES, "miss"), (AGES, "exact"), (AGES, "exact"), (ONE_AGE, "contained")]
     {
         let reply = site.get(query, "", &client).await;
         let found = ["cache-control", "link", "set-cookie"].map(|name| reply.header(name));
@@ -122,7 +123,7 @@ async fn each_origin_gets_its_own_cors_answer() {
         (AGES, a, "exact", a),
         (AGES, b, "miss", ""),
         (AGES, b, "exact", ""),
-        (ELDERS, a, "contained", a),
+        (ONE_AGE, a, "contained", a),
         (AGES, c, "miss", "*"),
         (AGES, "https://d.example", "exact", "*"),
     ] {

@@ -1,7 +1,6 @@
 //! Whatever goes wrong upstream reaches the client as it is, and leaves nothing behind.
 
 use crate::support::*;
-use qc_server::Server;
 use std::time::Duration;
 
 const XML: &str = "content-type: application/sparql-results+xml";
@@ -48,7 +47,7 @@ async fn a_cut_or_failed_result_passes_through_and_poisons_nothing() {
             }
         }
         assert_eq!(mock.calls(), 2, "{body}");
-        assert_eq!(site.query(ELDERS).await.cache(), "miss", "{body}");
+        assert_eq!(site.query(ONE_AGE).await.cache(), "miss", "{body}");
     }
 }
 
@@ -67,7 +66,7 @@ async fn whole_results_in_each_engines_style_are_reused() {
     ] {
         let (_, site) = Mock::behind(&[response(200, headers, &body)], |_| {}).await;
         site.query(AGES).await;
-        assert_eq!(site.query(ELDERS).await.cache(), "contained", "{body}");
+        assert_eq!(site.query(ONE_AGE).await.cache(), "contained", "{body}");
     }
 }
 
@@ -113,7 +112,7 @@ async fn a_hang_or_a_broken_connection_is_an_error() {
         let timeout = Duration::from_millis(if status == 504 { 300 } else { 60_000 });
         let (_, site) = Mock::behind(&[fault], |options| options.timeout = timeout).await;
         assert_eq!(site.query(AGES).await.status, status);
-        assert_eq!(site.query(ELDERS).await.cache(), "miss");
+        assert_eq!(site.query(ONE_AGE).await.cache(), "miss");
     }
 }
 
@@ -146,10 +145,10 @@ async fn too_many_requests_get_503_and_a_shutdown_lets_the_others_finish() {
     let (mock, remote) = Mock::start(&[format!("{HOLD}{}", response(200, JSON, &ages(3)))]).await;
     let (listener, site) = listen().await;
     let (stop, stopped) = tokio::sync::oneshot::channel();
-    let server = Server::new(remote.into(), options(|options| options.max_concurrency = 1));
+    let server = unprobed(remote, |options| options.max_concurrency = 1);
     let meanwhile = async {
         mock.wait_for_calls(1).await;
-        let refused = site.query(ELDERS).await;
+        let refused = site.query(ONE_AGE).await;
         assert_eq!((refused.status, refused.header("retry-after")), (503, "1"));
         stop.send(()).unwrap();
         tokio::task::yield_now().await;

@@ -1,19 +1,9 @@
 //! The learner's requests, and its file.
 
-use crate::support::{AGES, JSON, Mock, Site, ages, options, response, store};
+use crate::support::{AGES, JSON, Mock, Site, ages, options, response, store, unprobed, until};
 use qc_server::{LearnFile, LearnFileError, Server};
 use std::path::Path;
 use std::time::Duration;
-
-async fn until(mut holds: impl AsyncFnMut() -> bool) {
-    for _ in 0..3000 {
-        if holds().await {
-            return;
-        }
-        tokio::time::sleep(Duration::from_millis(10)).await;
-    }
-    panic!("it did not happen within 30 s");
-}
 
 async fn metric(site: &Site, name: &str) -> f64 {
     let reply = site.send("GET", "/metrics", &[], "").await;
@@ -77,11 +67,34 @@ async fn the_learner_heeds_a_marked_cap_and_a_plea_to_wait() {
     let file = file_with(folder.path(), &format!("{{\"version\":1,\"query\":\"{AGES}\"}}"));
     let cut = response(200, &format!("{JSON}\r\nx-sparql-maxrows: 5"), &ages(5));
     let (mock, remote) = Mock::start(&[cut, response(429, "retry-after: 3600", "")]).await;
-    let server = Server::new(remote.into(), options(|options| options.cache.learns = true));
+    let server = unprobed(remote, |options| options.cache.learns = true);
     let _site = Site::of(server.with_learn_file(file.unwrap())).await;
     mock.wait_for_calls(2).await;
     assert!(mock.request(1).contains("LIMIT+4"), "{}", mock.request(1));
     // Without the header, the pause would be a second.
     tokio::time::sleep(Duration::from_millis(1500)).await;
     assert_eq!(mock.calls(), 2);
+}
+
+#[tokio::test]
+async fn trouble_at_the_endpoint_deletes_no_view() {
+    for trouble in [
+        response(404, "a: b", ""),
+        response(401, "a: b", ""),
+        response(302, "location: /login", ""),
+        response(200, "content-type: text/html", "<p>Back soon"),
+        response(200, JSON, r#"{"head":{"vars":["notice"]},"results":{"bindings":[]}}"#),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        let text = format!("{{\"version\":1,\"query\":\"{AGES}\"}}");
+        let file = file_with(folder.path(), &text).unwrap();
+        let (mock, remote) = Mock::start(&[trouble.clone(), trouble]).await;
+        let _site =
+            Site::of(unprobed(remote, |options| options.cache.learns = true).with_learn_file(file))
+                .await;
+        // The view is tried again, so its first failure has been dealt with.
+        until(async || mock.calls() == 2).await;
+        assert_eq!(std::fs::read_to_string(folder.path().join("file")).unwrap(), text);
+        assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
 }

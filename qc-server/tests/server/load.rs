@@ -24,7 +24,7 @@ async fn only_a_call_to_the_endpoint_takes_a_slot() {
     assert_eq!(site.query(AGES).await.status, 200);
     let meanwhile = async {
         mock.wait_for_calls(2).await;
-        for (query, status) in [(AGES, "exact"), (AGES, "exact"), (ELDERS, "contained")] {
+        for (query, status) in [(AGES, "exact"), (AGES, "exact"), (ONE_AGE, "contained")] {
             let reply = site.query(query).await;
             assert_eq!((reply.status, reply.cache()), (200, status));
         }

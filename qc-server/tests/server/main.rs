@@ -1,8 +1,10 @@
 //! The server, over loopback, in front of an embedded store or a scripted upstream.
 
 mod caching;
+mod engines;
 mod faults;
 mod formats;
+mod forwarding;
 mod learning;
 mod load;
 mod protocol;

@@ -11,6 +11,8 @@ use tokio::net::TcpListener;
 
 pub(crate) const AGES: &str = "SELECT ?p ?age { ?p <urn:age> ?age }";
 pub(crate) const ELDERS: &str = "SELECT ?p { ?p <urn:age> ?age FILTER(?age > 60) }";
+/// It can be answered from [`AGES`] with no probe.
+pub(crate) const ONE_AGE: &str = "SELECT ?age { <urn:p1> <urn:age> ?age }";
 
 pub(crate) struct Reply {
     pub(crate) status: u16,
@@ -50,6 +52,23 @@ pub(crate) fn options(configure: impl FnOnce(&mut Options)) -> Options {
     let mut options = Options::default();
     configure(&mut options);
     options
+}
+
+/// A server before a scripted upstream, which has no answers for probes.
+pub(crate) fn unprobed(remote: Remote, configure: impl FnOnce(&mut Options)) -> Server {
+    let mut options = options(configure);
+    options.sends_probes = false;
+    Server::new(remote.into(), options)
+}
+
+pub(crate) async fn until(mut holds: impl AsyncFnMut() -> bool) {
+    for _ in 0..6000 {
+        if holds().await {
+            return;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+    }
+    panic!("it did not happen within a minute");
 }
 
 pub(crate) async fn listen() -> (TcpListener, Site) {
@@ -107,7 +126,7 @@ impl Site {
 /// An upstream that answers each connection with the next scripted bytes.
 #[derive(Clone, Default)]
 pub(crate) struct Mock {
-    script: Arc<Mutex<VecDeque<String>>>,
+    pub(crate) script: Arc<Mutex<VecDeque<String>>>,
     pub(crate) requests: Arc<Mutex<Vec<String>>>,
     /// A response that starts with [`HOLD`] waits for a permit here.
     pub(crate) release: Arc<tokio::sync::Notify>,
@@ -155,7 +174,7 @@ impl Mock {
         configure: impl FnOnce(&mut Options),
     ) -> (Self, Site) {
         let (mock, remote) = Self::start(script).await;
-        (mock, Site::of(Server::new(remote.into(), options(configure))).await)
+        (mock, Site::of(unprobed(remote, configure)).await)
     }
 
     async fn answer(self, mut stream: BufReader<tokio::net::TcpStream>) -> std::io::Result<()> {

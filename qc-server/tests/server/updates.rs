@@ -118,8 +118,7 @@ async fn a_pinned_view_serves_its_parameters_and_returns_after_an_update() {
 #[tokio::test]
 async fn a_pinned_view_is_loaded_again_as_it_ages() {
     let (mock, remote) = Mock::start(&vec![response(200, JSON, &ages(1)); 3]).await;
-    let mut server =
-        Server::new(remote.into(), options(|o| o.cache.ttl = Duration::from_millis(200)));
+    let mut server = unprobed(remote, |o| o.cache.ttl = Duration::from_millis(200));
     server.pin(PinnedView::new("ages", AGES).unwrap()).await.unwrap();
     Site::of(server).await;
     tokio::time::timeout(Duration::from_secs(60), mock.wait_for_calls(3)).await.unwrap();

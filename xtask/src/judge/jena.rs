@@ -11,7 +11,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{ChildStdin, ChildStdout, Command, Stdio};
 
-const HINT: &str = "apt install default-jdk-headless libapache-jena-java";
+pub(crate) const HINT: &str = "apt install default-jdk-headless libapache-jena-java";
 
 pub(super) struct Jena {
     input: ChildStdin,
@@ -40,36 +40,41 @@ struct Table {
     ranks: Vec<usize>,
 }
 
-impl Jena {
-    /// Compiles the Java side and starts it. With no `classpath`, Jena is where Debian puts it.
-    pub(super) fn start(classpath: Option<&str>) -> Result<Self> {
-        let debian = || include_str!("java/classpath.txt").lines().map(Into::into).collect();
-        let mut jars: Vec<_> =
-            classpath.map_or_else(debian, |paths| std::env::split_paths(paths).collect());
-        let classes = tempfile::tempdir()?;
-        let sources = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/judge/java");
-        let compiled = Command::new("javac")
-            .arg("-cp")
-            .arg(std::env::join_paths(&jars)?)
-            .arg("-d")
-            .arg(classes.path())
-            .arg("-sourcepath")
-            .args([&sources, &sources.join("Main.java")])
-            .output()
-            .with_context(|| format!("cannot run javac: {HINT}"))?;
-        let complaint = String::from_utf8_lossy(&compiled.stderr);
-        let complaint = complaint.lines().next().unwrap_or_default();
-        ensure!(compiled.status.success(), "cannot compile against Jena ({HINT}): {complaint}");
+/// Compiles `class`, and returns the command that runs it and the folder that it needs. With no
+/// `classpath`, Jena is where Debian puts it.
+pub(crate) fn java(class: &str, classpath: Option<&str>) -> Result<(Command, tempfile::TempDir)> {
+    let debian = || include_str!("java/classpath.txt").lines().map(Into::into).collect();
+    let mut jars: Vec<_> =
+        classpath.map_or_else(debian, |paths| std::env::split_paths(paths).collect());
+    let classes = tempfile::tempdir()?;
+    let sources = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/judge/java");
+    let compiled = Command::new("javac")
+        .arg("-cp")
+        .arg(std::env::join_paths(&jars)?)
+        .arg("-d")
+        .arg(classes.path())
+        .arg("-sourcepath")
+        .args([&sources, &sources.join(format!("{class}.java"))])
+        .output()
+        .with_context(|| format!("cannot run javac: {HINT}"))?;
+    let complaint = String::from_utf8_lossy(&compiled.stderr);
+    let complaint = complaint.lines().next().unwrap_or_default();
+    ensure!(compiled.status.success(), "cannot compile against Jena ({HINT}): {complaint}");
 
-        jars.push(classes.path().to_owned());
-        let mut child = Command::new("java")
-            .args(["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp"])
-            .arg(std::env::join_paths(&jars)?)
-            .arg("Main")
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .with_context(|| format!("cannot run java: {HINT}"))?;
+    jars.push(classes.path().to_owned());
+    let mut command = Command::new("java");
+    command
+        .args(["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp"])
+        .arg(std::env::join_paths(&jars)?)
+        .arg(class);
+    Ok((command, classes))
+}
+
+impl Jena {
+    pub(super) fn start(classpath: Option<&str>) -> Result<Self> {
+        let (mut java, classes) = java("Main", classpath)?;
+        let child = java.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        let mut child = child.with_context(|| format!("cannot run java: {HINT}"))?;
         let (input, output) = child.stdin.take().zip(child.stdout.take()).context("no pipes")?;
         let (output, about) = (BufReader::new(output), About::default());
         let mut jena = Self { input, output, _process: Process(child), _classes: classes, about };

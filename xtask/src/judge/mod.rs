@@ -1,6 +1,6 @@
 //! `cargo xtask judge`: our verdicts before an engine that shares no code with ours.
 
-mod jena;
+pub(crate) mod jena;
 mod shrink;
 mod texts;
 

@@ -3,6 +3,7 @@
 
 use super::daemons::{self, free_address};
 use crate::bench::cache::process::{Client, Process, form};
+use crate::judge::jena::{HINT, java};
 use anyhow::{Context, ensure};
 use std::path::Path;
 use std::process::Command;
@@ -15,6 +16,7 @@ pub(crate) type Graphs = [(&'static str, String)];
 
 pub(crate) struct Running {
     _process: Process,
+    _classes: Option<tempfile::TempDir>,
     pub(crate) client: Client,
     pub(super) update_url: String,
     pub(super) row_cap: Option<usize>,
@@ -35,7 +37,7 @@ pub(super) fn oxigraph(_: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
         Client::new(format!("http://{address}/store?graph={name}")).post("text/turtle", data)?;
     }
     let update_url = format!("http://{address}/update");
-    Ok(Running { _process: process, client, update_url, row_cap: None })
+    Ok(Running { _process: process, _classes: None, client, update_url, row_cap: None })
 }
 
 pub(crate) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
@@ -62,5 +64,21 @@ pub(crate) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running
     let errors = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success() && !errors.contains("Error"), "isql-vt: {errors}");
     let update_url = client.url.clone();
-    Ok(Running { _process: process, client, update_url, row_cap: Some(ROW_CAP) })
+    Ok(Running { _process: process, _classes: None, client, update_url, row_cap: Some(ROW_CAP) })
+}
+
+/// Debian has no Fuseki, so this is its engine behind the JDK's own HTTP server.
+pub(super) fn jena(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
+    let address = free_address()?;
+    let (mut command, classes) = java("Endpoint", None)?;
+    command.args(address.rsplit(':').next());
+    for (at, (name, data)) in graphs.iter().enumerate() {
+        let path = folder.join(format!("{at}.ttl"));
+        std::fs::write(&path, data)?;
+        command.arg(name).arg(path);
+    }
+    let client = Client::new(format!("http://{address}/sparql"));
+    let process = start(&mut command, &client, HINT)?;
+    let update_url = client.url.clone();
+    Ok(Running { _process: process, _classes: Some(classes), client, update_url, row_cap: None })
 }

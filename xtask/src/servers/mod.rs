@@ -1,5 +1,6 @@
 //! `cargo xtask servers`: `qc serve` in front of real endpoints, and behind real clients.
 
+mod awkward;
 pub(crate) mod daemons;
 mod http;
 pub(crate) mod launch;
@@ -15,7 +16,7 @@ use launch::{Graphs, Running};
 use std::path::Path;
 use std::process::Command;
 
-/// Compare `qc serve` with the Oxigraph and Virtuoso servers behind it and with Varnish, query it with real clients, and run replicas on Redis
+/// Compare `qc serve` with the Oxigraph, Virtuoso and Jena servers behind it and with Varnish, query it with real clients, and run replicas on Redis
 #[derive(clap::Args)]
 pub(crate) struct Options {
     /// Run only this server
@@ -24,12 +25,21 @@ pub(crate) struct Options {
     /// Check only HTTP caching and replicas, and leave out the long comparison of answers
     #[arg(long)]
     http: bool,
+    /// Compare only derived answers on awkward data
+    #[arg(long, conflicts_with = "http")]
+    awkward: bool,
+    /// How many derived answers on awkward data to compare, on each server
+    #[arg(long, value_name = "N", default_value = "20000")]
+    answers: usize,
+    /// The seed of those queries
+    #[arg(long, default_value = "1")]
+    seed: u64,
 }
 
 type Launch = fn(&Path, &Graphs) -> anyhow::Result<Running>;
 
-const SERVERS: [(&str, Launch); 2] =
-    [("oxigraph", launch::oxigraph), ("virtuoso", launch::virtuoso)];
+const SERVERS: [(&str, Launch); 3] =
+    [("oxigraph", launch::oxigraph), ("virtuoso", launch::virtuoso), ("jena", launch::jena)];
 
 pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
     let binary = qc_binary()?;
@@ -43,6 +53,18 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
     let mut differences = 0;
     for (name, launch) in SERVERS {
         if options.only.as_ref().is_some_and(|only| only != name) {
+            continue;
+        }
+        if !options.http {
+            let tally =
+                awkward::run(&binary, launch, options.seed, options.answers).context(name)?;
+            println!("Awkward data on {name}: {tally}");
+            let counts =
+                [tally.requests, tally.derived, tally.differences].map(|count| count.to_string());
+            table.row([name.to_owned(), "awkward".to_owned()].into_iter().chain(counts));
+            differences += tally.differences;
+        }
+        if options.awkward {
             continue;
         }
         let folder = tempfile::tempdir()?;
@@ -95,6 +117,9 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
     }
     print!("{table}");
     ensure!(differences == 0, "{differences} answers differ from the endpoint's");
+    if options.awkward {
+        return Ok(());
+    }
     println!(
         "\nThe checks of views, of the row cap, of updates, of HTTP caching, of replicas and with each client passed."
     );

@@ -54,7 +54,7 @@ final class Main {
   }
 
   /** Debian's Jena 4.5 looks for two message files in the wrong place, and does not start. */
-  private static void supplyMessages() throws IOException, URISyntaxException {
+  static void supplyMessages() throws IOException, URISyntaxException {
     Path classes = Path.of(Main.class.getProtectionDomain().getCodeSource().getLocation().toURI());
     for (String name : List.of("xpath/regex/message", "msg/XMLSchemaMessages")) {
       String file = "xerces/impl/" + name + ".properties";
