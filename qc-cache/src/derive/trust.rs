@@ -7,7 +7,7 @@ use super::granted::may_repeat_rows;
 use crate::Profile;
 use crate::grants::{self, Permit};
 use crate::table::Kinds;
-use qc_algebra::{Expr, Function, Node, Pattern, Query, Step, Term};
+use qc_algebra::{Expr, Function, Node, Pattern, Query, Step, Term, Var};
 
 /// Whether the result of `view` may stand in for the endpoint's evaluation of `query`.
 pub(super) fn holds(query: &Query, view: &Query, profile: Profile, permit: &Permit) -> bool {
@@ -19,6 +19,7 @@ pub(super) fn holds(query: &Query, view: &Query, profile: Profile, permit: &Perm
             || (profile.respells_values && may_tell_spellings(pair))
             || (profile.compares_loosely && pair.into_iter().any(has_values_and_branches))
             || (profile.compares_loosely && may_order_strings(view))
+            || (profile.computes_loosely && any(pair, groups_by_an_expression))
             || any(pair, |node| !is_granted(node, profile, permit))
     };
     (&a.pattern, &a.grouping, &a.columns) == (&b.pattern, &b.grouping, &b.columns) || !is_in_doubt()
@@ -68,6 +69,13 @@ fn may_order_booleans(pair: Pair<'_>) -> bool {
         matches!(node, Node::Expr(Expr::Call(Function::Less | Function::LessOrEqual, operands))
             if operands.iter().all(may_be_boolean))
     })
+}
+
+/// Virtuoso may keep equal values of an expression in different groups.
+fn groups_by_an_expression(node: Node<'_>) -> bool {
+    let Node::Select(select) = node else { return false };
+    let is_key = |var: &Var| select.grouping.iter().any(|grouping| grouping.keys.contains(var));
+    select.pattern.as_sequence().1.iter().any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
 }
 
 /// Whether a condition may compare two strings. What Virtuoso makes of that depends on its plan, so

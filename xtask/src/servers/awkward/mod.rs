@@ -135,9 +135,10 @@ fn show_difference(ours: &[String], theirs: &[String]) {
 
 /// The rows as text, without what the standard leaves to the engine.
 fn rows(response: &Response, is_ordered: bool) -> anyhow::Result<Vec<String>> {
-    let mut rows = Vec::new();
+    // Virtuoso's labels for blank nodes are not legal ones.
+    let (mut rows, body) = (Vec::new(), response.body.replace("nodeID://", ""));
     if response.header("content-type").contains("json") {
-        match QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(&response.body)? {
+        match QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(&body)? {
             Parsed::Boolean(value) => rows.extend(value.then(|| "true".to_owned())),
             Parsed::Solutions(solutions) => {
                 for solution in solutions {
@@ -150,7 +151,7 @@ fn rows(response: &Response, is_ordered: bool) -> anyhow::Result<Vec<String>> {
             }
         }
     } else {
-        for quad in RdfParser::from_format(RdfFormat::Turtle).for_slice(&response.body) {
+        for quad in RdfParser::from_format(RdfFormat::Turtle).for_slice(&body) {
             let quad = quad?;
             rows.push(format!("{} {} {}", quad.subject, quad.predicate, cell("", &quad.object)));
         }
