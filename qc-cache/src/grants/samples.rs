@@ -13,13 +13,13 @@ const FAMILIES: [&[&str]; 4] = [
     &[
         "<urn:qc:a>", "<urn:qc:B>", "<urn:qc:a/b>", "<urn:qc:a-c>", "<urn:qc:é>", "<urn:qc:Ж>",
         "'apple'", "'Banana'", "'ab c'", "'a'", "'A'", "''", "'10'", "'urn:qc:a'", "'a_b+1.'",
-        "'éa'", "'École ab'", "'Straße'", "'жя日本٣'", r"'a\nb'", r"'éa\r\n'", r"'a\n'", "'İıKſ a😀'", "'ＡΣς b'",
+        "'éa'", "'École ab'", "'Straße'", "'жя日本٣'", r"'a\nb'", r"'éa\r\n'", r"'a\n'", "'İıKſ a😀'", "'ＡΣς b'", "'Ａ'", "'😀'",
         "'apple'@en", "'Banana'@en", "'apple'@de", "'a'@en", "''@en", "'ab_'@de", "'éa'@en", "'École ab'@fr", "'Жß'@en",
-        r"'a\nb'@en", r"'éa\r\n'@en", "'İıKſ a😀'@en", "'ＡΣς b'@en",
+        r"'a\nb'@en", r"'éa\r\n'@en", "'İıKſ a😀'@en", "'ＡΣς b'@en", "'Ａ'@en", "'😀'@en",
     ],
     &[
         "1", "10", "2", "0", "-3", "123456789", "2.5", "-2.5", "-0.5", "0.1", "'3'^^xsd:decimal", "'1.5'^^xsd:double", "'0.1'^^xsd:double",
-        "'0.1'^^xsd:float", "'-2.5'^^xsd:double", "'1'^^xsd:double", "'NaN'^^xsd:double", "'INF'^^xsd:double",
+        "'0.1'^^xsd:float", "'-2.5'^^xsd:double", "'1'^^xsd:double", "'1.5'^^xsd:float", "'16777217.25'^^xsd:double", "'NaN'^^xsd:double", "'INF'^^xsd:double",
         "'-0'^^xsd:double", "'1'^^xsd:int", "1.0", "2.50", "1.5E0", "'02'^^xsd:integer", "true", "false",
     ],
     &[
@@ -33,6 +33,10 @@ const FAMILIES: [&[&str]; 4] = [
         "'x'^^xsd:integer", "'2020-01-05Z'^^xsd:date", "'0987-06-05'^^xsd:date", "'a'^^<urn:qc:type>", "'10'^^<urn:qc:type>", "'a'^^<urn:qc:other>",
     ],
 ];
+
+/// These meet the other families too. An engine that orders terms of two kinds by their texts then
+/// differs from one that orders them by their kinds.
+const SECOND_REPRESENTATIVES: [&str; 4] = ["''", "'10'", "''@en", "2"];
 
 /// Further strings for operators with one operand: what a cast reads, and what a tag may be.
 #[rustfmt::skip]
@@ -50,7 +54,7 @@ pub(super) struct Sample {
     pub(super) kind: Kinds,
     /// `None` if it is only for operators with one operand.
     family: Option<usize>,
-    is_first_of_kind: bool,
+    meets_all: bool,
 }
 
 static SAMPLES: LazyLock<Vec<Sample>> = LazyLock::new(|| {
@@ -64,9 +68,9 @@ static SAMPLES: LazyLock<Vec<Sample>> = LazyLock::new(|| {
     let no_terms = [Kinds::UNBOUND, Kinds::BLANK].map(|kind| ("UNDEF", kind, Some(FAMILIES.len())));
     let mut seen = Kinds::NONE;
     let sample = |(text, kind, family)| {
-        let is_first_of_kind = !seen.has(kind);
+        let meets_all = !seen.has(kind) || SECOND_REPRESENTATIVES.contains(&text);
         seen = seen | kind;
-        Sample { text, kind, family, is_first_of_kind }
+        Sample { text, kind, family, meets_all }
     };
     terms.chain(no_terms).map(sample).collect()
 });
@@ -95,7 +99,7 @@ pub(super) fn cases(first: Kinds, second: Kinds) -> Vec<Case> {
     let meet = |[a, b]: &Case| {
         second == Kinds::NONE
             || (a.family.is_some() && a.family == b.family)
-            || (a.is_first_of_kind && b.is_first_of_kind)
+            || (a.meets_all && b.meets_all)
     };
     of(first).flat_map(|a| of(second).map(move |b| [a, b])).filter(meet).collect()
 }
@@ -110,7 +114,7 @@ mod tests {
             assert_eq!(sample.kind.positions().count(), 1, "{sample:?}");
         }
         let firsts =
-            SAMPLES.iter().filter(|sample| sample.is_first_of_kind && sample.family.is_some());
-        assert_eq!(firsts.count(), Kinds::COUNT);
+            SAMPLES.iter().filter(|sample| sample.meets_all && sample.family.is_some());
+        assert_eq!(firsts.count(), Kinds::COUNT + SECOND_REPRESENTATIVES.len());
     }
 }
