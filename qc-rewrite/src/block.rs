@@ -1,7 +1,7 @@
 //! Triple patterns that are rewritten together, and the candidates for each.
 
 use crate::Views;
-use crate::branch::{Branch, call};
+use crate::branch::{Branch, call, called_rule};
 use crate::parts::triple_terms;
 use ahash::AHashMap;
 use qc_algebra::{Quad, Term, Var, Variables};
@@ -84,11 +84,14 @@ impl<'a> Block<'a> {
         (triple.is_possible() && self.allows(&branch)).then_some(branch)
     }
 
-    /// Whether `branch` keeps literals out of the subjects and predicates of the block.
+    /// Whether `branch` keeps literals out of the subjects and predicates of the block, and asks
+    /// no view for what its filters hide.
     pub(crate) fn allows(&self, branch: &Branch) -> bool {
         let fits = |(var, term): (Var, &Term)| {
             term.as_literal().is_none() || self.roles.get(&var) == Some(&Role::Object)
         };
-        branch.equalities.iter().all(fits)
+        let is_hidden =
+            |atom: &Quad| called_rule(atom).is_some_and(|at| self.views.rules[at].excludes(atom));
+        branch.equalities.iter().all(fits) && !branch.atoms.iter().any(is_hidden)
     }
 }

@@ -7,9 +7,10 @@ use crate::grow::Grower;
 use crate::pruner::Probe;
 use crate::render::Place;
 use crate::{
-    Base, Options, Pruner, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, path,
+    Base, Options, Pruner, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, compare,
+    empty, hoist, path,
 };
-use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Variables};
+use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Step, Variables};
 
 impl Views {
     /// A query over the base data with the same result as `query` over the views, on any data.
@@ -48,11 +49,14 @@ fn rewrite(
             grower: Grower::new(options, is_optimized, is_optimized && is_auto),
             probe: probe.as_mut(),
             branches: 0,
+            may_repeat: false,
         };
         expander.select(&mut query.select)?;
         let branches = expander.branches;
         admit::rewriting(&query)?;
+        empty::remove(&mut query.select);
         lift_only_subquery(&mut query);
+        compare::respell(&mut query);
         let asks = probe.as_ref().map_or(0, |probe| probe.asks);
         let pruned = probe.as_ref().filter(|_| is_optimized).map_or(0, |probe| probe.pruned);
         Ok(Rewriting { query, strategy, branches, asks, pruned })
@@ -70,14 +74,21 @@ struct Expander<'a, 'p, 'v> {
     grower: Grower<'a>,
     probe: Option<&'a mut Probe<'p, 'v>>,
     branches: usize,
+    /// Whether a block of the pattern being hoisted may give a solution twice.
+    may_repeat: bool,
 }
 
 impl Expander<'_, '_, '_> {
     fn select(&mut self, select: &mut Select) -> Result<(), RewriteError> {
         let visible = select.counts_whole_solutions().then(|| select.pattern.in_scope());
         self.pattern(&mut select.pattern, Place::Select)?;
-        // COUNT(DISTINCT *) must not see the nodes inside paths.
-        if let Some(visible) = visible.filter(|visible| *visible != select.pattern.in_scope()) {
+        // COUNT(DISTINCT *) must not see the nodes inside paths, or a variable of a view.
+        if let Some(mut visible) = visible.filter(|seen| !select.pattern.in_scope().is_subset(seen))
+        {
+            // SPARQL cannot select no column.
+            if visible.is_empty() {
+                visible.insert(self.variables.add("unused"));
+            }
             let inner = Select::new(std::mem::take(&mut select.pattern), Vec::from_iter(visible));
             select.pattern = Pattern::Select(Box::new(inner));
         }
@@ -85,6 +96,12 @@ impl Expander<'_, '_, '_> {
     }
 
     fn pattern(&mut self, pattern: &mut Pattern, place: Place) -> Result<(), RewriteError> {
+        if place == Place::Select {
+            path::unfold_all(pattern, self.variables)?;
+            if hoist::applies(pattern) {
+                return self.hoisted(pattern);
+            }
+        }
         match pattern {
             Pattern::Quads(quads) if quads.iter().all(|quad| quad.graph.is_none()) => {
                 let blocks = quads.chunks(if self.is_nested { 1 } else { usize::MAX });
@@ -97,14 +114,37 @@ impl Expander<'_, '_, '_> {
                 return self.pattern(pattern, place);
             }
             Pattern::Select(select) => return self.select(select),
-            Pattern::Sequence(_, steps) => {
-                let mut expressions = steps.iter_mut().flat_map(|step| step.expressions_mut());
-                expressions.try_for_each(|expr| self.expr(expr))?;
+            Pattern::Sequence(first, steps) => {
+                self.pattern(first, place)?;
+                return steps.iter_mut().try_for_each(|step| self.step(step, place));
             }
             Pattern::Join(_) | Pattern::Union(_) | Pattern::Values(_) => {}
             _ => return Err(Unsupported::Graph.into()),
         }
         pattern.children_mut().into_iter().try_for_each(|child| self.pattern(child, place))
+    }
+
+    fn hoisted(&mut self, pattern: &mut Pattern) -> Result<(), RewriteError> {
+        let original = pattern.clone();
+        // A subquery under EXISTS may be hoisted in the middle of another pattern.
+        let outer = std::mem::take(&mut self.may_repeat);
+        self.pattern(pattern, Place::Hoisted)?;
+        if std::mem::replace(&mut self.may_repeat, outer) {
+            *pattern = hoist::deduplicated(&original, std::mem::take(pattern), self.variables);
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, step: &mut Step, place: Place) -> Result<(), RewriteError> {
+        step.expressions_mut().iter_mut().try_for_each(|expr| self.expr(expr))?;
+        match step {
+            Step::Minus(operand) if place != Place::Exists => self.pattern(operand, Place::Minus),
+            Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) => {
+                self.pattern(operand, place)
+            }
+            Step::Bind(..) | Step::Filter(_) => Ok(()),
+            _ => Err(Unsupported::Dialect("an unknown step").into()),
+        }
     }
 
     fn expr(&mut self, expr: &mut Expr) -> Result<(), RewriteError> {
@@ -119,6 +159,7 @@ impl Expander<'_, '_, '_> {
         let mut block = Block::new(self.views, triples, self.variables);
         let branches = self.grower.branches(&mut block, self.probe.as_deref_mut())?;
         self.branches += branches.len();
+        self.may_repeat |= place == Place::Hoisted && block.may_repeat(&branches);
         Ok(block.render(&branches, place))
     }
 }

@@ -14,6 +14,12 @@ pub(crate) struct Binder<'a> {
     pub(crate) variables: &'a mut Variables,
 }
 
+/// Puts `value` in place of `input`, which the first quads of `body` bind.
+pub(crate) fn substitute(body: &mut Pattern, input: Var, value: &Term, variables: &mut Variables) {
+    // A body with inputs has no BIND and no subquery, so it assigns nothing.
+    _ = Binder { named: &[input], value, variables }.pattern(body);
+}
+
 impl Binder<'_> {
     fn is_parameter(&self, var: Option<Var>) -> bool {
         var.is_some_and(|var| self.named.contains(&var))

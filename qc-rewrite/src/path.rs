@@ -38,3 +38,16 @@ pub(crate) fn unfold(
         _ => return Err(Unsupported::VariableLengthPath),
     })
 }
+
+/// Unfolds the paths of `pattern`, other than those in its subqueries and expressions.
+pub(crate) fn unfold_all(
+    pattern: &mut Pattern,
+    variables: &mut Variables,
+) -> Result<(), Unsupported> {
+    match pattern {
+        Pattern::Path(from, path, to) => *pattern = unfold(from, path, to, variables)?,
+        Pattern::Select(_) => {}
+        _ => pattern.children_mut().into_iter().try_for_each(|part| unfold_all(part, variables))?,
+    }
+    Ok(())
+}

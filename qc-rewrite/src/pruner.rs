@@ -138,7 +138,8 @@ impl Probe<'_, '_> {
                 && self.pruner.is_worth_asking(&triples, &branch.rules, self.base)
             {
                 let select = Select::new(block.render_branch(&branch), Vec::new());
-                let ask = Query::new(Form::Ask, select, block.variables.clone());
+                let mut ask = Query::new(Form::Ask, select, block.variables.clone());
+                crate::compare::respell(&mut ask);
                 crate::admit::rewriting(&ask)?;
                 self.asks += 1;
                 if !self.base.ask(&ask).map_err(RewriteError::Base)? {

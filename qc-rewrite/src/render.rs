@@ -2,10 +2,9 @@
 
 use crate::block::{Block, Role};
 use crate::branch::{Branch, called_rule};
+use crate::parameter::substitute;
 use crate::parts::{distinct, single_value};
 use crate::views::Rule;
-use oxrdf::vocab::xsd;
-use qc_algebra::filter::{Evaluation, evaluate};
 use qc_algebra::{Expr, Function, Pattern, Quad, Select, Step, Term, Var};
 use std::collections::BTreeMap;
 
@@ -14,6 +13,10 @@ use std::collections::BTreeMap;
 pub(crate) enum Place {
     /// In a query or a subquery, which may count duplicates.
     Select,
+    /// In a pattern that has [one DISTINCT](crate::hoist) around it.
+    Hoisted,
+    /// On the right of MINUS, where duplicates do not matter.
+    Minus,
     /// Directly under EXISTS, where duplicates do not matter.
     Exists,
 }
@@ -22,32 +25,37 @@ impl Block<'_> {
     /// The whole block. The views' graph is a set, so a solution derived twice counts once.
     pub(crate) fn render(&mut self, branches: &[Branch], place: Place) -> Pattern {
         let union = Pattern::union(branches.iter().map(|b| self.render_branch(b)));
-        // Engines differ on subqueries under EXISTS, so there is none there without need. BIND is
-        // a need: it may overwrite an outer binding, which a subquery is then joined with.
-        if place == Place::Exists && !has_bind(&union) {
-            return union;
-        }
-        // Virtuoso takes a group that is only `FILTER EXISTS { FILTER(false) }` to match.
-        if branches.is_empty() && self.columns.is_empty() {
-            return union;
-        }
-        distinct(union, self.columns.clone())
+        let needs_subquery = match place {
+            Place::Select => self.may_repeat(branches),
+            Place::Hoisted | Place::Minus => false,
+            // Engines differ on subqueries under EXISTS, so there is none there without need. BIND
+            // is a need: it may overwrite an outer binding, which a subquery is then joined with.
+            Place::Exists => has_bind(&union),
+        };
+        if needs_subquery { distinct(union, self.columns.clone()) } else { union }
     }
 
     /// One branch, whole or partial.
     pub(crate) fn render_branch(&mut self, branch: &Branch) -> Pattern {
         let (mut constants, mut triples, mut calls) = (Vec::new(), Vec::new(), Vec::new());
+        let mut filters = Vec::new();
         for (at, atom) in branch.atoms.iter().enumerate() {
             let copy = self.triples.len() + at;
             if let Some(rule) = called_rule(atom) {
-                calls.push(self.render_call(&self.views.rules[rule], atom, copy));
+                let rule = &self.views.rules[rule];
+                let call = self.render_call(rule, atom, copy);
+                if rule.body.filtered_quads().is_some() {
+                    // The filters read only what their own quads bind, so they can follow the join.
+                    let (quads, steps) = call.into_sequence();
+                    calls.push(quads);
+                    filters.extend(steps);
+                } else {
+                    calls.push(call);
+                }
                 continue;
             }
             let mut triple = atom.clone();
-            // Some engines run a function for certain predicates, which can read any data. So
-            // one that the query chose is passed as a value.
-            if triple.predicate.is_constant() && !self.views.predicates.contains(&triple.predicate)
-            {
+            if self.is_foreign(&triple.predicate) {
                 let var = self.predicate_of(copy);
                 constants
                     .push(single_value(var, std::mem::replace(&mut triple.predicate, var.into())));
@@ -64,7 +72,13 @@ impl Block<'_> {
         let pattern =
             Pattern::join(constants.into_iter().chain([Pattern::Quads(triples)]).chain(calls));
         let guards = self.guards(branch, &pattern);
-        pattern.then(aliases).filtered(guards)
+        pattern.then(aliases).then(filters).filtered(guards)
+    }
+
+    /// Whether only the query names `predicate`. Some engines run a function for certain
+    /// predicates, which can read any data, so such a one is passed as a value.
+    fn is_foreign(&self, predicate: &Term) -> bool {
+        predicate.is_constant() && !self.views.predicates.contains(predicate)
     }
 
     /// The conditions under which the derived triples are RDF, where the body does not see to it.
@@ -93,7 +107,7 @@ impl Block<'_> {
     /// directly, and its other variables are compared once a subquery has computed them.
     fn render_call(&mut self, rule: &Rule, atom: &Quad, copy: usize) -> Pattern {
         let mut outputs: Vec<Output> = Vec::new();
-        let (mut constants, mut steps) = (Vec::new(), Vec::new());
+        let (mut constants, mut pushed, mut steps) = (Vec::new(), Vec::new(), Vec::new());
         for (term, argument) in rule.head.terms().zip(atom.terms()) {
             let Some(var) = term.as_var().filter(|var| outputs.iter().all(|o| o.var != *var))
             else {
@@ -101,41 +115,45 @@ impl Block<'_> {
             };
             let (mut name, is_input) = (self.copy_of(copy, var), rule.body.inputs.contains(&var));
             match (argument.as_var(), outputs.iter().find(|output| output.argument == argument)) {
-                (None, _) if is_input => constants.push(single_value(name, argument.clone())),
-                (None, _) => steps.extend(is_constant(name, argument).map(Step::Filter)),
+                (None, _) if !is_input => {
+                    steps.push(Step::Filter(Expr::same_term(name, argument.clone())));
+                }
+                (None, _) if rule.body.predicates.contains(&var) && self.is_foreign(argument) => {
+                    constants.push(single_value(name, argument.clone()));
+                }
+                (None, _) => pushed.push((name, argument)),
+                (Some(column), Some(twin)) if is_input && twin.name == column => name = column,
                 (Some(_), Some(twin)) => steps.push(Step::Filter(Expr::same_term(name, twin.name))),
                 (Some(column), None) if is_input => name = column,
                 (Some(column), None) => steps.push(Step::Bind(column, name.into())),
             }
             outputs.push(Output { var, name, argument });
         }
-        let mut body = rule.body.pattern.clone();
+        let (first, mut rest) = rule.body.pattern.clone().into_sequence();
+        rest.retain(
+            |step| !matches!(step, Step::Filter(condition) if rule.decide(condition, atom) == Some(true)),
+        );
+        let mut body = first.then(rest);
         body.rename(&mut |var| match outputs.iter().find(|output| output.var == var) {
             Some(output) => output.name,
             None => self.copy_of(copy, var),
         });
         let uncertain = outputs.iter().filter(|o| !rule.body.certainly_bound.contains(&o.var));
         body = body.filtered(uncertain.map(|o| Expr::call(Function::Bound, [o.name.into()])));
-        body = Pattern::join(constants.into_iter().chain([body]));
+        for (name, constant) in &pushed {
+            substitute(&mut body, *name, constant, self.variables);
+        }
+        let (first, rest) = body.into_sequence();
+        body = Pattern::join(constants.into_iter().chain([first])).then(rest);
         let inputs = &rule.body.inputs;
         if inputs.is_empty() || outputs.iter().any(|output| !inputs.contains(&output.var)) {
-            let columns = outputs.iter().map(|output| output.name).collect();
+            let mut columns: Vec<Var> = outputs.iter().map(|output| output.name).collect();
+            columns.sort_unstable();
+            columns.dedup();
             body = Pattern::Select(Box::new(Select::new(body, columns)));
         }
         body.then(steps)
     }
-}
-
-/// Conditions for `sameTerm(var, constant)`, which Virtuoso ignores above a subquery.
-fn is_constant(var: Var, constant: &Term) -> impl Iterator<Item = Expr> {
-    let equal = |left: Expr| Expr::call(Function::Equal, [left, constant.clone().into()]);
-    let is_exact = constant.as_literal().is_none_or(|literal| literal.datatype() == xsd::STRING);
-    // NaN does not.
-    let equals_itself = is_exact
-        || matches!(evaluate(&equal(constant.clone().into())),
-            Evaluation::Term(truth) | Evaluation::Value(truth) if truth.text() == Some("true"));
-    let same = (!is_exact).then(|| Expr::same_term(var, constant.clone()));
-    same.into_iter().chain(equals_itself.then(|| equal(var.into())))
 }
 
 /// A variable of a rule's head.

@@ -1,10 +1,11 @@
 //! Views taken apart into rules, and the index on their templates.
 
-use crate::parts::{term_weight, triple_terms};
+use crate::body::Body;
+use crate::parts::triple_terms;
 use crate::{View, ViewError};
 use ahash::{AHashMap, AHashSet};
-use qc_algebra::{Expr, Node, Pattern, Quad, Step, Term, Var};
-use std::collections::BTreeSet;
+use qc_algebra::filter::{Evaluation, evaluate};
+use qc_algebra::{Expr, Pattern, Quad, Step, Term, Var};
 use std::sync::Arc;
 
 /// A set of views. Queries see the union of their graphs as the default graph.
@@ -26,17 +27,6 @@ pub(crate) struct Rule {
     /// Its variables are all in scope in the body.
     pub(crate) head: Quad,
     pub(crate) body: Arc<Body>,
-}
-
-/// A view's WHERE clause, or one operand if that is a UNION.
-#[derive(Debug)]
-pub(crate) struct Body {
-    pub(crate) pattern: Pattern,
-    pub(crate) certainly_bound: BTreeSet<Var>,
-    /// The variables for which binding them first, as EXISTS does, only selects among the solutions.
-    pub(crate) inputs: BTreeSet<Var>,
-    /// The size, in triple patterns.
-    pub(crate) weight: usize,
 }
 
 /// The rules by what their head has at one position.
@@ -153,35 +143,31 @@ impl Views {
     }
 }
 
-impl Body {
-    fn new(pattern: Pattern) -> Self {
-        let mut long_constants = 0;
-        Node::Pattern(&pattern).walk(&mut |node| {
-            if let Node::Constant(term) = node {
-                long_constants += term_weight(term);
-            }
-        });
-        let is_local = |step: &Step| {
-            matches!(step, Step::Filter(_) | Step::Optional(Pattern::Quads(_), _))
-                && !step.expressions().iter().any(Expr::has_exists)
-        };
-        let inputs = match pattern.as_sequence() {
-            (first @ Pattern::Quads(_), steps) if steps.iter().all(is_local) => first.in_scope(),
-            _ => BTreeSet::new(),
-        };
-        Self {
-            certainly_bound: pattern.certainly_bound(),
-            inputs,
-            weight: Node::Pattern(&pattern).size().div_ceil(3) + long_constants,
-            pattern,
+impl Rule {
+    /// The constants that `atom`, a call of this rule, gives to inputs of the body.
+    pub(crate) fn constants<'a>(&'a self, atom: &'a Quad) -> impl Iterator<Item = (Var, &'a Term)> {
+        let pairs = self.head.terms().zip(atom.terms());
+        pairs
+            .filter_map(|(term, argument)| Some((term.as_var()?, argument)))
+            .filter(|(var, argument)| argument.is_constant() && self.body.inputs.contains(var))
+    }
+
+    /// What a filter of the body gives for `atom`, if its constants decide that on every engine.
+    pub(crate) fn decide(&self, condition: &Expr, atom: &Quad) -> Option<bool> {
+        // Engines compare literals in ways of their own, so only IRIs are filled in.
+        let iris = self.constants(atom).filter(|(_, term)| term.as_literal().is_none());
+        let iris: Vec<(Var, Expr)> = iris.map(|(var, term)| (var, term.clone().into())).collect();
+        let value = |var| iris.iter().find(|(known, _)| *known == var).map(|(_, iri)| iri);
+        match evaluate(&condition.substituted(&value)) {
+            Evaluation::Term(term) | Evaluation::Value(term) => Expr::from(term).as_boolean(),
+            _ => None,
         }
     }
 
-    /// The triple patterns, if the body has nothing else.
-    pub(crate) fn triples(&self) -> Option<&[Quad]> {
-        match &self.pattern {
-            Pattern::Quads(quads) if quads.iter().all(|quad| quad.graph.is_none()) => Some(quads),
-            _ => None,
-        }
+    /// Whether a filter of the body keeps out every triple that matches `atom`.
+    pub(crate) fn excludes(&self, atom: &Quad) -> bool {
+        self.body.pattern.as_sequence().1.iter().any(
+            |step| matches!(step, Step::Filter(condition) if self.decide(condition, atom) == Some(false)),
+        )
     }
 }

@@ -6,6 +6,7 @@ pub(crate) mod launch;
 mod learning;
 mod probes;
 mod replicas;
+mod views;
 
 use crate::bench::cache::process::{Client, Qc, form, qc_binary};
 use crate::bench::cache::shop::{self, PREFIX};
@@ -78,6 +79,7 @@ pub(crate) fn run(options: &Options) -> anyhow::Result<()> {
             differences += counts[2];
         }
         check_views(&binary, folder.path(), url).context(name)?;
+        (name == "virtuoso").then(|| views::check(&binary)).transpose()?;
         check_row_cap(&server, &cache.client).context(name)?;
         check_update(&cache.client).context(name)?;
         for (program, script) in [("python3", "client.py"), ("node", "node/client.mjs")] {

@@ -1,0 +1,80 @@
+//! Comparisons with constants, in the forms that Virtuoso evaluates rightly above a subquery.
+//!
+//! There Virtuoso 7.2 ignores `sameTerm(?v, c)`, and reads `?v = "x"@en` as `?v = "x"`. It does the
+//! same with a datatype that it stores as text, and with `VALUES ?v { c }`, which it turns into an
+//! equality. Each replacement has the same solutions by the standard, so all engines get it.
+
+use oxrdf::vocab::xsd;
+use qc_algebra::filter::{Evaluation, evaluate};
+use qc_algebra::{Expr, Function, Node, NodeMut, Pattern, Query, Step, Term};
+
+pub(crate) fn respell(query: &mut Query) {
+    let is_subquery = |node| matches!(node, Node::Pattern(Pattern::Select(_)));
+    if !Node::Select(&query.select).any(is_subquery) {
+        return;
+    }
+    let variables = &mut query.variables;
+    NodeMut::Select(&mut query.select).walk(&mut |node| match node {
+        NodeMut::Expr(expr) => respell_equality(expr),
+        NodeMut::Pattern(Pattern::Sequence(_, steps)) => {
+            steps.iter_mut().for_each(|step| match step {
+                Step::Bind(..) => {}
+                other => other.expressions_mut().iter_mut().for_each(respell_same_term),
+            });
+        }
+        // With a second column the row is joined as a table. That one is unbound, and so unseen.
+        NodeMut::Pattern(Pattern::Values(values)) => {
+            if let [row] = &mut values.rows[..]
+                && matches!(&row[..], [Some(term)] if is_marked_text(term))
+            {
+                values.columns.push(variables.add("unused"));
+                row.push(None);
+            }
+        }
+        _ => {}
+    });
+}
+
+/// Whether `term` is text with a language tag, or with a datatype that has no values to compare.
+fn is_marked_text(term: &Term) -> bool {
+    term.as_literal().is_some_and(|literal| {
+        literal.datatype() == xsd::ANY_URI || !qc_algebra::is_xsd(literal.datatype())
+    })
+}
+
+/// The variable and the constant, if `arguments` are one of each.
+fn variable_and_constant(arguments: &[Expr]) -> Option<(Expr, Term)> {
+    let [a, b] = arguments else { return None };
+    let (var, constant) = if a.as_var().is_some() { (a, b) } else { (b, a) };
+    Some((var.as_var()?.into(), constant.as_constant()?.clone()))
+}
+
+/// `?v = c` and `?v IN (c)` become `?v IN (c, c)`, which Virtuoso does not take for an equality.
+fn respell_equality(expr: &mut Expr) {
+    if let Expr::Call(Function::Equal | Function::In, arguments) = expr
+        && let Some((var, constant)) = variable_and_constant(arguments)
+        && is_marked_text(&constant)
+    {
+        *expr = Expr::call(Function::In, [var, constant.clone().into(), constant.into()]);
+    }
+}
+
+/// An equality replaces or joins `sameTerm(?v, c)`. That can turn false into an error, so this is
+/// only for the whole condition of a filter.
+fn respell_same_term(condition: &mut Expr) {
+    let arguments = condition.arguments_of(&Function::SameTerm);
+    let Some((var, constant)) = arguments.and_then(variable_and_constant) else { return };
+    let equal = |left: Expr| Expr::call(Function::Equal, [left, constant.clone().into()]);
+    // NaN does not.
+    let equals_itself = matches!(evaluate(&equal(constant.clone().into())),
+        Evaluation::Term(truth) | Evaluation::Value(truth) if truth.text() == Some("true"));
+    if constant.as_literal().is_none()
+        || constant.as_string().is_some()
+        || is_marked_text(&constant)
+    {
+        *condition = equal(var);
+        respell_equality(condition);
+    } else if equals_itself {
+        *condition = Expr::all([condition.clone(), equal(var)]);
+    }
+}
