@@ -1,25 +1,28 @@
-//! Comparisons with constants, in the forms that Virtuoso evaluates rightly above a subquery.
+//! Comparisons with constants, in the forms that Virtuoso evaluates rightly in a rewriting.
 //!
-//! There Virtuoso 7.2 ignores `sameTerm(?v, c)`, and reads `?v = "x"@en` as `?v = "x"`. It does the
-//! same with a datatype that it stores as text, and with `VALUES ?v { c }`, which it turns into an
-//! equality. Each replacement has the same solutions by the standard, so all engines get it.
+//! On a variable that comes from a subquery, UNION or VALUES, Virtuoso 7.2 may ignore
+//! `sameTerm(?v, c)`, and read `?v = "x"@en` as `?v = "x"`. It does the same with a datatype that it
+//! stores as text, and with `VALUES ?v { c }`, which it turns into an equality. Each replacement has
+//! the same solutions by the standard, so all engines get it.
 
 use oxrdf::vocab::xsd;
 use qc_algebra::filter::{Evaluation, evaluate};
-use qc_algebra::{Expr, Function, Node, NodeMut, Pattern, Query, Step, Term};
+use qc_algebra::{Expr, Function, Node, NodeMut, Pattern, Query, Select, Step, Term, Var};
+use std::collections::BTreeSet;
 
 pub(crate) fn respell(query: &mut Query) {
-    let is_subquery = |node| matches!(node, Node::Pattern(Pattern::Select(_)));
-    if !Node::Select(&query.select).any(is_subquery) {
-        return;
-    }
+    let affected = affected(&query.select);
     let variables = &mut query.variables;
     NodeMut::Select(&mut query.select).walk(&mut |node| match node {
-        NodeMut::Expr(expr) => respell_equality(expr),
+        NodeMut::Expr(expr) if reads(expr, &affected) => respell_equality(expr),
         NodeMut::Pattern(Pattern::Sequence(_, steps)) => {
             steps.iter_mut().for_each(|step| match step {
                 Step::Bind(..) => {}
-                other => other.expressions_mut().iter_mut().for_each(respell_same_term),
+                other => other
+                    .expressions_mut()
+                    .iter_mut()
+                    .filter(|e| reads(e, &affected))
+                    .for_each(respell_same_term),
             });
         }
         // With a second column the row is joined as a table. That one is unbound, and so unseen.
@@ -33,6 +36,33 @@ pub(crate) fn respell(query: &mut Query) {
         }
         _ => {}
     });
+}
+
+/// The variables that Virtuoso does not read straight from a triple pattern. The others keep their
+/// plain equalities, which it plans better.
+fn affected(select: &Select) -> BTreeSet<Var> {
+    let is_constant = |node| matches!(node, Node::Constant(_));
+    let compares = select.expressions().any(|expr| Node::Expr(expr).any(is_constant));
+    let mut found = BTreeSet::new();
+    Node::Select(select).walk(&mut |node| match node {
+        Node::Pattern(whole @ Pattern::Select(_))
+            if std::ptr::eq(whole, &select.pattern) && !compares => {}
+        Node::Pattern(part @ (Pattern::Select(_) | Pattern::Union(_) | Pattern::Values(_))) => {
+            found.extend(part.in_scope());
+        }
+        Node::Pattern(Pattern::Sequence(_, steps)) => {
+            let bound = |step: &Step| if let Step::Bind(var, _) = step { Some(*var) } else { None };
+            found.extend(steps.iter().filter_map(bound));
+        }
+        _ => {}
+    });
+    found
+}
+
+/// Whether one of `variables` is an argument of `expr`.
+fn reads(expr: &Expr, variables: &BTreeSet<Var>) -> bool {
+    let Expr::Call(_, arguments) = expr else { return false };
+    arguments.iter().filter_map(Expr::as_var).any(|var| variables.contains(&var))
 }
 
 /// Whether `term` is text with a language tag, or with a datatype that has no values to compare.
@@ -53,7 +83,7 @@ fn variable_and_constant(arguments: &[Expr]) -> Option<(Expr, Term)> {
 fn respell_equality(expr: &mut Expr) {
     if let Expr::Call(Function::Equal | Function::In, arguments) = expr
         && let Some((var, constant)) = variable_and_constant(arguments)
-        && is_marked_text(&constant)
+        && (is_marked_text(&constant) || constant.as_string().is_some())
     {
         *expr = Expr::call(Function::In, [var, constant.clone().into(), constant.into()]);
     }

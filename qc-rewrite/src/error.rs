@@ -34,6 +34,11 @@ pub enum Unsupported {
     /// Calls of `IRI` with different bases, which one query cannot hold.
     #[error("the query and the views call IRI() under different BASE declarations")]
     ConflictingBases,
+    /// A form in the rewriting that Virtuoso answers wrongly; see [`Rewriting::check_for_virtuoso`].
+    ///
+    /// [`Rewriting::check_for_virtuoso`]: crate::Rewriting::check_for_virtuoso
+    #[error("over these views the query needs {0}, for which Virtuoso gives wrong rows")]
+    OnVirtuoso(&'static str),
 }
 
 /// Why views cannot be defined.

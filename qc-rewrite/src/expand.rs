@@ -4,11 +4,12 @@
 
 use crate::block::Block;
 use crate::grow::Grower;
+use crate::hazard::Hazards;
 use crate::pruner::Probe;
 use crate::render::Place;
 use crate::{
     Base, Options, Pruner, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, compare,
-    empty, hoist, path,
+    empty, existence, hoist, path,
 };
 use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Step, Variables};
 
@@ -50,16 +51,19 @@ fn rewrite(
             probe: probe.as_mut(),
             branches: 0,
             may_repeat: false,
+            hazards: Hazards::new(&query.select),
         };
         expander.select(&mut query.select)?;
-        let branches = expander.branches;
+        let Expander { branches, hazards, .. } = expander;
         admit::rewriting(&query)?;
         empty::remove(&mut query.select);
+        existence::split_unions(&mut query.select);
         lift_only_subquery(&mut query);
         compare::respell(&mut query);
+        let hazard = hazards.finish(&query.select);
         let asks = probe.as_ref().map_or(0, |probe| probe.asks);
         let pruned = probe.as_ref().filter(|_| is_optimized).map_or(0, |probe| probe.pruned);
-        Ok(Rewriting { query, strategy, branches, asks, pruned })
+        Ok(Rewriting { query, strategy, branches, asks, pruned, hazard })
     };
     match attempt(if is_auto { Strategy::Optimized } else { options.strategy }) {
         Err(RewriteError::TooLarge(_)) if is_auto => attempt(Strategy::Nested),
@@ -76,6 +80,7 @@ struct Expander<'a, 'p, 'v> {
     branches: usize,
     /// Whether a block of the pattern being hoisted may give a solution twice.
     may_repeat: bool,
+    hazards: Hazards,
 }
 
 impl Expander<'_, '_, '_> {
@@ -115,8 +120,12 @@ impl Expander<'_, '_, '_> {
             }
             Pattern::Select(select) => return self.select(select),
             Pattern::Sequence(first, steps) => {
+                let outer = self.hazards.is_operand;
+                self.hazards.is_operand |= steps.iter().any(Hazards::takes_operands);
                 self.pattern(first, place)?;
-                return steps.iter_mut().try_for_each(|step| self.step(step, place));
+                steps.iter_mut().try_for_each(|step| self.step(step, place))?;
+                self.hazards.is_operand = outer;
+                return Ok(());
             }
             Pattern::Join(_) | Pattern::Union(_) | Pattern::Values(_) => {}
             _ => return Err(Unsupported::Graph.into()),
@@ -131,6 +140,7 @@ impl Expander<'_, '_, '_> {
         self.pattern(pattern, Place::Hoisted)?;
         if std::mem::replace(&mut self.may_repeat, outer) {
             *pattern = hoist::deduplicated(&original, std::mem::take(pattern), self.variables);
+            self.hazards.note_pattern(pattern);
         }
         Ok(())
     }
@@ -149,7 +159,12 @@ impl Expander<'_, '_, '_> {
 
     fn expr(&mut self, expr: &mut Expr) -> Result<(), RewriteError> {
         match expr {
-            Expr::Exists(pattern) => self.pattern(pattern, Place::Exists),
+            Expr::Exists(pattern) => {
+                let outer = std::mem::replace(&mut self.hazards.is_operand, true);
+                self.pattern(pattern, Place::Exists)?;
+                self.hazards.is_operand = outer;
+                Ok(())
+            }
             Expr::Call(_, arguments) => arguments.iter_mut().try_for_each(|a| self.expr(a)),
             _ => Ok(()),
         }
@@ -160,7 +175,10 @@ impl Expander<'_, '_, '_> {
         let branches = self.grower.branches(&mut block, self.probe.as_deref_mut())?;
         self.branches += branches.len();
         self.may_repeat |= place == Place::Hoisted && block.may_repeat(&branches);
-        Ok(block.render(&branches, place))
+        let rendered = block.render(&branches, place);
+        self.hazards.note_branches(&branches);
+        self.hazards.note_pattern(&rendered);
+        Ok(rendered)
     }
 }
 

@@ -46,12 +46,11 @@ fn number(original: &Pattern, expanded: &mut Pattern, new_column: &mut impl FnMu
     if matches!(original, Pattern::Quads(_)) {
         return;
     }
-    let excluded: Vec<&Pattern> =
-        Vec::from_iter(
-            original.as_sequence().1.iter().filter_map(|step| {
-                if let Step::Minus(operand) = step { Some(operand) } else { None }
-            }),
-        );
+    let excluded: Vec<&Pattern> = Vec::from_iter(original.as_sequence().1.iter().filter_map(
+        |step| {
+            if let Step::Minus(operand) = step { Some(operand) } else { None }
+        },
+    ));
     for (original, expanded) in original.children().into_iter().zip(expanded.children_mut()) {
         // The right side of MINUS gives no rows.
         if !excluded.iter().any(|operand| std::ptr::eq(*operand, original)) {

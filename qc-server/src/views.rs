@@ -1,29 +1,66 @@
 //! A gate that exposes virtual views and nothing else.
 
-use crate::{Decision, Gate, Operation, Refusal};
-use qc_algebra::{Parser, Prefixes};
-use qc_rewrite::{Options, Views};
+use crate::{Decision, Endpoint, Gate, Operation, Refusal};
+use qc_algebra::{Dialect, Parser, Prefixes};
+use qc_cache::{Backend, Profile, Reply, Shape};
+use qc_rewrite::{Options, Unsupported, Views};
 use std::sync::Arc;
+use tokio::sync::OnceCell;
 
 /// Replaces each query by its rewriting over the base data, and refuses all else.
 ///
-/// It never prunes, so a rewriting is right whatever has happened to the data.
+/// It never prunes, so a rewriting is right whatever has happened to the data. Before
+/// Virtuoso it also refuses the rewritings that Virtuoso answers wrongly. It knows Virtuoso by the
+/// parser's dialect, or by asking [the endpoint](Self::with_endpoint).
 #[derive(Clone, Debug)]
 pub struct ViewGate {
     views: Arc<Views>,
     parser: Arc<Parser>,
+    endpoint: Option<Endpoint>,
+    /// Set once the endpoint has answered a query, and so shown its engine.
+    has_answered: Arc<OnceCell<()>>,
 }
 
 impl ViewGate {
     /// A gate for `views`, which reads queries with `parser`.
     pub fn new(views: Views, parser: Arc<Parser>) -> Self {
-        Self { views: Arc::new(views), parser }
+        Self { views: Arc::new(views), parser, endpoint: None, has_answered: Arc::default() }
     }
 
-    fn rewrite(&self, text: &str) -> Result<String, Refusal> {
+    /// Has the gate find out whether `endpoint`, which evaluates its rewritings, is Virtuoso.
+    #[must_use]
+    pub fn with_endpoint(self, endpoint: Endpoint) -> Self {
+        Self { endpoint: Some(endpoint), has_answered: Arc::default(), ..self }
+    }
+
+    /// The rewriting's text, and why Virtuoso must not get it, if it must not.
+    fn rewrite(&self, text: &str) -> Result<(String, Option<Unsupported>), Refusal> {
         let query = self.parser.parse(text).map_err(Refusal::bad_request)?;
         let rewriting = self.views.rewrite(&query, &Options::default());
-        rewriting.and_then(|found| found.to_text(&Prefixes::new())).map_err(Refusal::bad_request)
+        let rewriting = rewriting.map_err(Refusal::bad_request)?;
+        let text = rewriting.to_text(&Prefixes::new()).map_err(Refusal::bad_request)?;
+        Ok((text, rewriting.check_for_virtuoso().err()))
+    }
+
+    async fn is_before_virtuoso(&self) -> Result<bool, Refusal> {
+        if matches!(self.parser.dialect(), Dialect::Virtuoso | Dialect::Dbpedia) {
+            return Ok(true);
+        }
+        let Some(endpoint) = &self.endpoint else { return Ok(false) };
+        if endpoint.profile() == Profile::UNKNOWN {
+            let probe = || async {
+                match endpoint.query("SELECT (1 AS ?one) {}", Shape::Solutions).await {
+                    Reply::Answer(_) => Ok(()),
+                    Reply::Unusable(cause) | Reply::Unavailable(cause) => {
+                        Err(Refusal::bad_gateway(format!(
+                            "cannot tell which engine the endpoint runs: {cause}"
+                        )))
+                    }
+                }
+            };
+            self.has_answered.get_or_try_init(probe).await?;
+        }
+        Ok(endpoint.profile() == Profile::VIRTUOSO)
     }
 }
 
@@ -40,7 +77,12 @@ impl Gate for ViewGate {
             }
             let (gate, text) = (self.clone(), operation.text().to_owned());
             let rewritten = tokio::task::spawn_blocking(move || gate.rewrite(&text)).await;
-            rewritten.map_err(|_| Refusal::bad_request("the query cannot be rewritten"))?.map(Some)
+            match rewritten.map_err(|_| Refusal::bad_request("the query cannot be rewritten"))?? {
+                (_, Some(fault)) if self.is_before_virtuoso().await? => {
+                    Err(Refusal::bad_request(fault))
+                }
+                (text, _) => Ok(Some(text)),
+            }
         })
     }
 }

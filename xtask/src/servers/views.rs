@@ -88,7 +88,7 @@ const VIEW_SETS: [(&str, &[&str]); 8] = [
 enum Outcome {
     /// The standard's rows.
     Right,
-    /// Other rows, which Virtuoso also gives on the materialised views.
+    /// Other rows or an error, which Virtuoso also gives on the materialised views.
     AsVirtuoso,
     Refused,
     /// An error of Virtuoso's, which reached the client.
@@ -146,7 +146,7 @@ pub(super) fn check(binary: &Path) -> anyhow::Result<()> {
         table.row([(*name).to_owned()].into_iter().chain(counts.map(|n: u64| n.to_string())));
     }
     print!("{table}");
-    ensure!(different == 0, "{different} answers over views differ before Virtuoso");
+    ensure!(different == 0, "{different} answers over views differ before Virtuoso, on {turtle}");
     Ok(())
 }
 
@@ -167,7 +167,7 @@ fn serve(binary: &Path, folder: &Path, views: &[&str], upstream: &str) -> anyhow
     let path = folder.join("views.jsonl");
     std::fs::write(&path, String::from_iter(views.iter().map(|v| format!("{}\n", record(v)))))?;
     let (path, parameter) = (path.display().to_string(), format!("owner={OWNER}"));
-    let mut arguments = vec!["--upstream", upstream, "--views", &path];
+    let mut arguments = vec!["--dialect=virtuoso", "--upstream", upstream, "--views", &path];
     if views.iter().any(|view| view.contains("$owner")) {
         arguments.extend(["--param", &parameter]);
     }
@@ -193,8 +193,8 @@ fn judge(
         None if response.status == 400 && !response.body.starts_with("Virtuoso") => {
             return Ok(Outcome::Refused);
         }
-        None => Outcome::Failed,
         _ if found == direct => return Ok(Outcome::AsVirtuoso),
+        None => Outcome::Failed,
         _ if direct.as_ref() == Some(&standard) => Outcome::Different,
         _ => Outcome::BothWrong,
     };
