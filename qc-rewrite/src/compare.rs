@@ -42,11 +42,15 @@ pub(crate) fn respell(query: &mut Query) {
 /// plain equalities, which it plans better.
 fn affected(select: &Select) -> BTreeSet<Var> {
     let is_constant = |node| matches!(node, Node::Constant(_));
-    let compares = select.expressions().any(|expr| Node::Expr(expr).any(is_constant));
+    // A subquery that is the whole WHERE clause has no filter above it.
+    let mut root = select;
+    while let Pattern::Select(inner) = &root.pattern
+        && !root.expressions().any(|expr| Node::Expr(expr).any(is_constant))
+    {
+        root = inner;
+    }
     let mut found = BTreeSet::new();
-    Node::Select(select).walk(&mut |node| match node {
-        Node::Pattern(whole @ Pattern::Select(_))
-            if std::ptr::eq(whole, &select.pattern) && !compares => {}
+    Node::Select(root).walk(&mut |node| match node {
         Node::Pattern(part @ (Pattern::Select(_) | Pattern::Union(_) | Pattern::Values(_))) => {
             found.extend(part.in_scope());
         }

@@ -37,7 +37,7 @@ pub enum Unsupported {
     /// A form in the rewriting that Virtuoso answers wrongly; see [`Rewriting::check_for_virtuoso`].
     ///
     /// [`Rewriting::check_for_virtuoso`]: crate::Rewriting::check_for_virtuoso
-    #[error("over these views the query needs {0}, for which Virtuoso gives wrong rows")]
+    #[error("the rewriting over these views has {0}, for which Virtuoso can give wrong rows")]
     OnVirtuoso(&'static str),
 }
 

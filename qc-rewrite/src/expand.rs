@@ -120,11 +120,11 @@ impl Expander<'_, '_, '_> {
             }
             Pattern::Select(select) => return self.select(select),
             Pattern::Sequence(first, steps) => {
-                let outer = self.hazards.is_operand;
-                self.hazards.is_operand |= steps.iter().any(Hazards::takes_operands);
+                let outer = self.hazards.around;
+                self.hazards.around = outer.beside(steps);
                 self.pattern(first, place)?;
                 steps.iter_mut().try_for_each(|step| self.step(step, place))?;
-                self.hazards.is_operand = outer;
+                self.hazards.around = outer;
                 return Ok(());
             }
             Pattern::Join(_) | Pattern::Union(_) | Pattern::Values(_) => {}
@@ -149,8 +149,12 @@ impl Expander<'_, '_, '_> {
         step.expressions_mut().iter_mut().try_for_each(|expr| self.expr(expr))?;
         match step {
             Step::Minus(operand) if place != Place::Exists => self.pattern(operand, Place::Minus),
-            Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) => {
-                self.pattern(operand, place)
+            Step::Join(operand) | Step::Minus(operand) => self.pattern(operand, place),
+            Step::Optional(operand, _) => {
+                let outer = std::mem::replace(&mut self.hazards.around.is_optional, true);
+                self.pattern(operand, place)?;
+                self.hazards.around.is_optional = outer;
+                Ok(())
             }
             Step::Bind(..) | Step::Filter(_) => Ok(()),
             _ => Err(Unsupported::Dialect("an unknown step").into()),
@@ -160,9 +164,9 @@ impl Expander<'_, '_, '_> {
     fn expr(&mut self, expr: &mut Expr) -> Result<(), RewriteError> {
         match expr {
             Expr::Exists(pattern) => {
-                let outer = std::mem::replace(&mut self.hazards.is_operand, true);
+                let outer = std::mem::replace(&mut self.hazards.around.is_operand, true);
                 self.pattern(pattern, Place::Exists)?;
-                self.hazards.is_operand = outer;
+                self.hazards.around.is_operand = outer;
                 Ok(())
             }
             Expr::Call(_, arguments) => arguments.iter_mut().try_for_each(|a| self.expr(a)),
@@ -176,7 +180,7 @@ impl Expander<'_, '_, '_> {
         self.branches += branches.len();
         self.may_repeat |= place == Place::Hoisted && block.may_repeat(&branches);
         let rendered = block.render(&branches, place);
-        self.hazards.note_branches(&branches);
+        self.hazards.note_union(&branches, &block.columns);
         self.hazards.note_pattern(&rendered);
         Ok(rendered)
     }

@@ -39,6 +39,12 @@ pub(crate) fn deduplicated(
         columns.push(var);
         var
     });
+    // Virtuoso's DISTINCT can miss copies of a row that OPTIONAL has left a gap in. A second finds them.
+    if any_part(original, |p| p.as_sequence().1.iter().any(|s| matches!(s, Step::Optional(..))))
+        && !columns.is_empty()
+    {
+        expanded = distinct(expanded, columns.clone());
+    }
     distinct(expanded, columns)
 }
 

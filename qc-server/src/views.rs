@@ -86,3 +86,33 @@ impl Gate for ViewGate {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Remote;
+
+    /// A gate before an endpoint on loopback whose `Server` header names `engine`.
+    async fn gate_before(engine: &'static str) -> ViewGate {
+        let headers = [("server", engine), ("content-type", "application/sparql-results+json")];
+        let body = r#"{"head":{"vars":["one"]},"results":{"bindings":[{}]}}"#;
+        let app = axum::Router::new().fallback(move || async move { (headers, body) });
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!("http://{}/sparql", listener.local_addr().unwrap());
+        tokio::spawn(async { axum::serve(listener, app).await });
+        let views = Views::new([], &[]).unwrap();
+        ViewGate::new(views, Arc::new(Parser::new()))
+            .with_endpoint(Remote::new(&url).unwrap().into())
+    }
+
+    #[tokio::test]
+    async fn the_endpoint_is_asked_once_for_its_engine() {
+        for (engine, is_virtuoso) in [("Virtuoso/07.20", true), ("Other", false)] {
+            let gate = gate_before(engine).await;
+            for _ in 0..2 {
+                assert_eq!(gate.is_before_virtuoso().await.ok(), Some(is_virtuoso));
+            }
+            assert_eq!(gate.endpoint.map(|endpoint| endpoint.calls()), Some(1));
+        }
+    }
+}

@@ -1,6 +1,7 @@
 //! Rewritings against evaluation on the materialised views.
 
 mod cases;
+mod forms;
 mod friends;
 mod generate;
 mod parameters;

@@ -5,11 +5,27 @@ use crate::support::{STRATEGIES, data, lines, materialize, parse, rewritings, ro
 use qc_rewrite::RewriteError;
 
 fn check(view_depth: u8, query_depth: u8) {
+    check_in(None, view_depth, query_depth);
+}
+
+/// With a `graph`, the data is in it and the views read it, so that some need no DISTINCT.
+fn check_in(graph: Option<&str>, view_depth: u8, query_depth: u8) {
     let cases = std::env::var("QC_REWRITE_CASES").map_or(150, |count| count.parse().unwrap());
     let (mut with_rows, mut pruned) = (0, 0);
     for seed in 0..cases {
         let mut generator = Generator::new(seed << 8 | u64::from(view_depth * 16 + query_depth));
-        let (turtle, definitions) = (generator.data(), generator.views(view_depth));
+        let (mut turtle, mut definitions) = (generator.data(), generator.views(view_depth));
+        if let Some(graph) = graph {
+            turtle = format!("{graph} {{ {turtle} }}");
+            for view in &mut definitions {
+                *view = view.replacen("} {", &format!("}} {{ GRAPH {graph} {{"), 1) + " }";
+            }
+            definitions.truncate(seed as usize % 3);
+            let hiding = "FILTER(?p != :q && !sameTerm(?s, ?o))";
+            definitions.push(format!(
+                "CONSTRUCT {{ ?s ?p ?o }} {{ GRAPH {graph} {{ ?s ?p ?o }} {hiding} }}"
+            ));
+        }
         let mut reference = generator.clone();
         reference.spells_out_paths = true;
         let (query, reference) = (generator.query(query_depth), reference.query(query_depth));
@@ -34,7 +50,7 @@ fn check(view_depth: u8, query_depth: u8) {
         drop(case);
     }
     assert!(with_rows > cases / 5, "only {with_rows} cases had rows");
-    assert!(pruned > cases / 5, "only {pruned} cases were pruned");
+    assert!(graph.is_some() || pruned > cases / 5, "only {pruned} cases were pruned");
 }
 
 /// Prints its text when a check fails.
@@ -66,4 +82,9 @@ fn conjunctive_queries_over_any_view() {
 #[test]
 fn any_query_over_any_view() {
     check(1, 1);
+}
+
+#[test]
+fn any_query_over_views_of_a_named_graph() {
+    check_in(Some(":g"), 1, 2);
 }

@@ -137,8 +137,15 @@ pub(super) fn check(binary: &Path) -> anyhow::Result<()> {
         let qc = serve(binary, folders[0].path(), views, &upstream.client.url)?;
         let mut counts = [0; 6];
         for _ in 0..count {
-            let query = generator.query();
-            let outcome = judge(&query, &qc.client, &reference.client, name, graph);
+            let (query, standard) = loop {
+                let query = generator.query();
+                let rows = standard_rows(&format!("{PREFIXES} {query}"), graph)?;
+                // Virtuoso cuts a longer result.
+                if rows.len() < launch::ROW_CAP {
+                    break (query, rows);
+                }
+            };
+            let outcome = judge(&query, &standard, &qc.client, &reference.client, name);
             counts[outcome.with_context(|| format!("{name}: {query}"))? as usize] += 1;
         }
         ensure!(counts[Outcome::Right as usize] > 0, "{name}: no answer was right");
@@ -176,16 +183,15 @@ fn serve(binary: &Path, folder: &Path, views: &[&str], upstream: &str) -> anyhow
 
 fn judge(
     query: &str,
+    standard: &[String],
     qc: &Client,
     reference: &Client,
     name: &str,
-    graph: &Dataset,
 ) -> anyhow::Result<Outcome> {
     let text = format!("{PREFIXES} {query}");
-    let standard = standard_rows(&text, graph)?;
     let response = qc.get(&form(&text))?;
     let found = rows(&response)?;
-    if found.as_ref() == Some(&standard) {
+    if found.as_deref() == Some(standard) {
         return Ok(Outcome::Right);
     }
     let direct = rows(&reference.get(&format!("{}&default-graph-uri={name}", form(&text)))?)?;
@@ -195,7 +201,7 @@ fn judge(
         }
         _ if found == direct => return Ok(Outcome::AsVirtuoso),
         None => Outcome::Failed,
-        _ if direct.as_ref() == Some(&standard) => Outcome::Different,
+        _ if direct.as_deref() == Some(standard) => Outcome::Different,
         _ => Outcome::BothWrong,
     };
     let seen = match found {
