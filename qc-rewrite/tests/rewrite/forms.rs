@@ -45,9 +45,10 @@ fn a_graph_variable_that_the_template_drops_repeats_no_triple() {
 }
 
 #[test]
-fn a_filter_inside_graph_does_not_see_its_name() {
-    let views = views(&["CONSTRUCT { ?s :v ?g } { GRAPH ?g { ?s :p ?o FILTER(!BOUND(?g)) } }"]);
-    assert_rows(&views, "SELECT ?s { ?s :v :g }", ":g { :a :p :b }", &["s=a"]);
+fn a_filter_on_the_graphs_variable_stays_inside_graph() {
+    let view = "CONSTRUCT { ?s :v ?o } { GRAPH ?g { ?s :p ?o FILTER(!BOUND(?g)) } }";
+    let found = text(&[view], "SELECT ?s { ?s :v ?o }");
+    assert!(found.contains(". FILTER(!BOUND(?g)) }"), "{found}");
 }
 
 #[test]

@@ -21,6 +21,9 @@ fn check_in(graph: Option<&str>, view_depth: u8, query_depth: u8) {
                 *view = view.replacen("} {", &format!("}} {{ GRAPH {graph} {{"), 1) + " }";
             }
             definitions.truncate(seed as usize % 3);
+            definitions.push(format!(
+                "CONSTRUCT {{ ?o :u ?s . ?s :v ?o }} {{ GRAPH {graph} {{ ?s :q ?o }} }}"
+            ));
             let hiding = "FILTER(?p != :q && !sameTerm(?s, ?o))";
             definitions.push(format!(
                 "CONSTRUCT {{ ?s ?p ?o }} {{ GRAPH {graph} {{ ?s ?p ?o }} {hiding} }}"
