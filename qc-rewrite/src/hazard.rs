@@ -54,6 +54,12 @@ impl Hazards {
             root.walk(&mut |node| match node {
                 Node::Var(var) => *all.mentions.entry(var).or_default() += 1,
                 Node::Pattern(Pattern::Sequence(first, steps)) => {
+                    let is_tested = |step: &Step| {
+                        matches!(step, Step::Optional(_, tests) if tests.iter().any(Expr::has_exists))
+                    };
+                    if steps.iter().any(is_tested) {
+                        all.found = Some("EXISTS in a FILTER of an OPTIONAL");
+                    }
                     all.fragile = all.fragile.or_else(|| fragile_nesting(first, steps));
                 }
                 Node::Expr(Expr::Call(_, arguments)) => {
@@ -128,7 +134,7 @@ fn fragile_nesting(first: &Pattern, steps: &[Step]) -> Option<&'static str> {
             step.expressions().iter().map(Node::Expr).chain(step.pattern().map(Node::Pattern));
         match step {
             Step::Optional(operand, _) => {
-                if has_exists(step) || has_step(Node::Pattern(operand), is_test) {
+                if has_step(Node::Pattern(operand), is_test) {
                     return Some("MINUS or EXISTS inside OPTIONAL");
                 }
                 let scope = operand.in_scope();

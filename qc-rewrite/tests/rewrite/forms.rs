@@ -112,6 +112,7 @@ fn what_virtuoso_answers_wrongly_is_reported() {
     let constant = [OVERLAPPING[0], "CONSTRUCT { ?s :v 'x'@en } { ?s :q ?o }"];
     for (definitions, pattern, form) in [
         (&computed[..], "?s :v ?o FILTER NOT EXISTS { ?z :v ?s }", "a subquery"),
+        (&[HIDING], "?s :v ?o OPTIONAL { ?o :v ?z FILTER EXISTS { ?z :v ?s } }", "a FILTER of an"),
         (&constant, "?s :v ?o . ?z :v ?o", "a join or a condition"),
         (&constant, "?s :v :a OPTIONAL { ?s :v ?o }", "inside OPTIONAL"),
         (&OVERLAPPING, "?s :v ?o FILTER(!sameTerm(?o, 1))", "sameTerm"),
