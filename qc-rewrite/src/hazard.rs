@@ -62,6 +62,11 @@ impl Hazards {
                     }
                     all.fragile = all.fragile.or_else(|| fragile_nesting(first, steps));
                 }
+                Node::Pattern(Pattern::Join(operands))
+                    if operands.iter().any(|operand| has_optional(Node::Pattern(operand))) =>
+                {
+                    all.fragile = Some("a join with a group that has OPTIONAL");
+                }
                 Node::Expr(Expr::Call(_, arguments)) => {
                     all.tested.extend(arguments.iter().filter_map(Expr::as_var));
                     let same = arguments.iter().filter_map(|a| a.arguments_of(&Function::SameTerm));
@@ -118,17 +123,29 @@ impl Hazards {
     }
 }
 
+fn has_step(node: Node, test: fn(&Step) -> bool) -> bool {
+    node.any(|n| matches!(n, Node::Pattern(Pattern::Sequence(_, all)) if all.iter().any(test)))
+}
+
+fn has_optional(node: Node) -> bool {
+    has_step(node, |step| matches!(step, Step::Optional(..)))
+}
+
 fn fragile_nesting(first: &Pattern, steps: &[Step]) -> Option<&'static str> {
-    let has_step = |node: Node, test: fn(&Step) -> bool| {
-        node.any(|n| matches!(n, Node::Pattern(Pattern::Sequence(_, all)) if all.iter().any(test)))
-    };
-    let has_optional = |node| has_step(node, |step| matches!(step, Step::Optional(..)));
     let has_exists = |step: &Step| step.expressions().iter().any(Expr::has_exists);
     let is_test = |step: &Step| {
         matches!(step, Step::Minus(_)) || step.expressions().iter().any(Expr::has_exists)
     };
     let (mut possible, mut certain) = (first.in_scope(), first.certainly_bound());
     let tests_group = steps.iter().any(has_exists);
+    let has_union = |step: &Step| {
+        let is_union = |node| matches!(node, Node::Pattern(Pattern::Union(_)));
+        !matches!(step, Step::Minus(_))
+            && step.pattern().is_some_and(|p| Node::Pattern(p).any(is_union))
+    };
+    if steps.iter().skip_while(|step| !matches!(step, Step::Optional(..))).any(has_union) {
+        return Some("UNION inside or after OPTIONAL");
+    }
     for step in steps {
         let mut inner =
             step.expressions().iter().map(Node::Expr).chain(step.pattern().map(Node::Pattern));
@@ -150,6 +167,9 @@ fn fragile_nesting(first: &Pattern, steps: &[Step]) -> Option<&'static str> {
             Step::Join(operand) => {
                 possible.extend(operand.in_scope());
                 certain.extend(operand.certainly_bound());
+            }
+            _ if inner.clone().any(|node| has_step(node, is_test)) => {
+                return Some("MINUS or EXISTS inside another");
             }
             _ if inner.any(has_optional) => return Some("OPTIONAL inside MINUS or EXISTS"),
             _ => {}

@@ -113,6 +113,9 @@ fn what_virtuoso_answers_wrongly_is_reported() {
     for (definitions, pattern, form) in [
         (&computed[..], "?s :v ?o FILTER NOT EXISTS { ?z :v ?s }", "a subquery"),
         (&[HIDING], "?s :v ?o OPTIONAL { ?o :v ?z FILTER EXISTS { ?z :v ?s } }", "a FILTER of an"),
+        (&OVERLAPPING, "?s :v ?o { ?o :v ?z OPTIONAL { ?z :v ?s } }", "a join with a group"),
+        (&OVERLAPPING, "?s :v ?o OPTIONAL { { ?o :v ?z } UNION { ?z :v ?o } }", "UNION inside"),
+        (&OVERLAPPING, "?s :v ?o MINUS { ?o :v ?z MINUS { ?z :v ?s } }", "inside another"),
         (&constant, "?s :v ?o . ?z :v ?o", "a join or a condition"),
         (&constant, "?s :v :a OPTIONAL { ?s :v ?o }", "inside OPTIONAL"),
         (&OVERLAPPING, "?s :v ?o FILTER(!sameTerm(?o, 1))", "sameTerm"),
