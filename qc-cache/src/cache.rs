@@ -29,7 +29,7 @@ pub struct Cache {
     options: Options,
     store: RwLock<Store>,
     pub(crate) documents: Documents,
-    pub(crate) planner: Arc<Planner>,
+    pub(crate) planner: Planner,
     pub(crate) probing: Probing,
     means: Arc<Means>,
     pub(crate) flights: Flights,
@@ -133,7 +133,7 @@ impl Cache {
         Self {
             documents: store.documents.clone(),
             store: RwLock::new(store),
-            planner: Arc::new(Planner::new(options.memory)),
+            planner: Planner::new(options.memory),
             probing: Probing::default(),
             means: Arc::new(Means::new(options.memory)),
             learner: Mutex::new(Learner::new(&options)),
@@ -326,15 +326,14 @@ impl Cache {
             // Most derivations are over sooner than another thread would wake.
             if rows <= 25_000 {
                 let (watch, _interest) = self.watch(saved);
-                let run = || guarded(false, || self.planner.run(plan, job.query.query(), permit));
+                let run = || guarded(false, || plan.run(job.query.query(), permit));
                 match watch.glancing().run(run) {
                     Err(Stop::Late) => plan = make_plan()?,
                     finished => break 'run finished.ok()?,
                 }
             }
-            let (planner, query) = (Arc::clone(&self.planner), job.query.query().clone());
-            let permit = Arc::clone(permit);
-            self.aside(saved, move || planner.run(plan, &query, &permit)).await
+            let (query, permit) = (job.query.query().clone(), Arc::clone(permit));
+            self.aside(saved, move || plan.run(&query, &permit)).await
         };
         progress.filter(|done| !matches!(done, Progress::Done(rows) if !rows.suits(job.format)))
     }

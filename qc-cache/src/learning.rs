@@ -165,9 +165,7 @@ impl<B: Backend> Pupil<'_, B> {
         let trial = || {
             let permit = cache.probing.permit();
             let plan = cache.planner.plan(&store, witness, &permit, Staleness::Refused)?;
-            cache.planner.run(
-                Some(plan).filter(|plan| plan.is_whole())?,
-                witness.query.query(),
+            Some(plan).filter(|plan| plan.is_whole())?.run(witness.query.query(),
                 &permit,
             )
         };

@@ -4,8 +4,7 @@
 //! is always proven and the engines differ only in speed.
 //!
 //! ```
-//! use qc_algebra::Query;
-//! use qc_catalog::{Catalog, Lookup, Matching};
+//! use qc_catalog::{Catalog, Lookup, Matching, Query};
 //!
 //! let mut catalog = Catalog::new();
 //! catalog.put("adults", "SELECT * { ?p <urn:age> ?age FILTER(?age >= 18) }")?;
@@ -35,4 +34,9 @@ mod view;
 pub use catalog::{Catalog, PutError, Statistics};
 pub use file::{FORMAT_VERSION, FileError, IndexFile, is_index_file};
 pub use lookup::{Engine, Lookup, Match, Matches, Matching};
+#[doc(hidden)]
+pub use lookup::Nearness;
+pub use qc_algebra::{Parser, Query};
+pub use qc_contain::{Checker, Prepared, Residual};
 pub use view::View;
+pub use {qc_algebra, qc_contain, qc_isomorph, qc_mvindex};

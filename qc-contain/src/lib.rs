@@ -50,7 +50,7 @@ pub use proof::{Checker, Proof, Relation, TreeMapping, map_trees};
 pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};
 pub use refutation::{CheckError, Container, Counterexample, Difference, Reason, Verdict, check};
 #[doc(hidden)]
-pub use residual::generalize;
+pub use residual::{Names, generalize};
 pub use residual::{Operation, Residual};
 #[doc(hidden)]
 pub use screen::{Outline, Screen};

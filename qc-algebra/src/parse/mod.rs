@@ -211,6 +211,14 @@ impl Query {
     pub fn parse(text: &str) -> Result<Self, ParseError> {
         Parser::new().parse(text)
     }
+
+    /// The query that spargebra has parsed, or that a program has built in its algebra.
+    ///
+    /// It fails on algebra that no SPARQL 1.1 text has, such as a slice with no projection below it.
+    /// The conversion is recursive, so a caller with untrusted input needs a stack to match.
+    pub fn from_spargebra(query: spargebra::Query) -> Result<Self, ParseError> {
+        convert::query(query, "", Dialect::Standard, &mend::Mended::default())
+    }
 }
 
 impl std::str::FromStr for Query {

@@ -4,10 +4,11 @@
 //! Working on ids is sound because, within a column, two cells are the same term just if they have
 //! the same id.
 
+use super::reads::Runner;
 use super::working::{WorkingColumn, WorkingRows, evaluate};
-use crate::grants::{self, Permit};
+use crate::grants;
 use crate::table::{Kinds, UNBOUND};
-use crate::{Answer, Profile, TableBuilder, watch};
+use crate::{Answer, TableBuilder, watch};
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term, TermRef, Variable};
 use qc_algebra::{AggregateFunction, Duplicates, Form, Grouping, Node, Pattern, Query, Step, Var};
@@ -18,8 +19,7 @@ const TERM_CELLS: usize = 4;
 pub(super) fn finish(
     mut working: WorkingRows<'_>,
     mut query: Query,
-    (profile, permit): (Profile, &Permit),
-    most_cells: usize,
+    Runner { profile, permit, most_cells }: Runner<'_>,
 ) -> Option<Answer> {
     let select = &mut query.select;
     let steps = select.pattern.as_sequence().1;

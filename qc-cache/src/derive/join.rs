@@ -1,6 +1,6 @@
-//! Joins the parts of a cover by hash, smallest first.
+//! Joins reads by hash, smallest first.
 //!
-//! With every column bound, two rows are compatible just if they have the same terms in the columns
+//! With every shared column bound, two rows are compatible just if they have the same terms in the columns
 //! that they share. Each such pair gives one row, so duplicates multiply as they should.
 
 use super::scan::Scan;
@@ -9,7 +9,7 @@ use crate::table::{Column, RowId, TermId};
 use crate::watch;
 use ahash::AHashMap;
 
-/// The join of `scans`, which bind all their columns, or `None` if it is too large.
+/// The join of `scans`, which bind all the columns that they share, or `None` if it is too large.
 pub(super) fn join_all<'a>(mut scans: Vec<Scan<'a>>, most_cells: usize) -> Option<WorkingRows<'a>> {
     let mut joined = WorkingRows { columns: Vec::new(), len: 1 };
     // A product comes last, since a part in between may yet connect its sides.

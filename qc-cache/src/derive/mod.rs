@@ -1,51 +1,50 @@
 //! Answers a query from the entries of others. Planning holds the store's lock; running does not.
 //!
-//! A derivation passes three tests, each by the endpoint's profile and its [grants](crate::grants): [`trust`],
-//! that the standard's logic holds for the two queries; [`proof`], that the entry has the query's
-//! rows; and [`portable`], that what is left to compute comes out here as it would there. The rules
-//! are in [`single`], [`pages`], [`cover`], [`remainder`] and [`tree`].
+//! [`qc_plan`] finds the plan, over the store as [`search`] shows it. Each read passes three tests, by
+//! the endpoint's profile and its [grants](crate::grants): [`trust`], that the standard's logic holds for
+//! the two queries; [`proof`], that the entry has the part's rows; and [`portable`], that what is left to
+//! compute comes out here as it would there. The plan as a whole must pass [`veto`]. Then [`reads`] and
+//! [`operators`] run it, and what it leaves to the base data is its [`remainder`].
+//!
+//! Only [`pages`] are put together with no plan, since that takes a look at their rows.
 
 mod columns;
-mod conjunction;
-mod cover;
 mod derived;
 mod finish;
 mod granted;
 mod join;
-mod leaf;
 mod logic;
 mod operators;
 mod pages;
-mod parts;
 mod plain;
 mod portable;
 mod proof;
+mod reads;
 mod remainder;
 mod scan;
 mod search;
-mod single;
-mod tree;
 mod trust;
+mod veto;
 mod working;
 
 pub(crate) use derived::Derived;
-pub(crate) use remainder::{Progress, Remainder};
 
 use crate::cache::Job;
 use crate::freshness::Staleness;
 use crate::grants::Permit;
 use crate::reuse::may_type_strings;
-use crate::store::{Entry, Shelf, Store};
-use cover::Cover;
+use crate::store::{Entry, Store};
+use crate::{Fetched, Hit, Status};
+use operators::{Base, Evaluation};
 use pages::Pages;
 use proof::Prover;
-use qc_algebra::{Form, Query};
+use qc_algebra::{Form, Pattern, Query};
 use qc_catalog::Lookup;
-use qc_contain::Checker;
+use qc_contain::{Checker, Residual};
+use reads::Runner;
+use remainder::Bargain;
 use search::Search;
-use single::Single;
 use std::sync::Arc;
-use tree::Tree;
 
 /// The steps of each proof.
 const PROOF_BUDGET: u64 = 50_000;
@@ -59,10 +58,29 @@ pub(crate) struct Planner {
 }
 
 pub(crate) enum Plan {
-    Single(Box<Single>),
     Pages(Pages),
-    Cover(Box<Cover>),
-    Tree(Box<Tree>),
+    Planned(Box<Planned>),
+}
+
+/// A plan that the cache may run.
+pub(crate) struct Planned {
+    plan: qc_plan::Plan,
+    /// Its algebra, with what is left to the base data as one subquery.
+    query: Query,
+    /// The entry of each of its reads.
+    entries: Vec<Arc<Entry>>,
+    most_cells: usize,
+}
+
+pub(crate) enum Progress {
+    Done(Derived),
+    Needs(Box<Remainder>),
+}
+
+/// A plan that has stopped for the rows of `query`.
+pub(crate) struct Remainder {
+    planned: Planned,
+    pub(crate) query: Query,
 }
 
 impl Planner {
@@ -72,72 +90,111 @@ impl Planner {
         Self { checker, lookup, most_cells: (memory / 64).max(1 << 18) }
     }
 
-    pub(crate) fn plan(
-        &self,
-        store: &Store,
-        Job { key, query, format, .. }: &Job,
-        permit: &Permit,
-        staleness: Staleness,
-    ) -> Option<Plan> {
-        let prover = Prover { checker: &self.checker, permit };
-        let search = Search {
-            store,
-            prover,
-            lookup: &self.lookup,
-            scope: &key.scope,
-            format,
-            staleness,
-            types_strings: may_type_strings(&key.text),
-            most_cells: self.most_cells,
-        };
+    pub(crate) fn plan(&self, store: &Store, Job { key, query, format, .. }: &Job, permit: &Permit, staleness: Staleness) -> Option<Plan> {
+        let (prover, types_strings) = (Prover { checker: &self.checker, permit }, may_type_strings(&key.text));
+        let search = Search { store, prover, lookup: &self.lookup, scope: &key.scope, format, staleness, types_strings };
         if search.matches_everything(query) {
             return None;
         }
-        let single =
-            |found: &[_]| Single::find(prover, query, found).map(Box::new).map(Plan::Single);
-        let (own, shelf) = (query.query(), Shelf::of(&key.scope, query.query()));
-        let on_own_shelf = if own.form == Form::Select && !own.select.order.is_empty() {
-            Pages::find(&search, own).map(Plan::Pages)
-        } else if shelf == Shelf::of_tables(&key.scope) {
-            None
-        } else {
-            single(&search.on(&shelf, query, |_| true))
-        };
-        on_own_shelf.or_else(|| {
-            let candidates = search.tables(query);
-            let cover = || Cover::find(prover, own, &candidates, self.most_cells);
-            single(&candidates)
-                .or_else(|| Some(Plan::Cover(Box::new(cover()?))))
-                .or_else(|| Some(Plan::Tree(Box::new(Tree::find(&search, own)?))))
-        })
-    }
-
-    /// `None` if the rows turn out to be too many, or unfit.
-    pub(crate) fn run(&self, plan: Plan, query: &Query, permit: &Permit) -> Option<Progress> {
-        match plan {
-            Plan::Single(single) => single.run(query, permit, self.most_cells).map(Progress::Done),
-            Plan::Cover(cover) if cover.uncovered == 0 => {
-                cover.finish(None, &[], permit).map(Progress::Done)
-            }
-            Plan::Cover(cover) => Remainder::of(*cover, permit),
-            Plan::Pages(pages) => pages.run(query).map(Progress::Done),
-            Plan::Tree(tree) => operators::run(*tree, permit, self.most_cells).map(Progress::Done),
+        let own = query.query();
+        let is_sorted = own.form == Form::Select && !own.select.order.is_empty();
+        if let Some(pages) = is_sorted.then(|| Pages::find(&search, own)).flatten() {
+            return Some(Plan::Pages(pages));
         }
+        let plan = qc_plan::plan_over(&search, query, &search, veto::may_be_cut(own));
+        let entries: Vec<_> = plan.reads().iter().map(|read| store.listed(read.key()).cloned()).collect::<Option<_>>()?;
+        let profile = entries.first()?.profile;
+        let mut planned = Planned { query: plan.algebra().clone(), plan, entries, most_cells: self.most_cells };
+        if planned.plan.only_read().is_none() {
+            if !planned.plan.is_whole() {
+                planned.query.select = remainder::isolated(&planned.query.select)?;
+            }
+            let is_alike = planned.entries.iter().all(|entry| entry.profile == profile);
+            (is_alike && veto::allows(own, &planned.plan, &planned.query.select, planned.runner(permit))).then_some(())?;
+        }
+        Some(Plan::Planned(Box::new(planned)))
     }
 }
 
 impl Plan {
-    pub(crate) fn sources(&self) -> Vec<&Arc<Entry>> {
+    /// Each once.
+    pub(crate) fn sources(&self) -> Vec<Arc<Entry>> {
         match self {
-            Self::Single(single) => vec![&single.entry],
-            Self::Cover(cover) => cover.sources().collect(),
-            Self::Pages(pages) => pages.sources().collect(),
-            Self::Tree(tree) => tree.sources.iter().collect(),
+            Self::Pages(pages) => pages.sources().cloned().collect(),
+            Self::Planned(planned) => planned.sources(),
         }
     }
 
     /// Whether it leaves nothing to the backend.
     pub(crate) fn is_whole(&self) -> bool {
-        !matches!(self, Self::Cover(cover) if cover.uncovered != 0)
+        !matches!(self, Self::Planned(planned) if !planned.plan.is_whole())
+    }
+
+    /// `None` if the rows turn out to be too many, or unfit.
+    pub(crate) fn run(self, query: &Query, permit: &Permit) -> Option<Progress> {
+        let planned = match self {
+            Self::Pages(pages) => return pages.run(query).map(Progress::Done),
+            Self::Planned(planned) => *planned,
+        };
+        let runner = planned.runner(permit);
+        if let Some((read, entry)) = planned.plan.only_read().zip(planned.entries.first()) {
+            let (hit, answer) = match read.residual() {
+                same if same.is_identity() => (Hit::Equivalent, reads::renamed(entry, same)?),
+                residual => (Hit::Contained, runner.apply(entry, residual, &[], usize::MAX)?),
+            };
+            return Some(Progress::Done(planned.derived(Status::Hit(hit), answer)));
+        }
+        let mut evaluation = Evaluation::new(&planned, runner, Base::Unknown);
+        let answer = evaluation.answer(planned.query.clone(), &[]);
+        let hit = if evaluation.has_joined || planned.sources().len() > 1 { Hit::Joined } else { Hit::Contained };
+        match (answer, evaluation.base) {
+            (Some(answer), _) => Some(Progress::Done(planned.derived(Status::Hit(hit), answer))),
+            (None, Base::Wanted(query)) if !(runner.profile.compares_loosely && trust::may_order_strings(&query)) => {
+                Some(Progress::Needs(Box::new(Remainder { planned, query: *query })))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Planned {
+    fn sources(&self) -> Vec<Arc<Entry>> {
+        let is_first = |(at, entry): &(usize, &Arc<Entry>)| !self.entries[..*at].iter().any(|earlier| Arc::ptr_eq(earlier, entry));
+        self.entries.iter().enumerate().filter(is_first).map(|(_, entry)| Arc::clone(entry)).collect()
+    }
+
+    fn runner<'a>(&self, permit: &'a Permit) -> Runner<'a> {
+        Runner { profile: self.entries[0].profile, permit, most_cells: self.most_cells }
+    }
+
+    fn derived(&self, status: Status, answer: crate::Answer) -> Derived {
+        Derived { status, answer, profile: self.entries[0].profile, sources: self.sources() }
+    }
+
+    /// The entry and the residual of the read that `pattern` stands for.
+    fn read_at(&self, pattern: &Pattern) -> Option<(&Entry, &Residual)> {
+        let read = self.plan.read_at(pattern)?;
+        let mut pairs = self.plan.reads().iter().zip(&self.entries);
+        pairs.find(|(own, _)| std::ptr::eq(*own, read)).map(|(_, entry)| (&**entry, read.residual()))
+    }
+
+    /// Whether each solution of the WHERE clause is a row of the result.
+    fn shows_all_rows(&self) -> bool {
+        let select = &self.query.select;
+        self.query.form != Form::Ask && select.grouping.is_none() && !select.is_sliced()
+    }
+
+    fn bargain(&self) -> Bargain {
+        let select = &self.query.select;
+        let stops_early = select.grouping.is_none() && select.order.is_empty() && !self.shows_all_rows();
+        Bargain { saved: self.sources().iter().map(|entry| entry.cost).sum(), stops_early }
+    }
+}
+
+impl Remainder {
+    pub(crate) fn finish(&self, fetched: &Fetched, permit: &Permit) -> Option<Derived> {
+        let runner = Some(self.planned.runner(permit)).filter(|own| own.profile == fetched.profile_for(&self.query))?;
+        let mut evaluation = Evaluation::new(&self.planned, runner, Base::Fetched(fetched.answer.table()?));
+        Some(self.planned.derived(Status::Partial, evaluation.answer(self.planned.query.clone(), &[])?))
     }
 }

@@ -1,19 +1,20 @@
-//! Evaluates a [`Tree`] from its leaves up, by hash joins.
+//! Evaluates a plan from its reads up, by hash joins.
 //!
 //! The left side of a meeting is evaluated first, and the right only for its keys. That is sound
 //! because a right row with another key has no partner, and both sides always bind the keys.
 
-use super::derived::Derived;
 use super::granted::Check;
+use super::reads::Runner;
+use super::remainder::MOST_BINDINGS;
 use super::scan::{Keys, Scan};
-use super::tree::{Meeting, Stage, Subtree, Tree};
-use super::{finish, portable};
-use crate::grants::Permit;
+use super::veto::{is_values, split_conditions};
+use super::{Planned, finish, portable};
 use crate::table::{Column, Kinds, RowId};
-use crate::{Answer, Hit, Profile, Status, Table, TableBuilder, watch};
+use crate::{Answer, Table, TableBuilder, watch};
 use ahash::{AHashMap, AHashSet};
 use oxrdf::{Literal, NamedNodeRef, TermRef, Variable};
-use qc_algebra::{Expr, Form, Node, Pattern, Query, Select, Step, Term, Values, Var, Writer};
+use qc_algebra::{Expr, Form, Function, Node, Pattern, Query, Select, Step, Term, Values, Var, Writer};
+use qc_plan::Plan;
 
 /// What marks a row that has a partner.
 const FOUND: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:found");
@@ -64,76 +65,191 @@ fn merged(vars: impl Iterator<Item = Var>) -> Vec<Var> {
     vars.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
 }
 
-struct Evaluation<'a> {
-    rest: &'a Query,
-    profile: Profile,
-    permit: &'a Permit,
-    most_cells: usize,
-    /// Whether a leaf has given blank nodes. Their labels mean something only in one response.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Meeting {
+    Join,
+    Optional,
+    Minus,
+    /// Binds this variable in the rows that have a partner.
+    Exists(Var),
+}
+
+/// How far an evaluation has come with what its plan leaves to the base data.
+pub(super) enum Base<'a> {
+    /// It stops when it gets there.
+    Unknown,
+    /// It has stopped, for the rows of this query.
+    Wanted(Box<Query>),
+    Fetched(&'a Table),
+}
+
+pub(super) struct Evaluation<'a> {
+    planned: &'a Planned,
+    runner: Runner<'a>,
+    /// The variables, with those that are added here.
+    context: Query,
+    pub(super) base: Base<'a>,
+    /// Whether a read has given blank nodes. Their labels mean something only in one response.
     has_blanks: bool,
+    /// How many meetings the pattern at hand is a side of.
+    depth: usize,
+    /// Whether reads were joined.
+    pub(super) has_joined: bool,
 }
 
-pub(super) fn run(tree: Tree, permit: &Permit, most_cells: usize) -> Option<Derived> {
-    let Tree { root, rest, sources } = tree;
-    let profile = sources.first()?.profile;
-    let mut evaluation = Evaluation { rest: &rest, profile, permit, most_cells, has_blanks: false };
-    let rows = evaluation.rows(&root, &[])?;
-    let answer = evaluation.finish(&rows, rest.clone())?;
-    let status = Status::Hit(if sources.len() == 1 { Hit::Contained } else { Hit::Joined });
-    Some(Derived { status, answer, profile, sources })
+/// Whether `step` needs no rows but those that it is applied to.
+fn is_local(step: &Step) -> bool {
+    step.pattern().map_or_else(|| !step.expressions().iter().any(Expr::has_exists), |operand| matches!(step, Step::Join(_)) && is_values(operand))
 }
 
-impl Evaluation<'_> {
-    fn rows(&mut self, subtree: &Subtree, keys: &Keys<'_>) -> Option<Rows> {
-        match subtree {
-            Subtree::Leaf(leaf) => {
-                let mut keys = keys.to_vec();
-                keys.retain(|(var, _)| leaf.query.select.columns.contains(var));
-                let rows = Rows::of(leaf.run(&keys, self.permit, self.most_cells)?, &leaf.query)?;
-                let has_blanks = rows.table.kinds().has(Kinds::BLANK);
-                let is_second = has_blanks && std::mem::replace(&mut self.has_blanks, true);
-                (!is_second).then_some(rows)
+fn operands(pattern: &Pattern) -> &[Pattern] {
+    match pattern {
+        Pattern::Join(operands) => operands,
+        single => std::slice::from_ref(single),
+    }
+}
+
+impl<'a> Evaluation<'a> {
+    pub(super) fn new(planned: &'a Planned, runner: Runner<'a>, base: Base<'a>) -> Self {
+        let context = planned.query.with_select(Form::Select, Select::default());
+        Self { planned, runner, context, base, has_blanks: false, depth: 0, has_joined: false }
+    }
+
+    /// The result of `query`. Rows without one of `keys` may be left out.
+    pub(super) fn answer(&mut self, mut query: Query, keys: &Keys<'_>) -> Option<Answer> {
+        let (first, mut steps) = std::mem::take(&mut query.select.pattern).into_sequence();
+        let mut last = steps.split_off(steps.iter().rposition(|step| !is_local(step)).map_or(0, |at| at + 1));
+        let planned = self.planned;
+        let reads = Vec::from_iter(operands(&first).iter().filter_map(|operand| planned.read_at(operand)));
+        let lists = Vec::from_iter(operands(&first).iter().filter(|operand| is_values(operand)));
+        let is_all_reads = steps.is_empty() && !reads.is_empty() && reads.len() + lists.len() == operands(&first).len();
+        if is_all_reads {
+            last.splice(..0, lists.into_iter().cloned().map(Step::Join));
+        }
+        query.select.pattern = Pattern::Sequence(Box::default(), last);
+        if !is_all_reads {
+            let rows = self.sequence(&first, &steps, keys)?;
+            query.variables.clone_from(&self.context.variables);
+            return self.finish(&rows, query);
+        }
+        self.has_joined |= reads.len() > 1;
+        // A join of large parts is seldom small, and finding out would slow every such miss.
+        let is_for_keys = !planned.plan.is_whole() && self.depth > 0 && matches!(self.base, Base::Unknown);
+        let answer = self.runner.joined(&reads, keys, query, if is_for_keys { 8 * MOST_BINDINGS } else { usize::MAX })?;
+        self.note_blanks(answer.table()).then_some(answer)
+    }
+
+    /// Whether these rows may meet those that were read before.
+    fn note_blanks(&mut self, rows: Option<&Table>) -> bool {
+        !(rows.is_some_and(|rows| rows.kinds().has(Kinds::BLANK)) && std::mem::replace(&mut self.has_blanks, true))
+    }
+
+    fn rows(&mut self, pattern: &Pattern, keys: &Keys<'_>) -> Option<Rows> {
+        let select = match pattern {
+            Pattern::Select(select) if Plan::sources_of(pattern) == (false, true) => return self.remainder(select, keys),
+            Pattern::Select(select) => (**select).clone(),
+            Pattern::Values(Values { columns, rows }) => {
+                return Rows::build(columns.clone(), |table| {
+                    rows.iter().try_for_each(|row| {
+                        // Only IRIs are sure to come out of the endpoint as they are written.
+                        let iris = row.iter().map(|cell| cell.as_ref().filter(|term| matches!(term, Term::Iri(_)))?.to_rdf());
+                        let row: Vec<_> = iris.collect::<Option<_>>()?;
+                        table.push_watched(row.iter().map(|term| Some(term.into())))
+                    })
+                });
             }
-            Subtree::Values(Values { columns, rows }) => Rows::build(columns.clone(), |table| {
-                rows.iter().try_for_each(|row| {
-                    let row: Vec<_> = row.iter().flatten().map(Term::to_rdf).collect();
-                    table.push_watched(row.iter().map(|term| term.as_ref().map(Into::into)))
-                })
-            }),
-            Subtree::Union(operands) => {
-                let each = operands.iter().map(|operand| self.rows(operand, keys));
-                let parts: Vec<Rows> = each.collect::<Option<_>>()?;
+            Pattern::Union(operands) => {
+                let parts: Vec<Rows> = operands.iter().map(|operand| self.rows(operand, keys)).collect::<Option<_>>()?;
                 let vars = merged(parts.iter().flat_map(Rows::vars));
-                Rows::build(vars.clone(), |table| {
+                return Rows::build(vars.clone(), |table| {
                     parts.iter().try_for_each(|part| {
                         let columns: Vec<_> = vars.iter().map(|var| part.column(*var)).collect();
                         let cells = |row| columns.iter().map(move |at| term(*at, Some(row)));
                         part.ids().try_for_each(|row| table.push_watched(cells(row)))
                     })
-                })
+                });
             }
-            Subtree::Sequence(first, stages) => {
-                let first = self.rows(first, keys)?;
-                stages.iter().try_fold(first, |left, stage| match stage {
-                    Stage::Local(step) => self.apply(&left, std::slice::from_ref(step)),
-                    Stage::Meet(meeting, right, tests) => self.meet(*meeting, &left, right, tests),
-                })
-            }
+            unit if unit.is_unit() => return Rows::build(Vec::new(), |table| table.push_watched(std::iter::empty())),
+            other => Select::new(other.clone(), merged(other.in_scope().into_iter())),
+        };
+        let bound = Pattern::Select(Box::new(select.clone())).certainly_bound();
+        let keys = Vec::from_iter(keys.iter().filter(|(var, _)| bound.contains(var)).cloned());
+        let query = self.context.with_select(Form::Select, select);
+        Rows::of(self.answer(query.clone(), &keys)?, &query)
+    }
+
+    /// The rows of the base data, once they have been fetched.
+    fn remainder(&mut self, select: &Select, keys: &Keys<'_>) -> Option<Rows> {
+        let query = self.context.with_select(Form::Select, select.clone());
+        if keys.iter().any(|(var, terms)| terms.is_empty() && select.columns.contains(var)) {
+            return Rows::build(select.columns.clone(), |_| Some(()));
         }
+        if let Base::Fetched(table) = self.base {
+            return Rows::of(Answer::Solutions(table.clone()), &query).filter(|_| self.note_blanks(Some(table)));
+        }
+        // Outside every meeting it is a branch of a union, all of whose rows the backend would have sent.
+        let wanted = match self.depth {
+            0 => Some(query).filter(|_| self.planned.shows_all_rows()),
+            _ => self.planned.bargain().restricted(query, keys),
+        };
+        self.base = Base::Wanted(Box::new(wanted?));
+        None
+    }
+
+    /// The rows of `first`, which is no join of reads alone, after `steps`.
+    fn sequence(&mut self, first: &Pattern, steps: &[Step], keys: &Keys<'_>) -> Option<Rows> {
+        // The reads go first, where they restrict the other operands, and the base data last.
+        let is_plain = |operand: &Pattern| self.planned.read_at(operand).is_some() || is_values(operand);
+        let (plain, mut others): (Vec<_>, Vec<_>) = operands(first).iter().cloned().partition(is_plain);
+        others.sort_by_key(|operand| Plan::sources_of(operand).1);
+        let plain = if plain.iter().all(is_values) { plain } else { vec![Pattern::join(plain)] };
+        let mut operands = plain.into_iter().chain(others);
+        let (first, joins) = (operands.next()?, Vec::from_iter(operands.map(Step::Join)));
+        let meets = usize::from(!(joins.is_empty() && steps.is_empty()));
+        self.depth += meets;
+        let mut left = self.rows(&first, keys)?;
+        for step in joins.iter().chain(steps) {
+            left = match step {
+                _ if is_local(step) => self.apply(&left, std::slice::from_ref(step))?,
+                Step::Join(right) => self.meet(Meeting::Join, &left, right, &[])?,
+                Step::Optional(right, conditions) => self.meet(Meeting::Optional, &left, right, conditions)?,
+                Step::Minus(right) => self.meet(Meeting::Minus, &left, right, &[])?,
+                _ => self.with_exists(left, step)?,
+            };
+        }
+        self.depth -= meets;
+        Some(left)
+    }
+
+    /// Applies a `FILTER` or a `BIND`, with a test of a new variable for each `EXISTS`.
+    fn with_exists(&mut self, mut left: Rows, step: &Step) -> Option<Rows> {
+        let (mut step, mut bodies) = (step.clone(), Vec::new());
+        for expr in step.expressions_mut() {
+            *expr = expr.replaced(&mut |inner| {
+                let Expr::Exists(body) = inner else { return None };
+                let flag = self.context.variables.add(&format!("exists{}", self.context.variables.len()));
+                bodies.push((flag, split_conditions(body)));
+                Some(Expr::call(Function::Bound, [flag.into()]))
+            });
+        }
+        for (flag, (right, conditions)) in bodies {
+            left = self.meet(Meeting::Exists(flag), &left, &right, &conditions)?;
+        }
+        self.apply(&left, &[step])
     }
 
     /// The result of `query`, whose pattern is only steps, over `rows`.
     fn finish(&self, rows: &Rows, query: Query) -> Option<Answer> {
         let scan = Scan::all(&rows.table, &rows.names, query)?;
-        if !portable::is_portable(&scan.rest, &scan.whole_columns(), self.profile, self.permit) {
+        if !portable::is_portable(&scan.rest, &scan.whole_columns(), self.runner.profile, self.runner.permit) {
             return None;
         }
         let (working, rest) = scan.into_working()?;
-        finish::finish(working, rest, (self.profile, self.permit), self.most_cells)
+        finish::finish(working, rest, self.runner)
     }
 
     fn apply(&self, rows: &Rows, steps: &[Step]) -> Option<Rows> {
-        self.apply_in(self.rest.clone(), rows, steps)
+        self.apply_in(self.context.clone(), rows, steps)
     }
 
     /// As [`Evaluation::apply`], where `query` knows all the variables.
@@ -148,7 +264,7 @@ impl Evaluation<'_> {
         &mut self,
         meeting: Meeting,
         left: &Rows,
-        right: &Subtree,
+        right: &Pattern,
         conditions: &[Expr],
     ) -> Option<Rows> {
         // Only IRIs are sure to be matched by the endpoint as they are here.
@@ -185,12 +301,12 @@ impl Evaluation<'_> {
     fn partners(&self, left: &Rows, right: &Rows) -> Option<Vec<Pair>> {
         let shared = left.vars().filter_map(|var| left.column(var).zip(right.column(var)));
         let shared: Vec<_> = shared.collect();
-        let mut check = Check::new(self.permit, self.profile, [], Kinds::NONE);
+        let mut check = Check::new(self.runner.permit, self.runner.profile, [], Kinds::NONE);
         for [a, b] in shared.iter().map(|(a, b)| [a.marked_kinds(), b.marked_kinds()]) {
-            let is_rounded = self.profile.rounds_floats && (a | b).has(Kinds::FLOAT);
+            let is_rounded = self.runner.profile.rounds_floats && (a | b).has(Kinds::FLOAT);
             check.matches(a, b).filter(|()| a.matches_by_term(b) && !is_rounded)?;
         }
-        self.permit.note(check.uses);
+        self.runner.permit.note(check.uses);
         watch::spend(left.table.len() + right.table.len(), 64 * right.table.len())?;
         let mut buckets: AHashMap<Vec<_>, Vec<RowId>> = AHashMap::new();
         for row in right.ids() {
@@ -203,7 +319,7 @@ impl Evaluation<'_> {
             let partners = buckets.get(&key).map_or(&[][..], Vec::as_slice);
             watch::spend_on_ids(partners.len(), size_of::<Pair>())?;
             pairs.extend(partners.iter().map(|partner| (row, Some(*partner))));
-            if pairs.len() * (left.names.len() + right.names.len()).max(1) > self.most_cells {
+            if pairs.len() * (left.names.len() + right.names.len()).max(1) > self.runner.most_cells {
                 return None;
             }
         }
@@ -218,7 +334,7 @@ impl Evaluation<'_> {
         pairs: &[Pair],
         conditions: &[Expr],
     ) -> Option<Vec<Pair>> {
-        let mut query = self.rest.clone();
+        let mut query = self.context.clone();
         let position = query.variables.add("position");
         let read = merged(conditions.iter().flat_map(|c| Node::Expr(c).variables()));
         let number = |at: usize| Some(Literal::from(at as u64).into());

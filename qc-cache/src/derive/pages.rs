@@ -7,15 +7,16 @@
 
 use super::derived::Derived;
 use super::portable;
-use super::proof::{self, MOST_PROOFS};
+use super::proof::MOST_PROOFS;
 use super::search::Search;
-use super::single::renamed;
+use super::reads::renamed;
 use crate::store::{Entry, Shelf};
 use crate::table::{Kinds, RowId};
 use crate::{Answer, Hit, Status, Table, TableBuilder};
 use oxrdf::TermRef;
 use qc_algebra::Query;
 use qc_contain::Prepared;
+use qc_plan::Candidate;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -43,12 +44,12 @@ impl Pages {
         (whole.select.offset, whole.select.limit) = (0, None);
         let whole = Prepared::new(whole);
         let overlaps = |entry: &Entry| entry.offset <= to && from <= reach(entry);
-        let found = search.on(&Shelf::of_pages(search.scope), &whole, overlaps);
+        let found = Vec::from_iter(search.on(&Shelf::of_pages(search.scope), &whole, overlaps));
         found.iter().find(|(entry, _)| entry.offset <= from)?;
-        let proved = found.iter().take(4 * MOST_PROOFS).filter_map(|(entry, view)| {
+        let proved = found.iter().take(4 * MOST_PROOFS).filter_map(|(entry, Candidate { view, .. })| {
             portable::sorts_alike(entry, view.query(), &query.select, search.prover.permit)
                 .then_some(())?;
-            let same = proof::residual(search.prover, &whole, view, entry.profile)?;
+            let same = search.proved(&whole, entry, view)?;
             let answer = renamed(entry, Some(&same).filter(|same| same.is_identity())?)?;
             Some(Slice { entry: Arc::clone(entry), table: answer.table()?.clone() })
         });

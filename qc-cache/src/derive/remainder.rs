@@ -1,109 +1,111 @@
-//! What a cover leaves over goes to the backend, with the cached bindings as VALUES.
+//! What a plan leaves to the base data goes to the backend, with the cached bindings as VALUES.
 //!
-//! Sound because the remainder is one more part of the cover, and a row that the VALUES leave out
-//! would have joined with nothing. Each binding is listed once, so no row is repeated, and is an
-//! IRI, which means the same in every response.
+//! Sound because a row that the VALUES leave out would have met nothing. Each binding is listed once,
+//! so no row is repeated, and is an IRI, which means the same in every response.
 
-use super::columns::Columns;
-use super::cover::{Cover, is_joinable};
-use super::derived::Derived;
-use super::scan::Scan;
-use super::{join, trust};
-use crate::grants::Permit;
-use crate::table::Kinds;
-use crate::{Fetched, Status, TableBuilder};
-use oxrdf::{NamedNode, TermRef, Variable};
-use qc_algebra::{Form, Pattern, Query, Term, Values, Var, Writer};
+use super::scan::Keys;
+use super::veto::is_values;
+use oxrdf::{NamedNode, TermRef};
+use qc_algebra::{Node, Pattern, Query, Select, Step, Values, Var};
+use qc_plan::Plan;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 /// So few bindings cost the backend less than any round trip.
 const FREE_BINDINGS: usize = 32;
 /// Engines fail on long lists.
-const MOST_BINDINGS: usize = 1_000;
+pub(super) const MOST_BINDINGS: usize = 1_000;
 /// What one more binding is taken to cost the backend: its parsing, and a look in an index.
 const BINDING_COST: Duration = Duration::from_micros(25);
 
-pub(crate) enum Progress {
-    Done(Derived),
-    Needs(Box<Remainder>),
+fn is_base(pattern: &Pattern) -> bool {
+    Plan::sources_of(pattern) == (false, true)
 }
 
-pub(crate) struct Remainder {
-    cover: Cover,
-    pub(crate) query: Query,
+fn occurrences(node: Node<'_>, var: Var) -> usize {
+    let mut count = 0;
+    node.walk(&mut |node| count += usize::from(matches!(node, Node::Var(own) if own == var)));
+    count
 }
 
-impl Remainder {
-    /// The next step, or `None` if forwarding the whole query is expected to be cheaper.
-    pub(super) fn of(cover: Cover, permit: &Permit) -> Option<Progress> {
-        let (conjunction, set) = (&cover.query, cover.uncovered);
-        let own = conjunction.vars_in(set);
-        let keys: Vec<Var> = (&own & &conjunction.vars_in(!set)).into_iter().collect();
-        let select = &conjunction.rest.select;
-        // The backend can stop at the first rows of such a query, but not of its remainder.
-        let stops_early = select.grouping.is_none()
-            && select.order.is_empty()
-            && (select.limit.is_some() || conjunction.rest.form == Form::Ask);
-        let bindings = bindings(&cover, &keys, permit)?;
-        // Forwarding makes the backend do the work of the cached parts again.
-        let saved: Duration = cover.sources().map(|entry| entry.cost).sum();
-        let is_cheaper = bindings.len() <= FREE_BINDINGS
-            || (!stops_early && BINDING_COST * u32::try_from(bindings.len()).ok()? < saved);
-        let mut query = conjunction.subquery(set, &conjunction.needed_of(set));
-        if bindings.is_empty() {
-            let writer = Writer::for_query(&query);
-            let names =
-                query.select.columns.iter().map(|v| Variable::new_unchecked(writer.name(*v)));
-            let nothing = TableBuilder::new(names.collect()).finish();
-            return cover.finish(Some((&nothing, &query)), &[], permit).map(Progress::Done);
+/// `planned` with what it leaves to the base data as one subquery. `None` unless that is triple
+/// patterns and filters in one place, since each more would be a round trip of its own.
+pub(super) fn isolated(planned: &Select) -> Option<Select> {
+    fn isolate(pattern: &mut Pattern, whole: &Select, found: &mut usize) {
+        if is_base(pattern) {
+            let is_needed = |var: &Var| occurrences(Node::Pattern(pattern), *var) < occurrences(Node::Select(whole), *var);
+            let columns = pattern.in_scope().into_iter().filter(is_needed).collect();
+            let (first, steps) = pattern.as_sequence();
+            let is_plain = matches!(first, Pattern::Quads(_)) && steps.iter().all(|step| matches!(step, Step::Filter(test) if !test.has_exists()));
+            *found += if is_plain { 1 } else { 2 };
+            *pattern = Pattern::Select(Box::new(Select::new(std::mem::take(pattern), columns)));
+            return;
         }
-        let is_named = query.select.columns.iter().all(|var| query.variables.name(*var).is_some());
-        let is_unsteady = cover.profile.compares_loosely && trust::may_order_strings(&query);
-        if !is_cheaper || is_unsteady || !is_named || !is_anchored(&cover, &keys) {
-            return None;
+        let (mut first, mut steps) = std::mem::take(pattern).into_sequence();
+        if let Pattern::Join(operands) = &mut first {
+            let base = Pattern::join(operands.extract_if(.., |operand| is_base(operand)));
+            let bound = base.certainly_bound();
+            // No step changes a variable that is bound already, so such a filter may come first.
+            let is_own = |step: &mut Step| !base.is_unit() && matches!(step, Step::Filter(test) if !test.has_exists() && Node::Expr(test).variables().iter().all(|var| bound.contains(var)));
+            let own = Vec::from_iter(steps.extract_if(.., is_own));
+            operands.extend(Some(base.then(own)).filter(|base| !base.is_unit()));
         }
-        let (quads, steps) = std::mem::take(&mut query.select.pattern).into_sequence();
-        let values = Pattern::Values(Values { columns: keys, rows: bindings });
-        query.select.pattern = Pattern::join([values, quads]).then(steps);
-        Some(Progress::Needs(Box::new(Self { cover, query })))
+        for step in &mut steps {
+            if let Step::Optional(right, conditions) = step
+                && is_base(right)
+            {
+                let bound = right.certainly_bound();
+                let own = conditions.extract_if(.., |test| Node::Expr(test).variables().iter().all(|var| bound.contains(var)));
+                *right = std::mem::take(right).filtered(own);
+            }
+        }
+        let operands = steps.iter_mut().filter_map(|step| match step {
+            Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) => Some(operand),
+            _ => None,
+        });
+        let below = if is_base(&first) { vec![&mut first] } else { first.children_mut() };
+        below.into_iter().chain(operands).filter(|own| !is_values(own)).for_each(|own| isolate(own, whole, found));
+        *pattern = if steps.is_empty() { first } else { Pattern::Sequence(Box::new(first), steps) };
     }
+    let (mut select, mut found) = (planned.clone(), 0);
+    isolate(&mut select.pattern, planned, &mut found);
+    (found == 1).then_some(select)
+}
 
-    pub(crate) fn finish(&self, fetched: &Fetched, permit: &Permit) -> Option<Derived> {
-        if fetched.profile_for(&self.query) != self.cover.profile {
-            return None;
-        }
-        let rows = (fetched.answer.table()?, &self.query);
-        Some(Derived { status: Status::Partial, ..self.cover.finish(Some(rows), &[], permit)? })
+/// When a remainder is worth sending.
+#[derive(Clone, Copy)]
+pub(super) struct Bargain {
+    /// What the backend took for the cached parts, whose work forwarding would have it do again.
+    pub(super) saved: Duration,
+    /// The backend can stop at the first rows of the query, but not of its remainder.
+    pub(super) stops_early: bool,
+}
+
+impl Bargain {
+    /// `base` for just those of `keys` that restrict it most, or `None` if forwarding the whole query
+    /// is expected to be cheaper.
+    pub(super) fn restricted(self, mut base: Query, keys: &Keys<'_>) -> Option<Query> {
+        let anchors = keys.iter().filter(|(var, _)| is_anchored(&base.select.pattern, *var));
+        let (var, terms) = anchors.min_by_key(|(_, terms)| terms.len())?;
+        let pays = !self.stops_early && terms.len() <= MOST_BINDINGS && BINDING_COST * terms.len() as u32 <= self.saved;
+        (terms.len() <= FREE_BINDINGS || pays).then_some(())?;
+        let row = |term: &TermRef<'_>| match term {
+            TermRef::NamedNode(iri) => Some(vec![Some(NamedNode::new(iri.as_str()).ok()?.into())]),
+            _ => None,
+        };
+        let mut rows: Vec<_> = terms.iter().map(row).collect::<Option<_>>()?;
+        rows.sort_unstable();
+        let (quads, steps) = std::mem::take(&mut base.select.pattern).into_sequence();
+        base.select.pattern = Pattern::join([Pattern::Values(Values { columns: vec![*var], rows }), quads]).then(steps);
+        Some(base)
     }
 }
 
-/// The distinct values of `keys` in the join of the parts, if they are few and all IRIs.
-fn bindings(cover: &Cover, keys: &[Var], permit: &Permit) -> Option<Vec<Vec<Option<Term>>>> {
-    let tables = cover.tables(permit)?;
-    let mut scans = cover.scans(&tables, permit)?;
-    scans.iter_mut().try_for_each(Scan::test)?;
-    let has_no_blanks = |columns: &Columns| columns.0.iter().all(|(_, own)| !own.has(Kinds::BLANK));
-    // A join of large parts is seldom small, and finding out would slow every such miss.
-    let is_promising = scans.iter().any(|scan| scan.len() <= 8 * MOST_BINDINGS);
-    if !is_promising || !is_joinable(&scans, cover.profile, permit, has_no_blanks) {
-        return None;
-    }
-    let working = join::join_all(scans, cover.most_cells)?;
-    let firsts = Some(working.groups(keys).1).filter(|rows| rows.len() <= MOST_BINDINGS)?;
-    let cell = |var: &Var, row| match working.column(*var)?.term(row)? {
-        TermRef::NamedNode(iri) => Some(Some(NamedNode::new(iri.as_str()).ok()?.into())),
-        _ => None,
-    };
-    firsts.into_iter().map(|row| keys.iter().map(|var| cell(var, row)).collect()).collect()
-}
-
-/// Whether the bindings restrict every triple pattern of the remainder.
-fn is_anchored(cover: &Cover, keys: &[Var]) -> bool {
-    let mut reached: BTreeSet<Var> = keys.iter().copied().collect();
-    let mut loose: Vec<_> = cover.query.quads_in(cover.uncovered).collect();
-    while let Some(at) = loose.iter().position(|q| q.variables().any(|var| reached.contains(&var)))
-    {
+/// Whether values for `key` restrict every triple pattern of `base`.
+fn is_anchored(base: &Pattern, key: Var) -> bool {
+    let Pattern::Quads(quads) = base.as_sequence().0 else { return false };
+    let (mut reached, mut loose) = (BTreeSet::from([key]), Vec::from_iter(quads));
+    while let Some(at) = loose.iter().position(|quad| quad.variables().any(|var| reached.contains(&var))) {
         reached.extend(loose.swap_remove(at).variables());
     }
     loose.is_empty()

@@ -7,7 +7,7 @@ use super::granted::may_repeat_rows;
 use crate::Profile;
 use crate::grants::{self, Permit};
 use crate::table::Kinds;
-use qc_algebra::{Expr, Function, Node, Pattern, Query, Step, Term, Var};
+use qc_algebra::{Expr, Function, Node, Pattern, Query, Select, Step, Term, Var};
 
 /// Whether the result of `view` may stand in for the endpoint's evaluation of `query`.
 pub(super) fn holds(query: &Query, view: &Query, profile: Profile, permit: &Permit) -> bool {
@@ -19,7 +19,6 @@ pub(super) fn holds(query: &Query, view: &Query, profile: Profile, permit: &Perm
             || (profile.respells_values && may_tell_spellings(pair))
             || (profile.compares_loosely && pair.into_iter().any(has_values_and_branches))
             || (profile.compares_loosely && may_order_strings(view))
-            || (profile.computes_loosely && any(pair, groups_by_an_expression))
             || any(pair, |node| !is_granted(node, profile, permit))
     };
     (&a.pattern, &a.grouping, &a.columns) == (&b.pattern, &b.grouping, &b.columns) || !is_in_doubt()
@@ -36,6 +35,7 @@ pub(super) fn is_granted(node: Node<'_>, profile: Profile, permit: &Permit) -> b
             Step::Minus(_) => takes(grants::MINUS),
             _ => true,
         }),
+        Node::Select(select) => !(profile.computes_loosely && groups_by_an_expression(select)),
         Node::Expr(Expr::Exists(_)) => takes(grants::EXISTS),
         Node::Expr(test) if may_repeat_rows(test) => !profile.is_in_doubt(),
         // A residual cannot tell this call from the match of a triple pattern's constant.
@@ -72,8 +72,7 @@ fn may_order_booleans(pair: Pair<'_>) -> bool {
 }
 
 /// Virtuoso may keep equal values of an expression in different groups.
-fn groups_by_an_expression(node: Node<'_>) -> bool {
-    let Node::Select(select) = node else { return false };
+fn groups_by_an_expression(select: &Select) -> bool {
     let is_key = |var: &Var| select.grouping.iter().any(|grouping| grouping.keys.contains(var));
     select.pattern.as_sequence().1.iter().any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
 }

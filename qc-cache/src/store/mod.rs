@@ -19,8 +19,7 @@ use crate::Statistics;
 use crate::change::Footprint;
 use ahash::AHashMap;
 use changes::Changes;
-use qc_catalog::{Lookup, Match};
-use qc_contain::Prepared;
+use qc_catalog::Catalog;
 use shelves::{Place, Shelves};
 use sketch::Sketch;
 use std::collections::{BTreeMap, BTreeSet};
@@ -82,18 +81,13 @@ impl Store {
         self.by_key.get(key).into_iter().flatten().map(|id| &self.slots[id].entry)
     }
 
-    /// The entries on `shelf` whose pattern has a solution whenever that of `query` has.
-    pub(crate) fn candidates<'a>(
-        &'a self,
-        shelf: &Shelf,
-        query: &Prepared,
-        lookup: &Lookup,
-    ) -> Vec<(&'a Arc<Entry>, Match<'a>)> {
-        let Some(catalog) = self.shelves.catalog(shelf) else { return Vec::new() };
-        let with_entry = |found: Match<'a>| {
-            Some((&self.slots.get(&EntryId(found.key().parse().ok()?))?.entry, found))
-        };
-        catalog.lookup(query, lookup).matches.into_iter().filter_map(with_entry).collect()
+    pub(crate) fn catalog(&self, shelf: &Shelf) -> Option<&Catalog> {
+        self.shelves.catalog(shelf)
+    }
+
+    /// The entry that has this key in a [catalog](Self::catalog).
+    pub(crate) fn listed(&self, key: &str) -> Option<&Arc<Entry>> {
+        Some(&self.slots.get(&EntryId(key.parse().ok()?))?.entry)
     }
 
     /// Keeps `entry`, asked for in `epoch`, if it is still true and worth its room.

@@ -6,10 +6,13 @@ mod forms;
 mod found;
 mod memory;
 mod options;
+mod parts;
+mod rank;
 mod vacuous;
 mod verdicts;
 
 pub use options::{Engine, Lookup, Matching};
+pub use parts::Nearness;
 
 use crate::Catalog;
 use crate::store::{KeyId, ViewId};
@@ -26,7 +29,8 @@ const MOST_UNDECIDED: usize = 16;
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Matches<'a> {
-    /// The matches, in the same order for every engine. Those with the same view are neighbours.
+    /// The matches, the narrowest view first, in the same order for every engine. Those with the same
+    /// view are neighbours. Under [`Matching::Answers`], the query itself in other words comes first.
     pub matches: Vec<Match<'a>>,
     /// Whether a budget ran out, so that there may be more.
     pub is_incomplete: bool,
@@ -98,7 +102,7 @@ impl Catalog {
         };
         let is_vacuous = matches!(probes, Probes::NoSolution);
         let (candidates, is_complete) = self.candidates(query, probes, lookup);
-        let (mut matches, mut undecided) = (Vec::with_capacity(candidates.len().min(1024)), 0);
+        let (mut views, mut undecided) = (Vec::with_capacity(candidates.len().min(1024)), 0);
         for candidate in &candidates {
             let residual = match confirmer.verdict(*candidate) {
                 Some(Verdict::NoMatch) => continue,
@@ -109,7 +113,14 @@ impl Catalog {
                     if undecided == MOST_UNDECIDED { break } else { continue }
                 }
             };
-            let view = candidate.view;
+            views.push((candidate.view, residual));
+        }
+        if views.len() > 1 {
+            let is_identity = |residual: &Option<Arc<Remainder>>| residual.as_ref().is_some_and(|own| own.is_identity());
+            views.sort_by_cached_key(|(view, residual)| (!is_identity(residual), self.rank(*view)));
+        }
+        let mut matches = Vec::with_capacity(views.len());
+        for (view, residual) in views {
             for &key in self.store.keys_of(view) {
                 matches.push(Match { catalog: self, key, view, residual: residual.clone() });
             }

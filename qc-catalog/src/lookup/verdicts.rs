@@ -42,6 +42,13 @@ pub(super) enum Remainder {
 }
 
 impl Remainder {
+    pub(super) fn is_identity(&self) -> bool {
+        match self {
+            Self::Made(residual) => residual.is_identity(),
+            Self::Remembered { proved, .. } => proved.residual.is_identity(),
+        }
+    }
+
     pub(super) fn residual(&self) -> &Residual {
         match self {
             Self::Made(residual) => residual,

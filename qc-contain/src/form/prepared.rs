@@ -13,12 +13,14 @@ pub struct Prepared {
     pattern: OnceLock<Formula>,
     /// The result where it is not just the pattern: without the final slice, and with it.
     results: OnceLock<Box<[OnceLock<Formula>; 2]>>,
+    /// The same query, for an engine that matches a triple once for each graph that holds it.
+    pub(crate) per_graph: OnceLock<Box<Self>>,
 }
 
 impl Prepared {
     /// Takes `query`. The work is done when it is first needed.
     pub fn new(query: Query) -> Self {
-        Self { query, pattern: OnceLock::new(), results: OnceLock::new() }
+        Self { query, pattern: OnceLock::new(), results: OnceLock::new(), per_graph: OnceLock::new() }
     }
 
     /// The query.

@@ -56,6 +56,7 @@ pub struct Checker {
     evidence: Evidence,
     /// Whether expressions are respelled and their consequences drawn, which lookups do not pay for.
     pub(crate) is_thorough: bool,
+    pub(crate) repeats_triples: bool,
 }
 
 impl Default for Checker {
@@ -67,6 +68,7 @@ impl Default for Checker {
             steps: Budget::DEFAULT_STEPS,
             evidence: Evidence::Mappings,
             is_thorough: false,
+            repeats_triples: false,
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::guess::{Guess, Guesser};
 use super::lift::{counts_duplicates, is_local, lift};
 use super::operations::{Found, Residual};
-use super::{lists, pages, rollup, subquery};
+use super::{keys, lists, pages, repeats, rollup, subquery};
 use crate::form::{Formula, Prepared, Setting, may_coincide, solutions};
 use crate::proof::{
     Checker, NO_COLUMN, Pairing, Relation, Request, Scoped, Session, Side, by_occurrence, close,
@@ -26,6 +26,13 @@ impl Checker {
     /// sum is a float.
     #[doc(hidden)]
     pub fn residual_if_sums_are_exact(&self, query: &Prepared, view: &Prepared) -> Found {
+        match self.repeats_triples {
+            true => repeats::counted_per_graph(query, view, |query, view| self.by_the_standard(query, view)),
+            false => self.by_the_standard(query, view),
+        }
+    }
+
+    fn by_the_standard(&self, query: &Prepared, view: &Prepared) -> Found {
         if !query.reads_the_graphs_of(view)
             || (self.schema().is_none() && !may_cover(view.query(), query.pattern()))
             || !query.query().is_deterministic()
@@ -39,17 +46,25 @@ impl Checker {
             return Ok(None);
         }
         let (own, other) = (query.query(), view.query());
-        if is_whole_table(other) && !matches!(own.form, Form::Describe(_)) {
-            // Before any proof, which would take a branch for each row of the view's list.
-            let shorter = |view: Query| match renamed(own, &view) {
-                Some(same) => Ok(Some(same)),
-                None => self.search(query, &view.into()),
-            };
-            if let Some(found) = lists::from_longer_list(own, other, shorter)? {
-                return Ok(Some(found));
-            }
+        if !is_whole_table(other) || matches!(own.form, Form::Describe(_)) {
+            return self.search(query, view);
         }
-        self.search(query, view)
+        let narrower = |view: Query| match renamed(own, &view) {
+            Some(same) => Ok(Some(same)),
+            None => self.search(query, &view.into()),
+        };
+        // Before any proof, which would take a branch for each row of the view's list.
+        if let Some(found) = lists::from_longer_list(own, other, narrower)? {
+            return Ok(Some(found));
+        }
+        let found = self.search(query, view);
+        if found.as_ref().is_ok_and(|found| found.as_ref().is_some_and(Residual::is_exact)) {
+            return found;
+        }
+        let selected = keys::from_selected_groups(own, other, &mut self.budget(), |view| {
+            over_the_same_pattern(own, &view).map_or_else(|| narrower(view), |same| Ok(Some(same)))
+        });
+        if matches!(selected, Ok(Some(_))) { selected } else { found }
     }
 
     /// Tries each rule in turn, the plainest first.
@@ -86,7 +101,7 @@ impl Checker {
         }
         if found.is_none() {
             found = subquery::around_subquery(own, |inner| {
-                self.residual_if_sums_are_exact(&inner.into(), view)
+                self.by_the_standard(&inner.into(), view)
             })?;
         }
         Ok(found)
@@ -162,6 +177,16 @@ fn is_whole_table(view: &Query) -> bool {
 /// The residual of a view that is the query under other variable names.
 fn renamed(query: &Query, view: &Query) -> Option<Residual> {
     same_structure(query, view, false).map(|proof| renaming_only(query, view, proof.columns))
+}
+
+/// The residual of a view that has all rows of the query's WHERE clause, under other variable names.
+fn over_the_same_pattern(query: &Query, view: &Query) -> Option<Residual> {
+    let rows = Select::new(query.select.pattern.clone(), Vec::from_iter(query.select.pattern.in_scope()));
+    let is_plain = query.select.expressions().all(is_local) && rows.columns.len() == view.select.columns.len();
+    let same = is_plain.then(|| renamed(&query.with_select(Form::Select, rows), view))??;
+    let mut rest = query.clone();
+    rest.select.pattern = Pattern::default();
+    Some(Residual::over(rest, same.parts().1.to_vec()))
 }
 
 /// A quick test that most views fail: the view must read each quad that a branch of `query` needs.

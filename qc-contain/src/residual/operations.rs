@@ -123,6 +123,7 @@ impl Residual {
         Self { rolled, is_exact, ..self }
     }
 
+    /// Whether it adds up no sums that may be floats.
     pub(super) fn is_exact(&self) -> bool {
         self.is_exact && self.first().is_none_or(Self::is_exact)
     }
@@ -150,6 +151,13 @@ impl Residual {
     pub fn for_each_stage_mut(&mut self, change: &impl Fn(&mut Query)) {
         change(&mut self.query);
         self.first.iter_mut().for_each(|first| first.for_each_stage_mut(change));
+    }
+
+    /// Changes what the last stage does after its pattern, such as its columns or its order.
+    #[doc(hidden)]
+    pub fn change_modifiers(&mut self, change: impl FnOnce(&mut qc_algebra::Select)) {
+        change(&mut self.query.select);
+        self.is_identity = false;
     }
 
     /// Calls `visit` with each occurrence of an IRI, to make this the residual of another query.

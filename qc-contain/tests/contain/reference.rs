@@ -32,7 +32,11 @@ pub(crate) fn run(query: &spargebra::Query, data: &Dataset) -> Vec<Solution> {
     // With no plan, each join compares all pairs of rows.
     let planned = QueryEvaluator::new();
     let evaluator = if data.len() > 1_000 { planned } else { planned.without_optimizations() };
-    match evaluator.prepare(query).execute(data).unwrap() {
+    solutions(evaluator.prepare(query).execute(data).unwrap())
+}
+
+pub(crate) fn solutions(results: QueryResults<'_>) -> Vec<Solution> {
+    match results {
         QueryResults::Solutions(solutions) => {
             solutions.map(|found| solution(found.unwrap().iter())).collect()
         }

@@ -37,6 +37,12 @@ impl Converter<'_> {
         let mut grouping = Grouping::default();
         loop {
             pattern = match pattern {
+                // A grouping has HAVING first, then VALUES, and then the select expressions.
+                GraphPattern::Extend { .. } | GraphPattern::Join { .. }
+                    if !grouping.having.is_empty() || grouping.values.is_some() =>
+                {
+                    return self.unsupported();
+                }
                 GraphPattern::Extend { inner, variable, expression } => {
                     grouping.bindings.push((self.var(&variable), self.expr(expression)?));
                     *inner
@@ -49,7 +55,7 @@ impl Converter<'_> {
                     *left
                 }
                 GraphPattern::Filter { expr, inner } => {
-                    grouping.having = self.conditions(expr)?.0;
+                    grouping.having.splice(..0, self.conditions(expr)?.0);
                     *inner
                 }
                 GraphPattern::Group { inner, variables, aggregates } => {

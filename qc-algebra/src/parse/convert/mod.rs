@@ -59,6 +59,9 @@ pub(super) fn query(
             (Form::Construct(Vec::new()), Some(template), dataset, pattern, base_iri)
         }
     };
+    // A program that builds algebra may leave the projection out.
+    let is_projected = matches!(pattern, GraphPattern::Project { .. } | GraphPattern::Distinct { .. } | GraphPattern::Reduced { .. } | GraphPattern::Slice { .. });
+    let pattern = if is_projected { pattern } else { projected(pattern) };
     let mut converter = Converter {
         text,
         dialect,
@@ -95,6 +98,16 @@ pub(super) fn query(
     let Some(fault) = query.scope_fault() else { return Ok(query) };
     converter.variables = query.variables;
     Err(converter.scope_error(fault))
+}
+
+fn projected(pattern: GraphPattern) -> GraphPattern {
+    let mut variables = Vec::new();
+    pattern.on_in_scope_variable(|variable| {
+        if !variables.contains(variable) {
+            variables.push(variable.clone());
+        }
+    });
+    GraphPattern::Project { inner: Box::new(pattern), variables }
 }
 
 impl Converter<'_> {
