@@ -77,6 +77,15 @@ class Match:
     def residual(self) -> list[str] | None: ...
 
 @final
+class Plan:
+    @property
+    def query(self) -> str: ...
+    @property
+    def views(self) -> list[str]: ...
+    @property
+    def whole(self) -> bool: ...
+
+@final
 class Catalog:
     def __new__(
         cls,
@@ -105,6 +114,15 @@ class Catalog:
         *,
         schema: str | None = None,
         budget: int | None = None,
+        ranked: bool = False,
     ) -> list[Match]: ...
+    def plan(
+        self,
+        text: str,
+        *,
+        sizes: dict[str, int] | None = None,
+        schema: str | None = None,
+        budget: int | None = None,
+    ) -> Plan: ...
     def __len__(self) -> int: ...
     def __contains__(self, key: str, /) -> bool: ...

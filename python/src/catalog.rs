@@ -1,12 +1,14 @@
 //! `Catalog` and `Match`.
 
 use crate::options::{self, Prefixes, invalid, unparsed};
+use crate::plan::Plan;
 use crate::unlocked::unlocked;
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyRuntimeWarning};
 use pyo3::prelude::*;
 use pyo3::types::PyString;
 use sparql_qc::catalog::{FileError, IndexFile, View};
-use sparql_qc::{Lookup, Matching, Parser, Prepared};
+use sparql_qc::{Lookup, Matching, Parser, Planner, Prepared};
+use std::collections::HashMap;
 use std::error::Error;
 use std::path::PathBuf;
 use std::sync::{Arc, RwLock};
@@ -18,8 +20,9 @@ use std::sync::{Arc, RwLock};
 pub(crate) struct Catalog {
     views: RwLock<sparql_qc::Catalog>,
     parser: Arc<Parser>,
-    /// Kept, since it remembers what it has proved.
+    /// These two are kept, since they remember what they have proved.
     lookup: Lookup,
+    planner: Planner,
 }
 
 /// A stored query that a lookup has proven to match.
@@ -80,6 +83,7 @@ impl Catalog {
             views: RwLock::default(),
             parser: options::parser(dialect, base, prefixes)?.into(),
             lookup: Lookup::new(),
+            planner: Planner::new(),
         })
     }
 
@@ -100,6 +104,7 @@ impl Catalog {
                 views: RwLock::new(views),
                 parser: options::parser(dialect, base, prefixes)?.into(),
                 lookup: Lookup::new(),
+                planner: Planner::new(),
             })
         })
     }
@@ -139,12 +144,12 @@ impl Catalog {
         })
     }
 
-    /// The stored queries that match `text`, by key.
+    /// The stored queries that match `text`, by key or, if `ranked`, the narrowest first.
     ///
     /// By "pattern" a query's WHERE clause has a solution whenever that of `text` has. By "contains"
     /// it has all its results. By "answers" its rows are enough to compute them. A RuntimeWarning
     /// says that the budget ran out, so that a match may be missing.
-    #[pyo3(signature = (text, r#match="pattern", *, schema=None, budget=None))]
+    #[pyo3(signature = (text, r#match="pattern", *, schema=None, budget=None, ranked=false))]
     fn lookup(
         &self,
         py: Python,
@@ -152,6 +157,7 @@ impl Catalog {
         r#match: &str,
         schema: Option<&str>,
         budget: Option<u64>,
+        ranked: bool,
     ) -> PyResult<Vec<Match>> {
         let matching = match r#match {
             "pattern" => Matching::Pattern,
@@ -188,8 +194,36 @@ impl Catalog {
                 1,
             )?;
         }
-        matches.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+        if !ranked {
+            matches.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+        }
         Ok(matches)
+    }
+
+    /// `text`, rewritten to read the stored queries as materialised views.
+    ///
+    /// `sizes` has the number of rows of some of them, by key. Without it, those are guessed.
+    #[pyo3(signature = (text, *, sizes=None, schema=None, budget=None))]
+    fn plan(
+        &self,
+        py: Python,
+        text: &str,
+        sizes: Option<HashMap<String, u64>>,
+        schema: Option<&str>,
+        budget: Option<u64>,
+    ) -> PyResult<Plan> {
+        self.read(py, |views| {
+            let query = self.parser.parse(text).map_err(unparsed)?;
+            let own =
+                (schema.is_some() || budget.is_some()).then(|| options::checker(schema, budget));
+            let own = own.transpose()?.map(Planner::with_checker);
+            let plan = own.as_ref().unwrap_or(&self.planner).plan_by(
+                views,
+                &query,
+                &sizes.unwrap_or_default(),
+            );
+            Ok(Plan::of(&plan, text, &self.parser.prefixes_with(&[text])))
+        })
     }
 
     fn __len__(&self, py: Python) -> PyResult<usize> {

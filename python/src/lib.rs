@@ -3,6 +3,7 @@
 mod catalog;
 mod check;
 mod options;
+mod plan;
 mod unlocked;
 
 use pyo3::prelude::*;
@@ -14,6 +15,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<check::Verdict>()?;
     module.add_class::<catalog::Catalog>()?;
     module.add_class::<catalog::Match>()?;
+    module.add_class::<plan::Plan>()?;
     module.add_function(wrap_pyfunction!(check::check, module)?)?;
     module.add_function(wrap_pyfunction!(check::check_batch, module)?)?;
     module.add_function(wrap_pyfunction!(check::normalize, module)?)

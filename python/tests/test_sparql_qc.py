@@ -142,3 +142,17 @@ def test_the_manual_runs(page, monkeypatch, capsys):
 
 def test_the_example_in_the_package_runs():
     assert doctest.testmod(sparql_qc) == (0, 2)
+
+
+def test_a_plan_joins_views_and_heeds_their_sizes():
+    catalog = sparql_qc.Catalog()
+    catalog.put("all", "SELECT * { ?s ?p ?o }")
+    catalog.put("names", "SELECT * { ?s <urn:name> ?o }")
+    catalog.put("places", "SELECT * { ?s <urn:in> ?o }")
+    query = "SELECT ?n { ?b <urn:in> <urn:Leipzig> ; <urn:name> ?n }"
+    plan = catalog.plan(query)
+    assert (sorted(plan.views), plan.whole) == (["names", "places"], True)
+    assert "SERVICE <urn:qc:view:names>" in plan.query
+    assert catalog.plan(query, sizes={"all": 1, "names": 900, "places": 900}).views == ["all"]
+    assert repr(sparql_qc.Catalog().plan(query)) == "Plan(views=[], whole=False)"
+    assert catalog.lookup("SELECT * { ?x <urn:name> ?y }", ranked=True)[0].key == "names"

@@ -165,9 +165,7 @@ impl<B: Backend> Pupil<'_, B> {
         let trial = || {
             let permit = cache.probing.permit();
             let plan = cache.planner.plan(&store, witness, &permit, Staleness::Refused)?;
-            Some(plan).filter(|plan| plan.is_whole())?.run(witness.query.query(),
-                &permit,
-            )
+            Some(plan).filter(|plan| plan.is_whole())?.run(witness.query.query(), &permit)
         };
         let (watch, _interest) = cache.watch(Duration::ZERO);
         matches!(watch.run(|| crate::cache::guarded(true, trial)), Ok(Some(Progress::Done(_))))

@@ -33,9 +33,9 @@ mod view;
 
 pub use catalog::{Catalog, PutError, Statistics};
 pub use file::{FORMAT_VERSION, FileError, IndexFile, is_index_file};
-pub use lookup::{Engine, Lookup, Match, Matches, Matching};
 #[doc(hidden)]
 pub use lookup::Nearness;
+pub use lookup::{Engine, Lookup, Match, Matches, Matching};
 pub use qc_algebra::{Parser, Query};
 pub use qc_contain::{Checker, Prepared, Residual};
 pub use view::View;

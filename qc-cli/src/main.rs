@@ -20,7 +20,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[command(
     name = "qc",
     version,
-    after_help = "Example:\n  qc lookup views/ query.rq\n\nExit status 2 always means an error."
+    after_help = "Example:\n  qc plan query.rq --views views/\n\nExit status 2 always means an error."
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -34,6 +34,7 @@ struct Arguments {
 enum Command {
     Check(commands::check::Arguments),
     Lookup(commands::lookup::Arguments),
+    Plan(commands::plan::Arguments),
     Index(commands::index::Arguments),
     Normalize(commands::normalize::Arguments),
     Rewrite(commands::rewrite::Arguments),
@@ -59,6 +60,7 @@ fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     match arguments.command {
         Command::Check(arguments) => arguments.run(),
         Command::Lookup(arguments) => arguments.run(),
+        Command::Plan(arguments) => arguments.run(),
         Command::Index(arguments) => arguments.run(),
         Command::Normalize(arguments) => arguments.run(),
         Command::Rewrite(arguments) => arguments.run(),

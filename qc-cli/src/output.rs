@@ -151,3 +151,13 @@ impl serde::Serialize for Pairs {
 pub(crate) fn counted(count: usize, one: &str, many: &str) -> String {
     format!("{count} {}", if count == 1 { one } else { many })
 }
+
+/// The line of JSON for a query that has an error in place of a result.
+pub(crate) fn failure(id: &str, error: String) -> Vec<u8> {
+    #[derive(serde::Serialize)]
+    struct Failure<'a> {
+        id: &'a str,
+        error: String,
+    }
+    json_line(&Failure { id, error }).into()
+}

@@ -49,12 +49,17 @@ impl Cost for BTreeMap<String, u64> {
 /// The rows of `view` on some ten million triples, if each constant or condition leaves a small share.
 pub(crate) fn guessed_rows(view: &Query) -> f64 {
     let (mut rows, mut share) = (1e7_f64, 1.0);
-    let of_quad = |quad: &Quad| 1e7 / 100_f64.powi(quad.terms().filter(|term| term.is_constant()).count() as i32);
+    let of_quad = |quad: &Quad| {
+        1e7 / 100_f64.powi(quad.terms().filter(|term| term.is_constant()).count() as i32)
+    };
     Node::Select(&view.select).walk(&mut |node| match node {
-        Node::Pattern(Pattern::Quads(quads)) => rows = quads.iter().map(of_quad).fold(rows, f64::min),
+        Node::Pattern(Pattern::Quads(quads)) => {
+            rows = quads.iter().map(of_quad).fold(rows, f64::min)
+        }
         Node::Pattern(Pattern::Values(_)) => share /= 100.0,
         Node::Pattern(Pattern::Sequence(_, steps)) => {
-            share /= 1.0 + steps.iter().filter(|step| matches!(step, Step::Filter(_))).count() as f64;
+            share /=
+                1.0 + steps.iter().filter(|step| matches!(step, Step::Filter(_))).count() as f64;
         }
         Node::Select(select) if select.grouping.is_some() => share /= 10.0,
         Node::Select(select) if select.duplicates != Duplicates::Keep => share /= 2.0,

@@ -1,7 +1,9 @@
 //! A plan as standard algebra: each read becomes its residual over a `SERVICE`.
 
 use crate::plan::{Plan, Read, has_reads, number_at, reads_base, view_address};
-use qc_algebra::{Duplicates, Expr, Function, Node, NodeMut, Pattern, Query, Select, Step, Term, Var};
+use qc_algebra::{
+    Duplicates, Expr, Function, Node, NodeMut, Pattern, Query, Select, Step, Term, Var,
+};
 use qc_contain::Names;
 use std::collections::BTreeSet;
 
@@ -14,7 +16,10 @@ pub(crate) fn lowered(plan: &Plan) -> Query {
     let mut query = lowering.names.adopt(&plan.query).0;
     for read in &plan.reads {
         let stages = std::iter::successors(Some(&read.residual), |stage| stage.first());
-        stages.map(|stage| stage.parts().0).chain([&read.view]).for_each(|own| _ = lowering.names.adopt(own));
+        stages
+            .map(|stage| stage.parts().0)
+            .chain([&read.view])
+            .for_each(|own| _ = lowering.names.adopt(own));
     }
     match plan.only_read() {
         Some(read) => query = lowering.read(read),
@@ -40,16 +45,24 @@ struct Lowering<'a> {
 impl Lowering<'_> {
     fn read(&mut self, read: &Read) -> Query {
         let pattern = Box::new(Pattern::Select(Box::new(self.names.adopt(&read.view).0.select)));
-        let rows = Pattern::Service { endpoint: Term::iri(&view_address(&read.key)), silent: false, pattern };
+        let rows = Pattern::Service {
+            endpoint: Term::iri(&view_address(&read.key)),
+            silent: false,
+            pattern,
+        };
         read.residual.lowered(rows, &mut self.names)
     }
 
     fn replace_read(&mut self, node: NodeMut<'_>) {
         let NodeMut::Pattern(pattern) = node else { return };
-        let Some(read) = number_at(pattern).and_then(|number| self.reads.get(number)) else { return };
+        let Some(read) = number_at(pattern).and_then(|number| self.reads.get(number)) else {
+            return;
+        };
         let select = self.read(read).select;
         let only_projects = select == Select::new(select.pattern.clone(), select.columns.clone());
-        *pattern = match only_projects && select.pattern.in_scope() == select.columns.iter().copied().collect() {
+        *pattern = match only_projects
+            && select.pattern.in_scope() == select.columns.iter().copied().collect()
+        {
             true if matches!(select.pattern, Pattern::Service { .. }) => select.pattern,
             _ => Pattern::Select(Box::new(select)),
         };
@@ -82,7 +95,8 @@ impl Lowering<'_> {
         if number_at(pattern).is_none() {
             return;
         }
-        let (mut columns, mut binds, mut tests) = (Vec::from_iter(pattern.in_scope()), Vec::new(), Vec::new());
+        let (mut columns, mut binds, mut tests) =
+            (Vec::from_iter(pattern.in_scope()), Vec::new(), Vec::new());
         for column in columns.iter_mut().filter(|column| outer.contains(column)) {
             let stem = self.names.variables.name(*column).unwrap_or_default().to_owned();
             let new = self.names.fresh(&stem);
@@ -98,14 +112,24 @@ impl Lowering<'_> {
 /// meets the `outer` variables only by binding some of them.
 fn as_join(step: &Step, outer: &BTreeSet<Var>) -> Option<Step> {
     let Step::Filter(test) = step else { return None };
-    let (is_negated, test) = test.arguments_of(&Function::Not).and_then(<[_]>::first).map_or((false, test), |inner| (true, inner));
+    let (is_negated, test) = test
+        .arguments_of(&Function::Not)
+        .and_then(<[_]>::first)
+        .map_or((false, test), |inner| (true, inner));
     let Expr::Exists(body) = test else { return None };
     let shared = outer & &body.in_scope();
-    let meets_otherwise = Node::Pattern(body).variables().iter().any(|var| outer.contains(var) && !shared.contains(var));
+    let meets_otherwise = Node::Pattern(body)
+        .variables()
+        .iter()
+        .any(|var| outer.contains(var) && !shared.contains(var));
     if shared.is_empty() || meets_otherwise || reads_base(Node::Pattern(body)) {
         return None;
     }
     let mut keys = Select::new((**body).clone(), shared.into_iter().collect());
     keys.duplicates = Duplicates::Distinct;
-    Some(if is_negated { Step::Minus(keys.pattern) } else { Step::Join(Pattern::Select(Box::new(keys))) })
+    Some(if is_negated {
+        Step::Minus(keys.pattern)
+    } else {
+        Step::Join(Pattern::Select(Box::new(keys)))
+    })
 }

@@ -3,7 +3,9 @@
 use crate::lowering;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use qc_algebra::oxrdf::{self, Literal};
-use qc_algebra::{Expr, Form, Function, Node, Pattern, Prefixes, Query, Step, Term, Values, Writer, spargebra};
+use qc_algebra::{
+    Expr, Form, Function, Node, Pattern, Prefixes, Query, Step, Term, Values, Writer, spargebra,
+};
 use qc_contain::Residual;
 use std::fmt;
 
@@ -76,8 +78,14 @@ impl Read {
             _ => None,
         });
         let selection = |test: &Expr| {
-            let Expr::Call(function @ (Function::SameTerm | Function::Equal), operands) = test else { return None };
-            let (var, constant) = (operands.iter().find_map(Expr::as_var)?, operands.iter().find_map(Expr::as_constant)?);
+            let Expr::Call(function @ (Function::SameTerm | Function::Equal), operands) = test
+            else {
+                return None;
+            };
+            let (var, constant) = (
+                operands.iter().find_map(Expr::as_var)?,
+                operands.iter().find_map(Expr::as_constant)?,
+            );
             let (name, _) = columns.iter().find(|(_, own)| *own == var)?;
             let is_exact = *function == Function::SameTerm || matches!(constant, Term::Iri(_));
             Some((name.as_str(), constant.to_rdf().filter(|_| is_exact)?))
@@ -91,7 +99,8 @@ impl Read {
         let select = &self.part.select;
         let bound = Pattern::Select(Box::new(select.clone())).certainly_bound();
         let endpoint = Term::from(Literal::new_simple_literal(number.to_string()));
-        let row = select.columns.iter().map(|column| bound.contains(column).then(|| endpoint.clone()));
+        let row =
+            select.columns.iter().map(|column| bound.contains(column).then(|| endpoint.clone()));
         let columns = Values { columns: select.columns.clone(), rows: vec![row.collect()] };
         Pattern::Service { endpoint, silent: false, pattern: Box::new(Pattern::Values(columns)) }
     }
@@ -126,13 +135,17 @@ impl Plan {
 
     /// The keys of the views that it reads, each once.
     pub fn views(&self) -> Vec<&str> {
-        let is_first = |(at, read): &(usize, &Read)| self.reads[..*at].iter().all(|earlier| earlier.key != read.key);
+        let is_first = |(at, read): &(usize, &Read)| {
+            self.reads[..*at].iter().all(|earlier| earlier.key != read.key)
+        };
         self.reads.iter().enumerate().filter(is_first).map(|(_, read)| read.key()).collect()
     }
 
     /// Whether it reads nothing but views.
     pub fn is_whole(&self) -> bool {
-        self.is_one_read || !(matches!(self.query.form, Form::Describe(_)) || reads_base(Node::Select(&self.query.select)))
+        self.is_one_read
+            || !(matches!(self.query.form, Form::Describe(_))
+                || reads_base(Node::Select(&self.query.select)))
     }
 
     /// The plan as SPARQL, with IRIs shortened by `prefixes`.

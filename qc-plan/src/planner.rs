@@ -34,7 +34,10 @@ impl Planner {
     /// out, the plan reads fewer views.
     pub fn with_checker(checker: Checker) -> Self {
         let checker = checker.without_mappings();
-        Self { lookup: Lookup::new().with_matching(Matching::Answers).with_checker(checker.clone()), checker }
+        Self {
+            lookup: Lookup::new().with_matching(Matching::Answers).with_checker(checker.clone()),
+            checker,
+        }
     }
 
     /// The plan that leaves the least to the base data. Only views that are SELECT queries are read.
@@ -44,7 +47,12 @@ impl Planner {
 
     /// The cheapest plan that is found, by `cost`.
     pub fn plan_by(&self, views: &Catalog, query: &Query, cost: &dyn Cost) -> Plan {
-        search::plan_over(&Stored { planner: self, catalog: views, cost }, &query.clone().into(), cost, true)
+        search::plan_over(
+            &Stored { planner: self, catalog: views, cost },
+            &query.clone().into(),
+            cost,
+            true,
+        )
     }
 }
 
@@ -80,7 +88,11 @@ impl<'a> Views<'a> for Stored<'a> {
     }
 
     fn near(&self, part: &Prepared, nearness: Nearness) -> Vec<Candidate<'a>> {
-        self.catalog.near(part, &self.planner.lookup, nearness, MOST_CANDIDATES).into_iter().filter_map(as_table).collect()
+        self.catalog
+            .near(part, &self.planner.lookup, nearness, MOST_CANDIDATES)
+            .into_iter()
+            .filter_map(as_table)
+            .collect()
     }
 
     fn residual(&self, part: &Prepared, candidate: &Candidate<'a>) -> Option<Residual> {
@@ -103,7 +115,9 @@ fn for_rows_in_any_order(part: &Query, view: &Query, mut residual: Residual) -> 
     if view.select.order.is_empty() {
         return Some(residual);
     }
-    let is_blind_slice = |stage: &Residual| stage.parts().0.select.is_sliced() && stage.parts().0.select.order.is_empty();
+    let is_blind_slice = |stage: &Residual| {
+        stage.parts().0.select.is_sliced() && stage.parts().0.select.order.is_empty()
+    };
     if std::iter::successors(residual.first(), |stage| stage.first()).any(is_blind_slice) {
         return None;
     }
@@ -111,7 +125,9 @@ fn for_rows_in_any_order(part: &Query, view: &Query, mut residual: Residual) -> 
     if rest.select.order.is_empty() && !part.select.order.is_empty() {
         // The residual has the part's columns, under the same names.
         let (own, other) = (Writer::for_query(part), Writer::for_query(rest));
-        let column = |var: Var| rest.select.columns.iter().copied().find(|column| other.name(*column) == own.name(var));
+        let column = |var: Var| {
+            rest.select.columns.iter().copied().find(|column| other.name(*column) == own.name(var))
+        };
         let over_columns = |key: &OrderKey| {
             let mut expr = by_aliases(&key.expr, &part.select);
             Node::Expr(&expr).variables().into_iter().try_for_each(|var| column(var).map(drop))?;
@@ -127,5 +143,7 @@ fn for_rows_in_any_order(part: &Query, view: &Query, mut residual: Residual) -> 
 /// `expr` with the name of a column for each aggregate that has one.
 fn by_aliases(expr: &Expr, select: &Select) -> Expr {
     let bindings = select.grouping.as_ref().map_or(&[][..], |grouping| &grouping.bindings);
-    expr.replaced(&mut |inner| bindings.iter().find(|(_, value)| value == inner).map(|(alias, _)| (*alias).into()))
+    expr.replaced(&mut |inner| {
+        bindings.iter().find(|(_, value)| value == inner).map(|(alias, _)| (*alias).into())
+    })
 }

@@ -287,3 +287,25 @@ fn a_share_never_rounds_to_none_or_all() {
     let shown = [0, 1, 5_000, 9_999, 10_000].map(|part| Share(part, 10_000).to_string());
     assert_eq!(shown, ["0.0%", "<0.1%", "50.0%", ">99.9%", "100.0%"]);
 }
+
+#[test]
+fn a_grouping_is_kept_and_its_constant_becomes_a_key() {
+    let template = "SELECT ?shop (AVG(?price) AS ?mean) { ?item a <urn:type#> ; <urn:shop> ?shop ; <urn:price> ?price }
+        GROUP BY ?shop ORDER BY DESC(?mean) LIMIT 3";
+    let advice = analyze((0..6).map(|at| template.replace('#', &at.to_string()))).advise(10);
+    assert_eq!((advice.len(), advice[0].answers), (1, 6));
+    assert_eq!(
+        Query::parse(&advice[0].query).unwrap().select.grouping.unwrap().keys.len(),
+        2,
+        "{advice:?}"
+    );
+}
+
+#[test]
+fn a_query_that_needs_two_views_gets_both_or_neither() {
+    let template =
+        "SELECT ?item { ?item a <urn:type#> FILTER NOT EXISTS { ?item <urn:soldIn> <urn:land#> } }";
+    let analysis = analyze((0..8).map(|at| template.replace('#', &at.to_string())));
+    assert_eq!(Vec::from_iter(analysis.advise(2).iter().map(|view| view.answers)), [4, 4]);
+    assert!(analysis.advise(1).is_empty());
+}

@@ -28,6 +28,10 @@ pub use qc_graph as graph;
 pub use qc_isomorph as isomorph;
 #[cfg(feature = "catalog")]
 pub use qc_mvindex as mvindex;
+#[cfg(feature = "catalog")]
+pub use qc_plan as plan;
+#[cfg(feature = "catalog")]
+pub use qc_plan::{Plan, Planner};
 pub use qc_rdfs as rdfs;
 #[cfg(feature = "rewrite")]
 pub use qc_rewrite as rewrite;

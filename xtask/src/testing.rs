@@ -1,10 +1,14 @@
-//! The generators and the reference of qc-contain's tests.
+//! The generators and the reference of qc-contain's and qc-plan's tests.
 #![allow(dead_code, reason = "the tests use more of them")]
 
 #[path = "../../qc-contain/tests/contain/datasets.rs"]
 pub(crate) mod datasets;
 #[path = "../../qc-contain/tests/contain/departures.rs"]
 pub(crate) mod departures;
+#[path = "../../qc-plan/tests/plan/engine.rs"]
+pub(crate) mod engine;
+#[path = "../../qc-plan/tests/plan/generator.rs"]
+pub(crate) mod generator;
 #[path = "../../qc-contain/tests/contain/grammar/mod.rs"]
 pub(crate) mod grammar;
 #[path = "../../qc-contain/tests/contain/printed.rs"]

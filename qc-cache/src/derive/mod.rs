@@ -90,9 +90,24 @@ impl Planner {
         Self { checker, lookup, most_cells: (memory / 64).max(1 << 18) }
     }
 
-    pub(crate) fn plan(&self, store: &Store, Job { key, query, format, .. }: &Job, permit: &Permit, staleness: Staleness) -> Option<Plan> {
-        let (prover, types_strings) = (Prover { checker: &self.checker, permit }, may_type_strings(&key.text));
-        let search = Search { store, prover, lookup: &self.lookup, scope: &key.scope, format, staleness, types_strings };
+    pub(crate) fn plan(
+        &self,
+        store: &Store,
+        Job { key, query, format, .. }: &Job,
+        permit: &Permit,
+        staleness: Staleness,
+    ) -> Option<Plan> {
+        let (prover, types_strings) =
+            (Prover { checker: &self.checker, permit }, may_type_strings(&key.text));
+        let search = Search {
+            store,
+            prover,
+            lookup: &self.lookup,
+            scope: &key.scope,
+            format,
+            staleness,
+            types_strings,
+        };
         if search.matches_everything(query) {
             return None;
         }
@@ -102,15 +117,22 @@ impl Planner {
             return Some(Plan::Pages(pages));
         }
         let plan = qc_plan::plan_over(&search, query, &search, veto::may_be_cut(own));
-        let entries: Vec<_> = plan.reads().iter().map(|read| store.listed(read.key()).cloned()).collect::<Option<_>>()?;
+        let entries: Vec<_> = plan
+            .reads()
+            .iter()
+            .map(|read| store.listed(read.key()).cloned())
+            .collect::<Option<_>>()?;
         let profile = entries.first()?.profile;
-        let mut planned = Planned { query: plan.algebra().clone(), plan, entries, most_cells: self.most_cells };
+        let mut planned =
+            Planned { query: plan.algebra().clone(), plan, entries, most_cells: self.most_cells };
         if planned.plan.only_read().is_none() {
             if !planned.plan.is_whole() {
                 planned.query.select = remainder::isolated(&planned.query.select)?;
             }
             let is_alike = planned.entries.iter().all(|entry| entry.profile == profile);
-            (is_alike && veto::allows(own, &planned.plan, &planned.query.select, planned.runner(permit))).then_some(())?;
+            (is_alike
+                && veto::allows(own, &planned.plan, &planned.query.select, planned.runner(permit)))
+            .then_some(())?;
         }
         Some(Plan::Planned(Box::new(planned)))
     }
@@ -146,10 +168,16 @@ impl Plan {
         }
         let mut evaluation = Evaluation::new(&planned, runner, Base::Unknown);
         let answer = evaluation.answer(planned.query.clone(), &[]);
-        let hit = if evaluation.has_joined || planned.sources().len() > 1 { Hit::Joined } else { Hit::Contained };
+        let hit = if evaluation.has_joined || planned.sources().len() > 1 {
+            Hit::Joined
+        } else {
+            Hit::Contained
+        };
         match (answer, evaluation.base) {
             (Some(answer), _) => Some(Progress::Done(planned.derived(Status::Hit(hit), answer))),
-            (None, Base::Wanted(query)) if !(runner.profile.compares_loosely && trust::may_order_strings(&query)) => {
+            (None, Base::Wanted(query))
+                if !(runner.profile.compares_loosely && trust::may_order_strings(&query)) =>
+            {
                 Some(Progress::Needs(Box::new(Remainder { planned, query: *query })))
             }
             _ => None,
@@ -159,8 +187,15 @@ impl Plan {
 
 impl Planned {
     fn sources(&self) -> Vec<Arc<Entry>> {
-        let is_first = |(at, entry): &(usize, &Arc<Entry>)| !self.entries[..*at].iter().any(|earlier| Arc::ptr_eq(earlier, entry));
-        self.entries.iter().enumerate().filter(is_first).map(|(_, entry)| Arc::clone(entry)).collect()
+        let is_first = |(at, entry): &(usize, &Arc<Entry>)| {
+            !self.entries[..*at].iter().any(|earlier| Arc::ptr_eq(earlier, entry))
+        };
+        self.entries
+            .iter()
+            .enumerate()
+            .filter(is_first)
+            .map(|(_, entry)| Arc::clone(entry))
+            .collect()
     }
 
     fn runner<'a>(&self, permit: &'a Permit) -> Runner<'a> {
@@ -175,7 +210,9 @@ impl Planned {
     fn read_at(&self, pattern: &Pattern) -> Option<(&Entry, &Residual)> {
         let read = self.plan.read_at(pattern)?;
         let mut pairs = self.plan.reads().iter().zip(&self.entries);
-        pairs.find(|(own, _)| std::ptr::eq(*own, read)).map(|(_, entry)| (&**entry, read.residual()))
+        pairs
+            .find(|(own, _)| std::ptr::eq(*own, read))
+            .map(|(_, entry)| (&**entry, read.residual()))
     }
 
     /// Whether each solution of the WHERE clause is a row of the result.
@@ -186,15 +223,21 @@ impl Planned {
 
     fn bargain(&self) -> Bargain {
         let select = &self.query.select;
-        let stops_early = select.grouping.is_none() && select.order.is_empty() && !self.shows_all_rows();
+        let stops_early =
+            select.grouping.is_none() && select.order.is_empty() && !self.shows_all_rows();
         Bargain { saved: self.sources().iter().map(|entry| entry.cost).sum(), stops_early }
     }
 }
 
 impl Remainder {
     pub(crate) fn finish(&self, fetched: &Fetched, permit: &Permit) -> Option<Derived> {
-        let runner = Some(self.planned.runner(permit)).filter(|own| own.profile == fetched.profile_for(&self.query))?;
-        let mut evaluation = Evaluation::new(&self.planned, runner, Base::Fetched(fetched.answer.table()?));
-        Some(self.planned.derived(Status::Partial, evaluation.answer(self.planned.query.clone(), &[])?))
+        let runner = Some(self.planned.runner(permit))
+            .filter(|own| own.profile == fetched.profile_for(&self.query))?;
+        let mut evaluation =
+            Evaluation::new(&self.planned, runner, Base::Fetched(fetched.answer.table()?));
+        Some(
+            self.planned
+                .derived(Status::Partial, evaluation.answer(self.planned.query.clone(), &[])?),
+        )
     }
 }

@@ -13,7 +13,9 @@ use crate::table::{Column, Kinds, RowId};
 use crate::{Answer, Table, TableBuilder, watch};
 use ahash::{AHashMap, AHashSet};
 use oxrdf::{Literal, NamedNodeRef, TermRef, Variable};
-use qc_algebra::{Expr, Form, Function, Node, Pattern, Query, Select, Step, Term, Values, Var, Writer};
+use qc_algebra::{
+    Expr, Form, Function, Node, Pattern, Query, Select, Step, Term, Values, Var, Writer,
+};
 use qc_plan::Plan;
 
 /// What marks a row that has a partner.
@@ -99,7 +101,10 @@ pub(super) struct Evaluation<'a> {
 
 /// Whether `step` needs no rows but those that it is applied to.
 fn is_local(step: &Step) -> bool {
-    step.pattern().map_or_else(|| !step.expressions().iter().any(Expr::has_exists), |operand| matches!(step, Step::Join(_)) && is_values(operand))
+    step.pattern().map_or_else(
+        || !step.expressions().iter().any(Expr::has_exists),
+        |operand| matches!(step, Step::Join(_)) && is_values(operand),
+    )
 }
 
 fn operands(pattern: &Pattern) -> &[Pattern] {
@@ -118,11 +123,15 @@ impl<'a> Evaluation<'a> {
     /// The result of `query`. Rows without one of `keys` may be left out.
     pub(super) fn answer(&mut self, mut query: Query, keys: &Keys<'_>) -> Option<Answer> {
         let (first, mut steps) = std::mem::take(&mut query.select.pattern).into_sequence();
-        let mut last = steps.split_off(steps.iter().rposition(|step| !is_local(step)).map_or(0, |at| at + 1));
+        let mut last =
+            steps.split_off(steps.iter().rposition(|step| !is_local(step)).map_or(0, |at| at + 1));
         let planned = self.planned;
-        let reads = Vec::from_iter(operands(&first).iter().filter_map(|operand| planned.read_at(operand)));
+        let reads =
+            Vec::from_iter(operands(&first).iter().filter_map(|operand| planned.read_at(operand)));
         let lists = Vec::from_iter(operands(&first).iter().filter(|operand| is_values(operand)));
-        let is_all_reads = steps.is_empty() && !reads.is_empty() && reads.len() + lists.len() == operands(&first).len();
+        let is_all_reads = steps.is_empty()
+            && !reads.is_empty()
+            && reads.len() + lists.len() == operands(&first).len();
         if is_all_reads {
             last.splice(..0, lists.into_iter().cloned().map(Step::Join));
         }
@@ -134,32 +143,46 @@ impl<'a> Evaluation<'a> {
         }
         self.has_joined |= reads.len() > 1;
         // A join of large parts is seldom small, and finding out would slow every such miss.
-        let is_for_keys = !planned.plan.is_whole() && self.depth > 0 && matches!(self.base, Base::Unknown);
-        let answer = self.runner.joined(&reads, keys, query, if is_for_keys { 8 * MOST_BINDINGS } else { usize::MAX })?;
+        let is_for_keys =
+            !planned.plan.is_whole() && self.depth > 0 && matches!(self.base, Base::Unknown);
+        let answer = self.runner.joined(
+            &reads,
+            keys,
+            query,
+            if is_for_keys { 8 * MOST_BINDINGS } else { usize::MAX },
+        )?;
         self.note_blanks(answer.table()).then_some(answer)
     }
 
     /// Whether these rows may meet those that were read before.
     fn note_blanks(&mut self, rows: Option<&Table>) -> bool {
-        !(rows.is_some_and(|rows| rows.kinds().has(Kinds::BLANK)) && std::mem::replace(&mut self.has_blanks, true))
+        !(rows.is_some_and(|rows| rows.kinds().has(Kinds::BLANK))
+            && std::mem::replace(&mut self.has_blanks, true))
     }
 
     fn rows(&mut self, pattern: &Pattern, keys: &Keys<'_>) -> Option<Rows> {
         let select = match pattern {
-            Pattern::Select(select) if Plan::sources_of(pattern) == (false, true) => return self.remainder(select, keys),
+            Pattern::Select(select) if Plan::sources_of(pattern) == (false, true) => {
+                return self.remainder(select, keys);
+            }
             Pattern::Select(select) => (**select).clone(),
             Pattern::Values(Values { columns, rows }) => {
                 return Rows::build(columns.clone(), |table| {
                     rows.iter().try_for_each(|row| {
                         // Only IRIs are sure to come out of the endpoint as they are written.
-                        let iris = row.iter().map(|cell| cell.as_ref().filter(|term| matches!(term, Term::Iri(_)))?.to_rdf());
+                        let iris = row.iter().map(|cell| {
+                            cell.as_ref().filter(|term| matches!(term, Term::Iri(_)))?.to_rdf()
+                        });
                         let row: Vec<_> = iris.collect::<Option<_>>()?;
                         table.push_watched(row.iter().map(|term| Some(term.into())))
                     })
                 });
             }
             Pattern::Union(operands) => {
-                let parts: Vec<Rows> = operands.iter().map(|operand| self.rows(operand, keys)).collect::<Option<_>>()?;
+                let parts: Vec<Rows> = operands
+                    .iter()
+                    .map(|operand| self.rows(operand, keys))
+                    .collect::<Option<_>>()?;
                 let vars = merged(parts.iter().flat_map(Rows::vars));
                 return Rows::build(vars.clone(), |table| {
                     parts.iter().try_for_each(|part| {
@@ -169,7 +192,9 @@ impl<'a> Evaluation<'a> {
                     })
                 });
             }
-            unit if unit.is_unit() => return Rows::build(Vec::new(), |table| table.push_watched(std::iter::empty())),
+            unit if unit.is_unit() => {
+                return Rows::build(Vec::new(), |table| table.push_watched(std::iter::empty()));
+            }
             other => Select::new(other.clone(), merged(other.in_scope().into_iter())),
         };
         let bound = Pattern::Select(Box::new(select.clone())).certainly_bound();
@@ -182,10 +207,12 @@ impl<'a> Evaluation<'a> {
     fn remainder(&mut self, select: &Select, keys: &Keys<'_>) -> Option<Rows> {
         let query = self.context.with_select(Form::Select, select.clone());
         if keys.iter().any(|(var, terms)| terms.is_empty() && select.columns.contains(var)) {
+            self.has_joined = true;
             return Rows::build(select.columns.clone(), |_| Some(()));
         }
         if let Base::Fetched(table) = self.base {
-            return Rows::of(Answer::Solutions(table.clone()), &query).filter(|_| self.note_blanks(Some(table)));
+            return Rows::of(Answer::Solutions(table.clone()), &query)
+                .filter(|_| self.note_blanks(Some(table)));
         }
         // Outside every meeting it is a branch of a union, all of whose rows the backend would have sent.
         let wanted = match self.depth {
@@ -199,8 +226,10 @@ impl<'a> Evaluation<'a> {
     /// The rows of `first`, which is no join of reads alone, after `steps`.
     fn sequence(&mut self, first: &Pattern, steps: &[Step], keys: &Keys<'_>) -> Option<Rows> {
         // The reads go first, where they restrict the other operands, and the base data last.
-        let is_plain = |operand: &Pattern| self.planned.read_at(operand).is_some() || is_values(operand);
-        let (plain, mut others): (Vec<_>, Vec<_>) = operands(first).iter().cloned().partition(is_plain);
+        let is_plain =
+            |operand: &Pattern| self.planned.read_at(operand).is_some() || is_values(operand);
+        let (plain, mut others): (Vec<_>, Vec<_>) =
+            operands(first).iter().cloned().partition(is_plain);
         others.sort_by_key(|operand| Plan::sources_of(operand).1);
         let plain = if plain.iter().all(is_values) { plain } else { vec![Pattern::join(plain)] };
         let mut operands = plain.into_iter().chain(others);
@@ -212,7 +241,9 @@ impl<'a> Evaluation<'a> {
             left = match step {
                 _ if is_local(step) => self.apply(&left, std::slice::from_ref(step))?,
                 Step::Join(right) => self.meet(Meeting::Join, &left, right, &[])?,
-                Step::Optional(right, conditions) => self.meet(Meeting::Optional, &left, right, conditions)?,
+                Step::Optional(right, conditions) => {
+                    self.meet(Meeting::Optional, &left, right, conditions)?
+                }
                 Step::Minus(right) => self.meet(Meeting::Minus, &left, right, &[])?,
                 _ => self.with_exists(left, step)?,
             };
@@ -227,7 +258,8 @@ impl<'a> Evaluation<'a> {
         for expr in step.expressions_mut() {
             *expr = expr.replaced(&mut |inner| {
                 let Expr::Exists(body) = inner else { return None };
-                let flag = self.context.variables.add(&format!("exists{}", self.context.variables.len()));
+                let flag =
+                    self.context.variables.add(&format!("exists{}", self.context.variables.len()));
                 bodies.push((flag, split_conditions(body)));
                 Some(Expr::call(Function::Bound, [flag.into()]))
             });
@@ -241,7 +273,12 @@ impl<'a> Evaluation<'a> {
     /// The result of `query`, whose pattern is only steps, over `rows`.
     fn finish(&self, rows: &Rows, query: Query) -> Option<Answer> {
         let scan = Scan::all(&rows.table, &rows.names, query)?;
-        if !portable::is_portable(&scan.rest, &scan.whole_columns(), self.runner.profile, self.runner.permit) {
+        if !portable::is_portable(
+            &scan.rest,
+            &scan.whole_columns(),
+            self.runner.profile,
+            self.runner.permit,
+        ) {
             return None;
         }
         let (working, rest) = scan.into_working()?;
@@ -319,7 +356,8 @@ impl<'a> Evaluation<'a> {
             let partners = buckets.get(&key).map_or(&[][..], Vec::as_slice);
             watch::spend_on_ids(partners.len(), size_of::<Pair>())?;
             pairs.extend(partners.iter().map(|partner| (row, Some(*partner))));
-            if pairs.len() * (left.names.len() + right.names.len()).max(1) > self.runner.most_cells {
+            if pairs.len() * (left.names.len() + right.names.len()).max(1) > self.runner.most_cells
+            {
                 return None;
             }
         }

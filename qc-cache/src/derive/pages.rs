@@ -8,8 +8,8 @@
 use super::derived::Derived;
 use super::portable;
 use super::proof::MOST_PROOFS;
-use super::search::Search;
 use super::reads::renamed;
+use super::search::Search;
 use crate::store::{Entry, Shelf};
 use crate::table::{Kinds, RowId};
 use crate::{Answer, Hit, Status, Table, TableBuilder};
@@ -46,13 +46,14 @@ impl Pages {
         let overlaps = |entry: &Entry| entry.offset <= to && from <= reach(entry);
         let found = Vec::from_iter(search.on(&Shelf::of_pages(search.scope), &whole, overlaps));
         found.iter().find(|(entry, _)| entry.offset <= from)?;
-        let proved = found.iter().take(4 * MOST_PROOFS).filter_map(|(entry, Candidate { view, .. })| {
-            portable::sorts_alike(entry, view.query(), &query.select, search.prover.permit)
-                .then_some(())?;
-            let same = search.proved(&whole, entry, view)?;
-            let answer = renamed(entry, Some(&same).filter(|same| same.is_identity())?)?;
-            Some(Slice { entry: Arc::clone(entry), table: answer.table()?.clone() })
-        });
+        let proved =
+            found.iter().take(4 * MOST_PROOFS).filter_map(|(entry, Candidate { view, .. })| {
+                portable::sorts_alike(entry, view.query(), &query.select, search.prover.permit)
+                    .then_some(())?;
+                let same = search.proved(&whole, entry, view)?;
+                let answer = renamed(entry, Some(&same).filter(|same| same.is_identity())?)?;
+                Some(Slice { entry: Arc::clone(entry), table: answer.table()?.clone() })
+            });
         let mut slices: Vec<Slice> = proved.collect();
         slices.sort_by_key(|slice| {
             let is_exact = (slice.entry.offset, slice.entry.limit) == (from, query.select.limit);

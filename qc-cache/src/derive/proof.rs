@@ -23,7 +23,8 @@ pub(super) fn residual(
     view: &Prepared,
     profile: Profile,
 ) -> Option<Residual> {
-    let checker = checker.clone().with_repeated_triples(profile.for_query(query.query()).repeats_triples);
+    let checker =
+        checker.clone().with_repeated_triples(profile.for_query(query.query()).repeats_triples);
     let under = |logic| {
         let [own, other] =
             [query, view].map(|side| logic::restrict(side.query(), logic, permit, profile));
@@ -33,7 +34,10 @@ pub(super) fn residual(
         });
         // Two queries that are empty in theory may each have rows on the endpoint, and not the same.
         let is_empty = |side: &Prepared| matches!(checker.result_probes(side), Probes::NoSolution);
-        let mut found = checker.residual_if_sums_are_exact(&query, &view).ok().flatten()
+        let mut found = checker
+            .residual_if_sums_are_exact(&query, &view)
+            .ok()
+            .flatten()
             .filter(|_| !is_empty(&query) && !is_empty(&view));
         if let Some(residual) = &mut found {
             residual.for_each_stage_mut(&logic::reinterpret);

@@ -53,7 +53,13 @@ fn only_scans(residual: &Residual) -> bool {
 impl Runner<'_> {
     /// Runs each stage of `residual`. At most `most_selected` cells may be left after its selections.
     /// Rows without one of `keys` may be left out.
-    pub(super) fn apply(self, entry: &Entry, residual: &Residual, keys: &Keys<'_>, most_selected: usize) -> Option<Answer> {
+    pub(super) fn apply(
+        self,
+        entry: &Entry,
+        residual: &Residual,
+        keys: &Keys<'_>,
+        most_selected: usize,
+    ) -> Option<Answer> {
         let input = match residual.first() {
             Some(first) => self.apply(entry, first, &[], most_selected)?,
             None => entry.answer.clone(),
@@ -67,8 +73,20 @@ impl Runner<'_> {
 
     /// The result of `rest`, whose pattern is only steps, over the join of `reads`. It is given up
     /// unless one of them has at most `most_rows`.
-    pub(super) fn joined(self, reads: &[(&Entry, &Residual)], keys: &Keys<'_>, rest: Query, most_rows: usize) -> Option<Answer> {
-        let own_keys = |residual: &Residual| Vec::from_iter(keys.iter().filter(|(var, _)| residual.parts().0.select.columns.contains(var)).cloned());
+    pub(super) fn joined(
+        self,
+        reads: &[(&Entry, &Residual)],
+        keys: &Keys<'_>,
+        rest: Query,
+        most_rows: usize,
+    ) -> Option<Answer> {
+        let own_keys = |residual: &Residual| {
+            Vec::from_iter(
+                keys.iter()
+                    .filter(|(var, _)| residual.parts().0.select.columns.contains(var))
+                    .cloned(),
+            )
+        };
         let made = |(entry, residual): &(&Entry, &Residual)| match only_scans(residual) {
             true => Some(None),
             false => self.apply(entry, residual, &own_keys(residual), self.most_cells).map(Some),
@@ -88,8 +106,10 @@ impl Runner<'_> {
             }
             scans.push(scan);
         }
-        let is_portable = |columns: &Columns| portable::is_portable(&rest, columns, self.profile, self.permit);
-        if scans.iter().all(|scan| scan.len() > most_rows) || !self.is_joinable(&scans, is_portable) {
+        let is_portable =
+            |columns: &Columns| portable::is_portable(&rest, columns, self.profile, self.permit);
+        if scans.iter().all(|scan| scan.len() > most_rows) || !self.is_joinable(&scans, is_portable)
+        {
             return None;
         }
         let mut working = join::join_all(scans, self.most_cells)?;
@@ -102,9 +122,13 @@ impl Runner<'_> {
     fn is_joinable(self, scans: &[Scan<'_>], test: impl Fn(&Columns) -> bool) -> bool {
         let joined = |each: Vec<Columns>| {
             // A blank node's label means something only within one response.
-            let has_blanks = |own: &&Columns| own.0.iter().any(|(_, kinds)| kinds.has(Kinds::BLANK));
+            let has_blanks =
+                |own: &&Columns| own.0.iter().any(|(_, kinds)| kinds.has(Kinds::BLANK));
             (each.iter().filter(has_blanks).count() <= 1).then_some(())?;
-            let (mut all, mut check) = (Vec::<(Var, Kinds)>::new(), Check::new(self.permit, self.profile, [], Kinds::NONE));
+            let (mut all, mut check) = (
+                Vec::<(Var, Kinds)>::new(),
+                Check::new(self.permit, self.profile, [], Kinds::NONE),
+            );
             for (var, kinds) in each.into_iter().flat_map(|columns| columns.0) {
                 match all.iter_mut().find(|(known, _)| *known == var) {
                     Some((_, known)) if (*known | kinds).has(Kinds::UNBOUND) => return None,
@@ -118,6 +142,8 @@ impl Runner<'_> {
             }
             test(&Columns(all)).then(|| self.permit.note(check.uses))
         };
-        joined(scans.iter().map(Scan::whole_columns).collect()).or_else(|| joined(scans.iter().map(Scan::selected_columns).collect())).is_some()
+        joined(scans.iter().map(Scan::whole_columns).collect())
+            .or_else(|| joined(scans.iter().map(Scan::selected_columns).collect()))
+            .is_some()
     }
 }

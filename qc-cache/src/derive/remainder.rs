@@ -33,10 +33,15 @@ fn occurrences(node: Node<'_>, var: Var) -> usize {
 pub(super) fn isolated(planned: &Select) -> Option<Select> {
     fn isolate(pattern: &mut Pattern, whole: &Select, found: &mut usize) {
         if is_base(pattern) {
-            let is_needed = |var: &Var| occurrences(Node::Pattern(pattern), *var) < occurrences(Node::Select(whole), *var);
+            let is_needed = |var: &Var| {
+                occurrences(Node::Pattern(pattern), *var) < occurrences(Node::Select(whole), *var)
+            };
             let columns = pattern.in_scope().into_iter().filter(is_needed).collect();
             let (first, steps) = pattern.as_sequence();
-            let is_plain = matches!(first, Pattern::Quads(_)) && steps.iter().all(|step| matches!(step, Step::Filter(test) if !test.has_exists()));
+            let is_plain = matches!(first, Pattern::Quads(_))
+                && steps
+                    .iter()
+                    .all(|step| matches!(step, Step::Filter(test) if !test.has_exists()));
             *found += if is_plain { 1 } else { 2 };
             *pattern = Pattern::Select(Box::new(Select::new(std::mem::take(pattern), columns)));
             return;
@@ -46,7 +51,10 @@ pub(super) fn isolated(planned: &Select) -> Option<Select> {
             let base = Pattern::join(operands.extract_if(.., |operand| is_base(operand)));
             let bound = base.certainly_bound();
             // No step changes a variable that is bound already, so such a filter may come first.
-            let is_own = |step: &mut Step| !base.is_unit() && matches!(step, Step::Filter(test) if !test.has_exists() && Node::Expr(test).variables().iter().all(|var| bound.contains(var)));
+            let is_own = |step: &mut Step| {
+                !base.is_unit()
+                    && matches!(step, Step::Filter(test) if !test.has_exists() && Node::Expr(test).variables().iter().all(|var| bound.contains(var)))
+            };
             let own = Vec::from_iter(steps.extract_if(.., is_own));
             operands.extend(Some(base.then(own)).filter(|base| !base.is_unit()));
         }
@@ -55,16 +63,24 @@ pub(super) fn isolated(planned: &Select) -> Option<Select> {
                 && is_base(right)
             {
                 let bound = right.certainly_bound();
-                let own = conditions.extract_if(.., |test| Node::Expr(test).variables().iter().all(|var| bound.contains(var)));
+                let own = conditions.extract_if(.., |test| {
+                    Node::Expr(test).variables().iter().all(|var| bound.contains(var))
+                });
                 *right = std::mem::take(right).filtered(own);
             }
         }
         let operands = steps.iter_mut().filter_map(|step| match step {
-            Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) => Some(operand),
+            Step::Join(operand) | Step::Optional(operand, _) | Step::Minus(operand) => {
+                Some(operand)
+            }
             _ => None,
         });
         let below = if is_base(&first) { vec![&mut first] } else { first.children_mut() };
-        below.into_iter().chain(operands).filter(|own| !is_values(own)).for_each(|own| isolate(own, whole, found));
+        below
+            .into_iter()
+            .chain(operands)
+            .filter(|own| !is_values(own))
+            .for_each(|own| isolate(own, whole, found));
         *pattern = if steps.is_empty() { first } else { Pattern::Sequence(Box::new(first), steps) };
     }
     let (mut select, mut found) = (planned.clone(), 0);
@@ -87,7 +103,9 @@ impl Bargain {
     pub(super) fn restricted(self, mut base: Query, keys: &Keys<'_>) -> Option<Query> {
         let anchors = keys.iter().filter(|(var, _)| is_anchored(&base.select.pattern, *var));
         let (var, terms) = anchors.min_by_key(|(_, terms)| terms.len())?;
-        let pays = !self.stops_early && terms.len() <= MOST_BINDINGS && BINDING_COST * terms.len() as u32 <= self.saved;
+        let pays = !self.stops_early
+            && terms.len() <= MOST_BINDINGS
+            && BINDING_COST * terms.len() as u32 <= self.saved;
         (terms.len() <= FREE_BINDINGS || pays).then_some(())?;
         let row = |term: &TermRef<'_>| match term {
             TermRef::NamedNode(iri) => Some(vec![Some(NamedNode::new(iri.as_str()).ok()?.into())]),
@@ -96,7 +114,9 @@ impl Bargain {
         let mut rows: Vec<_> = terms.iter().map(row).collect::<Option<_>>()?;
         rows.sort_unstable();
         let (quads, steps) = std::mem::take(&mut base.select.pattern).into_sequence();
-        base.select.pattern = Pattern::join([Pattern::Values(Values { columns: vec![*var], rows }), quads]).then(steps);
+        base.select.pattern =
+            Pattern::join([Pattern::Values(Values { columns: vec![*var], rows }), quads])
+                .then(steps);
         Some(base)
     }
 }
@@ -105,7 +125,9 @@ impl Bargain {
 fn is_anchored(base: &Pattern, key: Var) -> bool {
     let Pattern::Quads(quads) = base.as_sequence().0 else { return false };
     let (mut reached, mut loose) = (BTreeSet::from([key]), Vec::from_iter(quads));
-    while let Some(at) = loose.iter().position(|quad| quad.variables().any(|var| reached.contains(&var))) {
+    while let Some(at) =
+        loose.iter().position(|quad| quad.variables().any(|var| reached.contains(&var)))
+    {
         reached.extend(loose.swap_remove(at).variables());
     }
     loose.is_empty()

@@ -29,20 +29,34 @@ pub(super) struct Search<'a> {
 
 impl<'a> Search<'a> {
     /// Those of `matches` that this request may use and `is_wanted` accepts, the smallest first.
-    fn usable(&self, matches: Vec<Match<'a>>, is_wanted: impl Fn(&Entry) -> bool) -> impl Iterator<Item = (&'a Arc<Entry>, Candidate<'a>)> {
-        let mut found = Vec::from_iter(matches.into_iter().filter_map(|found| Some((self.store.listed(found.key())?, found))));
+    fn usable(
+        &self,
+        matches: Vec<Match<'a>>,
+        is_wanted: impl Fn(&Entry) -> bool,
+    ) -> impl Iterator<Item = (&'a Arc<Entry>, Candidate<'a>)> {
+        let mut found = Vec::from_iter(
+            matches.into_iter().filter_map(|found| Some((self.store.listed(found.key())?, found))),
+        );
         found.retain(|(entry, _)| {
             is_wanted(entry)
                 && entry.life.is_usable(self.staleness)
                 && !(self.types_strings && self.prover.permit.may_type_strings(entry.profile))
         });
         found.sort_by_key(|(entry, _)| (!entry.suits(self.format), entry.answer.len()));
-        found.into_iter().filter_map(|(entry, found)| Some((entry, Candidate { view: found.view()?, found })))
+        found
+            .into_iter()
+            .filter_map(|(entry, found)| Some((entry, Candidate { view: found.view()?, found })))
     }
 
     /// The entries on `shelf` whose patterns contain that of `query`.
-    pub(super) fn on(&self, shelf: &Shelf, query: &Prepared, is_wanted: impl Fn(&Entry) -> bool) -> impl Iterator<Item = (&'a Arc<Entry>, Candidate<'a>)> {
-        let matches = self.store.catalog(shelf).map(|catalog| catalog.lookup(query, self.lookup).matches);
+    pub(super) fn on(
+        &self,
+        shelf: &Shelf,
+        query: &Prepared,
+        is_wanted: impl Fn(&Entry) -> bool,
+    ) -> impl Iterator<Item = (&'a Arc<Entry>, Candidate<'a>)> {
+        let matches =
+            self.store.catalog(shelf).map(|catalog| catalog.lookup(query, self.lookup).matches);
         self.usable(matches.unwrap_or_default(), is_wanted)
     }
 
@@ -52,8 +66,14 @@ impl<'a> Search<'a> {
     }
 
     /// What the standard and this endpoint agree to turn the rows of `entry` into those of `query`.
-    pub(super) fn proved(&self, query: &Prepared, entry: &Entry, view: &Prepared) -> Option<Residual> {
-        trust::holds(query.query(), view.query(), entry.profile, self.prover.permit).then_some(())?;
+    pub(super) fn proved(
+        &self,
+        query: &Prepared,
+        entry: &Entry,
+        view: &Prepared,
+    ) -> Option<Residual> {
+        trust::holds(query.query(), view.query(), entry.profile, self.prover.permit)
+            .then_some(())?;
         proof::residual(self.prover, query, view, entry.profile)
     }
 
@@ -63,8 +83,10 @@ impl<'a> Search<'a> {
         let select = &query.select;
         // An entry that fell short of its LIMIT is listed without it.
         let has_same_limit = select.offset == 0 && select.limit == entry.limit;
-        let is_ordered = !select.order.is_empty() && view.query().select.order.len() == select.order.len();
-        (select.is_sliced() && query.form == Form::Select && (has_same_limit || is_ordered)).then_some(())?;
+        let is_ordered =
+            !select.order.is_empty() && view.query().select.order.len() == select.order.len();
+        (select.is_sliced() && query.form == Form::Select && (has_same_limit || is_ordered))
+            .then_some(())?;
         let mut whole = query.clone();
         (whole.select.offset, whole.select.limit) = (0, None);
         let mut same = self.proved(&whole.into(), entry, view).filter(Residual::is_identity)?;
@@ -79,22 +101,36 @@ impl<'a> Views<'a> for Search<'a> {
     fn answering(&self, part: &Prepared) -> Vec<(Candidate<'a>, Residual)> {
         let (own, tables) = (Shelf::of(self.scope, part.query()), Shelf::of_tables(self.scope));
         let is_special = own != tables && own != Shelf::of_pages(self.scope);
-        let shelves = is_special.then_some(own).into_iter().chain([tables]).filter(|_| !self.matches_everything(part));
+        let shelves = is_special
+            .then_some(own)
+            .into_iter()
+            .chain([tables])
+            .filter(|_| !self.matches_everything(part));
         let found = shelves.into_iter().find_map(|shelf| {
             let candidates = self.on(&shelf, part, |_| true).map(|(_, candidate)| candidate);
-            let mut plausible = candidates.filter(|own| is_plausible(part.query(), own.view.query())).take(MOST_PROOFS);
-            plausible.find_map(|candidate| self.residual(part, &candidate).map(|residual| (candidate, residual)))
+            let mut plausible = candidates
+                .filter(|own| is_plausible(part.query(), own.view.query()))
+                .take(MOST_PROOFS);
+            plausible.find_map(|candidate| {
+                self.residual(part, &candidate).map(|residual| (candidate, residual))
+            })
         });
         Vec::from_iter(found)
     }
 
     fn near(&self, part: &Prepared, nearness: Nearness) -> Vec<Candidate<'a>> {
-        let Some(catalog) = self.store.catalog(&Shelf::of_tables(self.scope)) else { return Vec::new() };
+        let Some(catalog) = self.store.catalog(&Shelf::of_tables(self.scope)) else {
+            return Vec::new();
+        };
         let near = catalog.near(part, self.lookup, nearness, MOST_NEAR);
         self.usable(near, |_| true).map(|(_, candidate)| candidate).collect()
     }
 
-    fn residual(&self, part: &Prepared, Candidate { found, view }: &Candidate<'a>) -> Option<Residual> {
+    fn residual(
+        &self,
+        part: &Prepared,
+        Candidate { found, view }: &Candidate<'a>,
+    ) -> Option<Residual> {
         let (entry, permit) = (self.store.listed(found.key())?, self.prover.permit);
         let is_sorted = !view.query().select.order.is_empty();
         if is_sorted && !portable::sorts_alike(entry, view.query(), &part.query().select, permit) {
@@ -104,11 +140,14 @@ impl<'a> Views<'a> for Search<'a> {
         if residual.is_identity() {
             return Some(residual);
         }
-        self.page_of(part.query(), entry, view).or_else(|| portable::may_allow(&residual, entry, permit).then_some(residual))
+        self.page_of(part.query(), entry, view)
+            .or_else(|| portable::may_allow(&residual, entry, permit).then_some(residual))
     }
 
     fn is_within(&self, part: &Prepared, other: &Prepared, candidate: &Candidate<'a>) -> bool {
-        self.store.listed(candidate.found.key()).is_some_and(|entry| self.proved(part, entry, other).is_some())
+        self.store
+            .listed(candidate.found.key())
+            .is_some_and(|entry| self.proved(part, entry, other).is_some())
     }
 
     /// An index makes a large entry nearly as quick as a small one, and a client is waiting.
@@ -118,7 +157,9 @@ impl<'a> Views<'a> for Search<'a> {
 
     fn may_repeat_triples(&self, candidate: &Candidate<'a>) -> bool {
         let entry = self.store.listed(candidate.found.key());
-        entry.is_none_or(|entry| entry.profile.repeats_triples && entry.answer.table().is_some_and(Table::has_repeats))
+        entry.is_none_or(|entry| {
+            entry.profile.repeats_triples && entry.answer.table().is_some_and(Table::has_repeats)
+        })
     }
 }
 
@@ -133,7 +174,9 @@ impl Cost for Search<'_> {
 fn predicates(query: &Query) -> Vec<Option<&Term>> {
     let mut found = Vec::new();
     Node::Select(&query.select).walk(&mut |node| match node {
-        Node::Pattern(Pattern::Quads(quads)) => found.extend(quads.iter().map(|quad| Some(&quad.predicate).filter(|p| p.is_constant()))),
+        Node::Pattern(Pattern::Quads(quads)) => {
+            found.extend(quads.iter().map(|quad| Some(&quad.predicate).filter(|p| p.is_constant())))
+        }
         Node::Pattern(Pattern::Path(..)) => found.push(None),
         _ => {}
     });

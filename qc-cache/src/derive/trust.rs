@@ -74,7 +74,12 @@ fn may_order_booleans(pair: Pair<'_>) -> bool {
 /// Virtuoso may keep equal values of an expression in different groups.
 fn groups_by_an_expression(select: &Select) -> bool {
     let is_key = |var: &Var| select.grouping.iter().any(|grouping| grouping.keys.contains(var));
-    select.pattern.as_sequence().1.iter().any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
+    select
+        .pattern
+        .as_sequence()
+        .1
+        .iter()
+        .any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
 }
 
 /// Whether a condition may compare two strings. What Virtuoso makes of that depends on its plan, so

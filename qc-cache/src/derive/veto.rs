@@ -16,7 +16,9 @@ pub(super) fn may_be_cut(query: &Query) -> bool {
     let is_unfit = |node| match node {
         Node::Select(select) if select.counts_whole_solutions() => true,
         // Engines keep the order of a subquery.
-        Node::Select(inner) if !std::ptr::eq(inner, root) => inner.is_sliced() || !inner.order.is_empty() || inner.duplicates == Duplicates::Reduced,
+        Node::Select(inner) if !std::ptr::eq(inner, root) => {
+            inner.is_sliced() || !inner.order.is_empty() || inner.duplicates == Duplicates::Reduced
+        }
         // They match a path of no edges by what is bound around it.
         Node::Pattern(Pattern::Path(_, path, _)) => path.is_nullable(),
         _ => false,
@@ -25,7 +27,12 @@ pub(super) fn may_be_cut(query: &Query) -> bool {
 }
 
 /// `planned` is the algebra of `plan`, which is one for `query`.
-pub(super) fn allows(query: &Query, plan: &Plan, planned: &Select, Runner { profile, permit, .. }: Runner<'_>) -> bool {
+pub(super) fn allows(
+    query: &Query,
+    plan: &Plan,
+    planned: &Select,
+    Runner { profile, permit, .. }: Runner<'_>,
+) -> bool {
     let original = Node::Select(&query.select);
     let veto = Veto { plan, is_loose: profile.compares_loosely };
     !original.any(|node| !trust::is_granted(node, profile, permit))
@@ -36,16 +43,25 @@ pub(super) fn allows(query: &Query, plan: &Plan, planned: &Select, Runner { prof
 /// Whether there is an operator other than a join, a filter and a binding.
 fn branches(pattern: &Pattern) -> bool {
     Node::Pattern(pattern).any(|node| match node {
-        Node::Pattern(Pattern::Sequence(_, steps)) => steps.iter().any(|step| matches!(step, Step::Optional(..) | Step::Minus(_))),
-        other => matches!(other, Node::Pattern(Pattern::Union(_)) | Node::Select(_) | Node::Expr(Expr::Exists(_))),
+        Node::Pattern(Pattern::Sequence(_, steps)) => {
+            steps.iter().any(|step| matches!(step, Step::Optional(..) | Step::Minus(_)))
+        }
+        other => matches!(
+            other,
+            Node::Pattern(Pattern::Union(_)) | Node::Select(_) | Node::Expr(Expr::Exists(_))
+        ),
     })
 }
 
 /// The pattern of an `EXISTS`, and the conditions at its end.
 pub(super) fn split_conditions(body: &Pattern) -> (Pattern, Vec<Expr>) {
     let (first, steps) = body.as_sequence();
-    let kept = steps.iter().rposition(|step| !matches!(step, Step::Filter(_))).map_or(0, |last| last + 1);
-    (first.clone().then(steps[..kept].to_vec()), steps[kept..].iter().flat_map(Step::expressions).cloned().collect())
+    let kept =
+        steps.iter().rposition(|step| !matches!(step, Step::Filter(_))).map_or(0, |last| last + 1);
+    (
+        first.clone().then(steps[..kept].to_vec()),
+        steps[kept..].iter().flat_map(Step::expressions).cloned().collect(),
+    )
 }
 
 struct Veto<'a> {
@@ -71,12 +87,17 @@ impl Veto<'_> {
             _ if self.plan.read_at(pattern).is_some() => true,
             // This is the remainder, which the endpoint evaluates.
             Pattern::Select(_) if Plan::sources_of(pattern) == (false, true) => true,
-            Pattern::Select(select) => !select.expressions().any(Expr::has_exists) && self.allows(&select.pattern),
+            Pattern::Select(select) => {
+                !select.expressions().any(Expr::has_exists) && self.allows(&select.pattern)
+            }
             Pattern::Values(_) => true,
             Pattern::Union(operands) => operands.iter().all(|operand| self.allows(operand)),
             Pattern::Join(operands) => operands.iter().enumerate().all(|(at, right)| {
-                let meets = |left: &Pattern| is_values(left) || is_values(right) || self.meets(left, right, &[]);
-                operands.iter().enumerate().all(|(other, left)| other == at || meets(left)) && self.allows(right)
+                let meets = |left: &Pattern| {
+                    is_values(left) || is_values(right) || self.meets(left, right, &[])
+                };
+                operands.iter().enumerate().all(|(other, left)| other == at || meets(left))
+                    && self.allows(right)
             }),
             Pattern::Sequence(first, steps) => {
                 let mut left = (**first).clone();
@@ -93,13 +114,20 @@ impl Veto<'_> {
 
     fn allows_step(&self, left: &Pattern, step: &Step) -> bool {
         let is_plain = |right: &Pattern, conditions: &[Expr]| {
-            let is_strict = conditions.is_empty() && !self.parts(right).into_iter().any(branches_below_its_root);
-            (is_strict || !self.is_loose) && self.meets(left, right, conditions) && self.allows(right)
+            let is_strict = conditions.is_empty()
+                && !self.parts(right).into_iter().any(branches_below_its_root);
+            (is_strict || !self.is_loose)
+                && self.meets(left, right, conditions)
+                && self.allows(right)
         };
         match step {
-            Step::Join(right) => is_values(right) || (self.meets(left, right, &[]) && self.allows(right)),
+            Step::Join(right) => {
+                is_values(right) || (self.meets(left, right, &[]) && self.allows(right))
+            }
             Step::Optional(right, conditions) => is_plain(right, conditions),
-            Step::Minus(right) => !left.in_scope().is_disjoint(&right.in_scope()) && is_plain(right, &[]),
+            Step::Minus(right) => {
+                !left.in_scope().is_disjoint(&right.in_scope()) && is_plain(right, &[])
+            }
             // Engines disagree on whether a variable from further out is seen.
             _ => step.expressions().iter().all(|expr| {
                 let scope = left.in_scope();
@@ -116,11 +144,15 @@ impl Veto<'_> {
 
     fn meets(&self, left: &Pattern, right: &Pattern, conditions: &[Expr]) -> bool {
         let scopes = [left.in_scope(), right.in_scope()];
-        let (shared, seen): (BTreeSet<Var>, BTreeSet<Var>) = (&scopes[0] & &scopes[1], &scopes[0] | &scopes[1]);
+        let (shared, seen): (BTreeSet<Var>, BTreeSet<Var>) =
+            (&scopes[0] & &scopes[1], &scopes[0] | &scopes[1]);
         // A variable of the left side that the right only mentions, as in a nested filter, has a value
         // there if bindings are passed on, and none by the standard.
-        let mut mentioned = self.parts(right).into_iter().flat_map(|part| Node::Pattern(part).variables());
-        let is_seen = |test: &Expr| !test.has_exists() && Node::Expr(test).variables().iter().all(|var| seen.contains(var));
+        let mut mentioned =
+            self.parts(right).into_iter().flat_map(|part| Node::Pattern(part).variables());
+        let is_seen = |test: &Expr| {
+            !test.has_exists() && Node::Expr(test).variables().iter().all(|var| seen.contains(var))
+        };
         shared.is_subset(&(&left.certainly_bound() & &right.certainly_bound()))
             && mentioned.all(|var| !scopes[0].contains(&var) || shared.contains(&var))
             && conditions.iter().all(is_seen)
@@ -134,7 +166,9 @@ pub(super) fn is_values(pattern: &Pattern) -> bool {
 /// As [`branches`], where the subquery round a remainder does not count.
 fn branches_below_its_root(pattern: &Pattern) -> bool {
     match pattern {
-        Pattern::Select(select) if Plan::sources_of(pattern) == (false, true) => branches(&select.pattern),
+        Pattern::Select(select) if Plan::sources_of(pattern) == (false, true) => {
+            branches(&select.pattern)
+        }
         other => branches(other),
     }
 }

@@ -115,7 +115,7 @@ async fn parts_of_a_tree_are_answered_apart() {
     pair.expect(&[
         ("miss", "SELECT * { ?s :name ?l }"),
         ("miss", "SELECT * { ?s :phone ?p }"),
-        ("miss", "SELECT * { ?s :name ?l OPTIONAL { ?s :mail ?m } }"),
+        ("partial", "SELECT * { ?s :name ?l OPTIONAL { ?s :mail ?m } }"),
         ("joined", "SELECT * { ?s :name ?l OPTIONAL { ?s :phone ?p } }"),
         ("joined", "SELECT * { ?s :name ?l OPTIONAL { ?s :mail ?m } OPTIONAL { ?s :phone ?p } }"),
         ("joined", "SELECT * { { ?s :name ?l } UNION { ?s :phone ?p } }"),

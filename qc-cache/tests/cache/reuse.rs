@@ -234,7 +234,7 @@ async fn an_aggregate_that_may_meet_an_error_is_left_to_the_endpoint() {
         .expect(&[
             ("miss", "SELECT * { ?p :age ?age }"),
             ("miss", "SELECT (COUNT(?age + 1) AS ?n) { ?p :age ?age }"),
-            ("miss", "SELECT * { ?p :age ?age OPTIONAL { ?p :size ?s } }"),
+            ("partial", "SELECT * { ?p :age ?age OPTIONAL { ?p :size ?s } }"),
             ("contained", "SELECT (COUNT(?s) AS ?n) { ?p :age ?age OPTIONAL { ?p :size ?s } }"),
             ("miss", "SELECT (MAX(?s) AS ?n) { ?p :age ?age OPTIONAL { ?p :size ?s } }"),
         ])

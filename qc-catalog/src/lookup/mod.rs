@@ -116,7 +116,9 @@ impl Catalog {
             views.push((candidate.view, residual));
         }
         if views.len() > 1 {
-            let is_identity = |residual: &Option<Arc<Remainder>>| residual.as_ref().is_some_and(|own| own.is_identity());
+            let is_identity = |residual: &Option<Arc<Remainder>>| {
+                residual.as_ref().is_some_and(|own| own.is_identity())
+            };
             views.sort_by_cached_key(|(view, residual)| (!is_identity(residual), self.rank(*view)));
         }
         let mut matches = Vec::with_capacity(views.len());

@@ -19,20 +19,35 @@ pub enum Nearness {
 impl Catalog {
     /// The `most` narrowest views that are near `query`, each under one key. Nothing is proved.
     #[doc(hidden)]
-    pub fn near<'a>(&'a self, query: &Prepared, lookup: &Lookup, nearness: Nearness, most: usize) -> Vec<Match<'a>> {
+    pub fn near<'a>(
+        &'a self,
+        query: &Prepared,
+        lookup: &Lookup,
+        nearness: Nearness,
+        most: usize,
+    ) -> Vec<Match<'a>> {
         let Probes::Cases(probes) = lookup.checker.pattern_probes(query) else { return Vec::new() };
-        let (mut walking, mut sifting, mut found) = (lookup.checker.budget(), lookup.checker.budget(), Vec::new());
+        let (mut walking, mut sifting, mut found) =
+            (lookup.checker.budget(), lookup.checker.budget(), Vec::new());
         // A view that serves a part has its triples in every branch, so one branch finds them all.
         // Running out of steps only loses views.
         for probe in probes.iter().take(1) {
             _ = self.patterns.lookup(&Witness::new(probe.quads()), &mut walking, |id, _| {
                 let Some(group) = self.groups.get(id.0 as usize) else { return };
-                found.extend(group.members.iter().filter(|_| id != PatternId::EMPTY).take(4 * most));
+                found
+                    .extend(group.members.iter().filter(|_| id != PatternId::EMPTY).take(4 * most));
                 match nearness {
                     Nearness::Containing => {
-                        _ = group.sift(probe, || self.patterns.pattern(id).unwrap_or_default(), &mut sifting, &mut found);
+                        _ = group.sift(
+                            probe,
+                            || self.patterns.pattern(id).unwrap_or_default(),
+                            &mut sifting,
+                            &mut found,
+                        );
                     }
-                    Nearness::Overlapping => found.extend(group.gates().iter().take(4 * most).map(|gate| Member::unproven(gate.view))),
+                    Nearness::Overlapping => found.extend(
+                        group.gates().iter().take(4 * most).map(|gate| Member::unproven(gate.view)),
+                    ),
                 }
             });
         }
@@ -40,7 +55,14 @@ impl Catalog {
         views.sort_unstable();
         views.dedup();
         views.sort_by_cached_key(|view| self.rank(*view));
-        let first_key = |view| Some(Match { catalog: self, key: *self.store.keys_of(view).first()?, view, residual: None });
+        let first_key = |view| {
+            Some(Match {
+                catalog: self,
+                key: *self.store.keys_of(view).first()?,
+                view,
+                residual: None,
+            })
+        };
         views.into_iter().filter_map(first_key).take(most).collect()
     }
 }

@@ -77,7 +77,7 @@ enum Action {
 }
 
 /// Stores each query of `sources`. Returns how many were new, replaced another, and were unusable.
-pub(crate) fn add_sources(
+fn add_sources(
     catalog: &mut Catalog,
     input: &Input,
     sources: &[PathBuf],
@@ -191,4 +191,21 @@ fn stats(index: &Path, json: bool) -> anyhow::Result<String> {
     ];
     let line = |(name, value): (&str, u64)| format!("{:<14} {value:>12}\n", name.replace('_', " "));
     Ok(if json { json_line(&BTreeMap::from(rows)) } else { rows.map(line).concat() })
+}
+
+/// The views of an index file, or of a source that is indexed on the spot.
+pub(crate) fn open_views(
+    input: &Input,
+    path: &std::path::Path,
+    prefix: &KeyPrefix,
+) -> anyhow::Result<Catalog> {
+    if !sparql_qc::catalog::is_index_file(path) {
+        let mut catalog = Catalog::new();
+        return add_sources(&mut catalog, input, &[path.to_owned()], prefix).map(|_| catalog);
+    }
+    anyhow::ensure!(
+        !prefix.is_given(),
+        "an index file has its keys already; give --key-prefix to `qc index add`"
+    );
+    Catalog::open(path).with_context(|| path.display().to_string())
 }

@@ -1,17 +1,16 @@
 mod report;
 
 use super::check::Reasoning;
-use super::index::add_sources;
+use super::index::open_views;
 use crate::faults::Fault;
 use crate::input::{Input, InputArguments};
 use crate::keys::KeyPrefix;
-use crate::output::{self, Pairs, json_line};
+use crate::output::{self, Pairs, failure};
 use crate::pipeline::for_each_query;
-use anyhow::Context;
 use clap::ValueEnum;
 use report::{Evidence, Found, Report};
 use sparql_qc::algebra::Prefixes;
-use sparql_qc::catalog::{Engine, Match, is_index_file};
+use sparql_qc::catalog::{Engine, Match};
 use sparql_qc::source::Record;
 use sparql_qc::{Catalog, Lookup, Matching, Prepared, Query, isomorph};
 use std::path::PathBuf;
@@ -105,17 +104,7 @@ impl Arguments {
             "--solver needs --engine isomorph"
         );
         let solver = self.solver.as_deref().map(isomorph::solver_named).transpose()?;
-        let mut catalog = Catalog::new();
-        if is_index_file(&self.views) {
-            anyhow::ensure!(
-                !self.prefix.is_given(),
-                "an index file has its keys already; give --key-prefix to `qc index add`"
-            );
-            catalog =
-                Catalog::open(&self.views).with_context(|| self.views.display().to_string())?;
-        } else {
-            add_sources(&mut catalog, input, std::slice::from_ref(&self.views), &self.prefix)?;
-        }
+        let mut catalog = open_views(input, &self.views, &self.prefix)?;
         solver.into_iter().for_each(|solver| catalog.set_solver(solver));
         Ok(catalog)
     }
@@ -154,13 +143,4 @@ impl Arguments {
             false => report.for_people().into(),
         }
     }
-}
-
-fn failure(id: &str, error: String) -> Vec<u8> {
-    #[derive(serde::Serialize)]
-    struct Failure<'a> {
-        id: &'a str,
-        error: String,
-    }
-    json_line(&Failure { id, error }).into()
 }

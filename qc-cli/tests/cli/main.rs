@@ -6,6 +6,7 @@ mod commands;
 mod dialects;
 mod keys;
 mod manual;
+mod plan;
 mod serve;
 mod server;
 mod views;

@@ -20,7 +20,12 @@ pub struct Prepared {
 impl Prepared {
     /// Takes `query`. The work is done when it is first needed.
     pub fn new(query: Query) -> Self {
-        Self { query, pattern: OnceLock::new(), results: OnceLock::new(), per_graph: OnceLock::new() }
+        Self {
+            query,
+            pattern: OnceLock::new(),
+            results: OnceLock::new(),
+            per_graph: OnceLock::new(),
+        }
     }
 
     /// The query.

@@ -27,7 +27,9 @@ impl Checker {
     #[doc(hidden)]
     pub fn residual_if_sums_are_exact(&self, query: &Prepared, view: &Prepared) -> Found {
         match self.repeats_triples {
-            true => repeats::counted_per_graph(query, view, |query, view| self.by_the_standard(query, view)),
+            true => repeats::counted_per_graph(query, view, |query, view| {
+                self.by_the_standard(query, view)
+            }),
             false => self.by_the_standard(query, view),
         }
     }
@@ -100,9 +102,8 @@ impl Checker {
             })?;
         }
         if found.is_none() {
-            found = subquery::around_subquery(own, |inner| {
-                self.by_the_standard(&inner.into(), view)
-            })?;
+            found =
+                subquery::around_subquery(own, |inner| self.by_the_standard(&inner.into(), view))?;
         }
         Ok(found)
     }
@@ -181,8 +182,10 @@ fn renamed(query: &Query, view: &Query) -> Option<Residual> {
 
 /// The residual of a view that has all rows of the query's WHERE clause, under other variable names.
 fn over_the_same_pattern(query: &Query, view: &Query) -> Option<Residual> {
-    let rows = Select::new(query.select.pattern.clone(), Vec::from_iter(query.select.pattern.in_scope()));
-    let is_plain = query.select.expressions().all(is_local) && rows.columns.len() == view.select.columns.len();
+    let rows =
+        Select::new(query.select.pattern.clone(), Vec::from_iter(query.select.pattern.in_scope()));
+    let is_plain =
+        query.select.expressions().all(is_local) && rows.columns.len() == view.select.columns.len();
     let same = is_plain.then(|| renamed(&query.with_select(Form::Select, rows), view))??;
     let mut rest = query.clone();
     rest.select.pattern = Pattern::default();

@@ -1,10 +1,13 @@
 //! Guesses one view for the queries of a shape. Whether it answers them is proven elsewhere.
 //!
 //! A constant that differs between the queries becomes a variable, a condition on such a constant
-//! is dropped, and every variable is selected. The residual puts all that back.
+//! is dropped, and every variable is selected. The residual puts all that back. Under a grouping, the
+//! new variable and those of a dropped condition become keys.
 
 use ahash::{AHashMap, AHashSet};
-use qc_algebra::{Form, Node, Path, Pattern, Quad, Query, Select, Step, Term, Var, Variables};
+use qc_algebra::{
+    Expr, Form, Grouping, Node, Path, Pattern, Quad, Query, Select, Step, Term, Var, Variables,
+};
 use std::collections::BTreeSet;
 
 /// A query of more nodes than this is not generalised.
@@ -12,35 +15,76 @@ const LARGEST: usize = 2_000;
 
 /// The view for `first` and `others`, which must have one shape. See [`opened`].
 pub fn view_of<'a>(first: &'a Query, others: impl Iterator<Item = &'a Query>) -> Option<Query> {
+    opened(first, &differences(first, others))
+}
+
+/// For each of the [`constants`] of `first`, whether one of `others` has another in its place.
+pub fn differences<'a>(first: &'a Query, others: impl Iterator<Item = &'a Query>) -> Vec<bool> {
     let own = constants(first);
     let mut differs = vec![false; own.len()];
     for other in others {
         let pairs = own.iter().zip(constants(other));
         differs.iter_mut().zip(pairs).for_each(|(differs, (a, b))| *differs |= *a != b);
     }
-    opened(first, &differs)
+    differs
 }
 
 /// The view for the queries that differ from `first` in those of its [`constants`] that are marked.
 /// `None` if it would be as broad as the dataset.
 pub fn opened(first: &Query, differs: &[bool]) -> Option<Query> {
-    if Node::Select(&first.select).size() > LARGEST {
-        return None;
-    }
-    let varying = constants(first).into_iter().zip(differs).filter(|(_, differs)| **differs);
-    let mut widening = Widening {
-        varying: varying.map(|(term, _)| (term, None)).collect(),
-        dropped: AHashSet::new(),
-        variables: first.variables.clone(),
-    };
+    let mut widening = Widening::of(first, differs)?;
     let mut pattern = first.select.pattern.clone();
     widening.widen(&mut pattern);
-    let columns: Vec<Var> = pattern.in_scope().into_iter().collect();
-    let is_useful =
-        !columns.is_empty() && is_narrow(&pattern, &mut AHashSet::new()) && is_connected(&pattern);
-    let mut view = Query::new(Form::Select, Select::new(pattern, columns), widening.variables);
-    view.dataset.clone_from(&first.dataset);
-    (is_useful && view.is_deterministic()).then_some(view)
+    widening.into_view(first, all_of(pattern))
+}
+
+/// Views for the parts of such queries, from which a plan can be put together: each grouping, with the
+/// constants that differ as further keys, and the triple patterns of each subquery and `EXISTS`.
+pub fn parts(first: &Query, differs: &[bool]) -> Vec<Query> {
+    let mut views = Vec::new();
+    let Some(widening) = Widening::of(first, differs) else { return views };
+    let flat = |pattern: &Pattern| {
+        let (mut widening, mut pattern) = (widening.clone(), without_subqueries(pattern));
+        widening.widen(&mut pattern);
+        widening.into_view(first, all_of(pattern))
+    };
+    Node::Select(&first.select).walk(&mut |node| match node {
+        Node::Select(select) => {
+            views.extend(widening.clone().grouped(first, select));
+            views.extend(flat(&select.pattern));
+        }
+        Node::Expr(Expr::Exists(pattern)) => views.extend(flat(pattern)),
+        _ => {}
+    });
+    views
+}
+
+fn all_of(pattern: Pattern) -> Select {
+    let columns = pattern.in_scope().into_iter().collect();
+    Select::new(pattern, columns)
+}
+
+/// `pattern` without the subqueries that it joins, and without the steps that need them or other data.
+fn without_subqueries(pattern: &Pattern) -> Pattern {
+    match pattern {
+        Pattern::Select(_) => Pattern::default(),
+        Pattern::Join(operands) => Pattern::join(operands.iter().map(without_subqueries)),
+        Pattern::Sequence(first, steps) => {
+            steps.iter().fold(without_subqueries(first), |left, step| {
+                let scope = left.in_scope();
+                let needs_more = |expr: &Expr| {
+                    expr.has_exists()
+                        || Node::Expr(expr).variables().iter().any(|var| !scope.contains(var))
+                };
+                match step {
+                    Step::Join(operand) => left.then([Step::Join(without_subqueries(operand))]),
+                    Step::Filter(expr) | Step::Bind(_, expr) if needs_more(expr) => left,
+                    _ => left.then([step.clone()]),
+                }
+            })
+        }
+        other => other.clone(),
+    }
 }
 
 /// A view for each triple pattern, from which a cover can join the same queries. Other shapes are
@@ -85,15 +129,91 @@ pub fn constants(query: &Query) -> Vec<&Term> {
     found
 }
 
+#[derive(Clone)]
 struct Widening<'a> {
     /// Each constant that differs, and the variable that it has become.
     varying: AHashMap<&'a Term, Option<Var>>,
     /// The variables of the `BIND`s that were dropped.
     dropped: AHashSet<Var>,
+    /// The variables that the dropped conditions and lists read.
+    tested: BTreeSet<Var>,
+    /// Whether a subquery came out that can answer nothing, or that is too large to be worth it.
+    is_unfit: bool,
     variables: Variables,
 }
 
-impl Widening<'_> {
+impl<'a> Widening<'a> {
+    fn of(first: &'a Query, differs: &[bool]) -> Option<Self> {
+        let varying = constants(first).into_iter().zip(differs).filter(|(_, differs)| **differs);
+        (Node::Select(&first.select).size() <= LARGEST).then(|| Self {
+            varying: varying.map(|(term, _)| (term, None)).collect(),
+            dropped: AHashSet::new(),
+            tested: BTreeSet::new(),
+            is_unfit: false,
+            variables: first.variables.clone(),
+        })
+    }
+
+    /// The variables that constants have become.
+    fn lifted(&self) -> BTreeSet<Var> {
+        self.varying.values().flatten().copied().collect()
+    }
+
+    fn into_view(self, first: &Query, select: Select) -> Option<Query> {
+        let pattern = &select.pattern;
+        let is_useful = !self.is_unfit
+            && !select.columns.is_empty()
+            && is_narrow(pattern, &mut AHashSet::new())
+            && is_connected(pattern);
+        let mut view = Query::new(Form::Select, select, self.variables);
+        view.dataset.clone_from(&first.dataset);
+        (is_useful && view.is_deterministic()).then_some(view)
+    }
+
+    /// The view with all groups of `select`, and a column for each key and each aggregate.
+    fn grouped(mut self, first: &Query, select: &Select) -> Option<Query> {
+        let (own, mut pattern, mut grouping) =
+            (select.grouping.as_ref()?, select.pattern.clone(), Grouping::default());
+        self.widen(&mut pattern);
+        let more = &(&self.lifted() | &self.tested) & &pattern.in_scope();
+        grouping.keys = Vec::from_iter(&more | &own.keys.iter().copied().collect());
+        grouping.aggregates.clone_from(&own.aggregates);
+        for (result, _) in &own.aggregates {
+            let alias = own.bindings.iter().find(|(_, value)| value.as_var() == Some(*result));
+            grouping.bindings.push((
+                alias.map_or_else(|| self.variables.add("aggregate"), |(alias, _)| *alias),
+                (*result).into(),
+            ));
+        }
+        let columns = grouping.keys.iter().chain(grouping.bindings.iter().map(|(alias, _)| alias));
+        let mut view = Select::new(pattern, columns.copied().collect());
+        view.grouping = Some(Box::new(grouping));
+        self.into_view(first, view)
+    }
+
+    /// Makes a subquery show the variables that its constants have become, and group by them.
+    fn lift(&mut self, select: &mut Select) {
+        for var in &self.lifted() & &select.pattern.in_scope() {
+            self.is_unfit |= select.is_sliced();
+            select.columns.push(var);
+            select.grouping.iter_mut().for_each(|grouping| grouping.keys.push(var));
+        }
+    }
+
+    /// Whether a subquery among `operands` meets the others only in what was a constant. The query has
+    /// a cross product there, and the view would have one for each constant.
+    fn crosses(&self, operands: &[Pattern]) -> bool {
+        operands.iter().enumerate().any(|(at, operand)| {
+            let Pattern::Select(select) = operand else { return false };
+            let keys = select.grouping.as_ref().map_or(&select.columns, |grouping| &grouping.keys);
+            let own = &keys.iter().copied().collect() - &self.lifted();
+            let meets = |(other, pattern): (usize, &Pattern)| {
+                other != at && !pattern.in_scope().is_disjoint(&own)
+            };
+            !own.is_empty() && !operands.iter().enumerate().any(meets)
+        })
+    }
+
     fn widen(&mut self, pattern: &mut Pattern) {
         pattern.children_mut().into_iter().for_each(|child| self.widen(child));
         let is_varying_table =
@@ -110,7 +230,11 @@ impl Widening<'_> {
                 self.open(object, "object");
             }
             Pattern::Graph(name, _) => self.open(name, "graph"),
-            Pattern::Values(_) if is_varying_table => *pattern = Pattern::default(),
+            Pattern::Values(_) if is_varying_table => {
+                self.tested.extend(std::mem::take(pattern).in_scope())
+            }
+            Pattern::Select(select) => self.lift(select),
+            Pattern::Join(operands) => self.is_unfit |= self.crosses(operands),
             Pattern::Sequence(..) => {
                 let (first, mut steps) = std::mem::take(pattern).into_sequence();
                 steps.retain(|step| self.keeps(step));
@@ -130,7 +254,10 @@ impl Widening<'_> {
 
     fn keeps(&mut self, step: &Step) -> bool {
         match step {
-            Step::Filter(condition) => !self.varies(Node::Expr(condition)),
+            Step::Filter(condition) if self.varies(Node::Expr(condition)) => {
+                self.tested.extend(Node::Expr(condition).variables());
+                false
+            }
             Step::Bind(var, expr) if self.varies(Node::Expr(expr)) => {
                 self.dropped.insert(*var);
                 false

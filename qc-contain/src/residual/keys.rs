@@ -8,8 +8,8 @@
 use super::operations::{Found, Residual};
 use qc_algebra::oxrdf::Literal;
 use qc_algebra::{
-    Aggregate, AggregateFunction, Budget, Duplicates, Exhausted, Expr, Form, Function, Grouping, Node, Pattern, Quad,
-    Query, Select, Step, Term, Var,
+    Aggregate, AggregateFunction, Budget, Duplicates, Exhausted, Expr, Form, Function, Grouping,
+    Node, Pattern, Quad, Query, Select, Step, Term, Var,
 };
 use qc_graph::{Mapping, for_each_homomorphism};
 use std::ops::ControlFlow;
@@ -35,7 +35,11 @@ pub(super) fn from_selected_groups(
     for selection in guesses(query, view, budget)? {
         let mut narrower = view.clone();
         narrower.select.order.clear();
-        if selection.iter().try_for_each(|(key, constant)| fix_column(&mut narrower.select, *key, constant)).is_none() {
+        if selection
+            .iter()
+            .try_for_each(|(key, constant)| fix_column(&mut narrower.select, *key, constant))
+            .is_none()
+        {
             continue;
         }
         let Some(mut first) = selecting(view, &narrower, &selection) else { continue };
@@ -63,7 +67,9 @@ fn all_quads(query: &Query) -> Vec<Quad> {
 fn guesses(query: &Query, view: &Query, budget: &mut Budget) -> Result<Vec<Selection>, Exhausted> {
     let (own, other) = (all_quads(query), all_quads(view));
     let selection = |mapping: &Mapping| -> Selection {
-        let constant = |column: &Var| Some((*column, mapping.get(*column).filter(|image| image.is_constant())?.clone()));
+        let constant = |column: &Var| {
+            Some((*column, mapping.get(*column).filter(|image| image.is_constant())?.clone()))
+        };
         view.select.columns.iter().filter_map(constant).collect()
     };
     // A view that was made from a query of the same shape has its triple patterns in the same order.
@@ -76,7 +82,11 @@ fn guesses(query: &Query, view: &Query, budget: &mut Budget) -> Result<Vec<Selec
         let is_column = |var| view.select.columns.contains(&var);
         for_each_homomorphism(&other, &own, &Mapping::new(), &is_column, budget, |mapping, _| {
             found.push(selection(&mapping));
-            Ok(if found.len() < MOST_MAPPINGS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+            Ok(if found.len() < MOST_MAPPINGS {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            })
         })?;
     }
     found.retain(|selection| !selection.is_empty());
@@ -89,7 +99,8 @@ fn guesses(query: &Query, view: &Query, budget: &mut Budget) -> Result<Vec<Selec
 /// Makes `select` give just its rows that have `constant` in the column `key`, without that column.
 /// If that was its only key, it still gives a row where there was none.
 fn fix_column(select: &mut Select, key: Var, constant: &Term) -> Option<()> {
-    let is_key = select.grouping.as_ref().is_none_or(|own| own.keys.contains(&key) && own.values.is_none());
+    let is_key =
+        select.grouping.as_ref().is_none_or(|own| own.keys.contains(&key) && own.values.is_none());
     (is_key && !select.is_sliced() && select.duplicates != Duplicates::Reduced).then_some(())?;
     fix(&mut select.pattern, key, constant)?;
     select.expressions_mut().try_for_each(|expr| fix_in_expression(expr, key, constant))?;
@@ -118,15 +129,23 @@ fn fix(pattern: &mut Pattern, key: Var, constant: &Term) -> Option<()> {
             Some(())
         }
         Pattern::Join(operands) | Pattern::Union(operands) => {
-            let mut concerned = operands.iter_mut().filter(|operand| mentions(Node::Pattern(operand)));
+            let mut concerned =
+                operands.iter_mut().filter(|operand| mentions(Node::Pattern(operand)));
             concerned.try_for_each(|operand| fix(operand, key, constant))
         }
         Pattern::Sequence(first, steps) => {
             fix(first, key, constant)?;
             steps.iter_mut().try_for_each(|step| {
-                step.expressions_mut().iter_mut().try_for_each(|expr| fix_in_expression(expr, key, constant))?;
+                step.expressions_mut()
+                    .iter_mut()
+                    .try_for_each(|expr| fix_in_expression(expr, key, constant))?;
                 match step {
-                    _ if !step.pattern().is_some_and(|operand| mentions(Node::Pattern(operand))) => Some(()),
+                    _ if !step
+                        .pattern()
+                        .is_some_and(|operand| mentions(Node::Pattern(operand))) =>
+                    {
+                        Some(())
+                    }
                     Step::Join(operand) | Step::Optional(operand, _) => fix(operand, key, constant),
                     // The two sides of MINUS might be left with no variable in common.
                     _ => None,
@@ -149,7 +168,9 @@ fn fix_in_expression(expr: &mut Expr, key: Var, constant: &Term) -> Option<()> {
             *expr = Expr::boolean(true);
             Some(())
         }
-        Expr::Call(_, arguments) => arguments.iter_mut().try_for_each(|own| fix_in_expression(own, key, constant)),
+        Expr::Call(_, arguments) => {
+            arguments.iter_mut().try_for_each(|own| fix_in_expression(own, key, constant))
+        }
         _ => {
             *expr = constant.clone().into();
             Some(())
@@ -158,7 +179,12 @@ fn fix_in_expression(expr: &mut Expr, key: Var, constant: &Term) -> Option<()> {
 }
 
 fn named_columns(query: &Query) -> Option<Vec<(String, Var)>> {
-    query.select.columns.iter().map(|var| Some((query.variables.name(*var)?.to_owned(), *var))).collect()
+    query
+        .select
+        .columns
+        .iter()
+        .map(|var| Some((query.variables.name(*var)?.to_owned(), *var)))
+        .collect()
 }
 
 /// The first stage, from the result of `view` to that of `narrower`.
@@ -172,14 +198,20 @@ fn selecting(view: &Query, narrower: &Query, selection: &Selection) -> Option<Re
 fn always_one_row(narrower: &Query) -> Option<Residual> {
     use AggregateFunction::{Avg, Count, Max, Min, Sample, Sum};
     let (select, own) = (&narrower.select, narrower.select.grouping.as_ref()?);
-    let (mut variables, mut grouping, mut columns) = (narrower.variables.clone(), Grouping::default(), Vec::new());
+    let (mut variables, mut grouping, mut columns) =
+        (narrower.variables.clone(), Grouping::default(), Vec::new());
     let (groups, zero) = (variables.add_anonymous(), Expr::Term(Literal::from(0).into()));
-    grouping.aggregates.push((groups, Aggregate { function: Count, distinct: false, argument: None }));
+    grouping
+        .aggregates
+        .push((groups, Aggregate { function: Count, distinct: false, argument: None }));
     for (name, column) in named_columns(narrower).filter(|_| own.having.is_empty())? {
         let (_, value) = own.bindings.iter().find(|(alias, _)| *alias == column)?;
         let (_, aggregate) = select.aggregates().find(|(var, _)| Some(*var) == value.as_var())?;
         let (stored, only) = (variables.add(&name), variables.add_anonymous());
-        grouping.aggregates.push((only, Aggregate { function: Sample, distinct: false, argument: Some(stored.into()) }));
+        grouping.aggregates.push((
+            only,
+            Aggregate { function: Sample, distinct: false, argument: Some(stored.into()) },
+        ));
         let has_none = Expr::call(Function::Equal, [groups.into(), zero.clone()]);
         let value = match aggregate.function {
             Count | Sum | Avg => Expr::call(Function::If, [has_none, zero.clone(), only.into()]),

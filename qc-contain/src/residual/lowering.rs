@@ -3,7 +3,9 @@
 use super::operations::Residual;
 use ahash::AHashMap;
 use qc_algebra::spargebra::{self, algebra::GraphPattern};
-use qc_algebra::{Duplicates, Form, Node, Pattern, Query, Select, Step, Term, Var, Variables, Writer};
+use qc_algebra::{
+    Duplicates, Form, Node, Pattern, Query, Select, Step, Term, Var, Variables, Writer,
+};
 use std::collections::BTreeSet;
 
 /// One variable for each name, in a query that is put together to be written out.
@@ -41,7 +43,8 @@ impl Names {
         });
         let is_blank = |var: Var| {
             let Form::Construct(template) = &query.form else { return false };
-            query.variables.name(var).is_none() && template.iter().any(|quad| quad.variables().any(|own| own == var))
+            query.variables.name(var).is_none()
+                && template.iter().any(|quad| quad.variables().any(|own| own == var))
         };
         let adopt = |var: Var| match is_used[var.index()] && !is_blank(var) {
             true => self.get(&writer.name(var)),
@@ -124,11 +127,17 @@ impl Residual {
 /// Drops a subquery that only projects, where it is all of the WHERE clause and hides nothing that is read.
 fn flatten(select: &mut Select) {
     let Pattern::Select(inner) = &select.pattern else { return };
-    let is_plain = inner.grouping.is_none() && inner.order.is_empty() && !inner.is_sliced() && inner.duplicates == Duplicates::Keep;
+    let is_plain = inner.grouping.is_none()
+        && inner.order.is_empty()
+        && !inner.is_sliced()
+        && inner.duplicates == Duplicates::Keep;
     let mut outside = select.clone();
     outside.pattern = Pattern::default();
     let hidden = &inner.pattern.in_scope() - &inner.columns.iter().copied().collect();
-    if is_plain && !select.counts_whole_solutions() && Node::Select(&outside).variables().iter().all(|var| !hidden.contains(var)) {
+    if is_plain
+        && !select.counts_whole_solutions()
+        && Node::Select(&outside).variables().iter().all(|var| !hidden.contains(var))
+    {
         select.pattern = inner.pattern.clone();
     }
 }

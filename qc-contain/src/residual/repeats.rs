@@ -26,17 +26,23 @@ impl Checker {
 }
 
 /// `residual` finds one by the standard.
-pub(super) fn counted_per_graph(query: &Prepared, view: &Prepared, residual: impl Fn(&Prepared, &Prepared) -> Found) -> Found {
+pub(super) fn counted_per_graph(
+    query: &Prepared,
+    view: &Prepared,
+    residual: impl Fn(&Prepared, &Prepared) -> Found,
+) -> Found {
     let (own, other) = (query.query(), view.query());
     if own.dataset != other.dataset {
         return Ok(None);
     }
-    let any = |test: fn(Node<'_>) -> bool| [own, other].iter().any(|q| Node::Select(&q.select).any(test));
+    let any =
+        |test: fn(Node<'_>) -> bool| [own, other].iter().any(|q| Node::Select(&q.select).any(test));
     // `COUNT(DISTINCT *)` would count the graphs too.
     if any(|node| matches!(node, Node::Select(select) if select.counts_whole_solutions())) {
         return if own.select == other.select { residual(query, view) } else { Ok(None) };
     }
-    let [counted_query, counted_view] = [query, view].map(|side| side.per_graph.get_or_init(|| per_graph(side.query()).into()));
+    let [counted_query, counted_view] =
+        [query, view].map(|side| side.per_graph.get_or_init(|| per_graph(side.query()).into()));
     let found = residual(counted_query, counted_view)?;
     // The graphs that a query names need not be those of its default graph, as the proof assumed.
     match found {

@@ -13,8 +13,8 @@ use super::operations::{Found, Residual};
 use qc_algebra::oxrdf::Literal;
 use qc_algebra::oxrdf::vocab::xsd;
 use qc_algebra::{
-    Aggregate, AggregateFunction, Duplicates, Expr, Function, Node, Operator, Query, Select, Step,
-    Term, Var,
+    Aggregate, AggregateFunction, Duplicates, Expr, Function, Node, Operator, Pattern, Query,
+    Select, Step, Term, Var,
 };
 use std::collections::BTreeSet;
 
@@ -89,7 +89,9 @@ impl<'a> Groups<'a> {
             node.variables().iter().any(|var| details.iter().any(|(_, detail)| detail == var))
         };
         rolling.columns = keys;
-        for (result, aggregate) in rest.select.aggregates() {
+        rolling.read_computed_keys();
+        for (result, aggregate) in Vec::from_iter(rolling.rest.select.aggregates().cloned()).iter()
+        {
             use AggregateFunction::{Max, Min, Sample};
             let ignores_copies =
                 aggregate.distinct || matches!(aggregate.function, Min | Max | Sample);
@@ -147,6 +149,44 @@ struct Rolling<'a> {
 }
 
 impl Rolling<'_> {
+    /// Reads a key such as `(YEAR(?date) AS ?year)` wherever the query computes the same, so that it no
+    /// longer needs `?date`.
+    fn read_computed_keys(&mut self) {
+        let groups = self.groups;
+        let (first, steps) = groups.view.select.pattern.as_sequence();
+        // A later join could bind a key whose expression was an error.
+        let bound = steps
+            .iter()
+            .all(|step| step.pattern().is_none())
+            .then(|| first.certainly_bound())
+            .unwrap_or_default();
+        for step in steps {
+            let Step::Bind(key, expr @ Expr::Call(..)) = step else { continue };
+            let inputs = Node::Expr(expr).variables();
+            let is_settled = groups.keys.contains(key)
+                && !inputs.is_empty()
+                && inputs.iter().all(|var| bound.contains(var));
+            let Some((name, computed)) =
+                groups.name(*key).zip(self.translated(expr)).filter(|_| is_settled)
+            else {
+                continue;
+            };
+            let known = self.columns.iter().find(|(known, _)| known == name).map(|(_, var)| *var);
+            let (column, mut is_read) =
+                (known.unwrap_or_else(|| self.rest.variables.add(name)), false);
+            let mut replace = |own: &mut Expr| {
+                *own = own.replaced(&mut |inner| {
+                    (*inner == computed).then(|| column.into()).inspect(|_| is_read = true)
+                });
+            };
+            let select = &mut self.rest.select;
+            if let Pattern::Sequence(_, steps) = &mut select.pattern {
+                steps.iter_mut().flat_map(Step::expressions_mut).for_each(&mut replace);
+            }
+            self.columns.extend((is_read && known.is_none()).then(|| (name.to_owned(), column)));
+        }
+    }
+
     /// Computes `aggregate` as `result` from the view's own.
     fn combine(&mut self, result: Var, aggregate: &Aggregate) -> Option<()> {
         use AggregateFunction::{Avg, Count, Max, Min, Sum};

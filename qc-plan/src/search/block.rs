@@ -46,22 +46,29 @@ impl Block {
     }
 
     fn mentions_all(&self) -> Vars {
-        let of_operands = self.operands.iter().flat_map(|operand| mentioned(Node::Pattern(operand)));
+        let of_operands =
+            self.operands.iter().flat_map(|operand| mentioned(Node::Pattern(operand)));
         of_operands.chain(self.steps.iter().flat_map(mentioned_by)).collect()
     }
 
     /// Whether its steps may as well come after a join with something that mentions `others`.
     fn lets_pass(&self, others: &Vars) -> bool {
         let bound = if self.steps.is_empty() { Vars::new() } else { self.bound() };
-        self.steps.iter().all(|step| is_deterministic(step) && (&mentioned_by(step) & others).is_subset(&bound))
+        self.steps
+            .iter()
+            .all(|step| is_deterministic(step) && (&mentioned_by(step) & others).is_subset(&bound))
     }
 
     /// Joins all that it has so far with `pattern`.
     fn join(&mut self, pattern: &Pattern) {
         let mut other = Self::default();
         match pattern {
-            Pattern::Quads(quads) => other.operands.extend(quads.iter().map(|quad| Pattern::Quads(vec![quad.clone()]))),
-            Pattern::Join(operands) => return operands.iter().for_each(|operand| self.join(operand)),
+            Pattern::Quads(quads) => {
+                other.operands.extend(quads.iter().map(|quad| Pattern::Quads(vec![quad.clone()])))
+            }
+            Pattern::Join(operands) => {
+                return operands.iter().for_each(|operand| self.join(operand));
+            }
             Pattern::Sequence(first, steps) => {
                 other.join(first);
                 for step in steps {
@@ -107,7 +114,13 @@ impl Block {
     }
 
     pub(super) fn mentioned_in(&self, set: Set) -> Vars {
-        self.mentions.iter().enumerate().filter(|(at, _)| has(set, *at)).flat_map(|(_, vars)| vars).copied().collect()
+        self.mentions
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| has(set, *at))
+            .flat_map(|(_, vars)| vars)
+            .copied()
+            .collect()
     }
 
     pub(super) fn pattern(&self, set: Set) -> Pattern {
@@ -116,11 +129,19 @@ impl Block {
     }
 
     /// The `operands`, with each step that `is_wanted` and may be taken right after them.
-    pub(super) fn with_steps(&self, operands: Set, mut is_wanted: impl FnMut(&Step) -> bool) -> Set {
-        let bound: Vars = self.operands_in(operands).flat_map(|(_, operand)| operand.certainly_bound()).collect();
+    pub(super) fn with_steps(
+        &self,
+        operands: Set,
+        mut is_wanted: impl FnMut(&Step) -> bool,
+    ) -> Set {
+        let bound: Vars =
+            self.operands_in(operands).flat_map(|(_, operand)| operand.certainly_bound()).collect();
         let (mut set, mut skipped) = (operands, self.mentioned_in(self.all_operands() & !operands));
         for (at, step) in self.steps_in(self.all()) {
-            if is_deterministic(step) && (&self.mentions[at] & &skipped).is_subset(&bound) && is_wanted(step) {
+            if is_deterministic(step)
+                && (&self.mentions[at] & &skipped).is_subset(&bound)
+                && is_wanted(step)
+            {
                 set |= 1 << at;
             } else {
                 skipped.extend(&self.mentions[at]);
@@ -134,12 +155,17 @@ impl Block {
         let is_a_set = |operand: &Pattern| match operand {
             Pattern::Values(values) => {
                 let rows = std::collections::BTreeSet::from_iter(&values.rows);
-                rows.len() == values.rows.len() && rows.iter().all(|row| row.iter().all(Option::is_some))
+                rows.len() == values.rows.len()
+                    && rows.iter().all(|row| row.iter().all(Option::is_some))
             }
             other => matches!(other, Pattern::Quads(_)),
         };
-        let operands = self.operands_in(self.all()).filter(|(_, operand)| is_a_set(operand)).map(|(at, _)| at);
-        let filters = self.steps_in(self.all()).filter(|(_, step)| matches!(step, Step::Filter(_))).map(|(at, _)| at);
+        let operands =
+            self.operands_in(self.all()).filter(|(_, operand)| is_a_set(operand)).map(|(at, _)| at);
+        let filters = self
+            .steps_in(self.all())
+            .filter(|(_, step)| matches!(step, Step::Filter(_)))
+            .map(|(at, _)| at);
         operands.chain(filters).map(|at| 1 << at).sum()
     }
 }
@@ -155,7 +181,10 @@ fn in_graph(pattern: &Pattern, name: &Term) -> Option<Pattern> {
             Pattern::Join(operands) => operands.iter().any(is_anchored),
             Pattern::Union(operands) => operands.iter().all(is_anchored),
             Pattern::Sequence(first, _) => is_anchored(first),
-            Pattern::Select(select) => select.grouping.iter().all(|own| !own.keys.is_empty()) && is_anchored(&select.pattern),
+            Pattern::Select(select) => {
+                select.grouping.iter().all(|own| !own.keys.is_empty())
+                    && is_anchored(&select.pattern)
+            }
             _ => false,
         }
     }
@@ -163,7 +192,8 @@ fn in_graph(pattern: &Pattern, name: &Term) -> Option<Pattern> {
         let is_variable = !name.is_constant();
         match pattern {
             Pattern::Quads(quads) => {
-                let place = |quad: &mut Quad| quad.graph.replace(name.clone()).is_none().then_some(());
+                let place =
+                    |quad: &mut Quad| quad.graph.replace(name.clone()).is_none().then_some(());
                 return quads.iter_mut().try_for_each(place);
             }
             Pattern::Path(..) => {
@@ -177,10 +207,15 @@ fn in_graph(pattern: &Pattern, name: &Term) -> Option<Pattern> {
                 if is_variable && (!is_anchored(first) || steps.iter().any(shares_none)) {
                     return None;
                 }
-                steps.iter_mut().flat_map(Step::expressions_mut).try_for_each(|expr| push_into_exists(expr, name))?;
+                steps
+                    .iter_mut()
+                    .flat_map(Step::expressions_mut)
+                    .try_for_each(|expr| push_into_exists(expr, name))?;
             }
             // A subquery would hide the graph's variable.
-            Pattern::Select(select) if !is_variable => select.expressions_mut().try_for_each(|expr| push_into_exists(expr, name))?,
+            Pattern::Select(select) if !is_variable => {
+                select.expressions_mut().try_for_each(|expr| push_into_exists(expr, name))?
+            }
             Pattern::Join(_) | Pattern::Union(_) | Pattern::Values(_) => {}
             _ => return None,
         }
@@ -189,13 +224,19 @@ fn in_graph(pattern: &Pattern, name: &Term) -> Option<Pattern> {
     fn push_into_exists(expr: &mut Expr, name: &Term) -> Option<()> {
         match expr {
             Expr::Exists(pattern) => push(pattern, name),
-            Expr::Call(_, arguments) => arguments.iter_mut().try_for_each(|own| push_into_exists(own, name)),
+            Expr::Call(_, arguments) => {
+                arguments.iter_mut().try_for_each(|own| push_into_exists(own, name))
+            }
             _ => Some(()),
         }
     }
-    let is_own_variable = name.as_var().is_some_and(|var| mentioned(Node::Pattern(pattern)).contains(&var));
+    let is_own_variable =
+        name.as_var().is_some_and(|var| mentioned(Node::Pattern(pattern)).contains(&var));
     let is_plain = matches!(pattern, Pattern::Quads(_));
-    if matches!(pattern, Pattern::Path(..)) || !is_anchored(pattern) || (is_own_variable && !is_plain) {
+    if matches!(pattern, Pattern::Path(..))
+        || !is_anchored(pattern)
+        || (is_own_variable && !is_plain)
+    {
         return None;
     }
     let mut pushed = pattern.clone();

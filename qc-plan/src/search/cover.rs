@@ -38,7 +38,10 @@ impl<'v> Search<'_, 'v> {
         let mut pieces = self.cover(&block, &candidates, need);
         self.add_ranges(&block, &whole, need, &mut pieces);
         let joined = self.around(&block, pieces, need);
-        let distributed = joined.as_ref().is_none_or(|joined| reads_base(Node::Pattern(joined))).then(|| self.distributed(&block, need));
+        let distributed = joined
+            .as_ref()
+            .is_none_or(|joined| reads_base(Node::Pattern(joined)))
+            .then(|| self.distributed(&block, need));
         self.cheaper(joined, distributed.flatten())
     }
 
@@ -48,35 +51,62 @@ impl<'v> Search<'_, 'v> {
         for candidate in candidates {
             let select = &candidate.view.query().select;
             let has_copies = select.duplicates == Duplicates::Keep && select.grouping.is_none();
-            let may_do = |offer: &Offer| needed_of(block, offer.set, need).is_disjoint(&offer.hidden) && (has_copies || !need.counts || offer.hidden.is_empty());
-            open.extend(offers(block, candidate.view.query()).into_iter().filter(may_do).map(|offer| (candidate, offer)));
+            let may_do = |offer: &Offer| {
+                needed_of(block, offer.set, need).is_disjoint(&offer.hidden)
+                    && (has_copies || !need.counts || offer.hidden.is_empty())
+            };
+            open.extend(
+                offers(block, candidate.view.query())
+                    .into_iter()
+                    .filter(may_do)
+                    .map(|offer| (candidate, offer)),
+            );
         }
         // What only computes on rows is no reason to read a view.
         let reads_data = |set: Set| reads_base(Node::Pattern(&block.pattern(set)));
-        let data: Set = (0..block.all().count_ones()).map(|at| 1 << at).filter(|element| reads_data(*element)).sum();
+        let data: Set = (0..block.all().count_ones())
+            .map(|at| 1 << at)
+            .filter(|element| reads_data(*element))
+            .sum();
         let (idempotent, mut pieces) = (block.idempotent(), Vec::<(Piece, Vars)>::new());
         let (mut covered, mut repeatable): (Set, Set) = (0, idempotent);
         loop {
             open.retain(|(candidate, offer)| {
-                let twice = if self.views.may_repeat_triples(candidate) { repeatable & !data } else { repeatable };
+                let twice = if self.views.may_repeat_triples(candidate) {
+                    repeatable & !data
+                } else {
+                    repeatable
+                };
                 let meets = |(piece, columns): &(Piece, Vars)| {
                     let common = block.mentioned_in(piece.set & offer.set & block.all_operands());
                     common.is_subset(columns) && common.is_disjoint(&offer.hidden)
                 };
-                offer.set & data & !covered != 0 && offer.set & covered & !twice == 0 && pieces.iter().all(meets)
+                offer.set & data & !covered != 0
+                    && offer.set & covered & !twice == 0
+                    && pieces.iter().all(meets)
             });
             let price = |(candidate, offer): &(&Candidate<'v>, Offer)| {
                 let added = f64::from((offer.set & data & !covered).count_ones());
                 (self.rows_of(candidate) + READ_PRICE) / (added * added)
             };
-            let Some(best) = (0..open.len()).min_by(|a, b| price(&open[*a]).total_cmp(&price(&open[*b]))) else { break };
+            let Some(best) =
+                (0..open.len()).min_by(|a, b| price(&open[*a]).total_cmp(&price(&open[*b])))
+            else {
+                break;
+            };
             let (candidate, offer) = open.remove(best);
             let in_others = block.mentioned_in(offer.set & covered & block.all_operands());
             let columns = &(&needed_of(block, offer.set, need) | &offer.columns) | &in_others;
             let pattern = block.pattern(offer.set);
-            let mut read = |counts| self.read(&self.part(pattern.clone(), Need { vars: &columns, counts }), candidate);
-            let Some(read) = read(true).or_else(|| (!need.counts).then(|| read(false))?) else { continue };
-            if read.rows + READ_PRICE >= self.price(Node::Pattern(&block.pattern(offer.set & !covered))) {
+            let mut read = |counts| {
+                self.read(&self.part(pattern.clone(), Need { vars: &columns, counts }), candidate)
+            };
+            let Some(read) = read(true).or_else(|| (!need.counts).then(|| read(false))?) else {
+                continue;
+            };
+            if read.rows + READ_PRICE
+                >= self.price(Node::Pattern(&block.pattern(offer.set & !covered)))
+            {
                 continue;
             }
             covered |= offer.set;
@@ -104,8 +134,13 @@ impl<'v> Search<'_, 'v> {
             operands.push(match piece.source {
                 Source::Planned(pattern) => pattern,
                 Source::Read(mut read) => {
-                    let others = sets.iter().enumerate().filter(|(other, _)| *other != at).fold(0, |all, (_, set)| all | set);
-                    let needed = &needed_of(block, piece.set, need) | &block.mentioned_in(others & block.all_operands());
+                    let others = sets
+                        .iter()
+                        .enumerate()
+                        .filter(|(other, _)| *other != at)
+                        .fold(0, |all, (_, set)| all | set);
+                    let needed = &needed_of(block, piece.set, need)
+                        | &block.mentioned_in(others & block.all_operands());
                     keep_columns(&mut read, &needed);
                     self.place(*read)
                 }
@@ -121,7 +156,12 @@ fn keep_columns(read: &mut Read, needed: &Vars) {
     part.select.columns.retain(|column| needed.contains(column));
     if part.select.columns.len() < before {
         let rest = read.residual.parts().0;
-        let is_kept = |own: &_| part.select.columns.iter().any(|column| part.variables.name(*column) == rest.variables.name(*own));
+        let is_kept = |own: &_| {
+            part.select
+                .columns
+                .iter()
+                .any(|column| part.variables.name(*column) == rest.variables.name(*own))
+        };
         let columns = rest.select.columns.iter().copied().filter(is_kept).collect();
         read.residual.change_modifiers(|select| select.columns = columns);
     }

@@ -16,11 +16,14 @@ mod nested;
 mod offers;
 mod ranges;
 
+use crate::Cost;
 use crate::cost::guessed_rows;
 use crate::plan::{Plan, Read, has_reads, number_at, reads_base};
 use crate::views::{Candidate, Views};
-use crate::Cost;
-use qc_algebra::{AggregateFunction, Duplicates, Form, Node, NodeMut, Pattern, Query, Select, Var, Variables, Writer};
+use qc_algebra::{
+    AggregateFunction, Duplicates, Form, Node, NodeMut, Pattern, Query, Select, Var, Variables,
+    Writer,
+};
 use qc_catalog::Nearness;
 use qc_contain::{Prepared, Residual};
 use std::collections::BTreeSet;
@@ -54,21 +57,35 @@ struct Search<'a, 'v> {
 }
 
 /// The cheapest plan that is found for `query` over `views`. Unless it `may_be_cut`, that has one read at most.
-pub fn plan_over(views: &dyn Views<'_>, query: &Prepared, cost: &dyn Cost, may_be_cut: bool) -> Plan {
+pub fn plan_over(
+    views: &dyn Views<'_>,
+    query: &Prepared,
+    cost: &dyn Cost,
+    may_be_cut: bool,
+) -> Plan {
     let original = query.query();
     let context = Query::new(Form::Select, Select::default(), Variables::default());
-    let mut search = Search { views, cost, context, reads: Vec::new(), attempts_left: MOST_ATTEMPTS };
+    let mut search =
+        Search { views, cost, context, reads: Vec::new(), attempts_left: MOST_ATTEMPTS };
     let root = Node::Select(&original.select);
     let alone = search.read_alone(query);
     let is_final = alone.as_ref().is_some_and(|read| search.is_final(read));
     // What only a dialect's own engine evaluates may depend on all that stands around it.
-    let may_be_cut = may_be_cut && root.dialect_part().is_none() && !root.is_disputed() && root.size() <= MOST_NODES;
+    let may_be_cut = may_be_cut
+        && root.dialect_part().is_none()
+        && !root.is_disputed()
+        && root.size() <= MOST_NODES;
     let in_parts = (!is_final && may_be_cut).then(|| search.in_parts(original)).flatten();
     let price = |query: &Query| search.price(Node::Select(&query.select));
     let in_parts = in_parts.filter(|planned| price(planned) < price(original));
-    match alone.filter(|read| read.rows + READ_PRICE <= price(in_parts.as_ref().unwrap_or(original))) {
+    match alone
+        .filter(|read| read.rows + READ_PRICE <= price(in_parts.as_ref().unwrap_or(original)))
+    {
         Some(read) => Plan { query: original.clone(), reads: vec![read], is_one_read: true },
-        None => in_parts.map_or_else(|| Plan { query: original.clone(), reads: Vec::new(), is_one_read: false }, |query| search.finish(query)),
+        None => in_parts.map_or_else(
+            || Plan { query: original.clone(), reads: Vec::new(), is_one_read: false },
+            |query| search.finish(query),
+        ),
     }
 }
 
@@ -92,7 +109,9 @@ fn with_distinct_names(query: &Query) -> Query {
 fn counts_solutions(select: &Select, is_counted: bool) -> bool {
     use AggregateFunction::{Max, Min, Sample};
     let counts_copies = match &select.grouping {
-        Some(_) => select.aggregates().any(|(_, each)| !each.distinct && !matches!(each.function, Min | Max | Sample)),
+        Some(_) => select
+            .aggregates()
+            .any(|(_, each)| !each.distinct && !matches!(each.function, Min | Max | Sample)),
         None => select.duplicates != Duplicates::Distinct && (is_counted || select.is_sliced()),
     };
     // A volatile function may make copies differ.
@@ -152,7 +171,9 @@ impl<'v> Search<'_, 'v> {
 
     /// Whether no plan from several views is likely to beat this read.
     fn is_final(&self, read: &Read) -> bool {
-        read.residual.is_identity() || read.rows <= 2.0 * READ_PRICE || self.views.settles_for_one_view()
+        read.residual.is_identity()
+            || read.rows <= 2.0 * READ_PRICE
+            || self.views.settles_for_one_view()
     }
 
     fn attempt(&mut self) -> Option<()> {
@@ -161,13 +182,16 @@ impl<'v> Search<'_, 'v> {
     }
 
     fn rows_of(&self, candidate: &Candidate<'_>) -> f64 {
-        self.cost.rows(candidate.found.key()).unwrap_or_else(|| guessed_rows(candidate.view.query()))
+        self.cost
+            .rows(candidate.found.key())
+            .unwrap_or_else(|| guessed_rows(candidate.view.query()))
     }
 
     fn new_variable(&mut self, stem: &str) -> Var {
         let variables = &mut self.context.variables;
         let is_new = |name: &String| variables.iter().all(|var| variables.name(var) != Some(name));
-        let name = (1_usize..).map(|number| format!("{stem}{number}")).find(is_new).unwrap_or_default();
+        let name =
+            (1_usize..).map(|number| format!("{stem}{number}")).find(is_new).unwrap_or_default();
         variables.add(&name)
     }
 
@@ -187,9 +211,21 @@ impl<'v> Search<'_, 'v> {
         self.attempt().map_or_else(Vec::new, |()| self.views.near(part, nearness))
     }
 
-    fn allowed(&self, part: &Prepared, candidate: &Candidate<'_>, residual: Residual) -> Option<Read> {
+    fn allowed(
+        &self,
+        part: &Prepared,
+        candidate: &Candidate<'_>,
+        residual: Residual,
+    ) -> Option<Read> {
         let (key, view) = (candidate.found.key().to_owned(), candidate.view.query().clone());
-        Some(Read { key, view, part: part.query().clone(), residual, rows: self.rows_of(candidate) }).filter(|read| self.cost.allows(read))
+        Some(Read {
+            key,
+            view,
+            part: part.query().clone(),
+            residual,
+            rows: self.rows_of(candidate),
+        })
+        .filter(|read| self.cost.allows(read))
     }
 
     /// The read of `part` from `candidate`, if that is proved and allowed.
@@ -203,15 +239,21 @@ impl<'v> Search<'_, 'v> {
         let root = Node::Select(&part.query().select);
         (!has_reads(root)).then(|| self.attempt())??;
         let mut answering = self.views.answering(part).into_iter();
-        let found = answering.find_map(|(candidate, residual)| self.allowed(part, &candidate, residual));
-        let is_grouped = |node: Node<'_>| matches!(node, Node::Select(select) if select.grouping.is_some());
-        if found.as_ref().is_some_and(|read| Node::Select(&read.view.select).any(is_grouped)) || !root.any(is_grouped) {
+        let found =
+            answering.find_map(|(candidate, residual)| self.allowed(part, &candidate, residual));
+        let is_grouped =
+            |node: Node<'_>| matches!(node, Node::Select(select) if select.grouping.is_some());
+        if found.as_ref().is_some_and(|read| Node::Select(&read.view.select).any(is_grouped))
+            || !root.any(is_grouped)
+        {
             return found;
         }
         // A lookup misses a view whose subqueries group by what is a constant in the query.
         let mut grouped = self.near(part, Nearness::Containing);
         grouped.retain(|candidate| Node::Select(&candidate.view.query().select).any(is_grouped));
-        grouped.retain(|candidate| found.as_ref().is_none_or(|read| self.rows_of(candidate) < read.rows));
+        grouped.retain(|candidate| {
+            found.as_ref().is_none_or(|read| self.rows_of(candidate) < read.rows)
+        });
         grouped.iter().take(4).find_map(|candidate| self.read(part, candidate)).or(found)
     }
 
@@ -229,7 +271,8 @@ impl<'v> Search<'_, 'v> {
             return alone.map(|read| self.place(read));
         }
         let alone = alone.map(|read| self.place(read));
-        let in_parts = self.below(select, need.counts).map(|select| Pattern::Select(Box::new(select)));
+        let in_parts =
+            self.below(select, need.counts).map(|select| Pattern::Select(Box::new(select)));
         self.cheaper(alone, in_parts)
     }
 
@@ -238,10 +281,18 @@ impl<'v> Search<'_, 'v> {
         // `COUNT(DISTINCT *)` reads every variable.
         let mut outside = select.clone();
         let pattern = std::mem::take(&mut outside.pattern);
-        let vars = if select.counts_whole_solutions() { pattern.in_scope() } else { mentioned(Node::Select(&outside)) };
+        let vars = if select.counts_whole_solutions() {
+            pattern.in_scope()
+        } else {
+            mentioned(Node::Select(&outside))
+        };
         let need = Need { vars: &vars, counts: counts_solutions(select, is_counted) };
         // A view that has all rows of the pattern has been tried on `select` already.
-        let planned = if matches!(pattern, Pattern::Select(_)) { self.pattern(&pattern, need) } else { self.block(&pattern, need) };
+        let planned = if matches!(pattern, Pattern::Select(_)) {
+            self.pattern(&pattern, need)
+        } else {
+            self.block(&pattern, need)
+        };
         let planned = planned.map(|pattern| {
             outside.pattern = pattern;
             outside
@@ -262,14 +313,19 @@ impl<'v> Search<'_, 'v> {
             Pattern::Service { .. } => None,
             _ => {
                 // Dropping copies is work, so a view that has them all is read with them.
-                let alone = self.read_alone(&self.part(pattern.clone(), Need { counts: true, ..need }));
-                let alone = alone.or_else(|| (!need.counts).then(|| self.read_alone(&self.part(pattern.clone(), need)))?);
+                let alone =
+                    self.read_alone(&self.part(pattern.clone(), Need { counts: true, ..need }));
+                let alone = alone.or_else(|| {
+                    (!need.counts).then(|| self.read_alone(&self.part(pattern.clone(), need)))?
+                });
                 let is_final = alone.as_ref().is_some_and(|read| self.is_final(read));
                 let alone = alone.map(|read| self.place(read));
                 let in_parts = (!is_final).then(|| self.block(pattern, need)).flatten();
                 self.cheaper(alone, in_parts)
             }
         };
-        planned.filter(|planned| self.price(Node::Pattern(planned)) < self.price(Node::Pattern(pattern)))
+        planned.filter(|planned| {
+            self.price(Node::Pattern(planned)) < self.price(Node::Pattern(pattern))
+        })
     }
 }

@@ -10,7 +10,11 @@ use qc_algebra::{Expr, Node, Pattern, Step};
 /// The conditions that `pattern` can take by itself, since it always binds what they read, and the others.
 fn own_conditions(pattern: &Pattern, conditions: &[Expr]) -> (Vec<Expr>, Vec<Expr>) {
     let bound = pattern.certainly_bound();
-    let is_own = |test: &Expr| Node::Expr(test).is_deterministic() && !test.has_exists() && mentioned(Node::Expr(test)).is_subset(&bound);
+    let is_own = |test: &Expr| {
+        Node::Expr(test).is_deterministic()
+            && !test.has_exists()
+            && mentioned(Node::Expr(test)).is_subset(&bound)
+    };
     conditions.iter().cloned().partition(is_own)
 }
 
@@ -21,13 +25,21 @@ fn joins_as_it_substitutes(pattern: &Pattern, shared: &Vars) -> bool {
         _ if own(Node::Pattern(pattern)).is_empty() => true,
         Pattern::Quads(_) => true,
         Pattern::Path(_, path, _) => !path.is_nullable(),
-        Pattern::Graph(name, inner) if name.is_constant() || matches!(**inner, Pattern::Quads(_)) => joins_as_it_substitutes(inner, shared),
-        Pattern::Join(operands) | Pattern::Union(operands) => operands.iter().all(|operand| joins_as_it_substitutes(operand, shared)),
+        Pattern::Graph(name, inner)
+            if name.is_constant() || matches!(**inner, Pattern::Quads(_)) =>
+        {
+            joins_as_it_substitutes(inner, shared)
+        }
+        Pattern::Join(operands) | Pattern::Union(operands) => {
+            operands.iter().all(|operand| joins_as_it_substitutes(operand, shared))
+        }
         Pattern::Sequence(first, steps) => {
             let bound = first.certainly_bound();
             let is_safe = |step: &Step| {
                 let used = &mentioned_by(step) & shared;
-                used.is_empty() || (used.is_subset(&bound) && matches!(step, Step::Filter(test) if !test.has_exists()))
+                used.is_empty()
+                    || (used.is_subset(&bound)
+                        && matches!(step, Step::Filter(test) if !test.has_exists()))
             };
             joins_as_it_substitutes(first, shared) && steps.iter().all(is_safe)
         }
@@ -38,17 +50,34 @@ fn joins_as_it_substitutes(pattern: &Pattern, shared: &Vars) -> bool {
 impl Search<'_, '_> {
     /// The join of `operands`, which stand for `covered`, with a plan for the rest of `block`. `None`
     /// if no view is read.
-    pub(super) fn with_the_rest(&mut self, block: &Block, covered: Set, mut operands: Vec<Pattern>, need: Need<'_>) -> Option<Pattern> {
+    pub(super) fn with_the_rest(
+        &mut self,
+        block: &Block,
+        covered: Set,
+        mut operands: Vec<Pattern>,
+        need: Need<'_>,
+    ) -> Option<Pattern> {
         let (mut done, mut is_planned, mut base) = (covered, !operands.is_empty(), Vec::new());
         for (at, operand) in block.operands_in(!covered) {
             let bound = operand.certainly_bound();
             let is_own = |step: &Step| matches!(step, Step::Filter(test) if is_local(test) && mentioned(Node::Expr(test)).is_subset(&bound));
             let set = block.with_steps(1 << at, is_own);
-            let (vars, filters) = (needed_of(block, set, need), block.steps_in(set).flat_map(|(_, step)| step.expressions().to_vec()));
+            let (vars, filters) = (
+                needed_of(block, set, need),
+                block.steps_in(set).flat_map(|(_, step)| step.expressions().to_vec()),
+            );
             let planned = match operand {
-                Pattern::Quads(_) | Pattern::Path(..) | Pattern::Values(_) | Pattern::Graph(..) | Pattern::Service { .. } => None,
-                Pattern::Union(branches) => self.union(branches, &Vec::from_iter(filters), Need { vars: &vars, ..need }).inspect(|_| done |= set),
-                other => self.pattern(other, Need { vars: &needed_of(block, 1 << at, need), ..need }),
+                Pattern::Quads(_)
+                | Pattern::Path(..)
+                | Pattern::Values(_)
+                | Pattern::Graph(..)
+                | Pattern::Service { .. } => None,
+                Pattern::Union(branches) => self
+                    .union(branches, &Vec::from_iter(filters), Need { vars: &vars, ..need })
+                    .inspect(|_| done |= set),
+                other => {
+                    self.pattern(other, Need { vars: &needed_of(block, 1 << at, need), ..need })
+                }
             };
             is_planned |= planned.is_some();
             match planned {
@@ -79,12 +108,19 @@ impl Search<'_, '_> {
 
     /// The plan for a join with one union as a union of joins, in case views have those.
     pub(super) fn distributed(&mut self, block: &Block, need: Need<'_>) -> Option<Pattern> {
-        let is_plain = |(_, operand): &(usize, &Pattern)| matches!(operand, Pattern::Quads(_) | Pattern::Path(..));
+        let is_plain = |(_, operand): &(usize, &Pattern)| {
+            matches!(operand, Pattern::Quads(_) | Pattern::Path(..))
+        };
         let (plain, others): (Vec<_>, Vec<_>) = block.operands_in(!0).partition(is_plain);
-        let ([_, ..], [(_, Pattern::Union(branches))]) = (&plain[..], &others[..]) else { return None };
-        let joined = |branch: &Pattern| Pattern::join(plain.iter().map(|(_, operand)| *operand).chain([branch]).cloned());
+        let ([_, ..], [(_, Pattern::Union(branches))]) = (&plain[..], &others[..]) else {
+            return None;
+        };
+        let joined = |branch: &Pattern| {
+            Pattern::join(plain.iter().map(|(_, operand)| *operand).chain([branch]).cloned())
+        };
         let union = Pattern::Union(branches.iter().map(joined).collect());
-        let distributed = Block::of(&union.then(block.steps.iter().cloned())).filter(|_| branches.len() <= 8)?;
+        let distributed =
+            Block::of(&union.then(block.steps.iter().cloned())).filter(|_| branches.len() <= 8)?;
         self.with_the_rest(&distributed, 0, Vec::new(), need)
     }
 
@@ -95,8 +131,13 @@ impl Search<'_, '_> {
             Step::Minus(right) => Step::Minus(self.pattern(right, Need { counts: false, ..need })?),
             Step::Optional(right, conditions) => {
                 let (own, joint) = own_conditions(right, conditions);
-                let vars = joint.iter().flat_map(|test| mentioned(Node::Expr(test))).chain(need.vars.iter().copied()).collect();
-                let planned = self.pattern(&right.clone().filtered(own), Need { vars: &vars, ..need })?;
+                let vars = joint
+                    .iter()
+                    .flat_map(|test| mentioned(Node::Expr(test)))
+                    .chain(need.vars.iter().copied())
+                    .collect();
+                let planned =
+                    self.pattern(&right.clone().filtered(own), Need { vars: &vars, ..need })?;
                 Step::Optional(planned, joint)
             }
             Step::Filter(test) => Step::Filter(self.expression(left, test)?),
@@ -118,15 +159,27 @@ impl Search<'_, '_> {
     /// The plan for the pattern of an `EXISTS`, if that is a join on variables that both sides always bind.
     fn exists(&mut self, left: &Pattern, body: &Pattern) -> Option<Pattern> {
         let (first, steps) = body.as_sequence();
-        let kept = steps.iter().rposition(|step| !matches!(step, Step::Filter(test) if !test.has_exists())).map_or(0, |last| last + 1);
+        let kept = steps
+            .iter()
+            .rposition(|step| !matches!(step, Step::Filter(test) if !test.has_exists()))
+            .map_or(0, |last| last + 1);
         let core = first.clone().then(steps[..kept].to_vec());
-        let (own, joint) = own_conditions(&core, &Vec::from_iter(steps[kept..].iter().flat_map(Step::expressions).cloned()));
+        let (own, joint) = own_conditions(
+            &core,
+            &Vec::from_iter(steps[kept..].iter().flat_map(Step::expressions).cloned()),
+        );
         let shared = &left.in_scope() & &mentioned(Node::Pattern(&core));
         let is_settled = shared.is_subset(&(&left.certainly_bound() & &core.certainly_bound()));
-        if !is_settled || !joins_as_it_substitutes(&core, &shared) || !Node::Pattern(body).is_deterministic() {
+        if !is_settled
+            || !joins_as_it_substitutes(&core, &shared)
+            || !Node::Pattern(body).is_deterministic()
+        {
             return None;
         }
-        let vars = joint.iter().flat_map(|test| mentioned(Node::Expr(test))).chain(shared).collect();
-        Some(self.pattern(&core.filtered(own), Need { vars: &vars, counts: false })?.filtered(joint))
+        let vars =
+            joint.iter().flat_map(|test| mentioned(Node::Expr(test))).chain(shared).collect();
+        Some(
+            self.pattern(&core.filtered(own), Need { vars: &vars, counts: false })?.filtered(joint),
+        )
     }
 }

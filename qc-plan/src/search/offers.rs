@@ -30,7 +30,9 @@ fn as_quad(operand: &Pattern) -> Option<Quad> {
             let text = Literal::from(Writer::new(&Variables::default()).path(path));
             Some(Quad::triple(subject.clone(), text, object.clone()))
         }
-        Pattern::Graph(name, inner) if matches!(**inner, Pattern::Path(..)) => Some(Quad { graph: Some(name.clone()), ..as_quad(inner)? }),
+        Pattern::Graph(name, inner) if matches!(**inner, Pattern::Path(..)) => {
+            Some(Quad { graph: Some(name.clone()), ..as_quad(inner)? })
+        }
         _ => None,
     }
 }
@@ -39,8 +41,12 @@ fn as_quad(operand: &Pattern) -> Option<Quad> {
 fn predicates(node: Node<'_>) -> BTreeSet<Term> {
     let mut found = BTreeSet::new();
     node.walk(&mut |node| match node {
-        Node::Pattern(Pattern::Quads(quads)) => found.extend(quads.iter().map(|quad| quad.predicate.clone()).filter(Term::is_constant)),
-        Node::Pattern(path @ Pattern::Path(..)) => found.extend(as_quad(path).map(|quad| quad.predicate)),
+        Node::Pattern(Pattern::Quads(quads)) => {
+            found.extend(quads.iter().map(|quad| quad.predicate.clone()).filter(Term::is_constant))
+        }
+        Node::Pattern(path @ Pattern::Path(..)) => {
+            found.extend(as_quad(path).map(|quad| quad.predicate))
+        }
         _ => {}
     });
     found
@@ -61,7 +67,9 @@ fn are_alike(step: &Step, own: &Step) -> bool {
         _ => None,
     };
     match (step, own) {
-        (Step::Optional(a, _), Step::Optional(b, _)) | (Step::Minus(a), Step::Minus(b)) | (Step::Join(a), Step::Join(b)) => {
+        (Step::Optional(a, _), Step::Optional(b, _))
+        | (Step::Minus(a), Step::Minus(b))
+        | (Step::Join(a), Step::Join(b)) => {
             predicates(Node::Pattern(a)) == predicates(Node::Pattern(b))
         }
         (Step::Bind(_, a), Step::Bind(_, b)) | (Step::Filter(a), Step::Filter(b)) => {
@@ -73,12 +81,23 @@ fn are_alike(step: &Step, own: &Step) -> bool {
 
 /// The ways in which `view` may stand for some of `block`.
 pub(super) fn offers(block: &Block, view: &Query) -> Vec<Offer> {
-    let Some(own) = Block::of(&view.select.pattern).filter(|_| !view.select.is_sliced()) else { return Vec::new() };
-    let targets: Vec<(usize, Quad)> = block.operands.iter().enumerate().filter_map(|(at, own)| Some((at, as_quad(own)?))).collect();
-    let is_compound = |operand: &&Pattern| as_quad(operand).is_none() && !matches!(operand, Pattern::Values(_));
+    let Some(own) = Block::of(&view.select.pattern).filter(|_| !view.select.is_sliced()) else {
+        return Vec::new();
+    };
+    let targets: Vec<(usize, Quad)> = block
+        .operands
+        .iter()
+        .enumerate()
+        .filter_map(|(at, own)| Some((at, as_quad(own)?)))
+        .collect();
+    let is_compound =
+        |operand: &&Pattern| as_quad(operand).is_none() && !matches!(operand, Pattern::Values(_));
     let mut compounds: Set = 0;
     for operand in own.operands.iter().filter(is_compound) {
-        let is_alike = |(_, other): &(usize, &Pattern)| is_compound(other) && predicates(Node::Pattern(other)) == predicates(Node::Pattern(operand));
+        let is_alike = |(_, other): &(usize, &Pattern)| {
+            is_compound(other)
+                && predicates(Node::Pattern(other)) == predicates(Node::Pattern(operand))
+        };
         let Some((at, _)) = block.operands_in(!compounds).find(is_alike) else { return Vec::new() };
         compounds |= 1 << at;
     }
@@ -87,29 +106,62 @@ pub(super) fn offers(block: &Block, view: &Query) -> Vec<Offer> {
     let mut add = |mapping: Mapping| {
         let images = Vec::from_iter(quads.iter().map(|quad| mapping.apply_to_quad(quad)));
         // Of two equal triple patterns only one is taken, since a triple may match twice.
-        let places = images.iter().filter_map(|image| targets.iter().find(|(_, target)| target == image));
+        let places =
+            images.iter().filter_map(|image| targets.iter().find(|(_, target)| target == image));
         let mut operands = places.fold(compounds, |set, (at, _)| set | 1 << at);
         let scope = block.mentioned_in(operands);
-        let is_on_these = |operand: &Pattern| matches!(operand, Pattern::Values(_)) && operand.in_scope().is_subset(&scope);
-        operands |= block.operands_in(!0).filter(|(_, operand)| is_on_these(operand)).map(|(at, _)| 1 << at).sum::<Set>();
-        let columns: Vars = view.select.columns.iter().filter_map(|column| mapping.get(*column)?.as_var()).collect();
-        let hidden = &mapping.iter().filter_map(|(_, image)| image.as_var()).collect::<Vars>() - &columns;
+        let is_on_these = |operand: &Pattern| {
+            matches!(operand, Pattern::Values(_)) && operand.in_scope().is_subset(&scope)
+        };
+        operands |= block
+            .operands_in(!0)
+            .filter(|(_, operand)| is_on_these(operand))
+            .map(|(at, _)| 1 << at)
+            .sum::<Set>();
+        let columns: Vars = view
+            .select
+            .columns
+            .iter()
+            .filter_map(|column| mapping.get(*column)?.as_var())
+            .collect();
+        let hidden =
+            &mapping.iter().filter_map(|(_, image)| image.as_var()).collect::<Vars>() - &columns;
         let only_filters = |step: &Step| matches!(step, Step::Filter(test) if is_local(test) && mentioned(Node::Expr(test)).is_subset(&scope));
-        let like_the_view = |step: &Step| only_filters(step) || own.steps.iter().any(|other| are_alike(step, other));
-        let mut sets = vec![block.with_steps(operands, like_the_view), block.with_steps(operands, only_filters)];
+        let like_the_view = |step: &Step| {
+            only_filters(step) || own.steps.iter().any(|other| are_alike(step, other))
+        };
+        let mut sets = vec![
+            block.with_steps(operands, like_the_view),
+            block.with_steps(operands, only_filters),
+        ];
         sets.dedup();
         for set in sets.into_iter().filter(|_| operands != 0) {
-            found.push(Offer { set, columns: columns.clone(), hidden: hidden.clone(), mapping: mapping.clone() });
+            found.push(Offer {
+                set,
+                columns: columns.clone(),
+                hidden: hidden.clone(),
+                mapping: mapping.clone(),
+            });
         }
     };
     let target = Vec::from_iter(targets.iter().map(|(_, quad)| quad.clone()));
     // Running out of steps only loses offers.
-    _ = for_each_homomorphism(&quads, &target, &Mapping::new(), &|_| true, &mut Budget::new(STEPS), |mapping, budget| {
-        let takes_a_path = |quad: &Quad| mapping.apply(&quad.predicate).as_literal().is_some() && !quad.predicate.is_constant();
-        if !quads.iter().any(takes_a_path) {
-            add(mapping);
-        }
-        budget.spend(STEPS_PER_MAPPING).map(ControlFlow::<()>::Continue)
-    });
+    _ = for_each_homomorphism(
+        &quads,
+        &target,
+        &Mapping::new(),
+        &|_| true,
+        &mut Budget::new(STEPS),
+        |mapping, budget| {
+            let takes_a_path = |quad: &Quad| {
+                mapping.apply(&quad.predicate).as_literal().is_some()
+                    && !quad.predicate.is_constant()
+            };
+            if !quads.iter().any(takes_a_path) {
+                add(mapping);
+            }
+            budget.spend(STEPS_PER_MAPPING).map(ControlFlow::<()>::Continue)
+        },
+    );
     found
 }

@@ -3,7 +3,8 @@
 use fastrand::Rng;
 use oxrdf::{Dataset, GraphName, Literal, NamedNode, Quad, Term};
 
-pub(crate) const PROLOGUE: &str = "PREFIX : <urn:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>\n";
+pub(crate) const PROLOGUE: &str =
+    "PREFIX : <urn:> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>\n";
 
 const NODES: [&str; 4] = ["?a", "?b", "?c", "?d"];
 const NUMBERS: [&str; 3] = ["?x", "?y", "?z"];
@@ -19,7 +20,8 @@ pub(crate) fn data(rng: &mut Rng) -> Dataset {
     let quad = |_| {
         let predicate = ["p", "q", "m", "n"][rng.usize(..4)];
         let [subject, node] = [(); 2].map(|()| iri(&format!("n{}", rng.u8(..4))));
-        let object: Term = if predicate > "n" { node.into() } else { Literal::from(rng.i64(0..5)).into() };
+        let object: Term =
+            if predicate > "n" { node.into() } else { Literal::from(rng.i64(0..5)).into() };
         let graph = [GraphName::DefaultGraph, iri("g").into(), iri("h").into()];
         Quad::new(subject, iri(predicate), object, graph[rng.usize(..8).saturating_sub(5)].clone())
     };
@@ -49,11 +51,16 @@ impl Generator {
     /// One of `names`, and mostly one that `context` has.
     fn known(&mut self, names: &[&'static str], context: &str) -> &'static str {
         let known = Vec::from_iter(names.iter().copied().filter(|name| context.contains(name)));
-        if known.is_empty() || self.rng.u8(..12) == 0 { self.pick(names) } else { self.pick(&known) }
+        if known.is_empty() || self.rng.u8(..12) == 0 {
+            self.pick(names)
+        } else {
+            self.pick(&known)
+        }
     }
 
     fn triple(&mut self, context: &str) -> String {
-        let (subject, node, number) = (self.known(&NODES, context), self.pick(&NODES), self.pick(&NUMBERS));
+        let (subject, node, number) =
+            (self.known(&NODES, context), self.pick(&NODES), self.pick(&NUMBERS));
         let (link, measure) = (self.pick(&[":p", ":q"]), self.pick(&[":m", ":n"]));
         match self.rng.u8(..20) {
             0..6 => format!("{subject} {link} {node} ."),
@@ -66,7 +73,11 @@ impl Generator {
     }
 
     fn filter(&mut self, context: &str) -> String {
-        let (number, other, node) = (self.known(&NUMBERS, context), self.known(&NUMBERS, context), self.known(&NODES, context));
+        let (number, other, node) = (
+            self.known(&NUMBERS, context),
+            self.known(&NUMBERS, context),
+            self.known(&NODES, context),
+        );
         match self.rng.u8(..8) {
             _ if !context.contains(number) => format!("FILTER({node} != :n0)"),
             0 => format!("FILTER({number} <= {other})"),
@@ -83,18 +94,36 @@ impl Generator {
             let element = match self.rng.u8(..if depth == 0 { 12 } else { 26 }) {
                 0..8 => self.triple(&context),
                 8..10 => self.filter(&context),
-                10 => format!("VALUES {} {{ :n0 :n1 {} }}", self.known(&NODES, &context), self.pick(&[":n2", ":n2", ":n1", "UNDEF"])),
+                10 => format!(
+                    "VALUES {} {{ :n0 :n1 {} }}",
+                    self.known(&NODES, &context),
+                    self.pick(&[":n2", ":n2", ":n1", "UNDEF"])
+                ),
                 11 => match self.aliases.pop() {
-                    Some(alias) => format!("BIND({} + 1 AS {alias})", self.known(&NUMBERS, &context)),
+                    Some(alias) => {
+                        format!("BIND({} + 1 AS {alias})", self.known(&NUMBERS, &context))
+                    }
                     None => self.triple(&context),
                 },
                 12..16 => format!("OPTIONAL {}", self.group(&context, depth - 1)),
                 16 => format!("MINUS {}", self.group(&context, depth - 1)),
-                17..19 => format!("FILTER {}EXISTS {}", self.pick(&["", "NOT "]), self.group(&context, 0)),
-                19..21 => format!("{} UNION {}", self.group(&context, depth - 1), self.group(&context, 0)),
+                17..19 => {
+                    format!("FILTER {}EXISTS {}", self.pick(&["", "NOT "]), self.group(&context, 0))
+                }
+                19..21 => {
+                    format!("{} UNION {}", self.group(&context, depth - 1), self.group(&context, 0))
+                }
                 21 => self.group(&context, depth - 1),
-                22 => format!("GRAPH {} {{ {} }}", self.pick(&[":g", "?g"]), self.triples_in_a_graph(&context)),
-                23 => format!("FILTER(EXISTS {{ {} }} || {} = :n0)", self.triple(&context), self.known(&NODES, &context)),
+                22 => format!(
+                    "GRAPH {} {{ {} }}",
+                    self.pick(&[":g", "?g"]),
+                    self.triples_in_a_graph(&context)
+                ),
+                23 => format!(
+                    "FILTER(EXISTS {{ {} }} || {} = :n0)",
+                    self.triple(&context),
+                    self.known(&NODES, &context)
+                ),
                 _ => format!("{{ {} }}", self.select(&context, depth - 1, false)),
             };
             elements.push(element);
@@ -106,7 +135,9 @@ impl Generator {
     fn triples_in_a_graph(&mut self, context: &str) -> String {
         let (subject, node) = (self.known(&NODES, context), self.pick(&NODES));
         let second = format!("{node} :m {} .", self.pick(&NUMBERS));
-        let second = [String::new(), format!("OPTIONAL {{ {second} }}"), second][self.rng.usize(..3)].clone();
+        let second = [String::new(), format!("OPTIONAL {{ {second} }}"), second]
+            [self.rng.usize(..3)]
+        .clone();
         format!("{subject} :p {node} . {second}")
     }
 
@@ -117,7 +148,17 @@ impl Generator {
 
     fn aggregate(&mut self, body: &str) -> String {
         let (number, node) = (self.known(&NUMBERS, body), self.known(&NODES, body));
-        let form = self.pick(&["COUNT(*)", "COUNT(*)", "COUNT(#)", "COUNT(@)", "COUNT(DISTINCT @)", "MIN(#)", "MAX(#)", "SUM(xsd:integer(#))", "AVG(#)"]);
+        let form = self.pick(&[
+            "COUNT(*)",
+            "COUNT(*)",
+            "COUNT(#)",
+            "COUNT(@)",
+            "COUNT(DISTINCT @)",
+            "MIN(#)",
+            "MAX(#)",
+            "SUM(xsd:integer(#))",
+            "AVG(#)",
+        ]);
         form.replace('#', number).replace('@', node)
     }
 
@@ -133,11 +174,19 @@ impl Generator {
                 let tail = if keys.is_empty() { String::new() } else { format!("GROUP BY {keys}") };
                 (format!("{keys} ({} AS {alias})", self.aggregate(&body)), tail)
             }
-            None => (format!("{}{}", self.pick(&["", "", "DISTINCT "]), columns.join(" ")), String::new()),
+            None => (
+                format!("{}{}", self.pick(&["", "", "DISTINCT "]), columns.join(" ")),
+                String::new(),
+            ),
         };
         // All columns are keys, so that rows which tie are the same.
         if is_root && self.rng.u8(..4) == 0 {
-            tail += &format!(" ORDER BY DESC({}) {} {}", columns[0], columns.join(" "), self.pick(&["", "LIMIT 3", "LIMIT 2 OFFSET 1"]));
+            tail += &format!(
+                " ORDER BY DESC({}) {} {}",
+                columns[0],
+                columns.join(" "),
+                self.pick(&["", "LIMIT 3", "LIMIT 2 OFFSET 1"])
+            );
         }
         format!("SELECT {head} {body} {tail}")
     }
@@ -145,28 +194,50 @@ impl Generator {
     /// Views for some of the `elements`.
     fn views_of(&mut self, elements: &[String], query: &str) -> Vec<String> {
         let from = self.rng.usize(..elements.len());
-        let others = elements.iter().enumerate().filter(|(at, _)| *at != from && self.rng.u8(..3) == 0);
-        let mut body = Vec::from_iter([&elements[from]].into_iter().chain(others.map(|(_, own)| own)).cloned());
+        let others =
+            elements.iter().enumerate().filter(|(at, _)| *at != from && self.rng.u8(..3) == 0);
+        let mut body = Vec::from_iter(
+            [&elements[from]].into_iter().chain(others.map(|(_, own)| own)).cloned(),
+        );
         body.sort_by_key(|element| elements.iter().position(|own| own == element));
         let mut body = body.join(" ");
         if self.rng.bool() {
             body = body.replace(" :n0 .", " ?k .").replace(" :n1 .", " ?k .").replace("[]", "?l");
         }
         let all = variables(&body);
-        let (some, number, node) = (self.some(&all).join(" "), self.known(&NUMBERS, &body), self.known(&NODES, &body));
+        let (some, number, node) =
+            (self.some(&all).join(" "), self.known(&NUMBERS, &body), self.known(&NODES, &body));
         let whole = |more: String| format!("SELECT * {{ {body} {more} }}");
         let cut = self.rng.u8(1..4);
         match self.rng.u8(..16) {
             0 => vec![format!("SELECT {some} {{ {body} }}")],
             1 | 2 => vec![format!("SELECT DISTINCT {some} {{ {body} }}")],
             3..6 => {
-                let aggregates = ["COUNT(*)", "MIN(#)", "MAX(#)", "SUM(xsd:integer(#))", "AVG(#)"].map(|form| form.replace('#', number));
-                let aliased = aggregates.iter().zip(["?e", "?f", "?h", "?i", "?j"]).map(|(own, alias)| format!("({own} AS {alias}) "));
-                let keys = Vec::from_iter(all.iter().copied().filter(|name| !NUMBERS.contains(name) && self.rng.u8(..4) > 0)).join(" ");
-                vec![format!("SELECT {keys} {}{{ {body} }} GROUP BY {keys}", String::from_iter(aliased))]
+                let aggregates = ["COUNT(*)", "MIN(#)", "MAX(#)", "SUM(xsd:integer(#))", "AVG(#)"]
+                    .map(|form| form.replace('#', number));
+                let aliased = aggregates
+                    .iter()
+                    .zip(["?e", "?f", "?h", "?i", "?j"])
+                    .map(|(own, alias)| format!("({own} AS {alias}) "));
+                let keys = Vec::from_iter(
+                    all.iter()
+                        .copied()
+                        .filter(|name| !NUMBERS.contains(name) && self.rng.u8(..4) > 0),
+                )
+                .join(" ");
+                vec![format!(
+                    "SELECT {keys} {}{{ {body} }} GROUP BY {keys}",
+                    String::from_iter(aliased)
+                )]
             }
-            6 | 7 => vec![whole(format!("FILTER({number} > {})", cut - self.rng.u8(..2))), whole(format!("FILTER({number} {} {cut})", self.pick(&["<=", "<=", "<"])))],
-            8 => vec![whole(format!("VALUES {node} {{ :n0 :n1 }}")), whole(format!("VALUES {node} {{ :n1 :n2 }}"))],
+            6 | 7 => vec![
+                whole(format!("FILTER({number} > {})", cut - self.rng.u8(..2))),
+                whole(format!("FILTER({number} {} {cut})", self.pick(&["<=", "<=", "<"]))),
+            ],
+            8 => vec![
+                whole(format!("VALUES {node} {{ :n0 :n1 }}")),
+                whole(format!("VALUES {node} {{ :n1 :n2 }}")),
+            ],
             9 => vec![whole(self.filter(&body)), format!("{} LIMIT 2", whole(String::new()))],
             10 => vec![query.split(" LIMIT").next().unwrap_or(query).to_owned()],
             _ => vec![whole(String::new())],
@@ -189,8 +260,15 @@ impl Generator {
 
 /// `None` if the query breaks a rule of scope.
 pub(crate) fn case(seed: u64) -> Option<Case> {
-    let parses = |text: &str| spargebra::SparqlParser::new().parse_query(&format!("{PROLOGUE}{text}")).is_ok() && qc_plan::Query::parse(&format!("{PROLOGUE}{text}")).is_ok();
-    let mut generator = Generator { rng: Rng::with_seed(seed), groups: Vec::new(), aliases: vec!["?r", "?t", "?u", "?v", "?w"] };
+    let parses = |text: &str| {
+        spargebra::SparqlParser::new().parse_query(&format!("{PROLOGUE}{text}")).is_ok()
+            && qc_plan::Query::parse(&format!("{PROLOGUE}{text}")).is_ok()
+    };
+    let mut generator = Generator {
+        rng: Rng::with_seed(seed),
+        groups: Vec::new(),
+        aliases: vec!["?r", "?t", "?u", "?v", "?w"],
+    };
     let query = match generator.rng.u8(..20) {
         0 => format!("ASK {}", generator.group("", 2)),
         1 => format!("CONSTRUCT {{ ?a :r ?b . ?b :s ?x }} {}", generator.group("?a", 2)),
@@ -201,9 +279,15 @@ pub(crate) fn case(seed: u64) -> Option<Case> {
         (0..elements.len()).for_each(|_| views.extend(generator.views_of(&elements, &query)));
     }
     for predicate in [":p", ":q", ":m", ":n"] {
-        views.extend((generator.rng.u8(..3) == 0).then(|| format!("SELECT * {{ ?a {predicate} ?b }}")));
-        views.extend((generator.rng.u8(..8) == 0).then(|| format!("SELECT * {{ GRAPH ?c {{ ?a {predicate} ?b }} }}")));
+        views.extend(
+            (generator.rng.u8(..3) == 0).then(|| format!("SELECT * {{ ?a {predicate} ?b }}")),
+        );
+        views.extend(
+            (generator.rng.u8(..8) == 0)
+                .then(|| format!("SELECT * {{ GRAPH ?c {{ ?a {predicate} ?b }} }}")),
+        );
     }
-    let views = views.iter().map(|view| generator.renamed(view)).filter(|view| parses(view)).collect();
+    let views =
+        views.iter().map(|view| generator.renamed(view)).filter(|view| parses(view)).collect();
     parses(&query).then(|| Case { query: format!("{PROLOGUE}{query}"), views })
 }

@@ -10,11 +10,15 @@ fn generated_plans_have_the_rows_of_their_queries() {
     let ([mut planned, mut whole, mut several, mut with_rows], mut faults) = ([0; 4], Vec::new());
     for (seed, case) in (0..seeds).filter_map(|seed| Some((seed, case(seed)?))) {
         let (views, rng) = (catalog(&case.views), &mut Rng::with_seed(seed));
-        let plan = if seed % 10 == 0 { &hasty } else { &planner }.plan(&views, &Query::parse(&case.query).unwrap());
+        let plan = if seed % 10 == 0 { &hasty } else { &planner }
+            .plan(&views, &Query::parse(&case.query).unwrap());
         if plan.reads().is_empty() {
             continue;
         }
-        match (0..2).map(|_| compare(&case.query, &plan, &views, &data(rng))).collect::<Result<Vec<_>, _>>() {
+        match (0..2)
+            .map(|_| compare(&case.query, &plan, &views, &data(rng)))
+            .collect::<Result<Vec<_>, _>>()
+        {
             Ok(has_rows) => with_rows += u64::from(has_rows.contains(&true)),
             Err(fault) => faults.push(format!("seed {seed}: {fault}")),
         }
@@ -22,8 +26,15 @@ fn generated_plans_have_the_rows_of_their_queries() {
         whole += u64::from(plan.is_whole());
         several += u64::from(plan.views().len() >= 2);
     }
-    println!("{planned} plans: {whole} whole, {several} with two views or more, {with_rows} with rows");
+    println!(
+        "{planned} plans: {whole} whole, {several} with two views or more, {with_rows} with rows"
+    );
     faults.sort_by_key(String::len);
-    assert!(faults.is_empty(), "{} faults, such as\n{}", faults.len(), faults[..faults.len().min(3)].join("\n\n"));
+    assert!(
+        faults.is_empty(),
+        "{} faults, such as\n{}",
+        faults.len(),
+        faults[..faults.len().min(3)].join("\n\n")
+    );
     assert!([whole, several, with_rows].iter().all(|count| *count >= seeds / 5));
 }

@@ -53,6 +53,7 @@ async fn a_cut_or_failed_result_passes_through_and_poisons_nothing() {
 
 #[tokio::test]
 async fn whole_results_in_each_engines_style_are_reused() {
+    let age = "<binding name='age'><literal>1</literal></binding></result>";
     for (headers, body) in [
         (JSON, ages(3)),
         (JSON, ages(3).replace("]}}", r#"]},"meta":{"query-time-ms":1}}"#)),
@@ -62,7 +63,7 @@ async fn whole_results_in_each_engines_style_are_reused() {
                 .replace(r#"{"bindings""#, r#"{ "distinct": false, "ordered": true, "bindings""#),
         ),
         (JSON, ages(3).replace("urn:p1", "not a valid IRI")),
-        (XML, format!("{XML_START}</results></sparql>\n")),
+        (XML, format!("{}</results></sparql>\n", XML_START.replace("</result>", age))),
     ] {
         let (_, site) = Mock::behind(&[response(200, headers, &body)], |_| {}).await;
         site.query(AGES).await;

@@ -1,18 +1,19 @@
 //! Chooses the few views that answer the most traffic.
 //!
-//! A proof for every view and query would take long. So a few queries of each shape choose the
-//! views, and then each query is proven against those that answered its shape.
+//! A plan for every query over every view would take long. So a few queries of each shape choose the
+//! views, and then each query of the shapes that they answer is planned over those.
 
 use super::analyzer::{Analysis, Logged, ShapeGroup};
 use super::relations::checker;
 use super::report::headline;
 use qc_catalog::{Catalog, Lookup, Matching, View};
-use qc_contain::generalize::view_of;
-use qc_contain::{Checker, Prepared, Probes};
+use qc_contain::generalize::{differences, opened, parts, view_of};
+use qc_contain::{Checker, Probes};
+use qc_plan::Planner;
 use rayon::prelude::*;
 use serde::Serialize;
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// How many shapes are generalised for each view that is wanted.
 const SHAPES_PER_VIEW: usize = 4;
@@ -27,8 +28,8 @@ const LEAST_SHARE: u64 = 1000;
 pub struct Advice {
     /// The view, as a query in the log's dialect that needs no base and no predefined prefix.
     pub query: String,
-    /// The records whose exact result is proven to follow from the view's. A record counts for
-    /// one view only.
+    /// The records whose exact result is proven to follow from the advised views, this one among them.
+    /// A record counts for one view only.
     pub answers: u64,
     /// The commonest [parameters](qc_source::Record::parameters) of those records. A pinned view
     /// serves only the requests with the parameters that it is given.
@@ -48,8 +49,8 @@ impl Advice {
 struct Sample {
     shape: usize,
     records: u64,
-    /// The views that answer it.
-    views: Vec<usize>,
+    /// Sets of views, each of which answers it. That of its best plan is first.
+    ways: Vec<Vec<usize>>,
 }
 
 impl Analysis {
@@ -59,9 +60,11 @@ impl Analysis {
     pub fn advise(&self, most: usize) -> Vec<Advice> {
         let least = (self.counts.parsed / LEAST_SHARE).max(2);
         let shapes = self.shapes.par_iter().take(most.saturating_mul(SHAPES_PER_VIEW));
-        let texts: Vec<String> = shapes.filter_map(|shape| view_for(self, shape)).collect();
+        let mut texts: Vec<String> = shapes.flat_map_iter(|shape| views_for(self, shape)).collect();
+        let mut seen = BTreeSet::new();
+        texts.retain(|text| seen.insert(text.clone()));
         let samples = samples(self, &texts);
-        let chosen = choose(&samples, texts.len(), most, least);
+        let chosen = choose(&samples, most, least);
         let mut answers = vec![0; chosen.len()];
         let mut ranks = vec![None; self.queries.len()];
         for (query, rank) in prove(self, &texts, &samples, &chosen) {
@@ -76,7 +79,7 @@ impl Analysis {
         }
         let advised = |((view, answers), tally): ((&usize, u64), BTreeMap<&str, u64>)| {
             let (parameters, records) = tally.into_iter().min_by_key(|(_, n)| Reverse(*n))?;
-            (answers >= least).then(|| Advice {
+            Some(Advice {
                 query: texts[*view].clone(),
                 answers,
                 parameters: parameters.to_owned(),
@@ -96,42 +99,70 @@ fn commonest(analysis: &Analysis, queries: &[usize]) -> usize {
     queries.iter().copied().min_by_key(records).unwrap_or_default()
 }
 
-/// The view for a whole shape or, if that is too broad, its commonest query as a view.
-fn view_for(analysis: &Analysis, shape: &ShapeGroup) -> Option<String> {
+/// The views for the parts of a shape, and one for the whole of it or, if that is too broad, for its
+/// commonest query.
+fn views_for(analysis: &Analysis, shape: &ShapeGroup) -> Vec<String> {
     let query = |at: &usize| analysis.queries[*at].prepared.query();
     let commonest = &commonest(analysis, &shape.members);
     if !analysis.queries[*commonest].profile.has_few_optionals {
-        return None;
+        return Vec::new();
     }
-    let view = view_of(query(commonest), shape.members.iter().map(query))
-        .or_else(|| view_of(query(commonest), std::iter::empty()))?;
-    Some(analysis.write(&view, *commonest))
+    let differs = differences(query(commonest), shape.members.iter().map(query));
+    let whole = opened(query(commonest), &differs)
+        .or_else(|| view_of(query(commonest), std::iter::empty()));
+    whole
+        .into_iter()
+        .chain(parts(query(commonest), &differs))
+        .map(|view| analysis.write(&view, *commonest))
+        .collect()
+}
+
+/// A catalog in which each of `texts` has its position as its key.
+pub(super) fn catalog<'a>(
+    analysis: &Analysis,
+    texts: impl IntoIterator<Item = &'a String>,
+) -> Catalog {
+    let mut catalog = Catalog::new();
+    for (at, text) in texts.into_iter().enumerate() {
+        // A view that cannot be stored answers nothing, and so is not advised.
+        _ = View::parse(at.to_string(), text, &analysis.parser).map(|view| catalog.insert(view));
+    }
+    catalog
+}
+
+/// The views of the plan for `query`, if that leaves nothing to the base data.
+pub(super) fn answered_by(
+    planner: &Planner,
+    catalog: &Catalog,
+    query: &Logged,
+) -> Option<Vec<usize>> {
+    let plan = is_worth_proving(query, &checker())
+        .then(|| planner.plan(catalog, query.prepared.query()))?;
+    let views = Vec::from_iter(plan.views().iter().filter_map(|key| key.parse().ok()));
+    (plan.is_whole() && !views.is_empty()).then_some(views)
 }
 
 /// A query with no solution matches every view, and is no credit to any.
-pub(super) fn is_worth_proving(query: &Logged, checker: &Checker) -> bool {
+fn is_worth_proving(query: &Logged, checker: &Checker) -> bool {
     query.profile.has_few_optionals
         && matches!(checker.pattern_probes(&query.prepared), Probes::Cases(_))
 }
 
 /// Queries spread evenly over each shape, in the order of the shapes.
 fn samples(analysis: &Analysis, texts: &[String]) -> Vec<Sample> {
-    let mut catalog = Catalog::new();
-    for (at, text) in texts.iter().enumerate() {
-        // A view that cannot be stored answers nothing, and so is not advised.
-        _ = View::parse(at.to_string(), text, &analysis.parser).map(|view| catalog.insert(view));
-    }
-    let checker = checker();
-    let lookup = Lookup::new().with_matching(Matching::Answers).with_checker(checker.clone());
+    let (catalog, planner) = (catalog(analysis, texts), Planner::with_checker(checker()));
+    let lookup = Lookup::new().with_matching(Matching::Answers).with_checker(checker());
     let sample = |shape, stood_for: &[usize]| {
         let query = &analysis.queries[commonest(analysis, stood_for)];
-        let found =
-            is_worth_proving(query, &checker).then(|| catalog.lookup(&query.prepared, &lookup));
-        let matches = found.iter().flat_map(|found| &found.matches);
+        let mut ways = Vec::from_iter(answered_by(&planner, &catalog, query));
+        if !ways.is_empty() {
+            let alone = catalog.lookup(&query.prepared, &lookup).matches;
+            ways.extend(alone.iter().filter_map(|found| Some(vec![found.key().parse().ok()?])));
+        }
         Sample {
             shape,
             records: stood_for.iter().map(|at| analysis.queries[*at].records).sum(),
-            views: matches.filter_map(|found| found.key().parse().ok()).collect(),
+            ways,
         }
     };
     let shapes = analysis.shapes.par_iter().enumerate();
@@ -141,45 +172,66 @@ fn samples(analysis: &Analysis, texts: &[String]) -> Vec<Sample> {
     parts.map(|(shape, part)| sample(shape, part)).collect()
 }
 
-/// Takes, again and again, the view that adds the most records to those before it.
-fn choose(samples: &[Sample], views: usize, most: usize, least: u64) -> Vec<usize> {
-    let (mut open, mut chosen) = (Vec::from_iter(samples), Vec::new());
-    while chosen.len() < most {
-        let mut gains = vec![0; views];
-        for sample in &open {
-            sample.views.iter().for_each(|view| gains[*view] += sample.records);
-        }
-        let best = (0..views).min_by_key(|view| Reverse(gains[*view]));
-        let Some(best) = best.filter(|view| gains[*view] >= least) else { break };
-        open.retain(|sample| !sample.views.contains(&best));
-        chosen.push(best);
+impl Sample {
+    fn is_answered(&self, has: impl Fn(&usize) -> bool) -> bool {
+        self.ways.iter().any(|way| way.iter().all(&has))
     }
-    chosen
 }
 
-/// Each query that a chosen view answers, and the rank of the first such view.
-/// The proofs start from the text that is handed out.
+/// Takes, again and again, the views of the way that adds the most records for each view that it adds.
+fn choose(samples: &[Sample], most: usize, least: u64) -> Vec<usize> {
+    let (mut open, mut chosen) =
+        (Vec::from_iter(samples.iter().filter(|sample| !sample.ways.is_empty())), Vec::new());
+    loop {
+        // For the views that a way lacks: the records that they answer, and those that they answer best.
+        let mut gains = BTreeMap::<Vec<usize>, (u64, u64)>::new();
+        for sample in &open {
+            let lacking = |way: &Vec<usize>| {
+                Vec::from_iter(BTreeSet::from_iter(
+                    way.iter().copied().filter(|view| !chosen.contains(view)),
+                ))
+            };
+            for added in BTreeSet::from_iter(sample.ways.iter().map(lacking)) {
+                let best = if added == lacking(&sample.ways[0]) { sample.records } else { 0 };
+                let gain = gains.entry(added).or_default();
+                *gain = (gain.0 + sample.records, gain.1 + best);
+            }
+        }
+        let each = gains
+            .into_iter()
+            .map(|(added, (records, best))| ((records / added.len() as u64, best), added));
+        let fitting = each.filter(|((records, _), added)| {
+            *records >= least && chosen.len() + added.len() <= most
+        });
+        let Some((_, added)) = fitting.min_by_key(|(gain, _)| Reverse(*gain)) else {
+            return chosen;
+        };
+        chosen.extend(added);
+        open.retain(|sample| !sample.is_answered(|view| chosen.contains(view)));
+    }
+}
+
+/// Each query that the chosen views answer, and the rank of the view that it counts for. The queries
+/// that need several views take those in turn. The proofs start from the text that is handed out.
 fn prove(
     analysis: &Analysis,
     texts: &[String],
     samples: &[Sample],
     chosen: &[usize],
 ) -> Vec<(usize, usize)> {
-    let parse = |view: &usize| analysis.parser.parse(&texts[*view]).ok().map(Prepared::new);
-    let views: Vec<Option<Prepared>> = chosen.iter().map(parse).collect();
-    let checker = checker();
-    let answers = &|rank: usize, query: &Logged| {
-        let residual = views[rank].as_ref().map(|view| checker.residual(&query.prepared, view));
-        matches!(residual, Some(Ok(Some(_))))
+    let (catalog, planner) = (
+        catalog(analysis, chosen.iter().map(|view| &texts[*view])),
+        Planner::with_checker(checker()),
+    );
+    let shapes = samples.par_chunk_by(|a, b| a.shape == b.shape);
+    let promising = shapes.filter(|samples| {
+        samples.iter().any(|sample| sample.is_answered(|view| chosen.contains(view)))
+    });
+    let members = promising
+        .flat_map(|samples| analysis.shapes[samples[0].shape].members.par_iter().enumerate());
+    let credited = |(turn, at): (usize, &usize)| {
+        answered_by(&planner, &catalog, &analysis.queries[*at])
+            .map(|ranks| (*at, ranks[turn % ranks.len()]))
     };
-    let prove_shape = |samples: &[Sample]| {
-        let is_promising = |rank: &usize| samples.iter().any(|s| s.views.contains(&chosen[*rank]));
-        let ranks: Vec<usize> = (0..chosen.len()).filter(is_promising).collect();
-        let members = analysis.shapes[samples[0].shape].members.par_iter();
-        let queries = members.map(|at| (*at, &analysis.queries[*at]));
-        queries.filter(|(_, query)| is_worth_proving(query, &checker)).filter_map(
-            move |(at, query)| Some((at, *ranks.iter().find(|rank| answers(**rank, query))?)),
-        )
-    };
-    samples.par_chunk_by(|a, b| a.shape == b.shape).flat_map(prove_shape).collect()
+    members.filter_map(credited).collect()
 }

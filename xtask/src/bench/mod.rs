@@ -8,6 +8,7 @@ mod growth;
 mod http;
 mod lookup;
 pub(crate) mod pairs;
+mod plan;
 mod python;
 mod report;
 mod rewrite;
@@ -41,6 +42,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("commands", commands::run),
     ("pairs", pairs::run),
     ("python", python::run),
+    ("plan", plan::run),
     ("rewrite", rewrite::run),
     ("solvers", solvers::run),
     ("analyze", analyze::run),

@@ -1,6 +1,7 @@
 //! `cargo xtask conformance`: labelled pairs, the W3C queries, the dialects, and pairs made from real logs.
 
 mod dialects;
+mod plans;
 mod predictions;
 mod real_pairs;
 mod scores;
@@ -86,6 +87,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         }
     }
     wrong_answers::run_all(&options.corpus, &mut labelled)?;
+    plans::run(&options.corpus, &mut labelled)?;
     same_rows(&options.corpus, &mut labelled)?;
     println!("{}", labelled.table("Right"));
 

@@ -1,6 +1,7 @@
 //! `cargo xtask judge`: our verdicts before an engine that shares no code with ours.
 
 pub(crate) mod jena;
+mod plans;
 mod shrink;
 mod texts;
 
@@ -35,6 +36,9 @@ pub(crate) struct Options {
     /// Try every everyday rewrite on every tiny dataset, in place of judging pairs
     #[arg(long, conflicts_with_all = ["file", "pairs", "texts"])]
     tiny: bool,
+    /// Judge this many plans over generated views, in place of pairs
+    #[arg(long, conflicts_with_all = ["file", "pairs", "texts", "tiny"])]
+    plans: Option<usize>,
     /// The first seed
     #[arg(long, default_value_t = 0)]
     seed: u32,
@@ -227,6 +231,10 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         let tally = tiny::try_rewrites(1).map_err(anyhow::Error::msg)?;
         println!("{tally:#?}");
         return Ok(());
+    }
+    if let Some(count) = options.plans {
+        let jena = Jena::start(options.classpath.as_deref())?;
+        return plans::judge(&mut Court { jena }, options.seed.into(), count, options.show);
     }
     let Some(count) = options.texts else { return judge_pairs(options) };
     let seeds = u64::from(options.seed)..u64::from(options.seed) + u64::from(count);

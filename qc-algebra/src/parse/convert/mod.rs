@@ -60,7 +60,13 @@ pub(super) fn query(
         }
     };
     // A program that builds algebra may leave the projection out.
-    let is_projected = matches!(pattern, GraphPattern::Project { .. } | GraphPattern::Distinct { .. } | GraphPattern::Reduced { .. } | GraphPattern::Slice { .. });
+    let is_projected = matches!(
+        pattern,
+        GraphPattern::Project { .. }
+            | GraphPattern::Distinct { .. }
+            | GraphPattern::Reduced { .. }
+            | GraphPattern::Slice { .. }
+    );
     let pattern = if is_projected { pattern } else { projected(pattern) };
     let mut converter = Converter {
         text,
