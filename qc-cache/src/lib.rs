@@ -4,7 +4,7 @@
 //! doubt the query goes to the [`Backend`].
 //!
 //! ```
-//! use oxrdf::{Literal, NamedNode, Variable};
+//! use qc_cache::oxrdf::{Literal, NamedNode, Variable};
 //! use qc_cache::{Answer, Backend, Cache, Fetched, Hit, Options, Reply, Shape, Status, TableBuilder};
 //!
 //! /// Knows the result of one query.
@@ -72,3 +72,4 @@ pub use outcome::{Hit, Outcome, Statistics, Status};
 pub use pin::PinError;
 pub use profile::Profile;
 pub use table::{Table, TableBuilder, TableFull};
+pub use {oxrdf, qc_algebra};

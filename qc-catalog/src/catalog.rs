@@ -129,8 +129,6 @@ impl Catalog {
             let group = &mut self.groups[pattern.0 as usize];
             group.remove(view);
             if group.is_empty() {
-                // Another pattern may get its id.
-                group.narrowness.take();
                 self.patterns.remove(pattern);
             }
         }

@@ -45,8 +45,6 @@ pub(crate) struct Group {
     /// The views with no guard, sorted.
     pub(crate) members: SmallVec<[Member; 2]>,
     guarded: Option<Box<Guarded>>,
-    /// How much the pattern asks for, once a lookup has ranked its views.
-    pub(crate) narrowness: OnceLock<u32>,
 }
 
 #[derive(Default)]

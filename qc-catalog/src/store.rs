@@ -21,6 +21,8 @@ pub(crate) struct Stored {
     pub(crate) keys: SmallVec<[KeyId; 2]>,
     pub(crate) patterns: SmallVec<[PatternId; 2]>,
     pub(crate) compiled: OnceLock<Box<Compiled>>,
+    /// How narrow the view is, once a lookup has ranked it.
+    pub(crate) narrowness: OnceLock<u32>,
     parsed: Parsed,
 }
 

@@ -3,7 +3,7 @@
 //! The work has four stages, each a folder that uses only those before it. Take two queries:
 //!
 //! ```
-//! # use qc_algebra::{Prefixes, Query};
+//! # use qc_contain::qc_algebra::{Prefixes, Query};
 //! # use qc_contain::{Checker, Prepared, Verdict};
 //! let adults = "SELECT ?x ?age { ?x <urn:age> ?age FILTER(?age >= 18) }";
 //! let elders = "SELECT ?x ?age { ?x <urn:age> ?age FILTER(?age > 80) }";
@@ -54,3 +54,4 @@ pub use residual::{Names, generalize};
 pub use residual::{Operation, Residual};
 #[doc(hidden)]
 pub use screen::{Outline, Screen};
+pub use {oxrdf, qc_algebra, qc_graph, qc_rdfs};

@@ -4,7 +4,7 @@
 //! counterexamples it refuses any result that rests on one.
 //!
 //! ```
-//! use qc_algebra::{Query, oxrdf::Dataset};
+//! use qc_eval::qc_algebra::{Query, oxrdf::Dataset};
 //! use qc_eval::{Answer, evaluate};
 //!
 //! let query = Query::parse("ASK { VALUES ?n { 1 2 } FILTER(?n > 1) }")?;
@@ -31,3 +31,4 @@ pub use referee::{Reading, Referee};
 pub use run::{evaluate, evaluate_planned};
 #[doc(hidden)]
 pub use watched::owned_bytes;
+pub use {oxrdf, qc_algebra};

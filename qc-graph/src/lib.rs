@@ -2,7 +2,7 @@
 //! subgraph-isomorphism solvers.
 //!
 //! ```
-//! use qc_algebra::{Budget, Quad, Term, Var};
+//! use qc_graph::qc_algebra::{Budget, Quad, Term, Var};
 //! use qc_graph::{Mapping, homomorphism};
 //!
 //! let edge = |from, to| Quad::triple(Var(from), Term::iri("urn:knows"), Var(to));
@@ -29,3 +29,4 @@ pub use mapping::Mapping;
 pub use reified::{Label, Reified, Role};
 pub use search::{for_each_homomorphism, homomorphism};
 pub use shape::Shape;
+pub use {petgraph, qc_algebra};

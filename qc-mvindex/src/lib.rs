@@ -36,3 +36,4 @@ pub use index::{IndexFull, Inserted, MvIndex, PatternId};
 pub use qc_algebra::{Budget, Exhausted, Quad, Term, Var};
 pub use walk::Images;
 pub use witness::Witness;
+pub use {qc_algebra, qc_graph};

@@ -4,7 +4,7 @@
 //! a quad. So [`Quads`] measures each piece of the input before the parser sees it.
 //!
 //! ```
-//! use oxrdfio::{RdfFormat, RdfParser};
+//! use qc_rdfio::oxrdfio::{RdfFormat, RdfParser};
 //! use qc_rdfio::{Limit, Quads, ReadError};
 //!
 //! let turtle = || RdfParser::from_format(RdfFormat::Turtle);
@@ -26,3 +26,4 @@ mod xml;
 
 pub use error::{Limit, ReadError};
 pub use quads::Quads;
+pub use {oxrdf, oxrdfio};

@@ -3,7 +3,7 @@
 //! Four axioms count: `rdfs:subClassOf`, `rdfs:subPropertyOf`, `rdfs:domain` and `rdfs:range`.
 //!
 //! ```
-//! use qc_algebra::{Quad, Term, Var};
+//! use qc_rdfs::qc_algebra::{Quad, Term, Var};
 //! use qc_rdfs::{RdfFormat, Schema};
 //!
 //! let turtle = "@prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
@@ -23,3 +23,4 @@ mod schema;
 pub use oxrdfio::RdfFormat;
 pub use read::SchemaError;
 pub use schema::Schema;
+pub use {oxrdf, oxrdfio, qc_algebra};

@@ -6,7 +6,7 @@
 //! and Wang); see [`Strategy`]. A [`Pruner`] also removes the branches that the data leaves empty.
 //!
 //! ```
-//! use qc_algebra::{Query, Term};
+//! use qc_rewrite::qc_algebra::{Query, Term};
 //! use qc_rewrite::{Options, View, Views};
 //!
 //! let colleagues = Query::parse(
@@ -57,3 +57,4 @@ pub use qc_eval::{Answer, Rows, evaluate_planned as evaluate};
 pub use rewriting::Rewriting;
 pub use view::View;
 pub use views::Views;
+pub use {oxrdf, qc_algebra};

@@ -1,7 +1,7 @@
 //! The SPARQL 1.1 Protocol: a caching server, and the client that it reaches its endpoint with.
 //!
 //! ```
-//! use qc_cache::{Backend, Reply, Shape};
+//! use qc_server::qc_cache::{Backend, Reply, Shape};
 //! use qc_server::{Embedded, Options, Remote, Server};
 //!
 //! # #[tokio::main(flavor = "current_thread")]
@@ -68,3 +68,4 @@ pub use replicas::ReplicaError;
 pub use request::Operation;
 pub use server::Server;
 pub use views::ViewGate;
+pub use {qc_algebra, qc_cache, qc_rewrite, qc_source, tokio};

@@ -67,3 +67,4 @@ pub use progress::Progress;
 pub use qc_rdfio::Limit as RdfLimit;
 pub use rdf::RdfFile;
 pub use records::{Record, Source};
+pub use {oxrdf, oxrdfio};

@@ -1,7 +1,7 @@
 //! The [analysis] of a SPARQL workload, whose records [`qc_source`] reads.
 //!
 //! ```
-//! use qc_source::{Source, SourceOptions};
+//! use qc_workload::qc_source::{Source, SourceOptions};
 //! use qc_workload::analysis::Analyzer;
 //!
 //! let log = "id,query\na,ASK { ?s ?p ?o }\nb,ASK { ?x ?y ?z }\n";
@@ -17,3 +17,4 @@ pub mod analysis;
 
 #[doc(hidden)]
 pub use qc_source as source;
+pub use {qc_algebra, qc_source};

@@ -113,16 +113,12 @@ impl Catalog {
                     if undecided == MOST_UNDECIDED { break } else { continue }
                 }
             };
-            views.push((candidate.view, residual));
+            let is_identity = residual.as_ref().is_some_and(|own| own.is_identity());
+            views.push(((!is_identity, self.rank(candidate.view)), candidate.view, residual));
         }
-        if views.len() > 1 {
-            let is_identity = |residual: &Option<Arc<Remainder>>| {
-                residual.as_ref().is_some_and(|own| own.is_identity())
-            };
-            views.sort_by_cached_key(|(view, residual)| (!is_identity(residual), self.rank(*view)));
-        }
+        views.sort_unstable_by_key(|(rank, ..)| *rank);
         let mut matches = Vec::with_capacity(views.len());
-        for (view, residual) in views {
+        for (_, view, residual) in views {
             for &key in self.store.keys_of(view) {
                 matches.push(Match { catalog: self, key, view, residual: residual.clone() });
             }

@@ -52,9 +52,8 @@ impl Catalog {
             });
         }
         let mut views = Vec::from_iter(found.into_iter().map(|member| member.view));
-        views.sort_unstable();
-        views.dedup();
         views.sort_by_cached_key(|view| self.rank(*view));
+        views.dedup();
         let first_key = |view| {
             Some(Match {
                 catalog: self,

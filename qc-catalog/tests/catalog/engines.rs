@@ -280,13 +280,11 @@ fn the_scan_equals_evaluation_on_the_frozen_query() {
                 let view = Query::parse(view).unwrap().to_ask();
                 frozen.iter().all(|data| evaluate(&view, data).unwrap() == Answer::Boolean(true))
             };
-            let expected: Vec<&str> =
+            let mut expected: Vec<&str> =
                 catalog.iter().filter(|(_, view)| is_match(view)).map(|(key, _)| key).collect();
-            assert_eq!(
-                keys(catalog, query, &Lookup::new().with_engine(Engine::Scan)),
-                expected,
-                "{query}"
-            );
+            let mut found = keys(catalog, query, &Lookup::new().with_engine(Engine::Scan));
+            [&mut expected, &mut found].into_iter().for_each(|keys| keys.sort_unstable());
+            assert_eq!(found, expected, "{query}");
             matches += agreed(catalog, query, Lookup::new());
         });
     }

@@ -42,7 +42,7 @@ fn assert_is_the_sample(catalog: &Catalog) {
     let query = "PREFIX : <http://example.org/> ASK { ?x a :Person ; :name 'Zoë'@fr ; :age 42 ; :parent :zoe }";
     assert_eq!(
         keys(catalog, query, &Lookup::new()),
-        ["people", "adults", "grown up", "forty", "initial", "either", "below Zoë"]
+        ["people", "initial", "forty", "adults", "grown up", "below Zoë", "either"]
     );
 }
 

@@ -156,7 +156,7 @@ fn a_query_with_no_solution_costs_no_proof_for_each_view() {
         assert_eq!((pattern.matches.len(), pattern.proofs), (202, 0));
         assert_eq!((contains.matches.len(), contains.proofs), (201, 0));
         let keys: Vec<_> = answers.matches.iter().map(|found| found.key()).collect();
-        let expected = if mistake.contains("typo") { &["7", "itself"][..] } else { &["itself"] };
+        let expected = if mistake.contains("typo") { &["itself", "7"][..] } else { &["itself"] };
         assert_eq!((&keys[..], answers.candidates), (expected, 2));
     }
 }

@@ -84,8 +84,14 @@ fn as_list(step: &Step) -> Option<Values> {
     let Step::Filter(test) = step else { return None };
     let [var] = Node::Expr(test).variables()[..] else { return None };
     let iri = |case: &Expr| match case {
-        Expr::Call(Function::SameTerm | Function::Equal, operands) if operands.contains(&var.into()) => {
-            operands.iter().find_map(Expr::as_constant).filter(|term| matches!(term, Term::Iri(_))).cloned()
+        Expr::Call(Function::SameTerm | Function::Equal, operands)
+            if operands.contains(&var.into()) =>
+        {
+            operands
+                .iter()
+                .find_map(Expr::as_constant)
+                .filter(|term| matches!(term, Term::Iri(_)))
+                .cloned()
         }
         _ => None,
     };
