@@ -20,10 +20,10 @@ pub(crate) struct ServeArguments {
 }
 
 impl ServeArguments {
-    pub(crate) fn gate(&self, input: &Input) -> anyhow::Result<Option<Arc<ViewGate>>> {
+    pub(crate) fn gate(&self, input: &Input) -> anyhow::Result<Option<ViewGate>> {
         let Some(source) = &self.views else { return Ok(None) };
         let (views, _) = load(input, source, &self.parameters)?;
-        Ok(Some(Arc::new(ViewGate::new(views, Arc::clone(&input.parser)))))
+        Ok(Some(ViewGate::new(views, Arc::clone(&input.parser))))
     }
 }
 

@@ -1,11 +1,18 @@
 //! A gate that exposes virtual views and nothing else.
 
+use crate::fetch::Source;
 use crate::{Decision, Endpoint, Gate, Operation, Refusal};
 use qc_algebra::{Dialect, Parser, Prefixes};
 use qc_cache::{Backend, Profile, Reply, Shape};
-use qc_rewrite::{Options, Unsupported, Views};
+use qc_rewrite::{BaseError, Options, Unsupported, Views};
 use std::sync::Arc;
-use tokio::sync::OnceCell;
+use std::time::{Duration, Instant};
+use tokio::sync::Mutex;
+
+/// After this long an endpoint is asked for its engine again, because it may have been replaced.
+const RECHECK: Duration = Duration::from_secs(10);
+/// No honest answer with one number is nearly so large.
+const MOST_BYTES: usize = 1 << 20;
 
 /// Replaces each query by its rewriting over the base data, and refuses all else.
 ///
@@ -17,20 +24,20 @@ pub struct ViewGate {
     views: Arc<Views>,
     parser: Arc<Parser>,
     endpoint: Option<Endpoint>,
-    /// Set once the endpoint has answered a query, and so shown its engine.
-    has_answered: Arc<OnceCell<()>>,
+    /// When the endpoint was last taken for another engine than Virtuoso.
+    cleared: Arc<Mutex<Option<Instant>>>,
 }
 
 impl ViewGate {
     /// A gate for `views`, which reads queries with `parser`.
     pub fn new(views: Views, parser: Arc<Parser>) -> Self {
-        Self { views: Arc::new(views), parser, endpoint: None, has_answered: Arc::default() }
+        Self { views: Arc::new(views), parser, endpoint: None, cleared: Arc::default() }
     }
 
     /// Has the gate find out whether `endpoint`, which evaluates its rewritings, is Virtuoso.
     #[must_use]
     pub fn with_endpoint(self, endpoint: Endpoint) -> Self {
-        Self { endpoint: Some(endpoint), has_answered: Arc::default(), ..self }
+        Self { endpoint: Some(endpoint), cleared: Arc::default(), ..self }
     }
 
     /// The rewriting's text, and why Virtuoso must not get it, if it must not.
@@ -42,25 +49,55 @@ impl ViewGate {
         Ok((text, rewriting.check_for_virtuoso().err()))
     }
 
-    async fn is_before_virtuoso(&self) -> Result<bool, Refusal> {
+    async fn is_before_virtuoso(&self, operation: &Operation) -> Result<bool, Refusal> {
         if matches!(self.parser.dialect(), Dialect::Virtuoso | Dialect::Dbpedia) {
             return Ok(true);
         }
-        let Some(endpoint) = &self.endpoint else { return Ok(false) };
-        if endpoint.profile() == Profile::UNKNOWN {
-            let probe = || async {
-                match endpoint.query("SELECT (1 AS ?one) {}", Shape::Solutions).await {
-                    Reply::Answer(_) => Ok(()),
-                    Reply::Unusable(cause) | Reply::Unavailable(cause) => {
-                        Err(Refusal::bad_gateway(format!(
-                            "cannot tell which engine the endpoint runs: {cause}"
-                        )))
-                    }
-                }
-            };
-            self.has_answered.get_or_try_init(probe).await?;
+        let remote = self.endpoint.as_ref().filter(|endpoint| !endpoint.is_embedded());
+        let Some(endpoint) = remote else { return Ok(false) };
+        if endpoint.profile() == Profile::VIRTUOSO {
+            return Ok(true);
         }
-        Ok(endpoint.profile() == Profile::VIRTUOSO)
+        // Any other profile proves nothing: a server with no cache reads no result, and some
+        // formats do not show the engine.
+        let mut cleared = self.cleared.lock().await;
+        if cleared.is_some_and(|at| at.elapsed() < RECHECK) {
+            return Ok(false);
+        }
+        match endpoint.is_virtuoso_for(operation).await {
+            Ok(true) => {
+                *cleared = None;
+                Ok(true)
+            }
+            Err(cause) if cleared.is_none() => Err(Refusal::bad_gateway(cause)),
+            // While another engine is down, the cache may still have its results.
+            Ok(false) | Err(_) => {
+                *cleared = Some(Instant::now());
+                Ok(false)
+            }
+        }
+    }
+}
+
+impl Endpoint {
+    /// Whether it runs Virtuoso, as its answer to a trivial query shows. If so, send it only the
+    /// rewritings that pass [`check_for_virtuoso`](qc_rewrite::Rewriting::check_for_virtuoso).
+    pub async fn is_virtuoso(&self) -> Result<bool, BaseError> {
+        self.is_virtuoso_for(&Operation::query("", Vec::new())).await
+    }
+
+    /// Asks with the credentials of `client`, since the endpoint may answer nobody without them.
+    async fn is_virtuoso_for(&self, client: &Operation) -> Result<bool, BaseError> {
+        let mut origin = Operation::query("", Vec::new());
+        origin.headers = client.headers.clone();
+        let (endpoint, patience) = (&self.for_probes(), crate::Options::default().timeout);
+        let source = Source { endpoint, origin, patience, most_bytes: MOST_BYTES };
+        match source.query("SELECT (1 AS ?one) {}", Shape::Solutions).await {
+            Reply::Answer(_) => Ok(self.profile() == Profile::VIRTUOSO),
+            Reply::Unusable(cause) | Reply::Unavailable(cause) => {
+                Err(format!("cannot tell which engine the endpoint runs: {cause}").into())
+            }
+        }
     }
 }
 
@@ -78,7 +115,7 @@ impl Gate for ViewGate {
             let (gate, text) = (self.clone(), operation.text().to_owned());
             let rewritten = tokio::task::spawn_blocking(move || gate.rewrite(&text)).await;
             match rewritten.map_err(|_| Refusal::bad_request("the query cannot be rewritten"))?? {
-                (_, Some(fault)) if self.is_before_virtuoso().await? => {
+                (_, Some(fault)) if self.is_before_virtuoso(operation).await? => {
                     Err(Refusal::bad_request(fault))
                 }
                 (text, _) => Ok(Some(text)),
@@ -91,12 +128,20 @@ impl Gate for ViewGate {
 mod tests {
     use super::*;
     use crate::Remote;
+    use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 
-    /// A gate before an endpoint on loopback whose `Server` header names `engine`.
-    async fn gate_before(engine: &'static str) -> ViewGate {
-        let headers = [("server", engine), ("content-type", "application/sparql-results+json")];
-        let body = r#"{"head":{"vars":["one"]},"results":{"bindings":[{}]}}"#;
-        let app = axum::Router::new().fallback(move || async move { (headers, body) });
+    /// A gate before an endpoint on loopback that wants credentials. Each of its answers takes the
+    /// next of `engines` for its `Server` header, and after the last one it fails.
+    async fn gate_before(engines: &'static [&'static str]) -> ViewGate {
+        let engines = Arc::new(std::sync::Mutex::new(engines.iter()));
+        let answer = move |request: HeaderMap| async move {
+            request.get(header::AUTHORIZATION).ok_or(StatusCode::UNAUTHORIZED)?;
+            let engine = *engines.lock().unwrap().next().ok_or(StatusCode::BAD_GATEWAY)?;
+            let headers = [("server", engine), ("content-type", "application/sparql-results+json")];
+            let body = r#"{"head":{"vars":["one"]},"results":{"bindings":[{}]}}"#;
+            Ok::<_, StatusCode>((headers, body))
+        };
+        let app = axum::Router::new().fallback(answer);
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}/sparql", listener.local_addr().unwrap());
         tokio::spawn(async { axum::serve(listener, app).await });
@@ -105,14 +150,30 @@ mod tests {
             .with_endpoint(Remote::new(&url).unwrap().into())
     }
 
+    async fn verdict(gate: &ViewGate) -> Option<bool> {
+        let mut operation = Operation::query("", Vec::new());
+        operation.headers.insert(header::AUTHORIZATION, HeaderValue::from_static("Bearer a"));
+        gate.is_before_virtuoso(&operation).await.ok()
+    }
+
+    async fn age(gate: &ViewGate) {
+        *gate.cleared.lock().await.as_mut().unwrap() -= RECHECK;
+    }
+
     #[tokio::test]
-    async fn the_endpoint_is_asked_once_for_its_engine() {
-        for (engine, is_virtuoso) in [("Virtuoso/07.20", true), ("Other", false)] {
-            let gate = gate_before(engine).await;
-            for _ in 0..2 {
-                assert_eq!(gate.is_before_virtuoso().await.ok(), Some(is_virtuoso));
-            }
-            assert_eq!(gate.endpoint.map(|endpoint| endpoint.calls()), Some(1));
-        }
+    async fn an_engine_that_was_replaced_is_noticed() {
+        let gate = gate_before(&["Other", "Virtuoso/07.20", "Other"]).await;
+        assert_eq!([verdict(&gate).await, verdict(&gate).await], [Some(false); 2]);
+        age(&gate).await;
+        assert_eq!([verdict(&gate).await, verdict(&gate).await], [Some(true); 2]);
+    }
+
+    #[tokio::test]
+    async fn a_failing_endpoint_passes_only_if_it_was_another_engine_before() {
+        assert_eq!(verdict(&gate_before(&[]).await).await, None);
+        let gate = gate_before(&["Other"]).await;
+        assert_eq!(verdict(&gate).await, Some(false));
+        age(&gate).await;
+        assert_eq!(verdict(&gate).await, Some(false));
     }
 }

@@ -4,7 +4,7 @@ use crate::input::{Input, InputArguments};
 use crate::output::{self, DIM, counted, json_line};
 use crate::views::{self, Parameter};
 use anyhow::Context;
-use sparql_qc::Query;
+use sparql_qc::{Dialect, Query};
 use sparql_qc::algebra::oxrdf::Dataset;
 use sparql_qc::rewrite::{self, Answer, BaseError, Options, Pruner, RewriteError};
 use sparql_qc::server::{Endpoint, Remote};
@@ -89,6 +89,11 @@ impl Arguments {
             None => views.rewrite(&given.query, &self.options()),
         };
         let rewriting = rewriting.map_err(|error| self.explain(error))?;
+        if let Err(fault) = rewriting.check_for_virtuoso()
+            && self.is_for_virtuoso(&input)?
+        {
+            return Err(fault.into());
+        }
         let mut text = rewriting.to_text(&prefixes).map_err(|error| self.explain(error))?;
         if rewriting.pruned > 0 {
             // As a comment, the caveat travels with the query.
@@ -125,6 +130,17 @@ impl Arguments {
             counted(rewriting.asks, "ASK", "ASKs"),
         ));
         Ok(ExitCode::SUCCESS)
+    }
+
+    fn is_for_virtuoso(&self, input: &Input) -> anyhow::Result<bool> {
+        if matches!(input.parser.dialect(), Dialect::Virtuoso | Dialect::Dbpedia) {
+            return Ok(true);
+        }
+        let Some(url) = &self.endpoint else { return Ok(false) };
+        // A connection lives on the runtime that opened it, so the base's endpoint cannot be shared.
+        let endpoint = Endpoint::from(Remote::new(url).context("--endpoint")?);
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        runtime.block_on(endpoint.is_virtuoso()).map_err(anyhow::Error::from_boxed)
     }
 
     fn base(&self, input: &Input) -> anyhow::Result<Option<Base>> {

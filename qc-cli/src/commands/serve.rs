@@ -9,6 +9,7 @@ use sparql_qc::source::{RdfFile, Record};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 use tokio::net::TcpListener;
 use tracing::level_filters::LevelFilter;
@@ -212,14 +213,15 @@ impl Arguments {
         // Before the slow steps, so that a port in use is reported at once.
         let listener = TcpListener::bind(&self.listen).await;
         let listener = listener.with_context(|| format!("cannot listen on {}", self.listen))?;
-        let mut server = Server::new(self.endpoint(&input)?, self.options(&input));
+        let endpoint = self.endpoint(&input)?;
+        let mut server = Server::new(endpoint.clone(), self.options(&input));
         if let Some(path) = &self.cache.learn_file {
             let file = LearnFile::open(path)
                 .with_context(|| format!("--learn-file {}", path.display()))?;
             server = server.with_learn_file(file);
         }
         if let Some(gate) = gate {
-            server = server.with_gate(gate);
+            server = server.with_gate(Arc::new(gate.with_endpoint(endpoint)));
         }
         if let Some(url) = &self.updates.redis {
             server.join(url).await.context("--redis")?;

@@ -174,7 +174,7 @@ fn serve(binary: &Path, folder: &Path, views: &[&str], upstream: &str) -> anyhow
     let path = folder.join("views.jsonl");
     std::fs::write(&path, String::from_iter(views.iter().map(|v| format!("{}\n", record(v)))))?;
     let (path, parameter) = (path.display().to_string(), format!("owner={OWNER}"));
-    let mut arguments = vec!["--dialect=virtuoso", "--upstream", upstream, "--views", &path];
+    let mut arguments = vec!["--upstream", upstream, "--views", &path];
     if views.iter().any(|view| view.contains("$owner")) {
         arguments.extend(["--param", &parameter]);
     }

@@ -1,7 +1,5 @@
-use super::{ERIC, PREFIXES, Server, column, error_of, qc};
+use super::{ERIC, PREFIXES, Server, canned, column, error_of, qc};
 use serde_json::Value;
-use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
 
 fn json(query: &str, arguments: &[&str]) -> Value {
     let output = qc(&["rewrite", query, "--json"]).args(ERIC).args(arguments).output().unwrap();
@@ -70,20 +68,6 @@ fn errors_name_their_cause() {
         let error = error_of(qc(&["rewrite"]).args(arguments));
         assert!(error.contains(cause), "{error}");
     }
-}
-
-/// The URL of an endpoint that gives every request these header lines and this body.
-fn canned(headers: &'static str, body: &'static str) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("http://{}/sparql", listener.local_addr().unwrap());
-    std::thread::spawn(move || {
-        for mut stream in listener.incoming().flatten() {
-            BufReader::new(&stream).lines().map_while(Result::ok).find(String::is_empty);
-            let head = "HTTP/1.0 200 OK\r\nContent-Type: application/sparql-results+json";
-            _ = write!(stream, "{head}\r\n{headers}\r\n{body}");
-        }
-    });
-    url
 }
 
 #[test]

@@ -34,7 +34,7 @@ fn what_cannot_be_rewritten_never_reaches_the_upstream() {
     let upstream = TcpListener::bind("127.0.0.1:0").unwrap();
     upstream.set_nonblocking(true).unwrap();
     let url = format!("http://{}/sparql", upstream.local_addr().unwrap());
-    let server = over(["--upstream", &url], &[]);
+    let server = over(["--upstream", &url], &["--no-probes"]);
 
     let too_large = format!("ASK {{ {} }}", "?s ?p ?o .".repeat(5_000));
     for (query, reason) in [
