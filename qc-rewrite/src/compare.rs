@@ -70,7 +70,7 @@ fn reads(expr: &Expr, variables: &BTreeSet<Var>) -> bool {
 }
 
 /// Whether `term` is text with a language tag, or with a datatype that has no values to compare.
-fn is_marked_text(term: &Term) -> bool {
+pub(crate) fn is_marked_text(term: &Term) -> bool {
     term.as_literal().is_some_and(|literal| {
         literal.datatype() == xsd::ANY_URI || !qc_algebra::is_xsd(literal.datatype())
     })

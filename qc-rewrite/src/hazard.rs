@@ -3,7 +3,7 @@
 //! Each rule stands for differences that `cargo xtask servers` finds without it.
 
 use crate::branch::Branch;
-use crate::existence;
+use crate::{existence, misread};
 use ahash::{AHashMap, AHashSet};
 use qc_algebra::{Expr, Function, Node, Pattern, Select, Step, Var};
 
@@ -53,12 +53,15 @@ impl Hazards {
         for root in expressions.chain([Node::Pattern(&original.pattern)]) {
             root.walk(&mut |node| match node {
                 Node::Var(var) => *all.mentions.entry(var).or_default() += 1,
-                Node::Pattern(Pattern::Sequence(first, steps)) => {
+                Node::Pattern(group @ Pattern::Sequence(first, steps)) => {
                     let is_tested = |step: &Step| {
                         matches!(step, Step::Optional(_, tests) if tests.iter().any(Expr::has_exists))
                     };
                     if steps.iter().any(is_tested) {
                         all.found = Some("EXISTS in a FILTER of an OPTIONAL");
+                    }
+                    if tests_gap(group, steps) {
+                        all.found = all.found.or(Some("EXISTS on a variable that may be unbound"));
                     }
                     all.fragile = all.fragile.or_else(|| fragile_nesting(first, steps));
                 }
@@ -70,7 +73,12 @@ impl Hazards {
                 Node::Expr(Expr::Call(_, arguments)) => {
                     all.tested.extend(arguments.iter().filter_map(Expr::as_var));
                     let same = arguments.iter().filter_map(|a| a.arguments_of(&Function::SameTerm));
-                    all.in_nested_same_term.extend(same.flatten().filter_map(Expr::as_var));
+                    for argument in same.flatten() {
+                        all.in_nested_same_term.extend(argument.as_var());
+                        if argument.as_constant().is_some_and(|term| term.as_literal().is_some()) {
+                            all.found = Some("sameTerm with a literal inside another expression");
+                        }
+                    }
                 }
                 _ => {}
             });
@@ -120,6 +128,7 @@ impl Hazards {
         self.found
             .or(self.fragile.filter(|_| self.is_reshaped))
             .or_else(|| existence::has_union_left(rewritten).then_some(union))
+            .or_else(|| misread::form(rewritten))
     }
 }
 
@@ -127,8 +136,18 @@ fn has_step(node: Node, test: fn(&Step) -> bool) -> bool {
     node.any(|n| matches!(n, Node::Pattern(Pattern::Sequence(_, all)) if all.iter().any(test)))
 }
 
-fn has_optional(node: Node) -> bool {
+pub(crate) fn has_optional(node: Node) -> bool {
     has_step(node, |step| matches!(step, Step::Optional(..)))
+}
+
+/// Whether an EXISTS in `steps` mentions a variable that only some solutions of `group` bind.
+fn tests_gap(group: &Pattern, steps: &[Step]) -> bool {
+    let mut tests = steps.iter().flat_map(Step::expressions).filter(|e| e.has_exists()).peekable();
+    tests.peek().is_some() && {
+        let (possible, certain) = (group.in_scope(), group.certainly_bound());
+        let mut mentioned = tests.flat_map(|test| Node::Expr(test).variables());
+        mentioned.any(|var| possible.contains(&var) && !certain.contains(&var))
+    }
 }
 
 fn fragile_nesting(first: &Pattern, steps: &[Step]) -> Option<&'static str> {
@@ -163,6 +182,9 @@ fn fragile_nesting(first: &Pattern, steps: &[Step]) -> Option<&'static str> {
                     );
                 }
                 possible.extend(scope);
+            }
+            Step::Join(operand) if has_optional(Node::Pattern(operand)) => {
+                return Some("a join with a group that has OPTIONAL");
             }
             Step::Join(operand) => {
                 possible.extend(operand.in_scope());

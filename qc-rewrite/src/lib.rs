@@ -37,6 +37,7 @@ mod grow;
 mod hazard;
 mod hoist;
 mod load;
+mod misread;
 mod options;
 mod parameter;
 mod parts;

@@ -75,7 +75,12 @@ fn may_order_booleans(pair: Pair<'_>) -> bool {
 fn groups_by_an_expression(node: Node<'_>) -> bool {
     let Node::Select(select) = node else { return false };
     let is_key = |var: &Var| select.grouping.iter().any(|grouping| grouping.keys.contains(var));
-    select.pattern.as_sequence().1.iter().any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
+    select
+        .pattern
+        .as_sequence()
+        .1
+        .iter()
+        .any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
 }
 
 /// Whether a condition may compare two strings. What Virtuoso makes of that depends on its plan, so

@@ -113,8 +113,7 @@ mod tests {
         for sample in SAMPLES.iter() {
             assert_eq!(sample.kind.positions().count(), 1, "{sample:?}");
         }
-        let firsts =
-            SAMPLES.iter().filter(|sample| sample.meets_all && sample.family.is_some());
+        let firsts = SAMPLES.iter().filter(|sample| sample.meets_all && sample.family.is_some());
         assert_eq!(firsts.count(), Kinds::COUNT + SECOND_REPRESENTATIVES.len());
     }
 }

@@ -4,11 +4,11 @@ use crate::input::{Input, InputArguments};
 use crate::output::{self, DIM, counted, json_line};
 use crate::views::{self, Parameter};
 use anyhow::Context;
-use sparql_qc::{Dialect, Query};
 use sparql_qc::algebra::oxrdf::Dataset;
 use sparql_qc::rewrite::{self, Answer, BaseError, Options, Pruner, RewriteError};
 use sparql_qc::server::{Endpoint, Remote};
 use sparql_qc::source::RdfFile;
+use sparql_qc::{Dialect, Query};
 use std::path::PathBuf;
 use std::process::ExitCode;
 

@@ -83,6 +83,19 @@ const VIEW_SETS: [(&str, &[&str]); 8] = [
     ),
 ];
 
+/// Patterns that the generator rarely makes, on which a plain rewriting loses rows, with their sets.
+const RARE: [(&str, &str); 5] = [
+    ("overlapping", "?a :label ?w . ?a ?p ?v"),
+    ("overlapping", "?a ?p ?v . ?v ?q ?w"),
+    ("overlapping", "?a :label ?v VALUES ?v { 'y'@en 'x'@en } OPTIONAL { ?a :value 'x'@fr }"),
+    ("hiding-in-default-graph", "?a :label ?v VALUES ?v { 3 'x'@en } OPTIONAL { ?a :link ?b }"),
+    (
+        "renaming",
+        "{ ?a :link ?b } UNION { ?b :link ?c } UNION { ?a :label ?v FILTER(?v = 'urn:x:a')
+            OPTIONAL { ?a :label ?v FILTER(?v = '2020-01-02'^^xsd:date) } }",
+    ),
+];
+
 /// What became of a query, in the order of the table's columns.
 #[derive(Clone, Copy, PartialEq)]
 enum Outcome {
@@ -135,6 +148,12 @@ pub(super) fn check(binary: &Path) -> anyhow::Result<()> {
     let mut different = 0;
     for ((name, views), graph) in VIEW_SETS.iter().zip(&published) {
         let qc = serve(binary, folders[0].path(), views, &upstream.client.url)?;
+        for (_, pattern) in RARE.iter().filter(|(set, _)| set == name) {
+            let query = format!("SELECT ?a {{ {pattern} }}");
+            let standard = standard_rows(&format!("{PREFIXES} {query}"), graph)?;
+            let outcome = judge(&query, &standard, &qc.client, &reference.client, name)?;
+            ensure!(matches!(outcome, Outcome::Right | Outcome::Refused), "{name}: {query}");
+        }
         let mut counts = [0; 6];
         for _ in 0..count {
             let (query, standard) = loop {
