@@ -9,7 +9,7 @@ use crate::pruner::Probe;
 use crate::render::Place;
 use crate::{
     Base, Options, Pruner, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, compare,
-    empty, existence, hoist, misread, path,
+    empty, existence, hoist, path, regroup,
 };
 use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Step, Variables};
 
@@ -40,16 +40,13 @@ fn rewrite(
 ) -> Result<Rewriting, RewriteError> {
     admit::query(query)?;
     let is_auto = options.strategy == Strategy::Auto;
-    let mut expand = |strategy, hoists_joins| -> Result<Rewriting, RewriteError> {
-        // Only the branches that are missing from this attempt count as pruned.
-        probe.iter_mut().for_each(|probe| probe.pruned = 0);
+    let mut attempt = |strategy| {
         let is_optimized = strategy == Strategy::Optimized;
         let mut query = query.clone();
         let mut expander = Expander {
             views,
             variables: &mut query.variables,
             is_nested: strategy == Strategy::Nested,
-            hoists_joins,
             grower: Grower::new(options, is_optimized, is_optimized && is_auto),
             probe: probe.as_mut(),
             branches: 0,
@@ -63,18 +60,11 @@ fn rewrite(
         existence::split_unions(&mut query.select);
         lift_only_subquery(&mut query);
         compare::respell(&mut query);
+        regroup::joined_unions(&mut query.select);
         let hazard = hazards.finish(&query.select);
         let asks = probe.as_ref().map_or(0, |probe| probe.asks);
         let pruned = probe.as_ref().filter(|_| is_optimized).map_or(0, |probe| probe.pruned);
         Ok(Rewriting { query, strategy, branches, asks, pruned, hazard })
-    };
-    let mut attempt = |strategy| -> Result<Rewriting, RewriteError> {
-        let rewriting = expand(strategy, false)?;
-        // One DISTINCT around such a join is slower, but Virtuoso gets it right.
-        if misread::joins_distinct_constants(&rewriting.query.select) {
-            return expand(strategy, true);
-        }
-        Ok(rewriting)
     };
     match attempt(if is_auto { Strategy::Optimized } else { options.strategy }) {
         Err(RewriteError::TooLarge(_)) if is_auto => attempt(Strategy::Nested),
@@ -86,8 +76,6 @@ struct Expander<'a, 'p, 'v> {
     views: &'a Views,
     variables: &'a mut Variables,
     is_nested: bool,
-    /// Whether a bare join also gets [one DISTINCT](hoist) around it.
-    hoists_joins: bool,
     grower: Grower<'a>,
     probe: Option<&'a mut Probe<'p, 'v>>,
     branches: usize,
@@ -116,7 +104,7 @@ impl Expander<'_, '_, '_> {
     fn pattern(&mut self, pattern: &mut Pattern, place: Place) -> Result<(), RewriteError> {
         if place == Place::Select {
             path::unfold_all(pattern, self.variables)?;
-            if hoist::applies(pattern, self.hoists_joins) {
+            if hoist::applies(pattern) {
                 return self.hoisted(pattern);
             }
         }

@@ -11,13 +11,13 @@ use crate::parts::distinct;
 use oxrdf::Literal;
 use qc_algebra::{Node, Pattern, Step, Term, Var, Variables};
 
-/// Whether `pattern` can and should have one DISTINCT. Bare joins run faster on operands without
-/// duplicates, so they get it only if `takes_bare_joins`.
-pub(crate) fn applies(pattern: &Pattern, takes_bare_joins: bool) -> bool {
+/// Whether `pattern` can and should have one DISTINCT.
+pub(crate) fn applies(pattern: &Pattern) -> bool {
+    // Bare joins run faster on operands without duplicates.
     let has_operator =
         any_part(pattern, |p| matches!(p, Pattern::Sequence(..) | Pattern::Values(_)));
     // A subquery may have duplicates that count, and RAND would tell two copies of a solution apart.
-    (has_operator || takes_bare_joins)
+    has_operator
         && !any_part(pattern, |part| matches!(part, Pattern::Select(_)))
         && Node::Pattern(pattern).is_deterministic()
 }

@@ -43,6 +43,7 @@ mod parameter;
 mod parts;
 mod path;
 mod pruner;
+mod regroup;
 mod render;
 mod repeats;
 mod rewriting;

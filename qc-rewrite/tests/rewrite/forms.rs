@@ -1,7 +1,7 @@
 //! The forms that keep a rewriting right on Virtuoso, and the refusals where there is none.
 
 use crate::support::{assert_rows, parse, views};
-use qc_rewrite::{Options, Rewriting, Strategy, Unsupported};
+use qc_rewrite::{Options, Rewriting, Unsupported};
 
 const HIDING: &str = "CONSTRUCT { ?s ?p ?o } { GRAPH :g { ?s ?p ?o } FILTER(?p NOT IN (:secret)) }";
 const OVERLAPPING: [&str; 2] =
@@ -107,21 +107,16 @@ fn a_union_of_views_is_taken_out_of_exists_and_minus() {
 }
 
 #[test]
-fn a_join_on_a_union_with_a_templates_constants_has_one_distinct() {
+fn a_union_in_a_join_has_both_distinct_and_group_by() {
     let both = ["CONSTRUCT { ?s :v ?o . ?s :w ?o } { ?s :p ?o }", OVERLAPPING[1]];
-    let nested = Options::default().with_strategy(Strategy::Nested);
-    let rewrite = |query| views(&both).rewrite(&parse(query), &nested).unwrap();
-    let query = "SELECT ?o ?any { ?s :v ?o . ?s ?any 7 }";
-    assert_eq!(rewrite(query).query.to_string().matches("DISTINCT").count(), 1);
-    assert_eq!(rewrite(query).check_for_virtuoso(), Ok(()));
+    let query = "SELECT ?o ?any { ?s :v ?o { ?s ?any 7 } }";
+    let found = text(&both, query);
+    assert!(found.contains("UNION") && found.contains("GROUP BY"), "{found}");
+    assert_eq!(found.matches("DISTINCT").count(), found.matches("GROUP BY").count(), "{found}");
+    assert_eq!(rewrite(&both, query).check_for_virtuoso(), Ok(()));
     let rows = ["o=\"7\" any=v", "o=\"7\" any=w", "o=b any=v", "o=b any=w"];
     assert_rows(&views(&both), query, ":a :p 7, :b ; :q 7, :b .", &rows);
-
-    let without_constants = rewrite("SELECT ?o { ?s :v ?o . ?s :v 7 }");
-    assert_eq!(without_constants.query.to_string().matches("DISTINCT").count(), 2);
-    // The query's own subquery keeps DISTINCT from moving out.
-    let found = rewrite("SELECT * { ?s :v ?o { SELECT * { ?s ?any 7 } } }").check_for_virtuoso();
-    assert!(matches!(found, Err(Unsupported::OnVirtuoso(f)) if f.contains("DISTINCT subquery")));
+    assert!(!text(&both, "SELECT ?o { ?s :v ?o }").contains("GROUP BY"));
 }
 
 #[test]
@@ -137,6 +132,12 @@ fn what_virtuoso_answers_wrongly_is_reported() {
         (&constant, "?s :v ?o . ?z :v ?o", "a join or a condition"),
         (&constant, "?s :v :a OPTIONAL { ?s :v ?o }", "inside OPTIONAL"),
         (&OVERLAPPING, "?s :v ?o FILTER(!sameTerm(?o, :a))", "above a UNION"),
+        (
+            &OVERLAPPING,
+            "?s :v ?o { SELECT ?s (COUNT(*) AS ?n) { ?s :v ?z } GROUP BY ?s }",
+            "UNION in a subquery",
+        ),
+        (&OVERLAPPING, "{ SELECT * { ?s :v ?o } } ?s :v ?z", "UNION in a subquery"),
         (&[HIDING], "?s :v ?o FILTER(!sameTerm(?o, 1))", "sameTerm with a literal"),
         (&[HIDING], "{ ?z :v ?o } UNION { ?s :v ?o OPTIONAL { ?s :w ?z } }", "inside UNION"),
         (&OVERLAPPING, "?s :v ?o VALUES ?o { 3 'x'@en } OPTIONAL { ?s :v ?z }", "several rows"),

@@ -84,8 +84,10 @@ const VIEW_SETS: [(&str, &[&str]); 8] = [
 ];
 
 /// Patterns that the generator rarely makes, on which a plain rewriting loses rows, with their sets.
-const RARE: [(&str, &str); 5] = [
+const RARE: [(&str, &str); 7] = [
     ("overlapping", "?a :label ?w . ?a ?p ?v"),
+    ("overlapping", "{ SELECT * { ?a :label ?w } } ?c :label ?v"),
+    ("overlapping", "?a :label ?w, ?v . ?c :label ?v"),
     ("overlapping", "?a ?p ?v . ?v ?q ?w"),
     ("overlapping", "?a :label ?v VALUES ?v { 'y'@en 'x'@en } OPTIONAL { ?a :value 'x'@fr }"),
     ("hiding-in-default-graph", "?a :label ?v VALUES ?v { 3 'x'@en } OPTIONAL { ?a :link ?b }"),
