@@ -61,7 +61,7 @@ impl Hazards {
                         all.found = Some("EXISTS in a FILTER of an OPTIONAL");
                     }
                     if tests_gap(group, steps) {
-                        all.found = all.found.or(Some("EXISTS on a variable that may be unbound"));
+                        all.found = all.found.or(Some("MINUS or EXISTS on a variable that may be unbound"));
                     }
                     all.fragile = all.fragile.or_else(|| fragile_nesting(first, steps));
                 }
@@ -140,12 +140,15 @@ pub(crate) fn has_optional(node: Node) -> bool {
     has_step(node, |step| matches!(step, Step::Optional(..)))
 }
 
-/// Whether an EXISTS in `steps` mentions a variable that only some solutions of `group` bind.
+/// Whether a MINUS or an EXISTS in `steps` mentions a variable that only some solutions of `group` bind.
 fn tests_gap(group: &Pattern, steps: &[Step]) -> bool {
-    let mut tests = steps.iter().flat_map(Step::expressions).filter(|e| e.has_exists()).peekable();
+    let exists = steps.iter().flat_map(Step::expressions).filter(|test| test.has_exists());
+    let minus =
+        steps.iter().filter(|step| matches!(step, Step::Minus(_))).filter_map(Step::pattern);
+    let mut tests = exists.map(Node::Expr).chain(minus.map(Node::Pattern)).peekable();
     tests.peek().is_some() && {
         let (possible, certain) = (group.in_scope(), group.certainly_bound());
-        let mut mentioned = tests.flat_map(|test| Node::Expr(test).variables());
+        let mut mentioned = tests.flat_map(|test| test.variables());
         mentioned.any(|var| possible.contains(&var) && !certain.contains(&var))
     }
 }

@@ -144,6 +144,11 @@ fn what_virtuoso_answers_wrongly_is_reported() {
         (&[HIDING], "?s :v ?o OPTIONAL { ?s :w ?z } FILTER EXISTS { ?o :v ?z }", "be unbound"),
         (
             &OVERLAPPING,
+            "?a :v ?c OPTIONAL { ?a :v ?o } MINUS { ?a :v ?o . ?c :v ?o { ?a :v ?c } }",
+            "be unbound",
+        ),
+        (
+            &OVERLAPPING,
             "?s :v ?o OPTIONAL { ?s :v ?w } { ?s :v ?z OPTIONAL { ?z :v ?o } }",
             "a join with a group",
         ),
