@@ -9,7 +9,7 @@ use crate::pruner::Probe;
 use crate::render::Place;
 use crate::{
     Base, Options, Pruner, RewriteError, Rewriting, Strategy, Unsupported, Views, admit, compare,
-    empty, existence, hoist, path,
+    empty, existence, hoist, path, regroup,
 };
 use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Quad, Query, Select, Step, Variables};
 
@@ -60,6 +60,7 @@ fn rewrite(
         existence::split_unions(&mut query.select);
         lift_only_subquery(&mut query);
         compare::respell(&mut query);
+        regroup::joined_unions(&mut query.select);
         let hazard = hazards.finish(&query.select);
         let asks = probe.as_ref().map_or(0, |probe| probe.asks);
         let pruned = probe.as_ref().filter(|_| is_optimized).map_or(0, |probe| probe.pruned);

@@ -13,7 +13,7 @@ use qc_algebra::{Node, Pattern, Step, Term, Var, Variables};
 
 /// Whether `pattern` can and should have one DISTINCT.
 pub(crate) fn applies(pattern: &Pattern) -> bool {
-    // Bare joins run faster on operands without duplicates, and Virtuoso gets them right.
+    // Bare joins run faster on operands without duplicates.
     let has_operator =
         any_part(pattern, |p| matches!(p, Pattern::Sequence(..) | Pattern::Values(_)));
     // A subquery may have duplicates that count, and RAND would tell two copies of a solution apart.

@@ -107,6 +107,19 @@ fn a_union_of_views_is_taken_out_of_exists_and_minus() {
 }
 
 #[test]
+fn a_union_in_a_join_has_both_distinct_and_group_by() {
+    let both = ["CONSTRUCT { ?s :v ?o . ?s :w ?o } { ?s :p ?o }", OVERLAPPING[1]];
+    let query = "SELECT ?o ?any { ?s :v ?o { ?s ?any 7 } }";
+    let found = text(&both, query);
+    assert!(found.contains("UNION") && found.contains("GROUP BY"), "{found}");
+    assert_eq!(found.matches("DISTINCT").count(), found.matches("GROUP BY").count(), "{found}");
+    assert_eq!(rewrite(&both, query).check_for_virtuoso(), Ok(()));
+    let rows = ["o=\"7\" any=v", "o=\"7\" any=w", "o=b any=v", "o=b any=w"];
+    assert_rows(&views(&both), query, ":a :p 7, :b ; :q 7, :b .", &rows);
+    assert!(!text(&both, "SELECT ?o { ?s :v ?o }").contains("GROUP BY"));
+}
+
+#[test]
 fn what_virtuoso_answers_wrongly_is_reported() {
     let computed = ["CONSTRUCT { ?s :v ?n } { ?s :p ?o BIND(STR(?o) AS ?n) }"];
     let constant = [OVERLAPPING[0], "CONSTRUCT { ?s :v 'x'@en } { ?s :q ?o }"];
@@ -118,7 +131,27 @@ fn what_virtuoso_answers_wrongly_is_reported() {
         (&OVERLAPPING, "?s :v ?o MINUS { ?o :v ?z MINUS { ?z :v ?s } }", "inside another"),
         (&constant, "?s :v ?o . ?z :v ?o", "a join or a condition"),
         (&constant, "?s :v :a OPTIONAL { ?s :v ?o }", "inside OPTIONAL"),
-        (&OVERLAPPING, "?s :v ?o FILTER(!sameTerm(?o, 1))", "sameTerm"),
+        (&OVERLAPPING, "?s :v ?o FILTER(!sameTerm(?o, :a))", "above a UNION"),
+        (
+            &OVERLAPPING,
+            "?s :v ?o { SELECT ?s (COUNT(*) AS ?n) { ?s :v ?z } GROUP BY ?s }",
+            "UNION in a subquery",
+        ),
+        (&OVERLAPPING, "{ SELECT * { ?s :v ?o } } ?s :v ?z", "UNION in a subquery"),
+        (&[HIDING], "?s :v ?o FILTER(!sameTerm(?o, 1))", "sameTerm with a literal"),
+        (&[HIDING], "{ ?z :v ?o } UNION { ?s :v ?o OPTIONAL { ?s :w ?z } }", "inside UNION"),
+        (&OVERLAPPING, "?s :v ?o VALUES ?o { 3 'x'@en } OPTIONAL { ?s :v ?z }", "several rows"),
+        (&[HIDING], "?s :v ?o OPTIONAL { ?s :w ?z } FILTER EXISTS { ?o :v ?z }", "be unbound"),
+        (
+            &OVERLAPPING,
+            "?a :v ?c OPTIONAL { ?a :v ?o } MINUS { ?a :v ?o . ?c :v ?o { ?a :v ?c } }",
+            "be unbound",
+        ),
+        (
+            &OVERLAPPING,
+            "?s :v ?o OPTIONAL { ?s :v ?w } { ?s :v ?z OPTIONAL { ?z :v ?o } }",
+            "a join with a group",
+        ),
         (&OVERLAPPING, "?s :v ?o MINUS { ?o :v ?z } FILTER(?o = 1)", "beside or inside MINUS"),
         (
             &OVERLAPPING,
