@@ -160,8 +160,9 @@ fn keeps_promises(query: &Query, table: &Table) -> bool {
     let is_as_promised = |var: &Var| {
         let column = query.variables.name(*var).and_then(|name| table.column(name));
         column.map(|column| column.kinds()).is_some_and(|kinds| {
-            !(bound.contains(var) && kinds.has(Kinds::UNBOUND))
-                && !(kinds.has(Kinds::LITERAL) && is_subject(*var))
+            let has_gap = bound.contains(var) && kinds.has(Kinds::UNBOUND);
+            let has_literal_subject = kinds.has(Kinds::LITERAL) && is_subject(*var);
+            !has_gap && !has_literal_subject
         })
     };
     let is_one_group =

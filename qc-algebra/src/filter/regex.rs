@@ -68,6 +68,7 @@ impl PortableRegex {
     }
 
     /// Whether all three dialects find the same matches in `text`.
+    #[allow(clippy::nonminimal_bool, reason = "each line rules out one difference")]
     pub fn is_portable_on(&self, text: &str) -> bool {
         let has_anchor = self.has_end || (self.has_start && self.is_multiline);
         let reads_lines = has_anchor || (self.has_dot && !self.dot_takes_all);

@@ -4,6 +4,7 @@
 //! Working on ids is sound because, within a column, two cells are the same term just if they have
 //! the same id.
 
+use super::granted::on_no_rows;
 use super::reads::Runner;
 use super::working::{WorkingColumn, WorkingRows, evaluate};
 use crate::grants;
@@ -11,7 +12,9 @@ use crate::table::{Kinds, UNBOUND};
 use crate::{Answer, TableBuilder, watch};
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term, TermRef, Variable};
-use qc_algebra::{AggregateFunction, Duplicates, Form, Grouping, Node, Pattern, Query, Step, Var};
+use qc_algebra::{
+    Aggregate, AggregateFunction, Duplicates, Form, Grouping, Node, Pattern, Query, Step, Var,
+};
 
 /// An owned term takes about as much memory as this many ids.
 const TERM_CELLS: usize = 4;
@@ -36,6 +39,14 @@ pub(super) fn finish(
     if keys.any(WorkingColumn::has_several_languages)
         && !permit.takes_on(profile, grants::ORDER_OF_LANGUAGES, [Kinds::TAGGED; 2])
     {
+        return None;
+    }
+    let is_one_empty_group =
+        working.len == 0 && select.grouping.as_ref().is_some_and(|own| own.keys.is_empty());
+    let takes_no_rows = |own: &Aggregate| {
+        own.function == AggregateFunction::Count || permit.takes(profile, on_no_rows(own))
+    };
+    if is_one_empty_group && !select.aggregates().all(|(_, own)| takes_no_rows(own)) {
         return None;
     }
     let is_bare = steps.is_empty();

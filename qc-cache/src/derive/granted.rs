@@ -99,12 +99,13 @@ impl<'a> Check<'a> {
     }
 
     /// Checks a query whose pattern is only steps over the columns.
-    pub(super) fn select(&mut self, select: &Select, has_rows: bool) -> Option<()> {
+    pub(super) fn select(&mut self, select: &Select) -> Option<()> {
         let steps = select.pattern.as_sequence().1;
         steps.iter().try_for_each(|step| self.step(step))?;
         if let Some(grouping) = &select.grouping {
             grouping.keys.iter().try_for_each(|key| self.tells_apart(self.variable(*key)))?;
-            let may_be_empty = grouping.keys.is_empty() && (!has_rows || !steps.is_empty());
+            // With no steps, the rows show whether the group is empty, once they are selected.
+            let may_be_empty = grouping.keys.is_empty() && !steps.is_empty();
             for (var, aggregate) in &grouping.aggregates {
                 let result = self.aggregate(aggregate, may_be_empty)?;
                 self.variables.push((*var, result));
@@ -220,9 +221,7 @@ impl<'a> Check<'a> {
         if !may_be_empty {
             return Some(Operand { kinds: result, level });
         }
-        let on_no_rows =
-            if aggregate.distinct { grants::NO_DISTINCT_ROWS } else { grants::NO_ROWS };
-        let level = level.min(self.grant_unary(on_no_rows, Kinds::UNBOUND)?);
+        let level = level.min(self.grant_unary(on_no_rows(aggregate), Kinds::UNBOUND)?);
         Some(Operand { kinds: result | Kinds::UNBOUND, level })
     }
 
@@ -464,6 +463,11 @@ impl<'a> Check<'a> {
             self.grant(operator_of(function)?, left, if is_binary { b } else { Kinds::UNBOUND })?;
         Some(Operand { kinds, level: level.min(granted) })
     }
+}
+
+/// The grant that `aggregate` needs over an empty group, unless it counts.
+pub(super) const fn on_no_rows(aggregate: &Aggregate) -> Operator {
+    if aggregate.distinct { grants::NO_DISTINCT_ROWS } else { grants::NO_ROWS }
 }
 
 fn is_language_range(range: &str) -> bool {

@@ -76,6 +76,7 @@ pub(super) fn is_portable(
             || needs_the_endpoint(node)
             || aggregates_an_error(node, columns, root)
             || orders_booleans(node, columns)
+            || sorts_numbers_among_texts(node, columns)
             || strains_a_number(node, columns, root)
             || loses_a_spelling(node, columns, root)
     };
@@ -87,8 +88,7 @@ pub(super) fn is_portable(
         return false;
     }
     let mut check = Check::new(permit, profile, columns.0.iter().copied(), Kinds::UNBOUND);
-    let has_rows = columns.0.iter().any(|(_, kinds)| *kinds != Kinds::NONE);
-    let is_granted = check.select(&query.select, has_rows).is_some();
+    let is_granted = check.select(&query.select).is_some();
     permit.note(check.uses.into_iter().filter(|_| is_granted));
     is_granted
 }
@@ -186,6 +186,16 @@ fn orders_booleans(node: Node<'_>, columns: &Columns) -> bool {
         |operand| columns.of_expr(operand).is_none_or(|kinds| kinds.has(Kinds::BOOLEAN));
     matches!(node, Node::Expr(Expr::Call(Function::Less | Function::LessOrEqual, operands))
         if operands.iter().all(may_be_boolean))
+}
+
+/// Whether a sorted column has both numbers and other literals. Engines compare two numbers by value
+/// and a number with a string by text, so `2 < 12 < "15" < 2`, and the order depends on the input's.
+fn sorts_numbers_among_texts(node: Node<'_>, columns: &Columns) -> bool {
+    let Node::Select(select) = node else { return false };
+    select.order.iter().filter_map(|key| columns.of_expr(&key.expr)).any(|kinds| {
+        kinds.has(Kinds::NUMBER)
+            && (kinds & Kinds::LITERAL).has_other_than(Kinds::NUMBER | Kinds::RESPELLED)
+    })
 }
 
 /// Whether a number is read that engines disagree on, or one is computed that may overflow here.

@@ -19,6 +19,7 @@ pub(super) fn holds(query: &Query, view: &Query, profile: Profile, permit: &Perm
             || (profile.respells_values && may_tell_spellings(pair))
             || (profile.compares_loosely && pair.into_iter().any(has_values_and_branches))
             || (profile.compares_loosely && may_order_strings(view))
+            || (profile.computes_loosely && any(pair, is_choice))
             || any(pair, |node| !is_granted(node, profile, permit))
     };
     (&a.pattern, &a.grouping, &a.columns) == (&b.pattern, &b.grouping, &b.columns) || !is_in_doubt()
@@ -69,6 +70,12 @@ fn may_order_booleans(pair: Pair<'_>) -> bool {
         matches!(node, Node::Expr(Expr::Call(Function::Less | Function::LessOrEqual, operands))
             if operands.iter().all(may_be_boolean))
     })
+}
+
+/// The prover takes `COALESCE(?v)` for `?v`. To Virtuoso it is the value of `?v` in another form,
+/// which the functions around it read in another way.
+const fn is_choice(node: Node<'_>) -> bool {
+    matches!(node, Node::Expr(Expr::Call(Function::If | Function::Coalesce, _)))
 }
 
 /// Virtuoso may keep equal values of an expression in different groups.

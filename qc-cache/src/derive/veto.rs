@@ -35,9 +35,9 @@ pub(super) fn allows(
 ) -> bool {
     let original = Node::Select(&query.select);
     let veto = Veto { plan, is_loose: profile.compares_loosely };
-    !original.any(|node| !trust::is_granted(node, profile, permit))
-        && !(veto.is_loose && has_values(original) && branches(&query.select.pattern))
-        && veto.allows(&planned.pattern)
+    let is_in_doubt = original.any(|node| !trust::is_granted(node, profile, permit))
+        || (veto.is_loose && has_values(original) && branches(&query.select.pattern));
+    !is_in_doubt && veto.allows(&planned.pattern)
 }
 
 /// Whether there is an operator other than a join, a filter and a binding.

@@ -302,7 +302,8 @@ impl Grants {
             match backend.query(&text, Shape::Solutions).await {
                 Reply::Answer(fetched) => {
                     let judged = guarded(true, || {
-                        Some(probe.judge(&text, Some(&fetched.answer), &mut findings))
+                        probe.judge(&text, Some(&fetched.answer), &mut findings);
+                        Some(())
                     });
                     judged.unwrap_or_else(|| probe.judge(&text, None, &mut findings));
                 }

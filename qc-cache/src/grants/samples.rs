@@ -40,9 +40,9 @@ const SECOND_REPRESENTATIVES: [&str; 4] = ["''", "'10'", "''@en", "2"];
 
 /// Further strings for operators with one operand: what a cast reads, and what a tag may be.
 #[rustfmt::skip]
-const TEXTS: [&str; 14] = [
+const TEXTS: [&str; 17] = [
     "'1.5'", "'+1'", "'1e2'", "'-0'", "'true'", "'1'", "'INF'", "'2020-01-05T03:04:05Z'", "'2020-01-05'",
-    "'en'", "'en-gb'", "'eng'", "'de'", "'a/b?c=~*%'",
+    "'en'", "'en-gb'", "'eng'", "'de'", "'a/b?c=~*%'", "'1'@en", "'true'@en", "'2020-01-05T03:04:05Z'@en",
 ];
 
 /// A term in a probe.

@@ -26,7 +26,10 @@ fn by_dictionary(text: &str) -> String {
     query.to_string()
 }
 
-fn unknown(habit: fn(&str) -> String) -> Pair {
+/// What an engine makes of a query's text before it evaluates it.
+type Habit = fn(&str) -> String;
+
+fn unknown(habit: Habit) -> Pair {
     let mut pair = Pair::new(FRUIT, |_| {});
     (pair.direct.profile, pair.direct.habit) = (Profile::UNKNOWN, habit);
     pair
@@ -138,7 +141,7 @@ async fn what_oxigraph_reads_in_its_own_way_empties_no_other_query() {
 
 #[tokio::test]
 async fn a_result_that_breaks_its_promises_is_a_basis_for_nothing() {
-    let habits: [(fn(&str) -> String, &str); 3] = [
+    let habits: [(Habit, &str); 3] = [
         (
             |text| text.replace("?s :name ?v }", "?s :name ?n OPTIONAL { ?s :like ?v } }"),
             "SELECT ?s ?v { ?s :name ?v }",
@@ -150,9 +153,7 @@ async fn a_result_that_breaks_its_promises_is_a_basis_for_nothing() {
         (|text| text.replace("?s :name ?v", "?v :name ?s"), NAMES),
     ];
     for (habit, query) in habits {
-        for (habit, status) in
-            [(str::to_owned as fn(&str) -> String, "equivalent"), (habit, "miss")]
-        {
+        for (habit, status) in [(str::to_owned as Habit, "equivalent"), (habit, "miss")] {
             let mut pair = Pair::new(FRUIT, |_| {});
             pair.direct.habit = habit;
             pair.expect(&[("miss", query), ("exact", query), (status, &query.replace("?s", "?t"))])
@@ -187,6 +188,8 @@ async fn what_virtuoso_does_on_stored_terms_caps_its_probes() {
         ("miss", "SELECT * { ?s :any ?v } ORDER BY ?v"),
         ("miss", "SELECT * { ?s :any ?v } ORDER BY ?v LIMIT 1"),
         ("miss", "SELECT * { ?s :price ?v }"),
+        ("miss", "SELECT ?r { ?s :price ?v BIND(IRI(COALESCE(?v)) AS ?r) }"),
+        ("miss", "SELECT ?r { ?s :price ?v BIND(IRI(?v) AS ?r) }"),
         ("miss", "SELECT DISTINCT ?v { ?s :price ?v }"),
         ("miss", "SELECT * { ?s :label ?v }"),
         ("miss", "SELECT * { ?s :label ?v FILTER(LANG(STR(?v)) = '') }"),
@@ -195,4 +198,27 @@ async fn what_virtuoso_does_on_stored_terms_caps_its_probes() {
         ("contained", "SELECT * { ?s :label ?v } ORDER BY DESC(?v) LIMIT 1"),
     ])
     .await;
+}
+
+#[tokio::test]
+async fn an_aggregate_over_no_rows_needs_its_own_grant_however_the_rows_were_selected() {
+    let mut pair = Pair::new(FRUIT, |_| {});
+    pair.probed_as(Profile::VIRTUOSO).await;
+    pair.expect(&[
+        ("miss", SIZES),
+        ("contained", "SELECT (SUM(?v) AS ?sum) { ?s :size ?v }"),
+        ("miss", "SELECT (SUM(?v) AS ?sum) { ?s :size ?v FILTER(isIRI(?v)) }"),
+        ("miss", "SELECT (SUM(?v) AS ?sum) { :none :size ?v }"),
+    ])
+    .await;
+}
+
+#[tokio::test]
+async fn a_column_of_numbers_and_strings_is_sorted_by_the_endpoint() {
+    Pair::new(":a :any 12, 2, '15'", |_| {})
+        .expect(&[
+            ("miss", "SELECT * { ?s :any ?v }"),
+            ("miss", "SELECT * { ?s :any ?v } ORDER BY ?v"),
+        ])
+        .await;
 }

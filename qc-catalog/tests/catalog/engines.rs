@@ -283,7 +283,8 @@ fn the_scan_equals_evaluation_on_the_frozen_query() {
             let mut expected: Vec<&str> =
                 catalog.iter().filter(|(_, view)| is_match(view)).map(|(key, _)| key).collect();
             let mut found = keys(catalog, query, &Lookup::new().with_engine(Engine::Scan));
-            [&mut expected, &mut found].into_iter().for_each(|keys| keys.sort_unstable());
+            expected.sort_unstable();
+            found.sort_unstable();
             assert_eq!(found, expected, "{query}");
             matches += agreed(catalog, query, Lookup::new());
         });

@@ -155,11 +155,8 @@ impl Rolling<'_> {
         let groups = self.groups;
         let (first, steps) = groups.view.select.pattern.as_sequence();
         // A later join could bind a key whose expression was an error.
-        let bound = steps
-            .iter()
-            .all(|step| step.pattern().is_none())
-            .then(|| first.certainly_bound())
-            .unwrap_or_default();
+        let is_local = steps.iter().all(|step| step.pattern().is_none());
+        let bound = if is_local { first.certainly_bound() } else { Default::default() };
         for step in steps {
             let Step::Bind(key, expr @ Expr::Call(..)) = step else { continue };
             let inputs = Node::Expr(expr).variables();

@@ -36,7 +36,7 @@ pub(crate) fn catalog(views: &[impl AsRef<str>]) -> Catalog {
     for (key, view) in views.iter().enumerate() {
         catalog
             .put(&key.to_string(), &format!("{PROLOGUE}{}", view.as_ref()))
-            .expect(view.as_ref());
+            .unwrap_or_else(|error| panic!("{error}: {}", view.as_ref()));
     }
     catalog
 }

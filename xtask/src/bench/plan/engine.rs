@@ -29,7 +29,9 @@ pub(super) struct Engine<'a> {
 }
 
 /// For each view of one plan, its table, and the rows that its reads select if all of them select.
-struct Selected(AHashMap<String, (Arc<Table>, Option<Arc<[u32]>>)>);
+struct Selected(AHashMap<String, (Arc<Table>, Option<RowNumbers>)>);
+
+type RowNumbers = Arc<[u32]>;
 
 impl DefaultServiceHandler for Selected {
     type Error = QueryEvaluationError;

@@ -49,13 +49,12 @@ fn planning_time(options: &Options, corpus: &std::path::Path, report: &mut Repor
         let queries: Vec<Query> =
             texts.iter().map(|text| Query::parse(text)).collect::<Result<_, _>>()?;
         let parse = percentile(&each_micros(&texts, |text| plain_parse(text)), 50);
-        let mut helped = 0;
-        let [few, all] = catalogs.each_ref().map(|catalog| {
-            let planner = Planner::new();
-            helped = 0;
-            each_micros(&queries, |query| {
+        let [(few, helped_by_few), (all, helped)] = catalogs.each_ref().map(|catalog| {
+            let (planner, mut helped) = (Planner::new(), 0);
+            let times = each_micros(&queries, |query| {
                 helped += usize::from(!planner.plan(catalog, query).reads().is_empty())
-            })
+            });
+            (times, helped)
         });
         let (median, slowest) = (percentile(&all, 50), percentile(&all, 99));
         let result = format!(
@@ -72,7 +71,7 @@ fn planning_time(options: &Options, corpus: &std::path::Path, report: &mut Repor
         let growth = median / percentile(&few, 50);
         report.target(
             format!("Planning {name}, ten times the views"),
-            format!("{growth:.2}×"),
+            format!("{growth:.2}× ({helped_by_few} read a view before)"),
             "≤ 1.5×",
             growth <= 1.5,
         );

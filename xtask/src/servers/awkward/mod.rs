@@ -7,9 +7,9 @@ mod sessions;
 use super::Launch;
 use crate::bench::cache::process::{Client, Qc, Response, form};
 use anyhow::{Context, ensure};
-use oxrdf::{Term, vocab::xsd};
+use oxrdf::{BlankNode, Literal, NamedNode, Term, vocab::xsd};
 use oxrdfio::{RdfFormat, RdfParser};
-use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput as Parsed};
+use serde_json::Value;
 use std::fmt;
 use std::path::Path;
 
@@ -135,23 +135,19 @@ fn show_difference(ours: &[String], theirs: &[String]) {
 
 /// The rows as text, without what the standard leaves to the engine.
 fn rows(response: &Response, is_ordered: bool) -> anyhow::Result<Vec<String>> {
-    // Virtuoso's labels for blank nodes are not legal ones.
-    let (mut rows, body) = (Vec::new(), response.body.replace("nodeID://", ""));
+    let mut rows = Vec::new();
     if response.header("content-type").contains("json") {
-        match QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(&body)? {
-            Parsed::Boolean(value) => rows.extend(value.then(|| "true".to_owned())),
-            Parsed::Solutions(solutions) => {
-                for solution in solutions {
-                    let mut cells = Vec::from_iter(
-                        solution?.iter().map(|(name, term)| cell(name.as_str(), term)),
-                    );
-                    cells.sort_unstable();
-                    rows.push(cells.join(" "));
-                }
-            }
+        let json: Value = serde_json::from_str(&response.body)?;
+        rows.extend((json["boolean"] == true).then(|| "true".to_owned()));
+        for row in json["results"]["bindings"].as_array().into_iter().flatten() {
+            let mut cells = Vec::from_iter(
+                row.as_object().into_iter().flatten().map(|(name, own)| cell(name, &term(own))),
+            );
+            cells.sort_unstable();
+            rows.push(cells.join(" "));
         }
     } else {
-        for quad in RdfParser::from_format(RdfFormat::Turtle).for_slice(&body) {
+        for quad in RdfParser::from_format(RdfFormat::Turtle).for_slice(&response.body) {
             let quad = quad?;
             rows.push(format!("{} {} {}", quad.subject, quad.predicate, cell("", &quad.object)));
         }
@@ -163,6 +159,20 @@ fn rows(response: &Response, is_ordered: bool) -> anyhow::Result<Vec<String>> {
         rows.sort_unstable();
     }
     Ok(rows)
+}
+
+/// Nothing is checked, since Virtuoso writes IRIs and labels that are not legal.
+fn term(json: &Value) -> Term {
+    let value = json["value"].as_str().unwrap_or_default();
+    match (json["type"].as_str(), json["xml:lang"].as_str(), json["datatype"].as_str()) {
+        (Some("uri"), ..) => NamedNode::new_unchecked(value).into(),
+        (Some("bnode"), ..) => BlankNode::default().into(),
+        (_, Some(tag), _) => Literal::new_language_tagged_literal_unchecked(value, tag).into(),
+        (.., Some(datatype)) => {
+            Literal::new_typed_literal(value, NamedNode::new_unchecked(datatype)).into()
+        }
+        _ => Literal::from(value).into(),
+    }
 }
 
 fn cell(column: &str, term: &Term) -> String {
