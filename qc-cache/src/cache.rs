@@ -8,7 +8,7 @@ use crate::grants::Permit;
 use crate::learn::learner::Learner;
 use crate::learn::load::lock;
 use crate::probing::Probing;
-use crate::reuse::{Reuse, is_faithful, may_be_capped};
+use crate::reuse::{Reuse, has_choice, is_faithful, may_be_capped};
 use crate::store::{Documents, Entry, EntryId, Epoch, Key, Listing, Store};
 use crate::watch::{Interest, Means, Stop, Watch};
 use crate::{
@@ -411,7 +411,8 @@ impl Cache {
     fn store_fetched<T>(&self, job: &Job, fetched: Fetched, cost: Duration) -> Outcome<T> {
         let query = job.query.query();
         let is_basis = is_faithful(query, &job.key.text, &fetched, &self.probing.permit())
-            && !may_be_capped(query, &fetched, &self.options);
+            && !may_be_capped(query, &fetched, &self.options)
+            && !(fetched.engine().computes_loosely && has_choice(query, &job.key.text));
         let entry = Arc::new(job.fetched_entry(self, &fetched, cost));
         let reuse = if is_basis { job.reuse } else { Reuse::SameText };
         let charged = self.keep(job, Arc::clone(&entry), reuse).then(|| Arc::clone(&entry));

@@ -95,6 +95,15 @@ fn repeats_a_key(order: &[OrderKey]) -> bool {
         .any(|(at, key)| order[..at].iter().any(|earlier| earlier.expr == key.expr))
 }
 
+/// Whether the query has `IF` or `COALESCE`. The prover takes `COALESCE(?v)` for `?v`, but to Virtuoso
+/// it is that value in another form, which the functions around it read in another way.
+pub(crate) fn has_choice(query: &Query, text: &str) -> bool {
+    // The parser leaves no trace of a COALESCE with one argument.
+    text.as_bytes().windows(8).any(|word| word.eq_ignore_ascii_case(b"coalesce"))
+        || Node::Select(&query.select)
+            .any(|node| matches!(node, Node::Expr(Expr::Call(Function::If, _))))
+}
+
 /// Whether the query may write `"x"^^xsd:string`, which parses as `"x"` and which some engines
 /// match differently.
 pub(crate) fn may_type_strings(text: &str) -> bool {

@@ -12,7 +12,7 @@ const CURE: &str =
 
 #[derive(clap::Args, Default)]
 pub(crate) struct KeyPrefix {
-    /// Put this before each view's id; `{source}` is its source as given, `{n}` its number there
+    /// Put this before each view's id; `{source}` is its source as given, and `n` in braces its number there
     #[arg(long, value_name = "TEXT")]
     key_prefix: Option<String>,
 }

@@ -32,7 +32,7 @@ pub(crate) use derived::Derived;
 use crate::cache::Job;
 use crate::freshness::Staleness;
 use crate::grants::Permit;
-use crate::reuse::may_type_strings;
+use crate::reuse::{has_choice, may_type_strings};
 use crate::store::{Entry, Store};
 use crate::{Fetched, Hit, Status};
 use operators::{Base, Evaluation};
@@ -107,6 +107,7 @@ impl Planner {
             format,
             staleness,
             types_strings,
+            has_choice: has_choice(query.query(), &key.text),
         };
         if search.matches_everything(query) {
             return None;
@@ -175,9 +176,7 @@ impl Plan {
         };
         match (answer, evaluation.base) {
             (Some(answer), _) => Some(Progress::Done(planned.derived(Status::Hit(hit), answer))),
-            (None, Base::Wanted(query))
-                if !(runner.profile.compares_loosely && trust::may_order_strings(&query)) =>
-            {
+            (None, Base::Wanted(query)) => {
                 Some(Progress::Needs(Box::new(Remainder { planned, query: *query })))
             }
             _ => None,

@@ -25,6 +25,8 @@ pub(super) struct Search<'a> {
     pub(super) staleness: Staleness,
     /// Whether the request may write `"x"^^xsd:string`.
     pub(super) types_strings: bool,
+    /// Whether the query [has `IF` or `COALESCE`](crate::reuse::has_choice).
+    pub(super) has_choice: bool,
 }
 
 impl<'a> Search<'a> {
@@ -41,6 +43,7 @@ impl<'a> Search<'a> {
             is_wanted(entry)
                 && entry.life.is_usable(self.staleness)
                 && !(self.types_strings && self.prover.permit.may_type_strings(entry.profile))
+                && !(self.has_choice && entry.profile.computes_loosely)
         });
         found.sort_by_key(|(entry, _)| (!entry.suits(self.format), entry.answer.len()));
         found

@@ -18,11 +18,12 @@ pub(super) fn holds(query: &Query, view: &Query, profile: Profile, permit: &Perm
             || (profile.limits_numbers && has_constant(pair, Kinds::DISPUTED))
             || (profile.respells_values && may_tell_spellings(pair))
             || (profile.compares_loosely && pair.into_iter().any(has_values_and_branches))
-            || (profile.compares_loosely && may_order_strings(view))
-            || (profile.computes_loosely && any(pair, is_choice))
+            || (profile.compares_loosely && may_order_by_plan(view))
             || any(pair, |node| !is_granted(node, profile, permit))
     };
-    (&a.pattern, &a.grouping, &a.columns) == (&b.pattern, &b.grouping, &b.columns) || !is_in_doubt()
+    let has_same_pattern =
+        (&a.pattern, &a.grouping, &a.columns) == (&b.pattern, &b.grouping, &b.columns);
+    !(profile.computes_loosely && any(pair, makes_an_iri)) && (has_same_pattern || !is_in_doubt())
 }
 
 /// Whether the endpoint evaluates this part of a query by the standard, as far as that does not
@@ -72,10 +73,9 @@ fn may_order_booleans(pair: Pair<'_>) -> bool {
     })
 }
 
-/// The prover takes `COALESCE(?v)` for `?v`. To Virtuoso it is the value of `?v` in another form,
-/// which the functions around it read in another way.
-const fn is_choice(node: Node<'_>) -> bool {
-    matches!(node, Node::Expr(Expr::Call(Function::If | Function::Coalesce, _)))
+/// To Virtuoso `IRI("")` is an error in a BIND and an IRI in the SELECT clause, which have one algebra.
+const fn makes_an_iri(node: Node<'_>) -> bool {
+    matches!(node, Node::Expr(Expr::Call(Function::Iri(_), _)))
 }
 
 /// Virtuoso may keep equal values of an expression in different groups.
@@ -89,15 +89,28 @@ fn groups_by_an_expression(select: &Select) -> bool {
         .any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
 }
 
-/// Whether a condition may compare two strings. What Virtuoso makes of that depends on its plan, so
-/// such a condition does not choose the same rows in another query.
-pub(super) fn may_order_strings(query: &Query) -> bool {
-    let is_value = |operand: &Expr| {
-        operand.as_constant().is_some_and(|own| Kinds::of_constant(own).has_values())
+/// Whether a condition may order other terms than numbers. What Virtuoso makes of that for strings
+/// and for dates depends on its plan, so such a condition does not choose the same rows in another query.
+fn may_order_by_plan(query: &Query) -> bool {
+    let is_number = |operand: &Expr| {
+        operand.as_constant().is_some_and(|own| Kinds::of_constant(own).has(Kinds::NUMBER))
     };
     Node::Select(&query.select).any(|node| {
-        matches!(node, Node::Expr(Expr::Call(Function::Less | Function::LessOrEqual, operands)) if !operands.iter().any(is_value))
+        matches!(node, Node::Expr(Expr::Call(Function::Less | Function::LessOrEqual, operands)) if !operands.iter().any(is_number))
     })
+}
+
+/// Whether a part of `query` may have other rows by itself than within it. On Virtuoso that holds for
+/// any function that is granted on no kind, whether the part is read here or sent upstream.
+pub(super) fn may_compute_by_plan(query: &Query, profile: Profile, permit: &Permit) -> bool {
+    use Function as F;
+    let is_never_granted = |node| match node {
+        Node::Expr(Expr::Call(F::And | F::Or | F::Equal | F::In | F::SameTerm, _)) => false,
+        Node::Expr(Expr::Call(function, _)) => !grants::operator_of(function)
+            .is_some_and(|operator| permit.takes_on(profile, operator, [Kinds::NONE; 2])),
+        _ => false,
+    };
+    may_order_by_plan(query) || Node::Select(&query.select).any(is_never_granted)
 }
 
 /// Whether the prover may tell a constant such as `01` from the `1` that the store has for it.

@@ -36,6 +36,7 @@ pub(super) fn allows(
     let original = Node::Select(&query.select);
     let veto = Veto { plan, is_loose: profile.compares_loosely };
     let is_in_doubt = original.any(|node| !trust::is_granted(node, profile, permit))
+        || (veto.is_loose && trust::may_compute_by_plan(query, profile, permit))
         || (veto.is_loose && has_values(original) && branches(&query.select.pattern));
     !is_in_doubt && veto.allows(&planned.pattern)
 }

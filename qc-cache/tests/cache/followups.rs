@@ -123,7 +123,7 @@ async fn parts_of_a_tree_are_answered_apart() {
         ("joined", "SELECT * { ?s :name ?l FILTER NOT EXISTS { ?s :phone ?p FILTER(?p > 1) } }"),
         ("contained", "SELECT ?s { { ?s :phone 1 } UNION { ?s :phone 3 } }"),
         ("contained", "SELECT (COUNT(*) AS ?n) { SELECT DISTINCT ?s { ?s :phone ?p } }"),
-        ("miss", "SELECT * { ?s :name ?l OPTIONAL { ?s :fax ?f } }"),
+        ("partial", "SELECT * { ?s :name ?l OPTIONAL { ?s :fax ?f } }"),
         ("miss", "SELECT * { ?s :name ?l OPTIONAL { ?s :phone ?p } OPTIONAL { ?o :phone ?p } }"),
     ])
     .await;
