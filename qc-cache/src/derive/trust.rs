@@ -40,6 +40,8 @@ pub(super) fn is_granted(node: Node<'_>, profile: Profile, permit: &Permit) -> b
         Node::Select(select) => !(profile.computes_loosely && groups_by_an_expression(select)),
         Node::Expr(Expr::Exists(_)) => takes(grants::EXISTS),
         Node::Expr(test) if may_repeat_rows(test) => !profile.is_in_doubt(),
+        // Virtuoso finds no row for a sameTerm that stands under `||` or `!`.
+        Node::Expr(Expr::Call(Function::SameTerm, _)) if profile.compares_loosely => false,
         // A residual cannot tell this call from the match of a triple pattern's constant.
         Node::Expr(Expr::Call(Function::SameTerm, operands)) => {
             operands.iter().any(|operand| matches!(operand, Expr::Term(Term::Iri(_))))
