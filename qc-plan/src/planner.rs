@@ -64,6 +64,10 @@ struct Stored<'a> {
 
 fn as_table<'a>(found: Match<'a>) -> Option<Candidate<'a>> {
     let view = found.view().filter(|view| view.query().form == Form::Select)?;
+    // A view with no column is written `SELECT *`, which hides none of its variables from an EXISTS.
+    if view.query().select.columns.is_empty() {
+        return None;
+    }
     // A `SERVICE` block can hold only standard SPARQL.
     Node::Select(&view.query().select).dialect_part().is_none().then_some(Candidate { found, view })
 }

@@ -264,3 +264,10 @@ fn algebra_goes_in_and_out_with_no_text() {
         .map(|query| reference::sorted(reference::run(&query, &data)));
     assert!(!expected.is_empty() && found == expected);
 }
+
+#[test]
+fn a_view_with_no_column_is_not_read() {
+    let view = "SELECT * { FILTER(EXISTS { ?c :m ?b } || ?y = :n0) }";
+    let query = "SELECT ?b { ?b :p ?a FILTER(EXISTS { ?c :m ?x } || ?a = :n0) }";
+    assert_eq!(checked(&[P, view], query).views(), ["0"]);
+}
