@@ -46,7 +46,7 @@ fn compare(
 }
 
 pub(super) fn run(binary: &Path, server: &Running) -> anyhow::Result<Vec<Tally>> {
-    let cache = Qc::start(binary, &["--upstream", &server.client.url])?;
+    let cache = Qc::start(binary, &["--upstream", &server.client.url, "--key-param=chain"])?;
     let mut tallies = Vec::new();
     for (kind, chain) in chains::KINDS {
         let mut tally = [0; 3];
