@@ -58,7 +58,12 @@ def items(result: Any, form: str) -> list[str]:
 
 def truth(result: Any) -> Any:
     """The answer to an ASK, which Virtuoso 7.2.5 gives as a table."""
-    return result["boolean"] if "boolean" in result else result["results"]["bindings"]
+    if "boolean" in result:
+        return result["boolean"]
+    return [
+        {name: (term["value"], term.get("datatype")) for name, term in row.items()}
+        for row in result["results"]["bindings"]
+    ]
 
 
 def check_wrapper(endpoint: str, cache: str) -> None:
