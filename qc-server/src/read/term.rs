@@ -36,9 +36,10 @@ pub(super) fn is_in_tag(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'-'
 }
 
-/// Virtuoso calls a column that its query does not name `callret-0`, which is no legal name.
+/// A column that its query does not name is `callret-0` to Virtuoso and `.1` to Jena. Neither is legal.
 pub(super) fn variable(name: impl Into<String>) -> Option<Variable> {
     let name = name.into();
-    let is_unnamed = name.strip_prefix("callret-").is_some_and(|at| at.parse::<u32>().is_ok());
+    let number = name.strip_prefix("callret-").or_else(|| name.strip_prefix('.'));
+    let is_unnamed = number.is_some_and(|number| number.parse::<u32>().is_ok());
     if is_unnamed { Some(Variable::new_unchecked(name)) } else { Variable::new(name).ok() }
 }

@@ -217,6 +217,12 @@ async fn a_query_that_does_not_parse_is_kept_by_its_text_unless_it_may_change() 
     }
     site.update("INSERT DATA { <urn:a> <urn:other> 1 }").await;
     assert_eq!(site.query(DIALECT).await.cache(), "miss");
+
+    let as_jena = response(200, JSON, &unnamed.replace("callret-1", ".1"));
+    let (_, site) = Mock::behind(&[as_jena], |_| {}).await;
+    for status in ["miss", "exact"] {
+        assert_eq!(site.query(DIALECT).await.cache(), status);
+    }
 }
 
 #[tokio::test]

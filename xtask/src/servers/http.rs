@@ -36,7 +36,7 @@ fn beside_varnish(binary: &Path, endpoint: &Client) -> anyhow::Result<()> {
         (&flagged, &[JSON, ("origin", "http://a.example")]),
         (&flagged, &[JSON, ("origin", "http://b.example")]),
         (&flagged, &[JSON, ("cookie", "_ga=1")]),
-        // Only Virtuoso reads this.
+        // Virtuoso and Jena read this, though it is not standard.
         (&query("SELECT COUNT(*) { ?s :flag ?v }"), &[JSON]),
     ] {
         let direct = endpoint.send("GET", form, headers)?;
