@@ -29,8 +29,12 @@ import org.apache.jena.sparql.core.Quad;
 import org.apache.jena.sparql.exec.QueryExec;
 import org.apache.jena.sparql.expr.NodeValue;
 import org.apache.jena.sparql.resultset.ResultsWriter;
+import org.apache.jena.sparql.modify.request.UpdateDataInsert;
 import org.apache.jena.sys.JenaSystem;
+import org.apache.jena.update.Update;
 import org.apache.jena.update.UpdateAction;
+import org.apache.jena.update.UpdateFactory;
+import org.apache.jena.update.UpdateRequest;
 
 /**
  * Jena on its stock settings behind the SPARQL protocol, with the store of Fuseki's {@code --mem}.
@@ -72,6 +76,18 @@ final class Endpoint {
     named.forEach(quad -> store.getDefaultGraph().add(quad.asTriple()));
   }
 
+  /** Uniting the graphs anew takes too long for a stream of small insertions. */
+  private void update(UpdateRequest request) {
+    UpdateAction.execute(request, store);
+    for (Update operation : request.getOperations()) {
+      if (!(operation instanceof UpdateDataInsert insertion)) {
+        uniteGraphs();
+        return;
+      }
+      insertion.getQuads().forEach(quad -> store.getDefaultGraph().add(quad.asTriple()));
+    }
+  }
+
   private void handle(HttpExchange exchange) throws IOException {
     Reply reply;
     try {
@@ -104,8 +120,7 @@ final class Endpoint {
 
   private Reply answer(Map<String, String> parameters, String accept) {
     if (parameters.containsKey("update")) {
-      store.executeWrite(() -> UpdateAction.parseExecute(parameters.get("update"), store));
-      store.executeWrite(this::uniteGraphs);
+      store.executeWrite(() -> update(UpdateFactory.create(parameters.get("update"))));
       return new Reply(200, "text/plain", new byte[0]);
     }
     Query query = QueryFactory.create(parameters.getOrDefault("query", ""));
