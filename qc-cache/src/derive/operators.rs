@@ -5,7 +5,7 @@
 
 use super::granted::Check;
 use super::reads::Runner;
-use super::remainder::MOST_BINDINGS;
+use super::remainder::{MOST_BINDINGS, is_base};
 use super::scan::{Keys, Scan};
 use super::veto::{is_values, split_conditions};
 use super::{Planned, finish, portable};
@@ -162,7 +162,7 @@ impl<'a> Evaluation<'a> {
 
     fn rows(&mut self, pattern: &Pattern, keys: &Keys<'_>) -> Option<Rows> {
         let select = match pattern {
-            Pattern::Select(select) if Plan::sources_of(pattern) == (false, true) => {
+            Pattern::Select(select) if is_base(pattern) => {
                 return self.remainder(select, keys);
             }
             Pattern::Select(select) => (**select).clone(),

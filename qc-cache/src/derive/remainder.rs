@@ -18,7 +18,8 @@ pub(super) const MOST_BINDINGS: usize = 1_000;
 /// What one more binding is taken to cost the backend: its parsing, and a look in an index.
 const BINDING_COST: Duration = Duration::from_micros(25);
 
-fn is_base(pattern: &Pattern) -> bool {
+/// Whether `pattern` reads base data and no view.
+pub(super) fn is_base(pattern: &Pattern) -> bool {
     Plan::sources_of(pattern) == (false, true)
 }
 

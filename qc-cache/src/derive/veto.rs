@@ -5,6 +5,7 @@
 //! bindings from left to right.
 
 use super::reads::Runner;
+use super::remainder::is_base;
 use super::trust::{self, has_values};
 use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Query, Select, Step, Var};
 use qc_plan::Plan;
@@ -87,7 +88,7 @@ impl Veto<'_> {
         match pattern {
             _ if self.plan.read_at(pattern).is_some() => true,
             // This is the remainder, which the endpoint evaluates.
-            Pattern::Select(_) if Plan::sources_of(pattern) == (false, true) => true,
+            Pattern::Select(_) if is_base(pattern) => true,
             Pattern::Select(select) => {
                 !select.expressions().any(Expr::has_exists) && self.allows(&select.pattern)
             }
@@ -167,9 +168,7 @@ pub(super) fn is_values(pattern: &Pattern) -> bool {
 /// As [`branches`], where the subquery round a remainder does not count.
 fn branches_below_its_root(pattern: &Pattern) -> bool {
     match pattern {
-        Pattern::Select(select) if Plan::sources_of(pattern) == (false, true) => {
-            branches(&select.pattern)
-        }
+        Pattern::Select(select) if is_base(pattern) => branches(&select.pattern),
         other => branches(other),
     }
 }

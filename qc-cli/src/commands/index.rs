@@ -196,10 +196,10 @@ fn stats(index: &Path, json: bool) -> anyhow::Result<String> {
 /// The views of an index file, or of a source that is indexed on the spot.
 pub(crate) fn open_views(
     input: &Input,
-    path: &std::path::Path,
+    path: &Path,
     prefix: &KeyPrefix,
 ) -> anyhow::Result<Catalog> {
-    if !sparql_qc::catalog::is_index_file(path) {
+    if !is_index_file(path) {
         let mut catalog = Catalog::new();
         return add_sources(&mut catalog, input, &[path.to_owned()], prefix).map(|_| catalog);
     }
