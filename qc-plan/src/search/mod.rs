@@ -318,7 +318,10 @@ impl<'v> Search<'_, 'v> {
                 let alone = alone.or_else(|| {
                     (!need.counts).then(|| self.read_alone(&self.part(pattern.clone(), need)))?
                 });
-                let is_final = alone.as_ref().is_some_and(|read| self.is_final(read));
+                // One triple pattern cannot be cut any further.
+                let is_one_quad = matches!(pattern, Pattern::Quads(quads) if quads.len() == 1);
+                let is_final =
+                    alone.as_ref().is_some_and(|read| is_one_quad || self.is_final(read));
                 let alone = alone.map(|read| self.place(read));
                 let in_parts = (!is_final).then(|| self.block(pattern, need)).flatten();
                 self.cheaper(alone, in_parts)

@@ -3,7 +3,7 @@
 use super::block::{Block, Set};
 use super::{Vars, mentioned};
 use qc_algebra::oxrdf::Literal;
-use qc_algebra::{Budget, Expr, Node, Pattern, Quad, Query, Step, Term, Variables, Writer};
+use qc_algebra::{Budget, Expr, Node, Pattern, Quad, Query, Select, Step, Term, Variables, Writer};
 use qc_graph::{Mapping, for_each_homomorphism};
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
@@ -79,9 +79,19 @@ fn are_alike(step: &Step, own: &Step) -> bool {
     }
 }
 
+/// Whether `view` needs a path, and `block` has none. The index finds a view such as `?a :p* ?b` for
+/// every query, and this spares it the search for mappings.
+fn needs_a_path(view: &Select, block: &Block) -> bool {
+    let has_a_path = |pattern| {
+        Node::Pattern(pattern).any(|node| matches!(node, Node::Pattern(Pattern::Path(..))))
+    };
+    has_a_path(view.pattern.as_sequence().0) && !block.operands.iter().any(has_a_path)
+}
+
 /// The ways in which `view` may stand for some of `block`.
 pub(super) fn offers(block: &Block, view: &Query) -> Vec<Offer> {
-    let Some(own) = Block::of(&view.select.pattern).filter(|_| !view.select.is_sliced()) else {
+    let is_usable = !view.select.is_sliced() && !needs_a_path(&view.select, block);
+    let Some(own) = is_usable.then(|| Block::of(&view.select.pattern)).flatten() else {
         return Vec::new();
     };
     let targets: Vec<(usize, Quad)> = block

@@ -44,18 +44,26 @@ fn planning_time(options: &Options, corpus: &std::path::Path, report: &mut Repor
     views.retain(|text| taken.insert(text.clone()));
     fastrand::Rng::with_seed(1).shuffle(&mut views);
     views.truncate(total);
-    let catalogs = [workload::catalog(&views[..total / 10])?, workload::catalog(&views)?];
+    // The log has a view of all triples, which serves some part of every query. Whether the smaller
+    // catalog has it decides what there is to plan, so that case is measured too.
+    let (tenth, all_triples) = (&views[..total / 10], "SELECT * { ?s ?p ?o }".to_owned());
+    let catalogs = [
+        workload::catalog(tenth)?,
+        workload::catalog(tenth.iter().chain([&all_triples]))?,
+        workload::catalog(&views)?,
+    ];
     for (name, texts) in logs {
         let queries: Vec<Query> =
             texts.iter().map(|text| Query::parse(text)).collect::<Result<_, _>>()?;
         let parse = percentile(&each_micros(&texts, |text| plain_parse(text)), 50);
-        let [(few, helped_by_few), (all, helped)] = catalogs.each_ref().map(|catalog| {
-            let (planner, mut helped) = (Planner::new(), 0);
-            let times = each_micros(&queries, |query| {
-                helped += usize::from(!planner.plan(catalog, query).reads().is_empty())
+        let [(few, helped_by_few), (few_with_all_triples, _), (all, helped)] =
+            catalogs.each_ref().map(|catalog| {
+                let (planner, mut helped) = (Planner::new(), 0);
+                let times = each_micros(&queries, |query| {
+                    helped += usize::from(!planner.plan(catalog, query).reads().is_empty())
+                });
+                (times, helped)
             });
-            (times, helped)
-        });
         let (median, slowest) = (percentile(&all, 50), percentile(&all, 99));
         let result = format!(
             "{:.1} parses ({median:.0} µs; 99th percentile {slowest:.0} µs; {helped} of {} read a view)",
@@ -74,6 +82,10 @@ fn planning_time(options: &Options, corpus: &std::path::Path, report: &mut Repor
             format!("{growth:.2}× ({helped_by_few} read a view before)"),
             "≤ 1.5×",
             growth <= 1.5,
+        );
+        report.figure(
+            format!("Planning {name}, ten times the views, if both catalogs have `?s ?p ?o`"),
+            format!("{:.2}×", median / percentile(&few_with_all_triples, 50)),
         );
     }
     Ok(())
