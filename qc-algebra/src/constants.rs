@@ -2,6 +2,7 @@
 
 use crate::{Dataset, Expr, Form, Path, Pattern, Quad, Query, Select, Step, Term, Values};
 use oxrdf::{Literal, NamedNode};
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// One occurrence of a constant. The names of functions and of datatypes are none.
@@ -11,6 +12,49 @@ pub enum ConstantMut<'a> {
     Iri(&'a mut Arc<NamedNode>),
     /// A literal.
     Literal(&'a mut Arc<Literal>),
+}
+
+/// Turns one instance of a template, or what was made from it, into another.
+#[derive(Debug)]
+pub struct Substitution<'a>(SmallVec<[(&'a Term, &'a Term); 8]>);
+
+impl<'a> Substitution<'a> {
+    /// Replaces each of the `old` constants by the `new` one in the same slot, all at once.
+    pub fn new(old: &'a [Term], new: &'a [Term]) -> Self {
+        Self(old.iter().zip(new).filter(|(old, new)| old != new).collect())
+    }
+
+    /// Changes a term.
+    pub fn term(&self, term: &mut Term) {
+        in_term(term, &mut |constant| self.constant(constant));
+    }
+
+    /// Changes one occurrence of a constant.
+    pub fn constant(&self, mut constant: ConstantMut) {
+        for pair in &self.0 {
+            match (&mut constant, pair) {
+                (ConstantMut::Iri(own), (Term::Iri(old), Term::Iri(new))) if *own == old => {
+                    return own.clone_from(new);
+                }
+                (ConstantMut::Literal(own), (Term::Literal(old), Term::Literal(new)))
+                    if *own == old =>
+                {
+                    return own.clone_from(new);
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+impl ConstantMut<'_> {
+    /// The constant as a term.
+    pub fn to_term(&self) -> Term {
+        match self {
+            Self::Iri(iri) => Term::Iri((*iri).clone()),
+            Self::Literal(literal) => Term::Literal((*literal).clone()),
+        }
+    }
 }
 
 impl Query {

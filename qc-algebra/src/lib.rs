@@ -28,9 +28,9 @@ mod pattern;
 mod prefixes;
 mod query;
 mod scope;
-#[doc(hidden)]
-pub mod skeleton;
 mod syntax;
+#[doc(hidden)]
+pub mod template;
 mod term;
 mod visit;
 mod well_formed;
@@ -38,11 +38,13 @@ mod write;
 
 pub use budget::{Budget, Exhausted};
 #[doc(hidden)]
-pub use constants::ConstantMut;
+pub use constants::{ConstantMut, Substitution};
 pub use dialect::{Dialect, UnknownDialect};
 pub use function::{Function, Operator};
 #[doc(hidden)]
 pub use function::{Label, Opaque};
+#[doc(hidden)]
+pub use parse::Parsed;
 pub use parse::{ParseError, ParseErrorKind, Parser, limits};
 pub use path::Path;
 pub use prefixes::Prefixes;

@@ -36,8 +36,8 @@ impl BareViews {
     }
 
     /// Adds the views that may match a query with these `mentions`.
-    pub(crate) fn collect(&self, mentions: &[Anchor], found: &mut Vec<Member>) {
+    pub(crate) fn collect(&self, mentions: impl Iterator<Item = Anchor>, found: &mut Vec<Member>) {
         found.extend(&self.unanchored);
-        found.extend(mentions.iter().filter_map(|anchor| self.anchored.get(anchor)).flatten());
+        found.extend(mentions.filter_map(|anchor| self.anchored.get(&anchor)).flatten());
     }
 }

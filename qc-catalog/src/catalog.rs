@@ -1,12 +1,14 @@
 use crate::View;
 use crate::bare::BareViews;
-use crate::group::{Gate, Group, Member};
+use crate::gates::Gate;
+use crate::group::{Group, Member};
 use crate::isomorph::IsomorphIndex;
 use crate::store::{KeyId, Store, ViewId};
 use crate::view::Entry;
 use qc_algebra::{ParseError, Parser};
 use qc_isomorph::Solver;
 use qc_mvindex::{IndexFull, MvIndex, PatternId};
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::{Arc, LazyLock, OnceLock};
 
@@ -19,6 +21,8 @@ pub struct Catalog {
     pub(crate) groups: Vec<Group>,
     /// The group of the empty pattern once more, built when a lookup first screens it.
     bare: OnceLock<BareViews>,
+    /// The views that have no pattern, listed when a query with no solution first needs them.
+    without_solutions: OnceLock<BTreeSet<ViewId>>,
     /// Built when that engine is first used.
     isomorph: OnceLock<IsomorphIndex>,
     solver: Option<Arc<dyn Solver>>,
@@ -86,20 +90,22 @@ impl Catalog {
         if let Some(isomorph) = self.isomorph.get_mut() {
             isomorph.put(view, entries.iter().map(|entry| &entry.quads[..]));
         }
-        for Entry { quads, is_whole, guard } in entries {
+        if let Some(empty) = self.without_solutions.get_mut().filter(|_| entries.is_empty()) {
+            empty.insert(view);
+        }
+        for Entry { quads, is_whole, guards } in entries {
             let inserted = self.patterns.insert(&quads)?;
             let at = inserted.id.0 as usize;
             self.groups.resize_with(self.groups.len().max(at + 1), Group::default);
-            match guard {
-                Some(guard) => Gate::all(view, guard, &inserted.variables)
-                    .for_each(|gate| self.groups[at].add_gate(gate)),
-                None => {
-                    let member = Member { view, is_whole };
-                    self.groups[at].add(member);
-                    if let (PatternId::EMPTY, Some(bare)) = (inserted.id, self.bare.get_mut()) {
-                        bare.add(member, self.store.anchors(view));
-                    }
+            if guards.is_empty() {
+                let member = Member { view, is_whole };
+                self.groups[at].add(member);
+                if let (PatternId::EMPTY, Some(bare)) = (inserted.id, self.bare.get_mut()) {
+                    bare.add(member, self.store.anchors(view));
                 }
+            }
+            for gate in Gate::all(view, guards, &inserted.variables) {
+                self.groups[at].add_gate(gate);
             }
             let stored = self.store.views.get_mut(view);
             stored.into_iter().for_each(|stored| stored.patterns.push(inserted.id));
@@ -121,6 +127,7 @@ impl Catalog {
             return;
         }
         self.isomorph.get_mut().into_iter().for_each(|isomorph| isomorph.remove(view));
+        self.without_solutions.get_mut().into_iter().for_each(|empty| _ = empty.remove(&view));
         let is_bare = self.members(PatternId::EMPTY).binary_search_by_key(&view, |own| own.view);
         if let (Ok(_), Some(bare)) = (is_bare, self.bare.get_mut()) {
             bare.remove(view, self.store.anchors(view));
@@ -206,6 +213,13 @@ impl Catalog {
                 bare.add(*member, self.store.anchors(member.view));
             }
             bare
+        })
+    }
+
+    pub(crate) fn without_solutions(&self) -> &BTreeSet<ViewId> {
+        self.without_solutions.get_or_init(|| {
+            let empty = self.store.views.iter().filter(|(_, stored)| stored.patterns.is_empty());
+            empty.map(|(view, _)| view).collect()
         })
     }
 

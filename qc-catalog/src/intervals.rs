@@ -8,24 +8,25 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 pub(crate) type Key = Arc<[u8]>;
-type Link = Option<Box<Node>>;
+type Link<T> = Option<Box<Node<T>>>;
 
 #[derive(Default)]
-pub(crate) struct Intervals {
-    root: Link,
+pub(crate) struct Intervals<T> {
+    root: Link<T>,
     inserted: u64,
 }
 
-struct Node {
+struct Node<T> {
     low: Key,
     high: Key,
     view: ViewId,
+    value: T,
     priority: u32,
     highest: Key,
-    children: [Link; 2],
+    children: [Link<T>; 2],
 }
 
-impl Node {
+impl<T> Node<T> {
     fn refresh(&mut self) {
         let below = self.children.iter().flatten().map(|child| &child.highest);
         self.highest = Arc::clone(below.fold(&self.high, Ord::max));
@@ -38,7 +39,7 @@ impl Node {
 }
 
 /// The nodes before `(low, view)`, and the others.
-fn split(link: Link, low: &[u8], view: ViewId) -> [Link; 2] {
+fn split<T>(link: Link<T>, low: &[u8], view: ViewId) -> [Link<T>; 2] {
     let Some(mut node) = link else { return [None, None] };
     let side = usize::from(node.locate(low, view).is_gt());
     let mut parts = split(node.children[side].take(), low, view);
@@ -48,7 +49,7 @@ fn split(link: Link, low: &[u8], view: ViewId) -> [Link; 2] {
     parts
 }
 
-fn merge(parts: [Link; 2]) -> Link {
+fn merge<T>(parts: [Link<T>; 2]) -> Link<T> {
     let (mut top, side, other) = match parts {
         [Some(left), Some(right)] if left.priority > right.priority => (left, 1, right),
         [Some(left), Some(right)] => (right, 0, left),
@@ -61,8 +62,8 @@ fn merge(parts: [Link; 2]) -> Link {
     Some(top)
 }
 
-impl Intervals {
-    pub(crate) fn insert(&mut self, low: &Key, high: &Key, view: ViewId) {
+impl<T> Intervals<T> {
+    pub(crate) fn insert(&mut self, low: &Key, high: &Key, view: ViewId, value: T) {
         self.inserted += 1;
         // A fixed hash keeps the shape, and so the timing, the same in every run.
         let priority = ahash::RandomState::with_seeds(1, 2, 3, 4).hash_one(self.inserted) as u32;
@@ -70,6 +71,7 @@ impl Intervals {
             low: low.clone(),
             high: high.clone(),
             view,
+            value,
             priority,
             highest: high.clone(),
             children: [None, None],
@@ -85,17 +87,26 @@ impl Intervals {
         self.root = merge([before, after]);
     }
 
-    /// Reports the view of each interval that has all of `low..=high` in it.
-    pub(crate) fn enclosing(&self, low: &[u8], high: &[u8], report: &mut impl FnMut(ViewId)) {
-        fn visit(link: &Link, low: &[u8], high: &[u8], report: &mut impl FnMut(ViewId)) {
-            let Some(node) = link.as_ref().filter(|node| *node.highest >= *high) else { return };
-            visit(&node.children[0], low, high, report);
-            if *node.low <= *low {
-                if *node.high >= *high {
-                    report(node.view);
-                }
-                visit(&node.children[1], low, high, report);
-            }
+    /// Reports each interval that has all of `low..=high` in it, for as long as `report` asks for more.
+    pub(crate) fn enclosing(
+        &self,
+        low: &[u8],
+        high: &[u8],
+        report: &mut impl FnMut(ViewId, &T) -> bool,
+    ) {
+        fn visit<T>(
+            link: &Link<T>,
+            low: &[u8],
+            high: &[u8],
+            report: &mut impl FnMut(ViewId, &T) -> bool,
+        ) -> bool {
+            let Some(node) = link.as_ref().filter(|node| *node.highest >= *high) else {
+                return true;
+            };
+            visit(&node.children[0], low, high, report)
+                && (*node.low > *low
+                    || ((*node.high < *high || report(node.view, &node.value))
+                        && visit(&node.children[1], low, high, report)))
         }
         visit(&self.root, low, high, report);
     }
@@ -116,11 +127,14 @@ mod tests {
                 let (low, _, view) = plain.remove(rng.usize(..plain.len()));
                 intervals.remove(&[low], view);
             } else {
-                intervals.insert(&[low].into(), &[high].into(), view);
+                intervals.insert(&[low].into(), &[high].into(), view, ());
                 plain.push((low, high, view));
             }
             let mut found = Vec::new();
-            intervals.enclosing(&[low], &[high], &mut |view| found.push(view));
+            intervals.enclosing(&[low], &[high], &mut |view, ()| {
+                found.push(view);
+                true
+            });
             found.sort_unstable();
             let expected = plain.iter().filter(|entry| entry.0 <= low && entry.1 >= high);
             assert_eq!(found, expected.map(|entry| entry.2).collect::<Vec<_>>());

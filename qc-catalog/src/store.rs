@@ -43,30 +43,30 @@ pub(crate) struct Store {
 }
 
 /// A view in a file: the length of its text, its parser, and how many of the keys are its.
-pub(crate) type Outline = (u32, u32, u32);
+pub(crate) type Lengths = (u32, u32, u32);
 
 impl Store {
     /// The store whose texts and keys lie one after another, the keys view by view. `None` if the
     /// parts do not fit together.
     pub(crate) fn from_parts(
-        (texts, outlines): (String, &[Outline]),
+        (texts, lengths): (String, &[Lengths]),
         (keys, key_lengths): (String, &[u32]),
         parsers: Vec<Arc<Parser>>,
     ) -> Option<Self> {
-        let count: usize = outlines.iter().map(|(_, _, keys)| *keys as usize).sum();
-        let is_valid = |&(_, parser, keys): &Outline| keys > 0 && (parser as usize) < parsers.len();
-        if count != key_lengths.len() || !outlines.iter().all(is_valid) {
+        let count: usize = lengths.iter().map(|(_, _, keys)| *keys as usize).sum();
+        let is_valid = |&(_, parser, keys): &Lengths| keys > 0 && (parser as usize) < parsers.len();
+        if count != key_lengths.len() || !lengths.iter().all(is_valid) {
             return None;
         }
         let mut places = Vec::with_capacity(count);
-        for (view, &(_, _, keys)) in (0..).map(ViewId).zip(outlines) {
+        for (view, &(_, _, keys)) in (0..).map(ViewId).zip(lengths) {
             places.extend((0..keys).map(|position| Place { view, position }));
         }
         let parts =
             key_lengths.iter().zip(places).map(|(length, place)| Some((*length, (), place)));
         let keys = Strings::from_parts(keys, parts)?;
         let mut ids = (0..).map(KeyId);
-        let views = outlines.iter().map(|&(length, parser, keys)| {
+        let views = lengths.iter().map(|&(length, parser, keys)| {
             let keys = ids.by_ref().take(keys as usize).collect();
             Some((length, parser, Stored { keys, ..Stored::default() }))
         });

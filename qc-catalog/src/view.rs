@@ -20,7 +20,7 @@ pub struct View {
 pub(crate) struct Entry {
     pub(crate) quads: Vec<Quad>,
     pub(crate) is_whole: bool,
-    pub(crate) guard: Option<Guard>,
+    pub(crate) guards: Vec<Guard>,
 }
 
 impl View {
@@ -45,7 +45,7 @@ impl View {
         let entries = entries.map(|entry| Entry {
             quads: entry.quads.to_vec(),
             is_whole: entry.is_whole,
-            guard: entry.guard,
+            guards: entry.guards,
         });
         Self {
             key: key.into(),

@@ -39,19 +39,17 @@ mod refutation;
 mod residual;
 mod screen;
 
-#[doc(hidden)]
-pub use form::Template;
 pub use form::{NodeId, Operator, Prepared, Tree};
 #[doc(hidden)]
 pub use proof::labelled_pairs;
 #[doc(hidden)]
-pub use proof::{Anchor, Guard, IndexEntry, Probe, Probes};
-pub use proof::{Checker, Proof, Relation, TreeMapping, map_trees};
+pub use proof::{Anchor, Case, Guard, IndexEntry, Probe, Probes};
+pub use proof::{Checker, Effort, Proof, Relation, TreeMapping, map_trees};
 pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};
 pub use refutation::{CheckError, Container, Counterexample, Difference, Reason, Verdict, check};
 #[doc(hidden)]
 pub use residual::{Names, generalize};
 pub use residual::{Operation, Residual};
 #[doc(hidden)]
-pub use screen::{Outline, Screen};
+pub use screen::{MappingScreen, Outline, Question, Signature};
 pub use {oxrdf, qc_algebra, qc_graph, qc_rdfs};

@@ -8,7 +8,10 @@ use crate::Mapping;
 use ahash::AHashMap;
 use qc_algebra::{Budget, Exhausted, Quad, Term, Var};
 use smallvec::SmallVec;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
+
+/// Up to this many candidates are tried in turn. More are found by binary search.
+const FEW_CANDIDATES: usize = 32;
 
 /// One extension of `seed` that sends every quad of `pattern` to a quad of `target`.
 ///
@@ -73,9 +76,12 @@ struct Slot<'a> {
 struct Level<'a> {
     /// The slot at each position of the quad.
     slots: [Option<u32>; 4],
-    /// The quads that fit the constants and the seed. Those that failed for good are removed.
-    candidates: SmallVec<[&'a Quad; 4]>,
-    next: usize,
+    /// The quads that fit the constants and the seed, and whether each has failed for good.
+    candidates: SmallVec<[(&'a Quad, bool); 4]>,
+    /// The position that many candidates are sorted by, since an earlier level binds its variable.
+    sorted_by: Option<usize>,
+    /// The candidates that are left to try.
+    open: Range<usize>,
     /// The earlier levels whose choices may be why this one fails.
     culprits: Levels,
 }
@@ -126,13 +132,20 @@ impl<'a> Search<'a> {
             });
             budget.spend(shortest.map_or(target.len(), <[_]>::len) / 4 + 1)?;
             let candidates: SmallVec<_> = match shortest {
-                Some(list) => list.iter().copied().filter(fits).collect(),
-                None => target.iter().filter(fits).collect(),
+                Some(list) => list.iter().copied().filter(fits).map(|own| (own, false)).collect(),
+                None => target.iter().filter(fits).map(|own| (own, false)).collect(),
             };
             if candidates.is_empty() {
                 return Ok(None);
             }
-            levels.push(Level { slots: [None; 4], candidates, next: 0, culprits: Levels::new() });
+            let culprits = Levels::new();
+            levels.push(Level {
+                slots: [None; 4],
+                candidates,
+                sorted_by: None,
+                open: 0..0,
+                culprits,
+            });
         }
         let open = pattern.iter().flat_map(Quad::variables).filter(|var| seed.get(*var).is_none());
         let mut slots: SmallVec<[Slot; 8]> =
@@ -166,6 +179,14 @@ impl<'a> Search<'a> {
                 let best = (depth..self.levels.len()).min_by_key(|at| rank(&self.levels[*at]));
                 self.levels.swap(depth, best.unwrap_or(depth));
             }
+            let level = &mut self.levels[depth];
+            if level.candidates.len() > FEW_CANDIDATES {
+                let is_bound = |slot: u32| self.slots[slot as usize].level < depth;
+                level.sorted_by = level.slots.iter().position(|slot| slot.is_some_and(is_bound));
+                if let Some(at) = level.sorted_by {
+                    level.candidates.sort_by_key(|(quad, _)| quad.positions()[at]);
+                }
+            }
             for slot in self.levels[depth].slots.into_iter().flatten() {
                 let slot = &mut self.slots[slot as usize];
                 slot.level = slot.level.min(depth);
@@ -178,27 +199,35 @@ impl<'a> Search<'a> {
         if let Some(level) = self.levels.get_mut(depth) {
             let binders = level.slots.iter().flatten().map(|slot| self.slots[*slot as usize].level);
             level.culprits = binders.filter(|binder| *binder < depth).collect();
-            level.next = 0;
+            level.open = match level.sorted_by.and_then(|at| Some((at, level.slots[at]?))) {
+                Some((at, slot)) => {
+                    let (all, image) = (&level.candidates, self.slots[slot as usize].image);
+                    all.partition_point(|(quad, _)| quad.positions()[at] < image)
+                        ..all.partition_point(|(quad, _)| quad.positions()[at] <= image)
+                }
+                None => 0..level.candidates.len(),
+            };
         }
     }
 
     /// Moves the level to its next candidate that agrees with the earlier levels.
     fn advance(&mut self, depth: usize, budget: &mut Budget) -> Result<bool, Exhausted> {
         let level = &mut self.levels[depth];
-        let first = level.next;
-        let found = level.candidates[first..].iter().position(|candidate| {
+        let first = level.open.start;
+        let found = level.open.find(|candidate| {
+            let (candidate, has_failed) = level.candidates[*candidate];
             let terms = candidate.positions();
-            level.slots.iter().zip(terms).enumerate().all(|(at, (slot, term))| {
-                let Some(index) = slot else { return true };
-                let slot_state = &mut self.slots[*index as usize];
-                if slot_state.level == depth && !level.slots[..at].contains(slot) {
-                    slot_state.image = term;
-                }
-                slot_state.image == term
-            })
+            !has_failed
+                && level.slots.iter().zip(terms).enumerate().all(|(at, (slot, term))| {
+                    let Some(index) = slot else { return true };
+                    let slot_state = &mut self.slots[*index as usize];
+                    if slot_state.level == depth && !level.slots[..at].contains(slot) {
+                        slot_state.image = term;
+                    }
+                    slot_state.image == term
+                })
         });
-        level.next = found.map_or(level.candidates.len(), |offset| first + offset + 1);
-        budget.spend((level.next - first) / 4 + 1)?;
+        budget.spend((level.open.start - first) / 4 + 1)?;
         Ok(found.is_some())
     }
 
@@ -208,8 +237,7 @@ impl<'a> Search<'a> {
         culprits.retain(|culprit| *culprit != latest);
         let level = &mut self.levels[latest];
         if culprits.is_empty() {
-            level.next -= 1;
-            level.candidates.remove(level.next);
+            level.candidates[level.open.start - 1].1 = true;
         }
         level.culprits.extend(culprits);
         level.culprits.sort_unstable();

@@ -99,6 +99,15 @@ impl Schema {
         self.ranges.contains_key(property)
     }
 
+    /// Each IRI that the schema treats otherwise than the rest, with repeats.
+    #[doc(hidden)]
+    pub fn vocabulary(&self) -> impl Iterator<Item = Term> {
+        let links = [&self.super_classes, &self.super_properties, &self.domains, &self.ranges];
+        let linked = links.into_iter().flatten().flat_map(|(key, all)| all.iter().chain([key]));
+        let others = self.to_resources.iter().cloned().chain([rdf::TYPE.into_owned()]);
+        linked.cloned().map(Term::Iri).chain(others.map(Term::from))
+    }
+
     /// Whether a dataset with `quad` can count. It cannot if a literal stands where a range asks
     /// for a member of a class.
     pub fn admits(&self, quad: &Quad) -> bool {

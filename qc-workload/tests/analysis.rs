@@ -208,10 +208,20 @@ fn crowds_are_not_compared_pair_by_pair() {
             analyze((0..1_000).map(|at| query(template, at)).chain([query(twin, 999)])).report();
         assert_eq!(
             (report.equivalence_classes, report.is_exhaustive),
-            (classes, classes == 1),
+            (classes, true),
             "{template}"
         );
     }
+}
+
+#[test]
+fn nested_bounds_keep_some_of_their_containers_and_say_so() {
+    let report =
+        analyze((0..300).map(|n| format!("SELECT * {{ ?s :p ?n FILTER(?n > {n}) }}"))).report();
+    assert_eq!(
+        (report.equivalence_classes, hits(&report)[2], report.is_exhaustive),
+        (300, 299, false)
+    );
 }
 
 #[test]

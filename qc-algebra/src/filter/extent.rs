@@ -6,10 +6,11 @@
 //! rest on anything else, the known extent is one that all others hold.
 
 use super::atom::{Comparison, Facet, Test, Unary};
-use super::domain::Domain;
+use super::domain::{Bound, Domain};
 use super::value::Value;
 use super::{Facts, Outcomes};
 use crate::{Budget, Expr, Function, Term, Var};
+use oxrdf::vocab::xsd;
 use oxsdatatypes::{DateTime, Double};
 
 /// What the keys of an [`Extent`] measure.
@@ -23,6 +24,42 @@ pub enum Scale {
     Text,
     /// A suffix of that text, in lower case.
     Suffix,
+}
+
+/// What a test looks at: a variable, or a few functions of one, as in `LCASE(STR(?label))`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Subject {
+    /// The variable.
+    pub variable: Var,
+    /// A hexadecimal digit for each function, the outermost last. Index files have these numbers.
+    pub functions: u32,
+}
+
+impl Subject {
+    fn of(expr: &Expr) -> Option<Self> {
+        use Function::{Abs, LCase, Month, Str, StrLen, UCase, Year};
+        let Expr::Call(function, arguments) = expr else {
+            return Some(Self { variable: expr.as_var()?, functions: 0 });
+        };
+        let casts =
+            [xsd::DOUBLE, xsd::FLOAT, xsd::DECIMAL, xsd::INTEGER, xsd::DATE_TIME, xsd::STRING];
+        let number = match function {
+            Function::Custom(iri) => 7 + casts.iter().position(|cast| **iri == *cast)?,
+            _ => {
+                [Str, LCase, UCase, StrLen, Year, Month, Abs].iter().position(|f| f == function)?
+            }
+        };
+        let [operand] = &arguments[..] else { return None };
+        let inner = Self::of(operand)?;
+        Some(Self { functions: inner.functions.checked_mul(16)? + 1 + number as u32, ..inner })
+    }
+
+    /// Whether this is computed from `inner`, as `LCASE(STR(?x))` is from `STR(?x)`.
+    fn is_function_of(self, inner: Self) -> bool {
+        let parts =
+            std::iter::successors(Some(self.functions), |own| (*own > 0).then_some(own / 16));
+        self.variable == inner.variable && parts.skip(1).any(|part| part == inner.functions)
+    }
 }
 
 /// A closed interval of byte strings, which sort as the values that they stand for.
@@ -50,7 +87,7 @@ fn number_key(number: f64) -> Vec<u8> {
 }
 
 /// The seconds from the year 2000, within a range where a double is exact to a second.
-fn instant(time: DateTime) -> f64 {
+pub(super) fn instant(time: DateTime) -> f64 {
     const FAR: f64 = 1e15;
     // Only values more than fourteen hours apart compare across a missing timezone, so reading it
     // as UTC keeps every order that holds.
@@ -162,21 +199,23 @@ impl Extent {
             + u8::from(self.high != TOP)
     }
 
-    /// A variable, and extents of which `conditions` require it to lie in one.
-    pub fn required_by(conditions: &[Expr]) -> Option<(Var, Vec<Self>)> {
-        let mut found: Vec<(Var, Vec<Self>)> = Vec::new();
-        for (var, mut extents) in conditions.iter().filter_map(required_by_one) {
+    /// Some subjects, each with extents of which `conditions` require it to lie in one. Those that tell
+    /// conditions apart best come first.
+    pub fn required_by(conditions: &[Expr]) -> Vec<(Subject, Vec<Self>)> {
+        let mut found: Vec<(Subject, Vec<Self>)> = Vec::new();
+        for (subject, mut extents) in conditions.iter().filter_map(required_by_one) {
             let is_range = |extents: &[Self], scale| matches!(extents, [e] if e.scale == scale && scale != Scale::Suffix);
             let scale = extents[0].scale;
-            match found.iter_mut().find(|(v, known)| *v == var && is_range(known, scale)) {
+            match found.iter_mut().find(|(own, known)| *own == subject && is_range(known, scale)) {
                 Some((_, known)) if extents.len() == 1 => known[0].narrow(extents.swap_remove(0)),
-                _ => found.push((var, extents)),
+                _ => found.push((subject, extents)),
             }
             if found.len() > 16 {
                 break;
             }
         }
-        found.into_iter().rev().max_by_key(|(_, extents)| extents[0].sharpness())
+        found.sort_by_key(|(_, extents)| std::cmp::Reverse(extents[0].sharpness()));
+        found
     }
 
     /// The extents on `scale` that a constant lies in.
@@ -193,15 +232,27 @@ fn suffixes(text: &str) -> impl Iterator<Item = Extent> {
         .map(move |at| Extent::point(Scale::Suffix, &lower[at..lower.len().min(at + SUFFIX_BYTES)]))
 }
 
-fn required_by_one(condition: &Expr) -> Option<(Var, Vec<Extent>)> {
+fn required_by_one(condition: &Expr) -> Option<(Subject, Vec<Extent>)> {
     let of_atom = |literal: &Expr| {
         let negated = literal.arguments_of(&Function::Not).and_then(<[_]>::first);
         let unary = Unary::of(negated.unwrap_or(literal))?;
         let (var, holds, mut domain) =
-            (unary.subject.as_var()?, negated.is_none(), Domain::default());
+            (Subject::of(unary.subject)?, negated.is_none(), Domain::default());
         learn(&mut domain, &unary, holds);
+        let mut extent = Extent::required(&domain)?;
+        // `YEAR(?d) > 2000` implies `YEAR(?d) >= 2001`, so a bound on an integer is widened by one.
+        if extent.scale == Scale::Number && unary.subject.is_integer_or_error() {
+            let moved = |bounds: &[Bound], step: f64| match bounds.first()?.value {
+                Value::Number(n) => {
+                    Some(number_key(n.double() + step * (1.0 + n.double().abs() * 1e-6)))
+                }
+                _ => None,
+            };
+            extent.low = moved(&domain.lower, -1.001).unwrap_or(extent.low);
+            extent.high = moved(&domain.upper, 1.001).unwrap_or(extent.high);
+        }
         let is_point = matches!(unary.test, Test::Same(_) | Test::Compare(Comparison::Equal, _));
-        Some(((var, Extent::required(&domain)?), holds && is_point))
+        Some(((var, extent), holds && is_point))
     };
     let Some(options) = condition.arguments_of(&Function::Or) else {
         return of_atom(condition).map(|((var, extent), _)| (var, vec![extent]));
@@ -209,35 +260,49 @@ fn required_by_one(condition: &Expr) -> Option<(Var, Vec<Extent>)> {
     // Ranges can cover together what none covers alone, so only lists of constants count.
     let points =
         options.iter().map(|option| of_atom(option).filter(|found| found.1).map(|found| found.0));
-    let (vars, extents): (Vec<Var>, Vec<Extent>) = points.collect::<Option<_>>()?;
+    let (vars, extents): (Vec<Subject>, Vec<Extent>) = points.collect::<Option<_>>()?;
     vars.iter().all(|var| *var == vars[0]).then(|| (vars[0], extents))
 }
 
 impl Facts<'_> {
-    /// The extents on `scale` that `var` lies in, for one way that the facts can be true.
+    /// The extents on `scale` that `subject` lies in, for one way that the facts can be true.
     #[doc(hidden)]
-    pub fn extents(&self, var: Var, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
+    pub fn extents(&self, subject: Subject, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
         // A contradiction implies every condition, and a case that was not finished may.
         let Some(claims) = self.whole_case(budget) else { return vec![Extent::nothing(scale)] };
         let mut domain = Domain::default();
         for (atom, allowed) in claims {
-            let unary = Unary::claimed_by(atom, allowed);
-            if let Some(unary) = unary.filter(|unary| unary.subject.as_var() == Some(var)) {
-                learn(&mut domain, &unary, allowed == Outcomes::TRUE);
+            let Some(unary) = Unary::claimed_by(atom, allowed) else { continue };
+            let is_pin = matches!(unary.test, Test::Same(_)) && unary.facet != Facet::Lang;
+            match Subject::of(unary.subject) {
+                Some(own) if own == subject => {
+                    learn(&mut domain, &unary, allowed == Outcomes::TRUE)
+                }
+                // The prover evaluates a function of a known term.
+                Some(own) if is_pin && allowed == Outcomes::TRUE && subject.is_function_of(own) => {
+                    return vec![Extent::nothing(scale)];
+                }
+                _ => {}
             }
         }
         Extent::known(&domain, scale)
     }
 
-    /// As [`Facts::extents`], for a variable or a constant.
+    /// As [`Facts::extents`], with `term` in place of the subject's variable.
     #[doc(hidden)]
-    pub fn extents_of(&self, term: &Term, scale: Scale, budget: &mut Budget) -> Vec<Extent> {
+    pub fn extents_of(
+        &self,
+        (term, subject): (&Term, Subject),
+        scale: Scale,
+        budget: &mut Budget,
+    ) -> Vec<Extent> {
         match term.as_var() {
-            Some(var) => self.extents(var, scale, budget),
+            Some(variable) => self.extents(Subject { variable, ..subject }, scale, budget),
             // The facts may state what evaluation leaves open, as `STR(01) = "1"` does.
             None if self.mention(term) || self.whole_case(budget).is_none() => {
                 vec![Extent::nothing(scale)]
             }
+            None if subject.functions != 0 => vec![Extent::nothing(scale)],
             None => Extent::of_constant(term, scale),
         }
     }

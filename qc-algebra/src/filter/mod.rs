@@ -27,6 +27,7 @@ mod evaluate;
 mod extent;
 mod kind;
 mod normal_form;
+mod operand;
 mod pairs;
 mod regex;
 mod simplify;
@@ -37,9 +38,10 @@ mod value;
 
 pub use evaluate::{Evaluation, evaluate};
 #[doc(hidden)]
-pub use extent::{Extent, Scale};
+pub use extent::{Extent, Scale, Subject};
 pub use kind::Kinds;
 pub use normal_form::{conjunctive_form, disjunctive_form};
+pub(crate) use operand::Operand;
 #[doc(hidden)]
 pub use regex::{PortableRegex, has_simple_case};
 pub use simplify::simplify;

@@ -17,6 +17,7 @@ mod stand_in;
 mod translate;
 
 pub use error::{ParseError, ParseErrorKind};
+pub use shapes::Parsed;
 
 use crate::{Dialect, Prefixes, Query};
 use lexer::{Kind, Lexer};
@@ -105,6 +106,12 @@ impl Parser {
 
     /// Parses one query.
     pub fn parse(&self, text: &str) -> Result<Query, ParseError> {
+        self.recognise(text).map(Parsed::into_query)
+    }
+
+    /// As [`Parser::parse`], but for a text with a known shape the algebra is left until it is read.
+    #[doc(hidden)]
+    pub fn recognise(&self, text: &str) -> Result<Parsed, ParseError> {
         self.shapes.parse(text, |text| self.parse_afresh(text))
     }
 

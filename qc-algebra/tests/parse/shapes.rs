@@ -2,8 +2,11 @@
 
 use qc_algebra::{Dialect, Parser};
 
-/// `%` is a term, `&` a predicate and `~` an operand.
-const SHAPES: [&str; 26] = [
+/// `%` is a term, `&` a predicate and `~` an operand. A backquote is a number of rows.
+const SHAPES: [&str; 29] = [
+    "SELECT * { ?s & ?o FILTER(?o > -~ && ?o<+~) } ORDER BY ?o LIMIT ` OFFSET `",
+    "ASK { { SELECT * { ?s & % } LIMIT ` } } OFFSET ` LIMIT ` VALUES ?s { % ~ }",
+    "DESCRIBE ?s { ?s a %, % ; & -~. } LIMIT `",
     "SELECT * { % & % }",
     "SELECT * { ?s & %. ?s & %, %;&%}",
     "ASK { ?s &/&* % . ?s !(&|^&) ?o }",
@@ -43,7 +46,8 @@ const IRIS: [&[&str]; 2] = [
       ":a\\.", ":-a", ":1e3", ":true"],
 ];
 #[rustfmt::skip]
-const LITERALS: [&[&str]; 6] = [
+const LITERALS: [&[&str]; 7] = [
+    &["1.5", "20.25", "0.0", "1.", "1.5.2", "1.5e3", "01.50", "2"],
     &["'a'", "'b'", "''", "'urn:x:a'", "'\"#<>{'", "'a\\n'", "'\\u0041'", "'''a'''", "'a\nb'", "'é\t'"],
     &["\"a\"@en", "\"b\"@en", "\"\"@en", "\"'\"@en", "\"a\"@EN"],
     &["'a'@en-US", "'b'@en-US", "'a'@en-us"],
@@ -60,6 +64,7 @@ fn text(shape: &str, style: u64, rng: &mut fastrand::Rng, odd_share: u8) -> Stri
             '&' => IRIS[style.usize(..2)],
             '%' if style.u8(..4) > 0 => IRIS[style.usize(..2)],
             '%' | '~' => LITERALS[style.usize(..LITERALS.len())],
+            '`' => &["0", "7", "10", "99999999999999999999999", "1.5", "-1"],
             other => return other.to_string(),
         };
         let choices = if rng.u8(..100) < odd_share { row.len() } else { 2 };
@@ -89,6 +94,10 @@ fn a_filled_template_equals_a_fresh_parse() {
             for round in 0..25 {
                 let text = text(shape, style, rng, if round < 3 { 0 } else { 30 });
                 assert_eq!(parser.parse(&text), fresh.parse(&text), "{text}");
+                let instance = |parser: &Parser| {
+                    parser.recognise(&text).map(|parsed| format!("{:?}", parsed.instance()))
+                };
+                assert_eq!(instance(&parser), instance(&fresh), "{text}");
             }
         }
         assert!(parser.shapes_recognised() > 400, "{}", parser.shapes_recognised());

@@ -4,10 +4,9 @@
 
 use super::recapture::Mark;
 use ahash::{AHashMap, RandomState};
-use qc_algebra::{Expr, Node, Pattern, Query};
+use qc_algebra::template::Instance;
+use qc_algebra::{Pattern, Query};
 use qc_contain::generalize::{constants, opened, pieces};
-use std::hash::{BuildHasher, Hash, Hasher};
-use std::mem::discriminant;
 use std::sync::Arc;
 
 /// When either table has this many entries, it starts afresh.
@@ -62,7 +61,7 @@ impl Shapes {
         if own.len() > MOST_CONSTANTS {
             return Generalized::default();
         }
-        let id = self.shape_of(scope, query);
+        let id = self.hasher.hash_one((scope, Instance::of(query).family()));
         if self.shapes.len() >= REMEMBERED {
             self.shapes.clear();
         }
@@ -98,35 +97,6 @@ impl Shapes {
         let topic = differing.map(|(term, _)| term).min_by_key(|term| term.as_literal().is_some());
         let topic = topic.and_then(|term| term.to_rdf()).map(|term| Mark::of(term.as_ref()));
         Generalized { prospects: found, topic }
-    }
-
-    /// The same for patterns that differ only in constants, predicates aside. What is made of the
-    /// solutions plays no part, as one view serves it all.
-    fn shape_of(&self, scope: &str, query: &Query) -> u64 {
-        let mut hasher = self.hasher.build_hasher();
-        (scope, &query.dataset).hash(&mut hasher);
-        let mut met = AHashMap::new();
-        Node::Pattern(&query.select.pattern).walk(&mut |node| {
-            discriminant(&node).hash(&mut hasher);
-            match node {
-                Node::Var(var) => {
-                    let next = met.len();
-                    met.entry(var).or_insert(next).hash(&mut hasher);
-                }
-                Node::Expr(Expr::Call(function, list)) => (function, list.len()).hash(&mut hasher),
-                Node::Pattern(Pattern::Quads(quads)) => {
-                    let named = quads.iter().filter(|quad| quad.predicate.is_constant());
-                    named.for_each(|quad| quad.predicate.hash(&mut hasher));
-                }
-                Node::Pattern(Pattern::Path(_, path, _)) => path.hash(&mut hasher),
-                Node::Pattern(Pattern::Sequence(_, steps)) => {
-                    steps.iter().for_each(|step| discriminant(step).hash(&mut hasher));
-                }
-                Node::Pattern(other) => discriminant(other).hash(&mut hasher),
-                _ => {}
-            }
-        });
-        hasher.finish()
     }
 }
 

@@ -1,10 +1,11 @@
 //! The bytes of an index file, as docs/index-format.md describes them.
 
 use super::error::{FORMAT_VERSION, FileError};
-use crate::group::{Gate, Group, Member};
-use crate::store::{Outline, Store, ViewId};
+use crate::gates::{Gate, Interval};
+use crate::group::{Group, Member};
+use crate::store::{Lengths, Store, ViewId};
 use crate::{Catalog, View};
-use qc_algebra::filter::Scale;
+use qc_algebra::filter::{Scale, Subject};
 use qc_algebra::intern::Id;
 use qc_algebra::{Dialect, Parser, Var};
 use qc_mvindex::{MvIndex, PatternId};
@@ -16,7 +17,7 @@ pub(super) const MAGIC: [u8; 8] = *b"\x89SPQLQC\n";
 
 /// Changes whenever the same views would be indexed differently. A file with another revision is
 /// rebuilt from its texts, so this needs no migration. A test fails when a change forgets it.
-const REVISION: u32 = 3;
+const REVISION: u32 = 4;
 
 /// In the order of their declaration, which gives their numbers in a file.
 const SCALES: [Scale; 4] = [Scale::Number, Scale::Time, Scale::Text, Scale::Suffix];
@@ -31,7 +32,7 @@ type StoredParser = (Option<String>, Vec<(String, String)>);
 #[derive(Serialize, Deserialize)]
 struct Sources {
     parsers: Vec<StoredParser>,
-    views: Vec<Outline>,
+    views: Vec<Lengths>,
     key_lengths: Vec<u32>,
 }
 
@@ -47,10 +48,21 @@ struct Membership {
 struct StoredGate {
     pattern: u32,
     view: u32,
-    variable: Option<u32>,
-    scale: u8,
-    low: Vec<u8>,
-    high: Vec<u8>,
+    intervals: Vec<StoredInterval>,
+}
+
+/// The subject's variable and functions, the scale, and the two ends.
+type StoredInterval = (Option<(u32, u32)>, u8, Vec<u8>, Vec<u8>);
+
+fn stored(Interval { subject, scale, low, high }: &Interval) -> StoredInterval {
+    (subject.map(|own| (own.variable.0, own.functions)), *scale as u8, low.to_vec(), high.to_vec())
+}
+
+fn restored((subject, scale, low, high): StoredInterval) -> Option<Interval> {
+    let subject =
+        subject.map(|(variable, functions)| Subject { variable: Var(variable), functions });
+    let scale = *SCALES.get(usize::from(scale))?;
+    Some(Interval { subject, scale, low: low.into(), high: high.into() })
 }
 
 fn encode(value: &impl Serialize) -> io::Result<Vec<u8>> {
@@ -86,13 +98,13 @@ pub(super) fn write(catalog: &Catalog, mut writer: impl Write) -> io::Result<()>
     };
     // The store keeps every length and count within 32 bits.
     let length = |text: &str| text.len() as u32;
-    let outline = |view| {
+    let lengths = |view| {
         let (text, parser) = store.views.key(view)?;
         Some((length(text), parser, store.keys_of(view).len() as u32))
     };
     let sources = Sources {
         parsers: store.parsers.iter().map(describe).collect(),
-        views: store.view_ids().filter_map(outline).collect(),
+        views: store.view_ids().filter_map(lengths).collect(),
         key_lengths: catalog.iter().map(|(key, _)| length(key)).collect(),
     };
     let sections =
@@ -127,13 +139,16 @@ fn membership(catalog: &Catalog) -> Membership {
                 .iter()
                 .map(|member| (pattern, numbers[member.view.index()], member.is_whole)),
         );
-        all.gates.extend(group.gates().iter().map(|gate| StoredGate {
-            pattern,
-            view: numbers[gate.view.index()],
-            variable: gate.variable.map(|var| var.0),
-            scale: gate.scale as u8,
-            low: gate.low.to_vec(),
-            high: gate.high.to_vec(),
+        all.gates.extend(group.gates().iter().map(|gate| {
+            StoredGate {
+                pattern,
+                view: numbers[gate.view.index()],
+                intervals: [&gate.first]
+                    .into_iter()
+                    .chain(gate.others.as_deref().unwrap_or_default())
+                    .map(stored)
+                    .collect(),
+            }
         }));
     }
     all
@@ -251,14 +266,12 @@ fn restore(catalog: &mut Catalog, patterns: MvIndex, membership: Membership) -> 
     for (pattern, view, is_whole) in members {
         group(catalog, pattern, view)?.add(Member { view: ViewId(view), is_whole });
     }
-    for StoredGate { pattern, view, variable, scale, low, high } in gates {
-        let gate = Gate {
-            view: ViewId(view),
-            variable: variable.map(Var),
-            scale: *SCALES.get(usize::from(scale))?,
-            low: low.into(),
-            high: high.into(),
-        };
+    for StoredGate { pattern, view, intervals } in gates {
+        let mut intervals = intervals.into_iter().map(restored);
+        let first = intervals.next()??;
+        let others =
+            if intervals.len() > 0 { Some(intervals.collect::<Option<_>>()?) } else { None };
+        let gate = Gate { view: ViewId(view), first, others };
         group(catalog, pattern, view)?.add_gate(gate);
     }
     Some(())

@@ -1,124 +1,141 @@
-//! Deciding the candidates of one lookup, each in the cheapest way that is exact.
+//! Decides the candidates of one lookup, each in the cheapest way that is exact.
+//!
+//! A view of bare triple patterns needs no test, nor does one that is the query itself. For any other
+//! there are three ways: a remembered verdict, the mapping screen, and the prover. The last two need the
+//! query's algebra. So a query whose template is known asks the memory first, and often builds none.
 
 use super::memory::bytes_of;
-use super::options::{Engine, Lookup, Matching};
-use super::verdicts::{Iris, Proved, Remainder, Verdict};
+use super::options::{Lookup, Matching};
+use super::verdicts::{LazyResidual, Proved, Source, Verdict, slice_after};
+use crate::compiled::Compiled;
 use crate::group::Member;
 use crate::store::{Store, ViewId};
-use qc_algebra::skeleton::{self, Skeleton};
-use qc_algebra::{Pattern, Query};
-use qc_contain::{Prepared, Residual};
-use std::cell::OnceCell;
-use std::sync::{Arc, OnceLock};
+use qc_algebra::Term;
+use qc_contain::Prepared;
+use std::cell::LazyCell;
+use std::sync::Arc;
+
+pub(super) enum Outcome {
+    /// With its residual, if the lookup asks for answers.
+    Match(Option<Arc<LazyResidual>>),
+    NoMatch,
+    /// The budget ran out, or the stored text does not parse.
+    Undecided,
+}
+
+/// The mapping screen's word on a view, or `None` if only a proof can tell.
+pub(super) type Screen<'a> = &'a dyn Fn(&Compiled) -> Option<bool>;
 
 pub(super) struct Confirmer<'a> {
     store: &'a Store,
     query: &'a Prepared,
     lookup: &'a Lookup,
-    /// Many lookups need neither of these.
-    skeleton: OnceCell<Option<(Skeleton, skeleton::Iris<'a>)>>,
-    iris: OnceCell<Iris>,
+    screen: Screen<'a>,
+    is_template_known: bool,
+    /// The query's constants, which its residuals share.
+    constants: Option<Arc<[Term]>>,
     /// How many candidates went to the prover.
     pub(super) proofs: usize,
     pub(super) itself: Option<ViewId>,
 }
 
 impl<'a> Confirmer<'a> {
-    pub(super) fn new(store: &'a Store, query: &'a Prepared, lookup: &'a Lookup) -> Self {
-        let (skeleton, iris) = (OnceCell::new(), OnceCell::new());
-        Self { store, query, lookup, skeleton, iris, proofs: 0, itself: None }
+    pub(super) fn new(
+        store: &'a Store,
+        (query, is_template_known): (&'a Prepared, bool),
+        lookup: &'a Lookup,
+        screen: Screen<'a>,
+    ) -> Self {
+        let (constants, proofs, itself) = (None, 0, None);
+        Self { store, query, lookup, screen, is_template_known, constants, proofs, itself }
     }
 
-    /// Spares the query the making of its normal form, where that takes longer than to copy one.
-    pub(super) fn recall_the_form(&self) {
-        if !self.query.has_its_form()
-            && !matches!(self.query.query().select.pattern, Pattern::Quads(_))
-            && let Some(skeleton) = self.skeleton()
-        {
-            self.lookup.forms.supply(self.query, skeleton);
-        }
-    }
-
-    /// `None` if the candidate stays undecided, because the budget ran out or the stored text does
-    /// not parse.
     #[inline]
-    pub(super) fn verdict(&mut self, candidate: Member) -> Option<Verdict> {
+    pub(super) fn decide(&mut self, candidate: Member) -> Outcome {
         if candidate.is_whole && self.lookup.matching != Matching::Answers {
-            return Some(Verdict::Match);
+            return Outcome::Match(None);
         }
-        self.recall_or_prove(candidate)
+        self.recall_or_prove(candidate).unwrap_or(Outcome::Undecided)
     }
 
-    /// The residual of a verdict, for this query.
-    pub(super) fn remainder(&self, verdict: Verdict) -> Option<Arc<Remainder>> {
-        Some(Arc::new(match verdict {
-            Verdict::NoMatch | Verdict::Match => return None,
-            Verdict::Itself => Remainder::Made(Residual::of_itself(self.query.query()).into()),
-            Verdict::Answers(proved) => {
-                Remainder::Remembered { proved, iris: self.iris(), renamed: OnceLock::new() }
-            }
-        }))
-    }
-
-    fn skeleton(&self) -> Option<&(Skeleton, skeleton::Iris<'a>)> {
-        // The other engines are the reference, and take no short cut.
-        let is_wanted = self.lookup.engine == Engine::Mv;
-        self.skeleton.get_or_init(|| is_wanted.then(|| Skeleton::of(self.query.query()))?).as_ref()
-    }
-
-    fn iris(&self) -> Iris {
-        let listed = || self.skeleton().map_or(&[][..], |(_, iris)| iris);
-        self.iris.get_or_init(|| listed().iter().copied().cloned().collect()).clone()
-    }
-
-    fn recall_or_prove(&mut self, candidate: Member) -> Option<Verdict> {
+    fn recall_or_prove(&mut self, candidate: Member) -> Option<Outcome> {
         let Self { store, query, lookup, .. } = *self;
-        let skeletons = self
-            .skeleton()
-            .and_then(|(own, _)| Some((own, store.compiled(candidate.view)?.skeleton.as_ref()?)));
-        if skeletons.is_some_and(|(own, view)| own == view) && query.query().is_deterministic() {
+        let needs_residual = lookup.matching == Matching::Answers;
+        if !lookup.takes_short_cuts() {
+            return self.prove(candidate.view, candidate.is_whole).map(Verdict::into_outcome);
+        }
+        let (own, view) = (query.instance(), store.compiled(candidate.view)?);
+        if own.has_the_result_of(&view.instance) {
             self.itself = Some(candidate.view);
-            let needs_residual = lookup.matching == Matching::Answers;
-            return Some(if needs_residual { Verdict::Itself } else { Verdict::Match });
+            return Some(Outcome::Match(needs_residual.then(|| LazyResidual::new(Source::View))));
         }
-        // A schema gives IRIs a meaning, so they can no longer be renamed.
-        let pair = skeletons
-            .filter(|_| !lookup.checker.has_schema())
-            .map(|(own, view)| own.paired_with(view, lookup.matching as u8));
-        if let Some(known) = pair.and_then(|pair| lookup.verdicts.get(pair)) {
-            return Some(known);
+        let screen = self.screen;
+        let screened = LazyCell::new(|| screen(view));
+        let by_screen = || match *screened {
+            Some(false) => Some(Verdict::NoMatch),
+            Some(true) if !needs_residual => Some(Verdict::Match),
+            _ => None,
+        };
+        if let Some(verdict) = (!self.is_template_known).then(by_screen).flatten() {
+            return Some(verdict.into_outcome());
         }
-        self.proofs += 1;
-        let view = store.prepared(candidate.view)?;
-        let mut verdict = self.prove(&view, candidate.is_whole)?;
-        if let Some(pair) = pair
-            && let Some(bytes) = bytes_if_renamable(&mut verdict, query.query())
-        {
-            lookup.verdicts.insert(pair, verdict.clone(), bytes);
+        let condition = own.condition(&view.instance, &lookup.memory.schema, needs_residual);
+        let key = condition.map(|condition| (condition, lookup.question()));
+        let slice = slice_after(own, &view.instance);
+        match key.and_then(|key| lookup.memory.verdicts.get(key)) {
+            Some(Verdict::Answers(proved)) => {
+                let source = Source::Remembered(proved, self.constants(), slice);
+                return Some(Outcome::Match(Some(LazyResidual::new(source))));
+            }
+            Some(verdict) => return Some(verdict.into_outcome()),
+            None => {}
         }
-        Some(verdict)
+        let has_the_pattern = candidate.is_whole || *screened == Some(true);
+        let mut verdict = by_screen().or_else(|| self.prove(candidate.view, has_the_pattern))?;
+        let bytes = match &mut verdict {
+            Verdict::Answers(proved) => {
+                Arc::get_mut(proved)?.is_reusable(slice).then(|| bytes_of(query.query()))
+            }
+            _ => Some(0),
+        };
+        if let Some((key, bytes)) = key.zip(bytes) {
+            lookup.memory.verdicts.insert(key, verdict.clone(), bytes);
+        }
+        Some(verdict.into_outcome())
     }
 
-    fn prove(&self, view: &Prepared, has_the_pattern: bool) -> Option<Verdict> {
+    fn constants(&mut self) -> Arc<[Term]> {
+        self.constants.get_or_insert_with(|| self.query.instance().constants().into()).clone()
+    }
+
+    fn prove(&mut self, view: ViewId, has_the_pattern: bool) -> Option<Verdict> {
         let Self { query, lookup, .. } = *self;
-        if !has_the_pattern && lookup.prove(&lookup.confirmer, query, view).ok()?.is_none() {
+        self.proofs += 1;
+        let view = self.store.prepared(view)?;
+        if !has_the_pattern && lookup.prove(&lookup.confirmer, query, &view).ok()?.is_none() {
             return Some(Verdict::NoMatch);
         }
         if lookup.matching != Matching::Answers {
             return Some(Verdict::Match);
         }
-        Some(match lookup.confirmer.residual(query, view).ok()? {
-            Some(residual) => Verdict::Answers(Arc::new(Proved { residual, iris: self.iris() })),
+        Some(match lookup.confirmer.residual(query, &view).ok()? {
+            Some(residual) => {
+                Verdict::Answers(Proved { residual, constants: self.constants() }.into())
+            }
             None => Verdict::NoMatch,
         })
     }
 }
 
-/// An estimate of what a new verdict holds. `None` if its residual has an IRI of the view's own,
-/// which the next query could not supply.
-fn bytes_if_renamable(verdict: &mut Verdict, query: &Query) -> Option<usize> {
-    let Verdict::Answers(proved) = verdict else { return Some(0) };
-    let (Proved { residual, iris }, mut is_renamable) = (Arc::get_mut(proved)?, true);
-    residual.for_each_iri_mut(&mut |iri| is_renamable &= iris.contains(iri));
-    is_renamable.then(|| bytes_of(query) + iris.iter().map(|iri| iri.as_str().len()).sum::<usize>())
+impl Verdict {
+    /// The outcome for the very query that the verdict was proved for.
+    fn into_outcome(self) -> Outcome {
+        match self {
+            Self::NoMatch => Outcome::NoMatch,
+            Self::Match => Outcome::Match(None),
+            Self::Answers(proved) => {
+                Outcome::Match(Some(LazyResidual::new(Source::Proved(proved))))
+            }
+        }
+    }
 }

@@ -1,26 +1,30 @@
-//! One lookup: [`candidates`] narrows the views down, and [`confirm`] decides each that is left.
+//! One lookup, from a query to the views that match it.
+//!
+//! 1. [`memory`] gives the query's signature, which it has ready if it has met the query's template.
+//! 2. [`candidates`] looks that up in the index, and drops the views that fail its tests.
+//! 3. [`rank`] puts the narrowest first.
+//! 4. [`confirm`] decides each, mostly by a remembered verdict.
 
 mod candidates;
 mod confirm;
-mod forms;
-mod found;
 mod memory;
+mod near;
 mod options;
-mod parts;
 mod rank;
-mod vacuous;
 mod verdicts;
 
+pub use near::Nearness;
 pub use options::{Engine, Lookup, Matching};
-pub use parts::Nearness;
 
 use crate::Catalog;
+use crate::compiled::Compiled;
 use crate::store::{KeyId, ViewId};
-use confirm::Confirmer;
-use qc_contain::{Prepared, Probes, Residual};
+use confirm::{Confirmer, Outcome};
+use qc_contain::{MappingScreen, Prepared, Probes, Residual, Signature};
 use std::borrow::Cow;
+use std::cell::LazyCell;
 use std::sync::Arc;
-use verdicts::{Remainder, Verdict};
+use verdicts::LazyResidual;
 
 /// After this many candidates are left undecided, a lookup gives up on the others.
 const MOST_UNDECIDED: usize = 16;
@@ -32,7 +36,7 @@ pub struct Matches<'a> {
     /// The matches, the narrowest view first, in the same order for every engine. Those with the same
     /// view are neighbours. Under [`Matching::Answers`], the query itself in other words comes first.
     pub matches: Vec<Match<'a>>,
-    /// Whether a budget ran out, so that there may be more.
+    /// Whether a budget or the [limit](Lookup::with_limit) ran out, so that there may be more.
     pub is_incomplete: bool,
     /// How many views had to be decided one by one.
     #[doc(hidden)]
@@ -61,7 +65,7 @@ pub struct Match<'a> {
     catalog: &'a Catalog,
     key: KeyId,
     view: ViewId,
-    residual: Option<Arc<Remainder>>,
+    residual: Option<Arc<LazyResidual>>,
 }
 
 impl<'a> Match<'a> {
@@ -87,48 +91,77 @@ impl<'a> Match<'a> {
 
     /// For [`Matching::Answers`], how to compute the query's result from the view's.
     pub fn residual(&self) -> Option<&Residual> {
-        self.residual.as_deref().map(Remainder::residual)
+        self.residual.as_ref()?.get(|| Some(Residual::of_itself(self.view()?.query())))
     }
 }
 
 impl Catalog {
     /// The views that match `query`.
     pub fn lookup<'a>(&'a self, query: &Prepared, lookup: &Lookup) -> Matches<'a> {
-        let mut confirmer = Confirmer::new(&self.store, query, lookup);
-        confirmer.recall_the_form();
-        let probes = match lookup.matching {
-            Matching::Contains => lookup.checker.result_probes(query),
-            Matching::Pattern | Matching::Answers => lookup.checker.pattern_probes(query),
-        };
-        let is_vacuous = matches!(probes, Probes::NoSolution);
-        let (candidates, is_complete) = self.candidates(query, probes, lookup);
-        let (mut views, mut undecided) = (Vec::with_capacity(candidates.len().min(1024)), 0);
-        for candidate in &candidates {
-            let residual = match confirmer.verdict(*candidate) {
-                Some(Verdict::NoMatch) => continue,
-                Some(Verdict::Match) => None,
-                Some(verdict) => confirmer.remainder(verdict),
-                None => {
-                    undecided += 1;
-                    if undecided == MOST_UNDECIDED { break } else { continue }
-                }
-            };
-            let is_identity = residual.as_ref().is_some_and(|own| own.is_identity());
-            views.push(((!is_identity, self.rank(candidate.view)), candidate.view, residual));
-        }
-        views.sort_unstable_by_key(|(rank, ..)| *rank);
-        let mut matches = Vec::with_capacity(views.len());
-        for (_, view, residual) in views {
-            for &key in self.store.keys_of(view) {
-                matches.push(Match { catalog: self, key, view, residual: residual.clone() });
+        self.lookup_among(query, lookup, None)
+    }
+
+    /// As [`Catalog::lookup`], but only for the views whose first key `is_wanted`.
+    #[doc(hidden)]
+    pub fn lookup_among<'a>(
+        &'a self,
+        query: &Prepared,
+        lookup: &Lookup,
+        is_wanted: Option<&dyn Fn(&str) -> bool>,
+    ) -> Matches<'a> {
+        let (checker, question) = (&lookup.checker, lookup.question());
+        // These need the query's algebra, and are made only if something is not remembered.
+        let probes = LazyCell::new(|| lookup.probes(query));
+        let cases = || if let Probes::Cases(cases) = &*probes { Some(&cases[..]) } else { None };
+        let mapping_screen = LazyCell::new(|| MappingScreen::of(checker, query, cases()?));
+        let screen = |view: &Compiled| mapping_screen.as_ref()?.decide(&view.outline, question);
+        let make = || Some(Signature::of(checker, query, cases()?, question));
+        let signature = match lookup.engine {
+            Engine::Scan => {
+                self.store.keep_all_parsed();
+                None
             }
+            _ => lookup.memory.signature(query, question, make),
+        };
+        let mut found = match &signature {
+            Some((signature, _)) => self.candidates(signature, lookup),
+            None => self.candidates_without_cases(query, &probes, lookup),
+        };
+        if let Some(is_wanted) = is_wanted {
+            let key = |view| self.store.keys_of(view).first().map(|key| self.store.keys.text(*key));
+            found.members.retain(|member| key(member.view).is_some_and(is_wanted));
+        }
+        let is_template_known = signature.as_ref().is_some_and(|(_, is_known)| *is_known);
+        let mut confirmer =
+            Confirmer::new(&self.store, (query, is_template_known), lookup, &screen);
+        let mut ranked = self.ranked(&found.members);
+        let (candidates, mut room, mut undecided) =
+            (ranked.len(), lookup.limit.unwrap_or(usize::MAX), 0);
+        let mut matches = Vec::with_capacity(candidates.min(1024));
+        while let Some(candidate) =
+            (room > 0 && undecided < MOST_UNDECIDED).then(|| ranked.next()).flatten()
+        {
+            match confirmer.decide(candidate) {
+                Outcome::NoMatch => {}
+                Outcome::Undecided => undecided += 1,
+                Outcome::Match(residual) => {
+                    let view = candidate.view;
+                    let under =
+                        |&key| Match { catalog: self, key, view, residual: residual.clone() };
+                    matches.extend(self.store.keys_of(view).iter().map(under));
+                    room -= 1;
+                }
+            }
+        }
+        if lookup.matching == Matching::Answers {
+            matches.sort_by_key(|own| !own.residual.as_ref().is_some_and(|own| own.is_identity()));
         }
         Matches {
             matches,
-            is_incomplete: !is_complete || undecided > 0,
-            candidates: candidates.len(),
+            is_incomplete: !found.is_complete || undecided > 0 || ranked.len() > 0,
+            candidates,
             proofs: confirmer.proofs,
-            is_vacuous,
+            is_vacuous: signature.is_none() && matches!(*probes, Probes::NoSolution),
             itself: confirmer.itself,
         }
     }

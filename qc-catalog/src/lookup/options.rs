@@ -1,7 +1,6 @@
-use super::forms::Forms;
-use super::verdicts::Verdicts;
+use super::memory::Memory;
 use qc_algebra::Exhausted;
-use qc_contain::{Checker, Prepared, Proof, Relation};
+use qc_contain::{Checker, Effort, Prepared, Probes, Proof, Question, Relation};
 use std::sync::Arc;
 
 /// When a view matches a query.
@@ -32,8 +31,9 @@ pub enum Engine {
 
 /// The options of a lookup.
 ///
-/// Keep one for many lookups, in any catalogs. It remembers up to 8 MiB of what it worked out, and so
-/// needs no proof for a query that differs from an earlier one only in its IRIs. Clones share that.
+/// Keep one for many lookups, in any catalogs. It remembers up to 12 MiB of what it worked out, and so
+/// seldom needs a proof for a query that differs from an earlier one only in its constants. Clones share
+/// that.
 #[derive(Clone, Debug)]
 pub struct Lookup {
     pub(super) matching: Matching,
@@ -41,21 +41,22 @@ pub struct Lookup {
     pub(super) checker: Checker,
     /// The same, but faster for giving no mappings.
     pub(super) confirmer: Checker,
-    /// Those of this checker.
-    pub(super) verdicts: Arc<Verdicts>,
-    pub(super) forms: Arc<Forms>,
+    effort: Effort,
+    pub(super) limit: Option<usize>,
+    pub(super) memory: Arc<Memory>,
 }
 
 impl Default for Lookup {
     fn default() -> Self {
-        let checker = Checker::new().with_rename(true);
+        let checker = Checker::new().with_rename(true).with_effort(Effort::Quick);
         Self {
             matching: Matching::default(),
             engine: Engine::default(),
             confirmer: checker.clone().without_mappings(),
             checker,
-            verdicts: Arc::default(),
-            forms: Arc::default(),
+            effort: Effort::Quick,
+            limit: None,
+            memory: Arc::default(),
         }
     }
 }
@@ -82,8 +83,45 @@ impl Lookup {
     #[must_use]
     pub fn with_checker(self, checker: Checker) -> Self {
         let checker = checker.with_relation(Relation::Contained).with_rename(true);
-        let confirmer = checker.clone().without_mappings();
-        Self { checker, confirmer, verdicts: Arc::default(), ..self }
+        let (memory, effort) = (Arc::new(Memory::new(checker.vocabulary())), self.effort);
+        Self { checker, memory, ..self }.with_effort(effort)
+    }
+
+    /// Says how hard the prover tries on each view that the index finds. The default is
+    /// [`Effort::Quick`]. With more, [`Matching::Contains`] may find more views, at the price of a
+    /// proof for each, and [`Engine::Scan`] may find some that the index does not.
+    #[must_use]
+    pub fn with_effort(self, effort: Effort) -> Self {
+        let checker = self.checker.with_effort(effort);
+        Self { confirmer: checker.clone().without_mappings(), checker, effort, ..self }
+    }
+
+    /// Stops after this many views have matched, and looks at no more than a few thousand that share
+    /// one pattern. [`Matches::is_incomplete`](crate::Matches) says whether any may be left out.
+    #[must_use]
+    pub fn with_limit(self, views: usize) -> Self {
+        Self { limit: Some(views), ..self }
+    }
+
+    /// Whether screens and remembered verdicts are used. They know only the quick prover, and the other
+    /// engines are the reference that they are tested against.
+    pub(super) fn takes_short_cuts(&self) -> bool {
+        self.engine == Engine::Mv && self.effort == Effort::Quick
+    }
+
+    pub(super) fn question(&self) -> Question {
+        match self.matching {
+            Matching::Pattern => Question::Pattern,
+            Matching::Contains => Question::Contains,
+            Matching::Answers => Question::Answers,
+        }
+    }
+
+    pub(super) fn probes<'a>(&self, query: &'a Prepared) -> Probes<'a> {
+        match self.matching {
+            Matching::Contains => self.checker.result_probes(query),
+            Matching::Pattern | Matching::Answers => self.checker.pattern_probes(query),
+        }
     }
 
     /// The mappings of a [view](crate::Match::view) that these options matched with `query`. They are

@@ -72,7 +72,7 @@ fn a_change_in_how_views_are_indexed_changes_the_revision() {
     let now = to_bytes(&sample());
     assert_eq!(
         (now[REVISION.start], crc32fast::hash(&now[..now.len() - 4])),
-        (3, 0xa221_3071),
+        (4, 0x3217_a193),
         "raise REVISION in file/format.rs, and note it here with the new checksum"
     );
 }

@@ -41,13 +41,79 @@ pub(crate) const TEMPLATES: [&str; 34] = [
     "SELECT ?o FROM % { % & ?o }",
 ];
 
+/// `#` is a number, `~` a text, `;;` an instant and `_` a number of rows.
+pub(crate) const VARYING: [&str; 36] = [
+    "SELECT * { ?s :p ?o }",
+    "SELECT * { ?s :p ?o FILTER(?o > #) }",
+    "SELECT * { ?s :p ?o FILTER(?o >= # && ?o < #) }",
+    "SELECT ?s { ?s :p # }",
+    "SELECT ?s { ?s :p ?o FILTER(?o <= # || ?o > #) }",
+    "SELECT ?s { ?s :p ?o FILTER(?o IN (#, #) && ?o != #) }",
+    "SELECT ?s { ?s :p ?o FILTER(?o) }",
+    "SELECT ?s { ?s :p ?o FILTER(?o + 1 > #) }",
+    "SELECT ?s { ?s :p #, # }",
+    "SELECT ?s { ?s :p ?o, ?z FILTER(?o < ?z) }",
+    "SELECT * { ?s :p ?o ; :q ?z FILTER(?o > # && ?o < # && ?z > # && ?z < #) }",
+    "SELECT * { ?s :p ?o ; :q ?z FILTER(?z > # && ?o = #) }",
+    "SELECT ?s { ?s :p ?o FILTER(STRLEN(?o) > #) }",
+    "SELECT ?s { ?s :p ?o FILTER(STRLEN(?o) >= #) }",
+    "SELECT ?s { ?s :p ~ }",
+    "SELECT ?s { ?s :p ?o FILTER(CONTAINS(?o, ~)) }",
+    "SELECT ?s { ?s :p ?o FILTER(REGEX(?o, ~)) }",
+    "SELECT ?s { ?s :p ?o FILTER(REGEX(STR(?o), ~, 'i')) }",
+    "SELECT ?s { ?s :p ?o FILTER(STRSTARTS(STR(?o), ~) && !STRENDS(?o, ~)) }",
+    "SELECT ?s { ?s :p % }",
+    "SELECT ?s { ?s :p ?o FILTER(STR(?o) = ~) }",
+    "SELECT ?s { ?s :p ?o FILTER(CONTAINS(LCASE(STR(?o)), ~)) }",
+    "SELECT ?s { ?s :p ?o FILTER(LCASE(STR(?o)) = ~) }",
+    "SELECT ?s { ?s :p ?o FILTER(?o >= ~) }",
+    "SELECT ?s { ?s :p ?o FILTER(LANG(?o) = ~) }",
+    "SELECT ?s { ?s :p ?o FILTER(LANGMATCHES(LANG(?o), ~)) }",
+    "SELECT ?s { ?s :p ?o FILTER(?o > ;;) }",
+    "SELECT ?s { ?s :p ?o FILTER(?o >= ;; && ?o <= ;;) }",
+    "SELECT ?s { ?s :p ;; }",
+    "SELECT * { ?s :p ?o } ORDER BY ?o OFFSET _ LIMIT _",
+    "SELECT * { ?s :p ?o } ORDER BY ?o LIMIT _",
+    "SELECT * { ?s :p ?o FILTER(?o > #) } OFFSET _",
+    "SELECT * { { SELECT * { ?s :p ?o } ORDER BY ?o LIMIT _ } }",
+    "ASK { ?s :p ?o } OFFSET _ LIMIT _",
+    "SELECT ?s (COUNT(*) AS ?n) { ?s :p ?o } GROUP BY ?s HAVING(COUNT(*) > #) LIMIT _",
+    "SELECT * { VALUES ?o { # ~ } ?s :p ?o }",
+];
+
+#[rustfmt::skip]
+const NUMBERS: [&str; 20] = [
+    "0", "1", "2", "3", "4", "7", "12", "30", "31", "-1", "-5", "2.0", "2.5", "3.5", "0.5", "2e0", "03",
+    "16777216", "16777217", "16777300",
+];
+#[rustfmt::skip]
+const TEXTS: [&str; 20] = [
+    "'a'", "'b'", "'ab'", "'abc'", "'bc'", "'AB'", "'xyz'", "'y'", "''", "'^a'", "'^ab'", "'b$'", "'a.'",
+    "'é'", "'urn:a'", "'rn'", "'2'", "'en'", "'ab'@en", "'b'@en",
+];
+#[rustfmt::skip]
+const INSTANTS: [&str; 7] = [
+    "01T00:00:00Z", "01T00:00:00", "01T05:00:00Z", "01T05:00:00+05:00", "02T09:00:00", "09T00:00:00Z",
+    "20T00:00:00Z",
+];
+
 pub(crate) fn instance(template: &str, rng: &mut Rng) -> String {
     let fill = |part| match part {
         '%' => [":a", ":a", ":b", ":c", ":p"][rng.usize(..5)].to_owned(),
         '&' => [":p", ":p", ":p", ":q"][rng.usize(..4)].to_owned(),
+        // The first few come more often, so that conditions repeat.
+        '#' => NUMBERS[rng.usize(..20).min(rng.usize(..30))].to_owned(),
+        '~' => TEXTS[rng.usize(..20).min(rng.usize(..30))].to_owned(),
+        '\0' => {
+            let time = INSTANTS[rng.usize(..INSTANTS.len())];
+            format!("'2020-01-{time}'^^<http://www.w3.org/2001/XMLSchema#dateTime>")
+        }
+        '_' => rng.u8(..7).to_string(),
+        '\u{1}' => "&&".to_owned(),
         other => other.to_string(),
     };
-    PROLOGUE.to_owned() + &template.chars().map(fill).collect::<String>()
+    PROLOGUE.to_owned()
+        + &template.replace(";;", "\0").replace("&&", "\u{1}").chars().map(fill).collect::<String>()
 }
 
 /// A few triple patterns over so few terms that views often map into queries in several ways.

@@ -2,14 +2,13 @@
 
 use crate::grammar::{Grammar, Language, PROLOGUE};
 use crate::look_alikes::{
-    TEMPLATES, conjunction, instance, paths_and_optionals, with_iris_swapped,
+    TEMPLATES, VARYING, conjunction, instance, paths_and_optionals, with_iris_swapped,
 };
 use crate::{keys, to_bytes};
 use fastrand::Rng;
-use qc_algebra::skeleton::Skeleton;
-use qc_algebra::{Prefixes, Query};
+use qc_algebra::{Parser, Prefixes, Query};
 use qc_catalog::{Catalog, Engine, Lookup, Matches, Matching};
-use qc_contain::{Checker, Prepared};
+use qc_contain::{Checker, Effort, Prepared};
 
 const MATCHINGS: [Matching; 3] = [Matching::Pattern, Matching::Contains, Matching::Answers];
 
@@ -28,7 +27,16 @@ fn compare_with_the_scan(
     rounds: usize,
     text: impl Fn(&mut Rng) -> String,
 ) -> [usize; 3] {
-    let (rng, mut catalog, lookup) = (&mut Rng::with_seed(seed), Catalog::new(), Lookup::new());
+    compare_by(Lookup::new(), seed, rounds, text)
+}
+
+fn compare_by(
+    lookup: Lookup,
+    seed: u64,
+    rounds: usize,
+    text: impl Fn(&mut Rng) -> String,
+) -> [usize; 3] {
+    let (rng, mut catalog, parser) = (&mut Rng::with_seed(seed), Catalog::new(), Parser::new());
     (0..50).for_each(|key| _ = catalog.put(&key.to_string(), &text(rng)));
     let (mut matches, mut candidates, mut proofs) = (0, 0, 0);
     for round in 0..rounds {
@@ -37,9 +45,10 @@ fn compare_with_the_scan(
             catalog = Catalog::from_bytes(&to_bytes(&catalog)).unwrap();
         }
         let (text, matching) = (text(rng), MATCHINGS[round % 3]);
-        let Ok(query) = Query::parse(&text).map(Into::into) else { continue };
-        let [mv, scan] = [Engine::Mv, Engine::Scan].map(|engine| {
-            catalog.lookup(&query, &lookup.clone().with_matching(matching).with_engine(engine))
+        let Ok(query) = Prepared::parse(&text, &parser) else { continue };
+        let fresh = Query::parse(&text).unwrap().into();
+        let [mv, scan] = [(Engine::Mv, &query), (Engine::Scan, &fresh)].map(|(engine, query)| {
+            catalog.lookup(query, &lookup.clone().with_matching(matching).with_engine(engine))
         });
         assert_eq!(described(&mv), described(&scan), "{matching:?} {text}");
         if matching != Matching::Pattern {
@@ -162,36 +171,101 @@ fn a_query_with_no_solution_costs_no_proof_for_each_view() {
 }
 
 #[test]
-fn a_filled_form_equals_a_fresh_one() {
-    let (checker, mut filled) = (Checker::new(), 0);
-    let made = "SELECT * { ?s % ?o . ?s ?p ?z FILTER(?p = IRI('urn:a')) BIND(DATATYPE(1) AS ?t) }";
-    for seed in seeds(2) {
+fn remembered_verdicts_equal_the_scan_as_literals_and_slices_vary() {
+    let mut spared = 0;
+    for seed in seeds(12) {
+        // Few templates at a time, so that pairs of them come again with other constants.
         let rng = &mut Rng::with_seed(seed);
-        let grammar = Grammar { language: Language::Full, variant: 0 };
-        for round in 0..600 {
-            let text = match round % 3 {
-                0 => instance(rng.choice([&TEMPLATES[..], &[made]].concat()).unwrap(), rng),
-                1 => paths_and_optionals(rng),
-                _ => grammar.query(rng.u64(..)),
-            };
-            let texts = [text.clone(), with_iris_swapped(&text, rng)];
-            let [Ok(first), Ok(second)] = texts.each_ref().map(|t| Query::parse(t)) else {
-                continue;
-            };
-            let [own, other] = [&first, &second].map(|query| Skeleton::of(query).unwrap());
-            let (learned, fresh) = (Prepared::new(first.clone()), Prepared::new(second.clone()));
-            if own.0.paired_with(&own.0, 0) == other.0.paired_with(&other.0, 0)
-                && let Some(template) = learned.template(&own.1)
-            {
-                let copy = fresh.clone();
-                copy.fill(&template, &other.1);
-                filled += usize::from(copy.has_its_form() && first != second);
-                _ = [&copy, &fresh].map(|query| checker.pattern_probes(query));
-                assert_eq!(format!("{copy:?}"), format!("{fresh:?}"), "{texts:?}");
-            }
+        let first = rng.usize(..VARYING.len());
+        let few = [first, first + 1, first + 2, rng.usize(..VARYING.len())];
+        let text = |rng: &mut Rng| instance(VARYING[few[rng.usize(..4)] % VARYING.len()], rng);
+        let [_, candidates, proofs] = compare_with_the_scan(seed, 150, text);
+        spared += candidates - proofs;
+    }
+    assert!(spared > 2000, "{spared}");
+}
+
+#[test]
+fn remembered_verdicts_equal_the_scan_under_a_schema() {
+    let axioms = "@prefix : <urn:> . @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
+        :p rdfs:subPropertyOf :q ; rdfs:range :a . :a rdfs:subClassOf :b .";
+    let schema = qc_contain::qc_rdfs::Schema::parse_any(axioms, None).unwrap();
+    let typed = ["SELECT ?s { ?s a % }", "SELECT ?s { % & ?s }", "ASK { % a % }", "ASK { % & % }"];
+    for seed in seeds(2) {
+        let lookup = Lookup::new().with_checker(Checker::new().with_schema(schema.clone()));
+        let text =
+            |rng: &mut Rng| instance(rng.choice([&typed, &TEMPLATES[..4]].concat()).unwrap(), rng);
+        let [matches, candidates, proofs] = compare_by(lookup, seed, 300, text);
+        assert!(matches > 100 && proofs < candidates / 2, "{matches} {candidates} {proofs}");
+    }
+}
+
+#[test]
+fn other_bounds_texts_and_pages_need_no_proof_once_their_template_is_known() {
+    let cases: [(&str, fn(usize) -> String); 3] = [
+        ("?s :p ?n FILTER(?n > 5)", |n| format!("?s :p ?n FILTER(?n > {}.5) }}", n + 10)),
+        ("?s :p ?t", |n| format!("?s :p ?t FILTER(REGEX(STR(?t), '^w{n}', 'i')) }}")),
+        ("?s :p ?t", |n| format!("?s :p ?t }} ORDER BY ?t OFFSET {} LIMIT {}", n + 1, n + 2)),
+    ];
+    for (view, query) in cases {
+        let (mut catalog, parser) = (Catalog::new(), Parser::new());
+        let lookup = Lookup::new().with_matching(Matching::Answers);
+        catalog.put("view", &format!("{PROLOGUE}SELECT * {{ {view} }}")).unwrap();
+        for n in 0..9 {
+            let query =
+                Prepared::parse(&format!("{PROLOGUE}SELECT * {{ {}", query(n)), &parser).unwrap();
+            let found = catalog.lookup(&query, &lookup);
+            let scanned = catalog.lookup(&query, &lookup.clone().with_engine(Engine::Scan));
+            assert_eq!((found.matches.len(), found.proofs), (1, usize::from(n == 0)), "{view}");
+            assert_eq!(described(&found), described(&scanned));
+        }
+        assert!(parser.shapes_recognised() > 4);
+    }
+}
+
+#[test]
+fn a_box_meets_only_the_boxes_that_hold_it() {
+    for lat in ["?y", "<http://www.w3.org/2001/XMLSchema#double>(?y)"] {
+        let text = |[south, north, west, east]: [i32; 4]| {
+            let test = format!("{lat} > {south} && {lat} < {north} && ?x > {west} && ?x < {east}");
+            format!("{PROLOGUE}SELECT * {{ ?s :p ?y ; :q ?x FILTER({test}) }}")
+        };
+        let mut catalog = Catalog::new();
+        for (y, x) in (0..20).flat_map(|y| (0..20).map(move |x| (10 * y, 10 * x))) {
+            catalog.put(&format!("{y} {x}"), &text([y, y + 10, x, x + 10])).unwrap();
+        }
+        let query = Query::parse(&text([52, 57, 123, 124])).unwrap().into();
+        for catalog in [&Catalog::from_bytes(&to_bytes(&catalog)).unwrap(), &catalog] {
+            let found = catalog.lookup(&query, &Lookup::new());
+            assert_eq!((found.candidates, found.matches[0].key()), (1, "50 120"));
         }
     }
-    assert!(filled > 200, "{filled}");
+}
+
+#[test]
+fn a_count_in_a_subquery_is_not_compared_with_every_view() {
+    let count = |n: usize| format!("SELECT (COUNT(*) AS ?n) {{ ?s <urn:{n}> ?o }}");
+    let mut catalog = Catalog::new();
+    (0..100).for_each(|n| _ = catalog.put(&n.to_string(), &count(n)).unwrap());
+    let query = Query::parse(&format!("SELECT ?n {{ {{ {} }} }}", count(7))).unwrap().into();
+    let found = catalog.lookup(&query, &Lookup::new().with_matching(Matching::Contains));
+    assert_eq!((found.candidates, found.matches[0].key(), found.is_incomplete), (1, "7", false));
+}
+
+#[test]
+fn more_effort_finds_more_and_a_limit_says_that_it_left_some_out() {
+    let mut catalog = Catalog::new();
+    let year = "SELECT ?s { ?s <urn:p> ?d FILTER(YEAR(?d) >= 1990) }";
+    catalog.put("year", year).unwrap();
+    catalog.put("all", "SELECT ?s { ?s <urn:p> ?d }").unwrap();
+    let time = "'2000-06-01T00:00:00Z'^^<http://www.w3.org/2001/XMLSchema#dateTime>";
+    let query = format!("SELECT ?s {{ ?s <urn:p> ?d FILTER(?d > {time}) }}");
+    let quick = Lookup::new().with_matching(Matching::Contains);
+    let thorough = quick.clone().with_effort(Effort::Thorough);
+    assert_eq!(keys(&catalog, &query, &quick), ["all"]);
+    assert_eq!(keys(&catalog, &query, &thorough).len(), 2);
+    let found = catalog.lookup(&Query::parse(year).unwrap().into(), &quick.with_limit(1));
+    assert_eq!((found.matches.len(), found.is_incomplete), (1, true));
 }
 
 #[test]

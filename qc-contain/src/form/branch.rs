@@ -255,34 +255,36 @@ impl Branch {
 
     /// Replaces each variable that `image` answers for, here and in nested branches.
     pub(crate) fn substitute(&mut self, image: &mut impl FnMut(Var) -> Option<Term>) {
-        fn in_term(term: &mut Term, image: &mut impl FnMut(Var) -> Option<Term>) {
-            if let Some(new) = term.as_var().and_then(image) {
+        self.for_each_term_mut(&mut |term| {
+            if let Some(new) = term.as_var().and_then(&mut *image) {
                 *term = new;
             }
-        }
-        fn in_expr(expr: &mut Expr, image: &mut impl FnMut(Var) -> Option<Term>) {
+        });
+    }
+
+    /// Visits each term, here and in nested branches, but for the predicates of paths.
+    pub(crate) fn for_each_term_mut(&mut self, visit: &mut impl FnMut(&mut Term)) {
+        fn in_expr(expr: &mut Expr, visit: &mut impl FnMut(&mut Term)) {
             match expr {
-                Expr::Term(term) => in_term(term, image),
-                Expr::Call(_, arguments) => {
-                    arguments.iter_mut().for_each(|argument| in_expr(argument, image))
-                }
+                Expr::Term(term) => visit(term),
+                Expr::Call(_, arguments) => arguments.iter_mut().for_each(|a| in_expr(a, visit)),
                 _ => {}
             }
         }
         let terms = self.quads.iter_mut().flat_map(Quad::terms_mut).chain(self.head.images_mut());
-        terms.for_each(|term| in_term(term, image));
+        terms.for_each(&mut *visit);
         for atom in &mut self.atoms {
             match atom {
-                Atom::Path(path) => path.terms_mut().for_each(|term| in_term(term, image)),
-                Atom::Graph(name) => in_term(name, image),
+                Atom::Path(path) => path.terms_mut().for_each(&mut *visit),
+                Atom::Graph(name) => visit(name),
                 Atom::Bind(value, expr) => {
-                    in_term(value, image);
-                    in_expr(expr, image);
+                    visit(value);
+                    in_expr(expr, visit);
                 }
             }
         }
-        self.conditions.iter_mut().for_each(|condition| in_expr(condition, image));
-        self.nested_mut().for_each(|nested| nested.substitute(image));
+        self.conditions.iter_mut().for_each(|condition| in_expr(condition, visit));
+        self.nested_mut().for_each(|nested| nested.for_each_term_mut(visit));
     }
 
     /// The terms of the quads and atoms, which between them give every variable its value.

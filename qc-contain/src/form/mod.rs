@@ -15,7 +15,6 @@ mod prepared;
 mod select;
 mod stack;
 mod table;
-mod template;
 mod translate;
 mod tree;
 
@@ -25,5 +24,4 @@ pub(crate) use path::unfold;
 pub use prepared::Prepared;
 pub(crate) use stack::deeper;
 pub(crate) use table::{Table, TableKind, TableRows, solutions, steps_after};
-pub use template::Template;
 pub use tree::{NodeId, Operator, Tree};

@@ -1,6 +1,8 @@
-use super::{Formula, Setting, Template, solutions};
-use qc_algebra::skeleton::Iris;
-use qc_algebra::{Expr, Function, Pattern, Query, Select, Step, Term, Var};
+use super::{Formula, Setting, solutions};
+use qc_algebra::template::Instance;
+use qc_algebra::{
+    Expr, Function, ParseError, Parsed, Parser, Pattern, Query, Select, Step, Term, Var,
+};
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
@@ -9,7 +11,7 @@ use std::sync::OnceLock;
 /// Preparing once pays when a query is compared with many others.
 #[derive(Clone, Debug)]
 pub struct Prepared {
-    query: Query,
+    parsed: Parsed,
     pattern: OnceLock<Formula>,
     /// The result where it is not just the pattern: without the final slice, and with it.
     results: OnceLock<Box<[OnceLock<Formula>; 2]>>,
@@ -20,8 +22,18 @@ pub struct Prepared {
 impl Prepared {
     /// Takes `query`. The work is done when it is first needed.
     pub fn new(query: Query) -> Self {
+        Self::of(query.into())
+    }
+
+    /// Parses `text`. This is the quickest way to a lookup: if `parser` has met texts that differ only
+    /// in their constants, the algebra is built only when something reads it.
+    pub fn parse(text: &str, parser: &Parser) -> Result<Self, ParseError> {
+        parser.recognise(text).map(Self::of)
+    }
+
+    fn of(parsed: Parsed) -> Self {
         Self {
-            query,
+            parsed,
             pattern: OnceLock::new(),
             results: OnceLock::new(),
             per_graph: OnceLock::new(),
@@ -29,47 +41,36 @@ impl Prepared {
     }
 
     /// The query.
+    #[inline]
     pub fn query(&self) -> &Query {
-        &self.query
+        self.parsed.query()
+    }
+
+    /// The query as a template and its constants.
+    #[doc(hidden)]
+    #[inline]
+    pub fn instance(&self) -> &Instance {
+        self.parsed.instance()
     }
 
     /// The solutions of the WHERE clause.
     pub(crate) fn pattern(&self) -> &Formula {
         self.pattern
-            .get_or_init(|| Formula::of(&self.query.select.pattern, &Setting::of(&self.query)))
-    }
-
-    /// Whether the formula of the WHERE clause is made already.
-    #[doc(hidden)]
-    pub fn has_its_form(&self) -> bool {
-        self.pattern.get().is_some()
-    }
-
-    /// That formula, for other queries with this one's skeleton. `iris` are the skeleton's.
-    #[doc(hidden)]
-    pub fn template(&self, iris: &Iris) -> Option<Template> {
-        Template::of(self.pattern(), &self.query, iris)
-    }
-
-    /// Takes the formula from the template of a query that differs only in IRIs that no function
-    /// reads. The caller vouches for that.
-    #[doc(hidden)]
-    pub fn fill(&self, template: &Template, iris: &Iris) {
-        template.fill(iris).into_iter().for_each(|formula| _ = self.pattern.set(formula));
+            .get_or_init(|| Formula::of(&self.query().select.pattern, &Setting::of(self.query())))
     }
 
     /// Whether LIMIT or OFFSET can change the result.
     pub(crate) fn is_sliced(&self) -> bool {
-        let select = &self.query.select;
+        let select = &self.query().select;
         let is_single =
             select.grouping.as_ref().is_some_and(|g| g.keys.is_empty() && g.values.is_none());
-        let one_row_will_do = is_single || self.query.form == qc_algebra::Form::Ask;
+        let one_row_will_do = is_single || self.query().form == qc_algebra::Form::Ask;
         select.offset > 0 || select.limit.is_some_and(|limit| limit == 0 || !one_row_will_do)
     }
 
     /// The position of the first row that the slice keeps, and the one past its last.
     pub(crate) fn window(&self) -> (usize, u128) {
-        let Select { offset, limit, .. } = self.query.select;
+        let Select { offset, limit, .. } = self.query().select;
         let limit = limit.filter(|_| self.is_sliced());
         (offset, limit.map_or(u128::MAX, |limit| offset as u128 + limit as u128))
     }
@@ -77,9 +78,10 @@ impl Prepared {
     /// The names in [`Prepared::result`] that make up a row. A graph is a table of triples, and a
     /// description one of resources.
     pub(crate) fn columns(&self) -> Vec<Var> {
-        let added = |count| (0..count).map(|at| Var::at(self.query.variables.len() + at)).collect();
-        match self.query.form {
-            qc_algebra::Form::Select | qc_algebra::Form::Ask => self.query.select.columns.clone(),
+        let added =
+            |count| (0..count).map(|at| Var::at(self.query().variables.len() + at)).collect();
+        match self.query().form {
+            qc_algebra::Form::Select | qc_algebra::Form::Ask => self.query().select.columns.clone(),
             qc_algebra::Form::Construct(_) => added(3),
             qc_algebra::Form::Describe(_) => added(1),
         }
@@ -88,9 +90,9 @@ impl Prepared {
     /// The rows of the result, or without `with_slice` those before LIMIT and OFFSET.
     pub(crate) fn result(&self, with_slice: bool) -> &Formula {
         use qc_algebra::Form::{Ask, Select as Table};
-        let select = &self.query.select;
+        let select = &self.query().select;
         let with_slice = select.limit == Some(0) || (with_slice && self.is_sliced());
-        if matches!(self.query.form, Table | Ask) && select.grouping.is_none() && !with_slice {
+        if matches!(self.query().form, Table | Ask) && select.grouping.is_none() && !with_slice {
             return self.pattern();
         }
         self.results.get_or_init(Box::default)[usize::from(with_slice)].get_or_init(|| {
@@ -99,7 +101,7 @@ impl Prepared {
             } else {
                 solutions(select)
             };
-            let setting = Setting::of(&self.query);
+            let setting = Setting::of(self.query());
             Formula::of(&self.output(rows), &Setting { names: setting.names + 3, ..setting })
         })
     }
@@ -115,7 +117,7 @@ impl Prepared {
             rows.clone().then(checks.into_iter().map(Step::Filter).chain(bindings))
         };
         let test = |function, term: &Term| Expr::call(function, [term.clone().into()]);
-        let output = match &self.query.form {
+        let output = match &self.query().form {
             qc_algebra::Form::Select | qc_algebra::Form::Ask => return rows,
             qc_algebra::Form::Describe(resources) => resources
                 .iter()
@@ -123,7 +125,7 @@ impl Prepared {
                 .collect(),
             qc_algebra::Form::Construct(template) => {
                 let ground = template.iter().filter(|quad| {
-                    quad.variables().all(|var| self.query.variables.name(var).is_some())
+                    quad.variables().all(|var| self.query().variables.name(var).is_some())
                 });
                 ground
                     .map(|quad| {
@@ -143,7 +145,7 @@ impl Prepared {
     /// Whether FROM and FROM NAMED name the same graphs in both.
     pub(crate) fn reads_the_graphs_of(&self, other: &Self) -> bool {
         fn graphs(side: &Prepared) -> Option<[BTreeSet<&str>; 2]> {
-            let dataset = side.query.dataset.as_ref()?;
+            let dataset = side.query().dataset.as_ref()?;
             let lists = [&dataset.default, &dataset.named];
             Some(lists.map(|list| list.iter().map(|iri| iri.as_str()).collect()))
         }
@@ -155,10 +157,10 @@ impl Prepared {
     /// listed IRI even if the pattern has no solution, so `other` must then list it too.
     pub(crate) fn describes_like(&self, other: &Self) -> bool {
         use qc_algebra::Form::Describe;
-        let (Describe(own), Describe(listed)) = (&self.query.form, &other.query.form) else {
+        let (Describe(own), Describe(listed)) = (&self.query().form, &other.query().form) else {
             return true;
         };
-        let always_has_a_row = self.query.select == Select::default();
+        let always_has_a_row = self.query().select == Select::default();
         let mut iris = own.iter().filter(|term| term.is_constant());
         self.reads_the_graphs_of(other)
             && (always_has_a_row || iris.all(|iri| listed.contains(iri)))
@@ -166,11 +168,11 @@ impl Prepared {
 
     /// Whether the template makes new blank nodes, which [`Prepared::result`] leaves out.
     pub(crate) fn builds_blank_nodes(&self) -> bool {
-        let qc_algebra::Form::Construct(template) = &self.query.form else { return false };
+        let qc_algebra::Form::Construct(template) = &self.query().form else { return false };
         template
             .iter()
             .flat_map(|quad| quad.variables())
-            .any(|var| self.query.variables.name(var).is_none())
+            .any(|var| self.query().variables.name(var).is_none())
     }
 
     /// Whether this is a union of conjunctive queries, which is decided without evaluation.
@@ -184,9 +186,9 @@ impl Prepared {
                 _ => false,
             }
         }
-        let Select { pattern, grouping, .. } = &self.query.select;
-        matches!(self.query.form, qc_algebra::Form::Select | qc_algebra::Form::Ask)
-            && self.query.dataset.is_none()
+        let Select { pattern, grouping, .. } = &self.query().select;
+        matches!(self.query().form, qc_algebra::Form::Select | qc_algebra::Form::Ask)
+            && self.query().dataset.is_none()
             && grouping.is_none()
             && !self.is_sliced()
             && is_positive(pattern)

@@ -14,7 +14,7 @@ use std::sync::LazyLock;
 pub struct Anchor(u64);
 
 impl Anchor {
-    fn of(term: &Term) -> Option<Self> {
+    pub(crate) fn of(term: &Term) -> Option<Self> {
         static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(ahash::RandomState::new);
         Some(Self(HASHER.hash_one(term.text()?)))
     }
@@ -83,8 +83,8 @@ fn has_only_quads(branch: &Branch) -> bool {
 
 /// Visits each constant of `branch` that a subject or an object of its data may have to be. `None`
 /// if a function may give one, which shows only once a proof has split the branch into cases.
-pub(crate) fn mentions(branch: &Branch, found: &mut impl FnMut(Anchor)) -> Option<()> {
-    let mut add = |term: &Term| Anchor::of(term).into_iter().for_each(&mut *found);
+pub(crate) fn mentions(branch: &Branch, found: &mut Vec<Term>) -> Option<()> {
+    let mut add = |term: &Term| found.extend(term.is_constant().then(|| term.clone()));
     branch.quads.iter().flat_map(|quad| [&quad.subject, &quad.object]).for_each(&mut add);
     branch.head.iter().for_each(|(_, term)| add(term));
     branch.paths().flat_map(|atom| [&atom.subject, &atom.object]).for_each(&mut add);

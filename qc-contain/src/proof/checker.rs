@@ -46,6 +46,17 @@ impl Relation {
     }
 }
 
+/// How hard the prover tries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Effort {
+    /// One attempt, on the queries as they are written. An index finds all that this proves.
+    Quick,
+    /// If that fails, a slower attempt that knows idioms, such as a test on a count for an `EXISTS`.
+    #[default]
+    Thorough,
+}
+
 /// The options of a containment question.
 #[derive(Clone, Debug)]
 pub struct Checker {
@@ -54,8 +65,9 @@ pub struct Checker {
     schema: Option<Arc<Schema>>,
     pub(crate) steps: u64,
     evidence: Evidence,
-    /// Whether expressions are respelled and their consequences drawn, which lookups do not pay for.
-    pub(crate) is_thorough: bool,
+    effort: Effort,
+    /// Whether this is the second attempt, which respells expressions and draws their consequences.
+    is_second_attempt: bool,
     pub(crate) repeats_triples: bool,
 }
 
@@ -67,7 +79,8 @@ impl Default for Checker {
             schema: None,
             steps: Budget::DEFAULT_STEPS,
             evidence: Evidence::Mappings,
-            is_thorough: false,
+            effort: Effort::default(),
+            is_second_attempt: false,
             repeats_triples: false,
         }
     }
@@ -103,6 +116,12 @@ impl Checker {
         Self { steps, ..self }
     }
 
+    /// Says how hard [`Checker::prove`] and [`Checker::check`] try.
+    #[must_use]
+    pub fn with_effort(self, effort: Effort) -> Self {
+        Self { effort, ..self }
+    }
+
     /// Lists every mapping in a [`Proof`], not only one for each case.
     #[must_use]
     pub fn with_all_mappings(self) -> Self {
@@ -125,12 +144,37 @@ impl Checker {
     }
 
     pub(crate) fn session<'a>(&'a self, budget: &'a mut Budget) -> Session<'a> {
-        Session { schema: self.schema(), budget, is_thorough: self.is_thorough }
+        Session { schema: self.schema(), budget, is_thorough: self.is_second_attempt }
     }
 
     /// Looks only for a proof. Queries of different forms have none.
     pub fn prove(&self, sub: &Prepared, sup: &Prepared) -> Result<Option<Proof>, Exhausted> {
-        self.prove_noting(sub, sup, None)
+        match self.prove_noting(sub, sup, None) {
+            Ok(Some(proof)) => Ok(Some(proof)),
+            first => self.second_attempt(sub, sup).map_or(first, |proof| Ok(Some(proof))),
+        }
+    }
+
+    /// What [`Effort::Thorough`] adds. It reads the queries with their idioms spelled one way, which
+    /// keeps their results, and then as written.
+    pub(crate) fn second_attempt(&self, sub: &Prepared, sup: &Prepared) -> Option<Proof> {
+        // For these the first attempt is complete, but for keys of ORDER BY that do nothing.
+        let is_decided =
+            |side: &Prepared| side.is_conjunctive_union() && side.query().select.order.is_empty();
+        if self.effort == Effort::Quick || (is_decided(sub) && is_decided(sup)) {
+            return None;
+        }
+        let second = Self { is_second_attempt: true, effort: Effort::Quick, ..self.clone() };
+        let [own, other] = [sub, sup].map(|side| side.plain().map(Prepared::new));
+        let mut proof = None;
+        if own.is_some() || other.is_some() {
+            proof =
+                second.prove(own.as_ref().unwrap_or(sub), other.as_ref().unwrap_or(sup)).ok()?;
+        }
+        let mut proof = proof.or_else(|| second.prove(sub, sup).ok()?)?;
+        let known = sup.query().variables.len();
+        proof.mappings.iter_mut().for_each(|mapping| mapping.retain(|var| var.index() < known));
+        Some(proof)
     }
 
     /// Proves that `view`'s WHERE clause has a solution whenever `query`'s has.

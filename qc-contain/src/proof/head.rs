@@ -1,6 +1,6 @@
 //! What the head of a view rules out: a test that it must pass to contain a query.
 
-use super::indexing::Probe;
+use super::probes::Probe;
 use crate::form::{Branch, Prepared, TableKind};
 use qc_algebra::Form;
 use std::mem::{Discriminant, discriminant};

@@ -4,7 +4,7 @@ use super::search::refute;
 use super::tags::{spell_as_written, turns_on_case};
 use super::verdict::{CheckError, Container, Reason, Verdict};
 use crate::form::Prepared;
-use crate::proof::{Checker, OpenCases, Proof, Relation};
+use crate::proof::{Checker, OpenCases, Relation};
 use qc_algebra::Query;
 
 /// Asks whether `sub` is contained in `sup`, with the default options.
@@ -28,7 +28,7 @@ impl Checker {
             Ok(None) => Ok(open),
             Err(exhausted) => Err(exhausted),
         };
-        if let Some(proof) = self.prove_in_plain_words(sub, sup) {
+        if let Some(proof) = self.second_attempt(sub, sup) {
             return Ok(Verdict::Holds(proof));
         }
         let mut verdict = refute(self, sub, sup, proof);
@@ -45,39 +45,12 @@ impl Checker {
             return None;
         }
         let checker = self.clone().with_relation(Relation::Contained).without_mappings();
-        let is_within = |own, other| {
-            matches!(checker.prove(own, other), Ok(Some(_)))
-                || checker.prove_in_plain_words(own, other).is_some()
-        };
+        let is_within = |own, other| matches!(checker.prove(own, other), Ok(Some(_)));
         match (is_within(sub, sup), is_within(sup, sub)) {
             (true, true) => Some(Container::Both),
             (true, false) => Some(Container::Super),
             (false, true) => Some(Container::Sub),
             (false, false) => None,
         }
-    }
-
-    /// A second, slower attempt. It reads the queries with their idioms spelled one way, which keeps
-    /// their results, and then as written.
-    fn prove_in_plain_words(&self, sub: &Prepared, sup: &Prepared) -> Option<Proof> {
-        // For these the first attempt is complete, but for keys of ORDER BY that do nothing.
-        if [sub, sup]
-            .iter()
-            .all(|side| side.is_conjunctive_union() && side.query().select.order.is_empty())
-        {
-            return None;
-        }
-        let mut thorough = self.clone();
-        thorough.is_thorough = true;
-        let [own, other] = [sub, sup].map(|side| side.plain().map(Prepared::new));
-        let mut proof = None;
-        if own.is_some() || other.is_some() {
-            proof =
-                thorough.prove(own.as_ref().unwrap_or(sub), other.as_ref().unwrap_or(sup)).ok()?;
-        }
-        let mut proof = proof.or_else(|| thorough.prove(sub, sup).ok()?)?;
-        let known = sup.query().variables.len();
-        proof.mappings.iter_mut().for_each(|mapping| mapping.retain(|var| var.index() < known));
-        Some(proof)
     }
 }

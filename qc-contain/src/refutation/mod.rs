@@ -2,7 +2,6 @@
 
 mod assign;
 mod check;
-mod conjunctive;
 mod freeze;
 mod model;
 mod oracle;

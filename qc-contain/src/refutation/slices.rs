@@ -1,14 +1,14 @@
 //! Slices that the search for a counterexample could not settle, whatever it tried.
 
-use super::conjunctive::Indexed;
 use super::freeze::{Data, Namer};
-use super::outcome::Outcome;
+use super::outcome::{Outcome, Row};
 use super::verdict::{Counterexample, Difference};
 use crate::form::Prepared;
 use crate::proof::{Checker, Relation, columns_by_name};
 use ahash::AHashSet;
-use qc_algebra::{Duplicates, Form, Quad, Term, Var};
-use qc_graph::Mapping;
+use qc_algebra::{Budget, Duplicates, Form, Quad, Term, Var};
+use qc_graph::{Mapping, for_each_homomorphism};
+use std::ops::ControlFlow;
 
 /// A smaller offset is left to the search, which shrinks what it finds.
 const DEEP_OFFSET: usize = 150;
@@ -31,6 +31,28 @@ pub(super) fn is_left_to_the_engine(checker: &Checker, sub: &Prepared, sup: &Pre
         && other.offset == 0
         && own.limit.zip(other.limit).is_some_and(|(own, other)| own <= other)
         && matches!(checker.prove(&unsliced(sub), &unsliced(sup)), Ok(Some(_)))
+}
+
+/// The rows of a union of conjunctive queries before DISTINCT and the slice. The evaluator compares all
+/// pairs of rows in a join, which is too slow for this much data.
+fn rows(query: &Prepared, data: &[Quad], budget: &mut Budget) -> Option<Vec<Row>> {
+    let (columns, mut rows) = (query.columns(), Vec::new());
+    for branch in &query.pattern().branches {
+        for_each_homomorphism(
+            &branch.quads,
+            data,
+            &Mapping::new(),
+            &|_| true,
+            budget,
+            |found, _| {
+                let cell = |name: &_| found.apply(branch.head.get(*name)?).to_rdf();
+                rows.push(columns.iter().map(cell).collect());
+                Ok(ControlFlow::<()>::Continue(()))
+            },
+        )
+        .ok()?;
+    }
+    Some(rows)
 }
 
 /// A dataset that gives `sub` rows past a deep offset, none of which `sup` has.
@@ -72,13 +94,12 @@ pub(super) fn past_the_offset(
     let mut rows_apart = |data: &mut Data| {
         data.quads.sort();
         data.quads.dedup();
-        let indexed = Indexed::new(&data.quads);
-        let mut own = indexed.rows(sub, &mut budget).ok()?;
+        let mut own = rows(sub, &data.quads, &mut budget)?;
         if select.duplicates != Duplicates::Keep {
             own = AHashSet::from_iter(own).into_iter().collect();
         }
         let own = Outcome::exactly(sub.columns(), own);
-        let other = Outcome::exactly(sup.columns(), indexed.rows(sup, &mut budget).ok()?);
+        let other = Outcome::exactly(sup.columns(), rows(sup, &data.quads, &mut budget)?);
         let may_extend = checker.relation == Relation::Subsumed;
         own.is_apart_from(&other, &columns_by_name(sub, sup), may_extend).then_some(own.count)
     };

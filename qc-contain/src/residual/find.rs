@@ -147,7 +147,7 @@ impl Checker {
             _ => {
                 let equivalence =
                     self.clone().with_relation(Relation::Equivalent).without_mappings();
-                equivalence.prove(query, view)?.map(|_| Vec::new())
+                equivalence.prove_noting(query, view, None)?.map(|_| Vec::new())
             }
         };
         Ok(columns.map(|columns| renaming_only(own, other, columns)))

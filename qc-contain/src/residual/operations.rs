@@ -1,13 +1,11 @@
 //! A residual that has been found: its steps as text, and its evaluation.
 
-use qc_algebra::oxrdf::NamedNode;
 use qc_algebra::{
     AggregateFunction, ConstantMut, Duplicates, Exhausted, Form, Node, Prefixes, Query, Step, Var,
     Writer,
 };
 use qc_eval::{Answer, EvaluationError, Rows, evaluate_over};
 use std::fmt;
-use std::sync::Arc;
 
 pub(super) type Found = Result<Option<Residual>, Exhausted>;
 
@@ -160,20 +158,16 @@ impl Residual {
         self.is_identity = false;
     }
 
-    /// Calls `visit` with each occurrence of an IRI, to make this the residual of another query.
+    /// Calls `visit` with each occurrence of a constant, to make this the residual of another query.
     #[doc(hidden)]
-    pub fn for_each_iri_mut(&mut self, visit: &mut impl FnMut(&mut Arc<NamedNode>)) {
-        // Every field is named, so that a new one with IRIs cannot be forgotten.
+    pub fn for_each_constant_mut(&mut self, visit: &mut impl FnMut(ConstantMut)) {
+        // Every field is named, so that a new one with constants cannot be forgotten.
         let Self { query, columns: _, is_identity: _, unused: _, first, rolled: _, is_exact: _ } =
             self;
         if let Some(first) = first {
-            first.for_each_iri_mut(visit);
+            first.for_each_constant_mut(visit);
         }
-        query.for_each_constant_mut(&mut |constant| {
-            if let ConstantMut::Iri(iri) = constant {
-                visit(iri);
-            }
-        });
+        query.for_each_constant_mut(visit);
     }
 
     /// Whether the view is the query in other words, so that at most the names of columns change.

@@ -58,7 +58,8 @@ impl Example {
 impl<'a> Stated<'a> {
     pub(super) fn of(query: &Prepared, probes: &'a [Probe]) -> Option<Self> {
         let mut stated = Self { branches: Vec::new(), constants: SmallVec::new() };
-        for Probe { case, branch, .. } in probes {
+        for Probe { case, branch } in probes {
+            let case = &case.facts;
             if case.quads.len().max(branch.quads.len()) > 2 * MOST {
                 return None;
             }

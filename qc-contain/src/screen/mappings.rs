@@ -5,8 +5,9 @@ use super::example::{Example, Stated};
 use super::model::Model;
 use super::repeat::Certainty::{Certain, Possible};
 use super::source::{Image, Source};
+use super::{Outline, Question};
 use crate::form::{Branch, Prepared};
-use crate::proof::{Probe, is_plain_table};
+use crate::proof::{Checker, Probe, is_plain_table};
 use qc_algebra::{Duplicates, Pattern, Step, Var};
 use smallvec::SmallVec;
 use std::cell::OnceCell;
@@ -29,7 +30,7 @@ pub(super) struct Sources {
 
 /// What a query asks of the mappings of a view. Each part is made when a view first needs it.
 #[derive(Clone, Debug)]
-pub(super) struct MappingTest<'a> {
+pub struct MappingScreen<'a> {
     query: &'a Prepared,
     probes: &'a [Probe<'a>],
     is_transparent: bool,
@@ -93,9 +94,10 @@ impl Sources {
     }
 }
 
-impl<'a> MappingTest<'a> {
-    pub(super) fn of(query: &'a Prepared, probes: &'a [Probe]) -> Self {
-        Self {
+impl<'a> MappingScreen<'a> {
+    /// `None` under a schema, where a view needs no mapping into the query's own quads.
+    pub fn of(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Option<Self> {
+        checker.schema().is_none().then(|| Self {
             query,
             probes,
             is_transparent: is_transparent(query)
@@ -105,6 +107,18 @@ impl<'a> MappingTest<'a> {
             widest: OnceCell::new(),
             stated: OnceCell::new(),
             needed: OnceCell::new(),
+        })
+    }
+
+    /// Whether a view that each probe finds matches, or `None` if only a proof can tell. Of a view
+    /// that may answer the query, it says only whether it has the pattern.
+    #[inline]
+    pub fn decide(&self, view: &Outline, question: Question) -> Option<bool> {
+        let view = view.sources.as_ref()?;
+        match question {
+            Question::Contains => self.contains(view),
+            Question::Answers if !self.may_answer(view) => Some(false),
+            Question::Pattern | Question::Answers => self.has_the_pattern(view),
         }
     }
 
@@ -112,9 +126,9 @@ impl<'a> MappingTest<'a> {
     fn examples(&self) -> &[Example] {
         self.examples.get_or_init(|| {
             let (mut all, names) = (SmallVec::new(), self.columns());
-            for Probe { case, branch, .. } in self.probes {
+            for Probe { case, branch } in self.probes {
                 let walked = (branch.has_paths() && branch.is_unconditional()).then_some(*branch);
-                for case in [&**case].into_iter().chain(walked) {
+                for case in [&*case.facts].into_iter().chain(walked) {
                     if let Some(model) = Model::of(case) {
                         all.push(Example::of(model, case, branch, names));
                     }
@@ -161,14 +175,14 @@ impl<'a> MappingTest<'a> {
 
     /// Whether the view has a solution whenever the query has. An index has mapped its quads into
     /// each probe, so only paths can tell more.
-    pub(super) fn has_the_pattern(&self, view: &Sources) -> Option<bool> {
+    fn has_the_pattern(&self, view: &Sources) -> Option<bool> {
         if !view.has_paths && !self.has_paths {
             return None;
         }
         if !self.examples().iter().all(|own| view.may_map(&own.model, |_| true)) {
             return Some(false);
         }
-        let are_all_probed = self.probes.iter().all(|probe| probe.stated_quads().is_some());
+        let are_all_probed = self.probes.iter().all(|probe| probe.case.stated_quads().is_some());
         (view.has_paths && are_all_probed && self.is_certain(view, |_, _| true, |_, _| true))
             .then_some(true)
     }
@@ -176,7 +190,7 @@ impl<'a> MappingTest<'a> {
     /// Concludes that the view does not contain the query, unless the row of each example is one of
     /// the view's. If the view asks for nothing but that mapping, and neither side has a column
     /// left over, it is one on any data.
-    pub(super) fn contains(&self, view: &Sources) -> Option<bool> {
+    fn contains(&self, view: &Sources) -> Option<bool> {
         if !self.is_transparent || !view.is_transparent {
             return None;
         }
@@ -198,7 +212,7 @@ impl<'a> MappingTest<'a> {
 
     /// Concludes that the view has no residual, unless some mapping does what a residual cannot. It
     /// reads no data and joins no rows, so each selected variable is the image of a column.
-    pub(super) fn may_answer(&self, view: &Sources) -> bool {
+    fn may_answer(&self, view: &Sources) -> bool {
         // With no row to give, any view will do.
         if !self.is_transparent
             || !view.is_transparent
@@ -234,7 +248,8 @@ impl<'a> MappingTest<'a> {
 
     fn needed_quads(&self) -> Option<u32> {
         let select = &self.query.query().select;
-        let is_whole = matches!(self.probes, [probe] if std::ptr::eq(&*probe.case, probe.branch));
+        let is_whole =
+            matches!(self.probes, [probe] if std::ptr::eq(&*probe.case.facts, probe.branch));
         if !is_whole || !is_basic(&select.pattern) {
             return None;
         }

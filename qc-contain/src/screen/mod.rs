@@ -1,10 +1,18 @@
-//! Tests of a few instructions that spare an index most proofs.
+//! Quick tests that spare a lookup most of its proofs.
 //!
-//! A view's [`Outline`] is made once, and a query's [`Screen`] once for each lookup. A view that
-//! does not pass the screen has no proof.
+//! Each view has an [`Outline`], and each query a [`Signature`]. Take the query
+//! `SELECT ?x ?y { ?x :knows ?y }` and the question which views contain it:
 //!
-//! The tests here judge a view on data that the query itself spells. Those that follow from how a
-//! search works stand beside that search.
+//! | View | Decided by |
+//! |---|---|
+//! | `ASK { ?a :knows ?b }` | The signature rejects it: it has another form. |
+//! | `SELECT ?a { ?a :knows ?b }` | The signature rejects it: its rows are too narrow. |
+//! | `SELECT ?a ?p { ?a ?p ?b }` | The [`MappingScreen`] rejects it: no mapping sends `?p` to a column. |
+//! | `SELECT ?a ?b { ?a ?p ?b }` | The mapping screen accepts it: it asks for one mapping and no more. |
+//! | `SELECT * { ?a :knows ?b FILTER(?a != ?b) }` | The prover. |
+//!
+//! A signature reads only the query's template and predicates, so it is kept for later instances. The
+//! mapping screen reads the constants too, and runs only if no verdict is remembered.
 
 mod code;
 mod columns;
@@ -14,16 +22,18 @@ mod model;
 mod repeat;
 mod source;
 
+pub use mappings::MappingScreen;
+
 use crate::form::Prepared;
-use crate::proof::{Anchor, Checker, Head, HeadTest, Probe, anchors, is_plain_table};
+use crate::proof::{Anchor, Case, Checker, Head, HeadTest, Probe, anchors, is_plain_table};
 use crate::proof::{mentions, shows_data};
 use crate::residual::{Cover, CoverTest};
 use columns::{ColumnTest, Columns};
-use mappings::{MappingTest, Sources};
-use smallvec::SmallVec;
-use std::cell::OnceCell;
+use mappings::Sources;
+use qc_algebra::{Substitution, Term};
+use std::sync::Arc;
 
-/// All that a [`Screen`] asks of a view.
+/// All that the screens read of a view.
 #[derive(Clone, Debug)]
 pub struct Outline {
     head: Head,
@@ -34,24 +44,34 @@ pub struct Outline {
     anchors: Option<Box<[Anchor]>>,
 }
 
-/// What a query asks of a view.
-#[derive(Clone, Debug)]
-pub struct Screen<'a> {
-    query: &'a Prepared,
-    probes: &'a [Probe<'a>],
-    question: Question,
-    is_conjunctive: bool,
-    /// `None` with a schema, under which a view needs no mapping into the query's own quads.
-    mappings: Option<MappingTest<'a>>,
-    cover: OnceCell<Option<CoverTest>>,
-    columns: OnceCell<ColumnTest>,
+/// Which proof a lookup is after.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Question {
+    /// [`Checker::prove_pattern`]
+    Pattern,
+    /// [`Checker::prove`]
+    Contains,
+    /// [`Checker::residual`]
+    Answers,
 }
 
+/// What a query asks of the index, and of the outline of each view that the index finds.
 #[derive(Clone, Debug)]
-enum Question {
-    Pattern,
-    Contains(HeadTest),
-    Answers,
+pub struct Signature<'a> {
+    cases: Vec<Case<'a>>,
+    /// The query's constants, or `None` if a view may match whatever its anchors.
+    mentions: Option<Vec<Term>>,
+    /// `None` where any outline passes.
+    tests: Option<Arc<Tests>>,
+}
+
+#[derive(Debug)]
+struct Tests {
+    /// For containment. A residual can make rows of any form and width.
+    head: Option<HeadTest>,
+    cover: Option<CoverTest>,
+    columns: Option<ColumnTest>,
+    is_conjunctive: bool,
 }
 
 /// Whether one mapping of its quads gives all of a row, and so tells more than its columns do.
@@ -78,114 +98,99 @@ impl Outline {
         self.head.has_the_form_of(query)
     }
 
-    /// If the view has anchors, one of them must be among a screen's [mentions](Screen::mentions).
+    /// If the view has anchors, one of them must be among a query's [mentions](Signature::mentions).
     pub fn anchors(&self) -> Option<&[Anchor]> {
         self.anchors.as_deref()
     }
 }
 
-impl<'a> Screen<'a> {
-    fn new(
+/// The constants that a view's anchors must meet, if the query needs data from a view at all.
+fn needed_mentions(query: &Prepared, probes: &[Probe], question: Question) -> Option<Vec<Term>> {
+    let (formula, columns) = (query.pattern(), &query.query().select.columns);
+    let has_data_in_a_row =
+        is_plain_table(query) && probes.iter().any(|probe| shows_data(probe.branch, columns));
+    let has_quads = || formula.branches.iter().all(|branch| !branch.quads.is_empty());
+    // A table hides the constants of its subquery.
+    if !(has_data_in_a_row || (question == Question::Answers && has_quads()))
+        || !formula.tables.is_empty()
+    {
+        return None;
+    }
+    let mut found = Vec::new();
+    formula.branches.iter().try_for_each(|branch| mentions(branch, &mut found))?;
+    found.sort_unstable();
+    found.dedup();
+    Some(found)
+}
+
+impl<'a> Signature<'a> {
+    /// `probes` are those of the query's result for containment, and else those of its pattern.
+    pub fn of(
         checker: &Checker,
-        query: &'a Prepared,
-        probes: &'a [Probe],
+        query: &Prepared,
+        probes: &[Probe<'a>],
         question: Question,
     ) -> Self {
-        Self {
-            query,
-            probes,
-            question,
+        let cases = probes.iter().map(|probe| probe.case.clone()).collect();
+        // Under a schema, a view needs neither the query's own predicates nor its constants.
+        let reads_constants = checker.schema().is_none();
+        let head = (question == Question::Contains).then(|| HeadTest::of(query, probes));
+        let needs_cover = question == Question::Answers || (head.is_some() && query.is_sliced());
+        let cover = (reads_constants && needs_cover).then(|| CoverTest::of(query)).flatten();
+        if head.is_none() && cover.is_none() {
+            return Self { cases, mentions: None, tests: None };
+        }
+        let tests = Tests {
+            head,
+            cover,
+            columns: reads_constants.then(|| ColumnTest::of(query, probes)),
             is_conjunctive: is_conjunctive(query),
-            mappings: (!checker.has_schema()).then(|| MappingTest::of(query, probes)),
-            cover: OnceCell::new(),
-            columns: OnceCell::new(),
-        }
+        };
+        let mentions = reads_constants.then(|| needed_mentions(query, probes, question)).flatten();
+        Self { cases, mentions, tests: Some(tests.into()) }
     }
 
-    /// For [`Checker::prove_pattern`], given the query's [probes](Checker::pattern_probes).
-    pub fn for_pattern(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Self {
-        Self::new(checker, query, probes, Question::Pattern)
+    /// The signature of another instance of the query's template. The two must agree on
+    /// [`condition_alone`](qc_algebra::template::Instance::condition_alone).
+    pub fn substituted(&self, substitution: &Substitution) -> Signature<'static> {
+        let mut mentions = self.mentions.clone();
+        mentions.iter_mut().flatten().for_each(|term| substitution.term(term));
+        let cases = self.cases.iter().map(|case| case.substituted(substitution)).collect();
+        Signature { cases, mentions, tests: self.tests.clone() }
     }
 
-    /// For [`Checker::prove`], given the query's [probes](Checker::result_probes).
-    pub fn for_containment(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Self {
-        Self::new(checker, query, probes, Question::Contains(HeadTest::of(query, probes)))
-    }
-
-    /// For [`Checker::residual`], given the query's [probes](Checker::pattern_probes).
-    pub fn for_residual(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Self {
-        Self::new(checker, query, probes, Question::Answers)
-    }
-
-    /// Whether a view that each probe finds matches, or `None` if only a proof can tell. Of a view
-    /// that may answer the query, it says only whether it has the pattern.
-    #[inline]
-    pub fn decide(&self, view: &Outline) -> Option<bool> {
-        if matches!(&self.question, Question::Contains(head) if !head.passes(&view.head)) {
-            return Some(false);
-        }
-        let mappings = self.mappings.as_ref()?;
-        match &self.question {
-            Question::Pattern => mappings.has_the_pattern(view.sources.as_ref()?),
-            Question::Contains(head) if !self.may_contain(view, head) => Some(false),
-            Question::Contains(_) => mappings.contains(view.sources.as_ref()?),
-            Question::Answers if !self.may_answer(view, mappings)? => Some(false),
-            Question::Answers => mappings.has_the_pattern(view.sources.as_ref()?),
-        }
-    }
-
-    fn may_contain(&self, view: &Outline, head: &HeadTest) -> bool {
-        let must_read_all = head.needs_equal_rows(&view.head) && self.query.is_sliced();
-        let fits =
-            |own: &ColumnTest| own.is_as_wide(&view.columns) && own.shows_enough(&view.columns);
-        (!must_read_all || self.cover().is_none_or(|cover| cover.is_read_by(&view.cover)))
-            && self.columns_for(view).is_none_or(fits)
-    }
-
-    /// `None` if the query is one that any view may answer.
-    #[inline]
-    fn may_answer(&self, view: &Outline, mappings: &MappingTest) -> Option<bool> {
-        Some(
-            self.cover()?.passes(&view.cover)
-                && self.columns_for(view).is_none_or(|own| own.shows_enough(&view.columns))
-                && view.sources.as_ref().is_none_or(|sources| mappings.may_answer(sources)),
-        )
-    }
-
-    fn cover(&self) -> Option<&CoverTest> {
-        self.cover.get_or_init(|| CoverTest::of(self.query)).as_ref()
-    }
-
-    fn columns_for(&self, view: &Outline) -> Option<&ColumnTest> {
-        (!self.is_conjunctive || !view.is_conjunctive)
-            .then(|| self.columns.get_or_init(|| ColumnTest::of(self.query, self.probes)))
+    /// The index finds each matching view from every one of these.
+    pub fn cases(&self) -> &[Case<'a>] {
+        &self.cases
     }
 
     /// The query's constants, or `None` if a view may match whatever its anchors.
-    pub fn mentions(&self) -> Option<SmallVec<[Anchor; 12]>> {
-        let formula = self.query.pattern();
-        let has_quads = || formula.branches.iter().all(|branch| !branch.quads.is_empty());
-        let needs_data = match self.question {
-            Question::Pattern => false,
-            Question::Contains(_) => self.has_data_in_a_row(),
-            Question::Answers => {
-                self.cover().is_some() && (has_quads() || self.has_data_in_a_row())
-            }
-        };
-        // A schema adds constants, and a table hides those of its subquery.
-        if !needs_data || self.mappings.is_none() || !formula.tables.is_empty() {
-            return None;
-        }
-        let mut found = SmallVec::new();
-        formula.branches.iter().try_for_each(|own| mentions(own, &mut |one| found.push(one)))?;
-        found.sort_unstable();
-        found.dedup();
-        Some(found)
+    pub fn mentions(&self) -> Option<impl Iterator<Item = Anchor>> {
+        Some(self.mentions.as_ref()?.iter().filter_map(Anchor::of))
     }
 
-    fn has_data_in_a_row(&self) -> bool {
-        let columns = &self.query.query().select.columns;
-        is_plain_table(self.query)
-            && self.probes.iter().any(|probe| shows_data(probe.branch, columns))
+    /// Whether [`Signature::passes`] may reject a view.
+    pub fn has_tests(&self) -> bool {
+        self.tests.is_some()
+    }
+
+    /// False only if the view has no proof.
+    #[inline]
+    pub fn passes(&self, view: &Outline) -> bool {
+        let Some(tests) = &self.tests else { return true };
+        // Between two conjunctive queries, the mapping screen tells more than the columns do.
+        let columns =
+            tests.columns.as_ref().filter(|_| !tests.is_conjunctive || !view.is_conjunctive);
+        let has_the_rows = match &tests.head {
+            None => tests.cover.as_ref().is_none_or(|cover| cover.passes(&view.cover)),
+            Some(head) => {
+                let reads_all = |cover: &CoverTest| cover.is_read_by(&view.cover);
+                head.passes(&view.head)
+                    && (!head.needs_equal_rows(&view.head)
+                        || tests.cover.as_ref().is_none_or(reads_all))
+                    && columns.is_none_or(|columns| columns.is_as_wide(&view.columns))
+            }
+        };
+        has_the_rows && columns.is_none_or(|columns| columns.shows_enough(&view.columns))
     }
 }

@@ -104,7 +104,7 @@ fn commonest(analysis: &Analysis, queries: &[usize]) -> usize {
 fn views_for(analysis: &Analysis, shape: &ShapeGroup) -> Vec<String> {
     let query = |at: &usize| analysis.queries[*at].prepared.query();
     let commonest = &commonest(analysis, &shape.members);
-    if !analysis.queries[*commonest].profile.has_few_optionals {
+    if !analysis.queries[*commonest].has_few_optionals() {
         return Vec::new();
     }
     let differs = differences(query(commonest), shape.members.iter().map(query));
@@ -144,8 +144,7 @@ pub(super) fn answered_by(
 
 /// A query with no solution matches every view, and is no credit to any.
 fn is_worth_proving(query: &Logged, checker: &Checker) -> bool {
-    query.profile.has_few_optionals
-        && matches!(checker.pattern_probes(&query.prepared), Probes::Cases(_))
+    query.has_few_optionals() && matches!(checker.pattern_probes(&query.prepared), Probes::Cases(_))
 }
 
 /// Queries spread evenly over each shape, in the order of the shapes.

@@ -1,10 +1,10 @@
 //! Takes records in order, and keeps what is distinct about them.
 
-use super::profile::Profile;
 use super::report::Example;
 use ahash::{AHashMap, RandomState};
 use hashbrown::HashTable;
-use qc_algebra::{Dialect, ParseError, Parser, Query, Writer};
+use qc_algebra::template::Fingerprint;
+use qc_algebra::{Dialect, Node, ParseError, Parser, Pattern, Query, Step, Writer};
 use qc_contain::Prepared;
 use qc_source::{Record, SourceError};
 use rayon::prelude::*;
@@ -21,8 +21,8 @@ pub struct Analyzer {
     /// Positions in `texts`.
     by_text: HashTable<usize>,
     queries: Vec<Logged>,
-    /// Positions in `queries`, by [`Profile::identity`].
-    by_identity: HashTable<usize>,
+    /// Positions in `queries`, by what stands for a query up to the names of its variables.
+    by_identity: AHashMap<Fingerprint, usize>,
     unreadable: u64,
     /// Each way to fail, with its records that have no text and the positions of its texts.
     faults: BTreeMap<(String, Vec<Dialect>), (u64, Vec<usize>)>,
@@ -42,11 +42,23 @@ struct Text {
 /// The texts that parse to one tree, whatever their spacing, prefixes and variable names.
 pub(super) struct Logged {
     pub(super) prepared: Prepared,
-    pub(super) profile: Profile,
     pub(super) records: u64,
     /// The id and the text of the first record.
     id: String,
     text: usize,
+}
+
+impl Logged {
+    /// Whether a residual is quick to prove or to give up on. Each OPTIONAL can double that work.
+    pub(super) fn has_few_optionals(&self) -> bool {
+        let mut optionals = 0;
+        Node::Select(&self.prepared.query().select).walk(&mut |node| {
+            if let Node::Pattern(Pattern::Sequence(_, steps)) = node {
+                optionals += steps.iter().filter(|step| matches!(step, Step::Optional(..))).count();
+            }
+        });
+        optionals <= 5
+    }
 }
 
 /// The first record with a text that does not parse.
@@ -73,15 +85,19 @@ impl Analyzer {
             |Record { id, query, parameters, .. }| Some((id, self.count(query, parameters)?));
         let new: Vec<(String, usize)> = records.into_iter().filter_map(is_new).collect();
         let parse = |(_, text): &(String, usize)| {
-            let query = self.parser.parse(&self.texts[*text].text)?;
-            Ok((Profile::of(&query), query))
+            let query = Prepared::parse(&self.texts[*text].text, &self.parser)?;
+            Ok((query.instance().identity(), query))
         };
         let parsed: Vec<Result<_, ParseError>> = new.par_iter().map(parse).collect();
         let mut unparsed = Vec::new();
         for ((id, text), parsed) in new.into_iter().zip(parsed) {
             match parsed {
-                Ok((profile, query)) => {
-                    self.texts[text].query = Some(self.intern(query, profile, id, text));
+                Ok((identity, prepared)) => {
+                    let at = *self.by_identity.entry(identity).or_insert(self.queries.len());
+                    if at == self.queries.len() {
+                        self.queries.push(Logged { prepared, records: 0, id, text });
+                    }
+                    self.texts[text].query = Some(at);
                 }
                 Err(cause) => {
                     let fault = (cause.summary(), cause.dialects().to_vec());
@@ -121,18 +137,6 @@ impl Analyzer {
         Some(at)
     }
 
-    fn intern(&mut self, query: Query, profile: Profile, id: String, text: usize) -> usize {
-        let hash = profile.identity;
-        let is_same = |known: &usize| is_same_tree(self.queries[*known].prepared.query(), &query);
-        if let Some(known) = self.by_identity.find(hash, is_same) {
-            return *known;
-        }
-        let at = self.queries.len();
-        self.queries.push(Logged { prepared: query.into(), profile, records: 0, id, text });
-        self.by_identity.insert_unique(hash, at, |known| self.queries[*known].profile.identity);
-        at
-    }
-
     /// Ends the log.
     pub fn finish(mut self) -> Analysis {
         let mut counts = Counts { unparsed: self.unreadable, ..Counts::default() };
@@ -165,13 +169,6 @@ impl Analyzer {
     }
 }
 
-/// The parser numbers variables as they occur, so their names play no part here.
-fn is_same_tree(a: &Query, b: &Query) -> bool {
-    let is_blank = |query: &Query, var| query.variables.name(var).is_none();
-    (&a.select, &a.form, &a.dataset) == (&b.select, &b.form, &b.dataset)
-        && a.variables.iter().all(|var| is_blank(a, var) == is_blank(b, var))
-}
-
 /// The queries that differ only in their constants, their predicates aside, and in their slices.
 pub(super) struct ShapeGroup {
     /// Positions in [`Analysis::queries`], in order. There is at least one.
@@ -182,7 +179,7 @@ pub(super) struct ShapeGroup {
 fn group_by_shape(queries: &[Logged]) -> Vec<ShapeGroup> {
     let (mut shapes, mut positions) = (Vec::new(), AHashMap::new());
     for (at, query) in queries.iter().enumerate() {
-        let shape = *positions.entry(query.profile.shape).or_insert_with(|| {
+        let shape = *positions.entry(query.prepared.instance().family()).or_insert_with(|| {
             shapes.push(ShapeGroup { members: Vec::new(), records: 0 });
             shapes.len() - 1
         });
@@ -231,9 +228,14 @@ impl Analysis {
         self.texts.iter().filter_map(|t| Some((t.query?, &*t.parameters.0, t.parameters.1)))
     }
 
+    /// The first text of the logged query at `at`.
+    pub(super) fn text(&self, at: usize) -> &str {
+        &self.texts[self.queries[at].text].text
+    }
+
     /// Writes `query` with the prefixes that the logged query at `like` was written with.
     pub(super) fn write(&self, query: &Query, like: usize) -> String {
-        let prefixes = self.parser.prefixes_with(&[&self.texts[self.queries[like].text].text]);
+        let prefixes = self.parser.prefixes_with(&[self.text(like)]);
         Writer::for_query(query).with_prefixes(&prefixes).query(query)
     }
 

@@ -25,12 +25,10 @@
 
 mod advice;
 mod analyzer;
-mod candidates;
 mod demographics;
 mod dot;
 mod html;
 mod learning;
-mod profile;
 mod prose;
 mod relations;
 mod report;

@@ -15,7 +15,7 @@ impl Analysis {
     /// Compares the queries with each other and sums up the log. Each call does that work anew.
     pub fn report(&self) -> Report {
         let (relations, demographics) =
-            rayon::join(|| Relations::among(&self.queries), || demographics(self));
+            rayon::join(|| Relations::among(self), || demographics(self));
         let counts = self.counts;
         let firsts = || (0..self.queries.len()).filter(|at| relations.class_of[*at] == *at);
         let classes = firsts().count() as u64;

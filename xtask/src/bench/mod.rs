@@ -16,6 +16,7 @@ mod scaling;
 mod solvers;
 mod text;
 mod timing;
+mod varying;
 mod workload;
 
 use crate::table::Table;
@@ -36,6 +37,7 @@ type Suite = fn(&Options, &mut Report) -> anyhow::Result<()>;
 const SUITES: &[(&str, Suite)] = &[
     ("lookup", lookup::run),
     ("text", text::run),
+    ("varying", varying::run),
     ("growth", growth::run),
     ("scaling", scaling::run),
     ("engines", engines::run),

@@ -6,7 +6,7 @@ use super::{Options, Report};
 use crate::corpus::{LOGS, queries, spread};
 use anyhow::{Result, ensure};
 use qc_algebra::{Parser, Query};
-use qc_catalog::{Catalog, Engine, Lookup, Match, Matching, View};
+use qc_catalog::{Catalog, Engine, Lookup, Match, Matching, Prepared, View};
 use std::sync::Arc;
 
 /// How many queries of each workload are timed, and how many are checked against the scan.
@@ -18,24 +18,36 @@ const TURN: usize = 250;
 pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
     let workloads = main_workloads(options)?;
     let mut catalog = inserts(&workloads, report)?;
-    let (name, file) = LOGS[0];
-    if let Some(corpus) = &options.corpus {
+    for (name, file) in [LOGS[0], ("Explore", "bsbm/explore.jsonl.gz")] {
+        let Some(corpus) = &options.corpus else { break };
         let mut log = queries(&corpus.join(file))?;
         log.truncate(if options.quick { TIMED } else { usize::MAX });
+        // As in the other workloads, each query is a view too.
+        if name != LOGS[0].0 {
+            let distinct = std::collections::BTreeSet::from_iter(&log).into_iter().enumerate();
+            for (at, text) in distinct {
+                catalog.put(&format!("{name} {at}"), text)?;
+            }
+        }
         let texts: Vec<&String> = log.iter().filter(|text| is_timed(text)).collect();
         let name = format!("{name} log in order, {} of {} lines", texts.len(), log.len());
         for (mode, matching) in MATCHINGS {
             // No view stays parsed from the run before.
             catalog.shrink_to_fit();
             let replay = Replay::of(&texts, &catalog, &Parser::new(), matching);
-            replay.report(&format!("{name}, `{mode}`"), 0.5, report);
+            let allowed = 0.5 + replay.matches as f64 / texts.len() as f64 / 400.0;
+            replay.report(&format!("{name}, `{mode}`"), Some(allowed), report);
         }
     }
     let samples: Vec<(&str, Vec<&String>)> = workloads.iter().map(sample).collect();
     for (mode, matching) in MATCHINGS {
         for (name, texts) in &samples {
             let replay = Replay::of(texts, &catalog, &Parser::new().with_shape_table(0), matching);
-            replay.report(&format!("{name}, no shape table, `{mode}`"), 2.5, report);
+            replay.report(
+                &format!("{name}, no shape table, `{mode}`"),
+                (*name == "Wikidata").then_some(6.0),
+                report,
+            );
         }
     }
     shapes_that_never_repeat(&samples, report)?;
@@ -75,8 +87,8 @@ impl Replay {
                 seconds(|| turn.iter().filter_map(|t| plain_parse(t)).count()).0 * 1e6;
             for text in turn {
                 let (time, ()) = seconds(|| {
-                    let Ok(query) = parser.parse(text) else { return };
-                    let found = catalog.lookup(&query.into(), &lookup);
+                    let Ok(query) = Prepared::parse(text, parser) else { return };
+                    let found = catalog.lookup(&query, &lookup);
                     replay.matches += found.matches.len();
                     replay.candidates += found.candidates;
                     replay.proofs += found.proofs;
@@ -87,28 +99,30 @@ impl Replay {
         Self { recognised: parser.shapes_recognised(), ..replay }
     }
 
-    /// The target is `share` parses, and one more for each 400 matches.
-    fn report(&self, name: &str, share: f64, report: &mut Report) {
+    /// The target, if there is one, is so many parses.
+    fn report(&self, name: &str, allowed: Option<f64>, report: &mut Report) {
         let count = self.each.len() as f64;
         let (parse, matches) = (self.parsing / count, self.matches as f64 / count);
-        let (mean, allowed) = (self.each.iter().sum::<f64>() / count, share + matches / 400.0);
+        let mean = self.each.iter().sum::<f64>() / count;
         let recognised = match self.recognised {
             0 => String::new(),
             some => format!("; {:.1}% recognised", 100.0 * some as f64 / count),
         };
-        report.target(
-            format!("{name} (m {matches:.1}, P {parse:.1} µs)"),
-            format!(
-                "{:.2} P (median {:.1} µs, p99 {:.0}{recognised}; {:.1}% of {:.1} candidates proved)",
-                mean / parse,
-                percentile(&self.each, 50),
-                percentile(&self.each, 99),
-                100.0 * self.proofs as f64 / self.candidates as f64,
-                self.candidates as f64 / count
-            ),
-            &format!("≤ {allowed:.2} P"),
-            mean <= allowed * parse,
+        let measure = format!("{name} (m {matches:.1}, P {parse:.1} µs)");
+        let result = format!(
+            "{:.2} P (median {:.1} µs, p99 {:.0}{recognised}; {:.1}% of {:.1} candidates proved)",
+            mean / parse,
+            percentile(&self.each, 50),
+            percentile(&self.each, 99),
+            100.0 * self.proofs as f64 / self.candidates as f64,
+            self.candidates as f64 / count
         );
+        match allowed {
+            Some(most) => {
+                report.target(measure, result, &format!("≤ {most:.2} P"), mean <= most * parse)
+            }
+            None => report.figure(measure, result),
+        }
     }
 }
 

@@ -1,26 +1,29 @@
 //! Recognising a query before parsing it.
 //!
 //! Programs send a few queries again and again with other constants. The *shape* of a text is what
-//! is left once those are lifted out. A shape that has been met before gets a template, and from
-//! then on its texts are not parsed.
+//! is left once those are lifted out. When a shape is met again, that text becomes its *example*.
+//! From then on, a text with the shape only fills the example's template, and is not parsed.
 
+mod example;
+mod parsed;
 mod scan;
-mod template;
+
+pub use parsed::Parsed;
 
 use super::error::ParseError;
 use crate::Query;
+use example::Example;
 use hashbrown::HashTable;
 use scan::Scanned;
 use std::fmt;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
-use std::sync::{OnceLock, RwLock};
-use template::Template;
+use std::sync::{Arc, OnceLock, RwLock};
 
-/// The room for templates, unless the parser is told otherwise: enough for a few thousand.
+/// The room for examples, unless the parser is told otherwise: enough for a few thousand.
 const DEFAULT_BYTES: usize = 8 << 20;
 /// How many shapes are remembered as met once.
 const SIGHTINGS: usize = 1 << 13;
-/// A template that is larger than this is not worth its room.
+/// An example that is larger than this is not worth its room.
 const LARGEST: usize = 64 << 10;
 
 /// The shapes that one parser has met. A clone has met none, since it may be given other options.
@@ -49,7 +52,7 @@ struct Entry {
     hash: u64,
     shape: Box<[u8]>,
     /// `None` if texts with this shape must be parsed.
-    template: Option<Box<Template>>,
+    example: Option<Arc<Example>>,
 }
 
 impl Shapes {
@@ -62,20 +65,21 @@ impl Shapes {
         &self,
         text: &str,
         parse: impl Fn(&str) -> Result<Query, ParseError>,
-    ) -> Result<Query, ParseError> {
-        let Some(table) = self.table() else { return parse(text) };
-        let Some(scanned) = &Scanned::of(text) else { return parse(text) };
+    ) -> Result<Parsed, ParseError> {
+        let afresh = || parse(text).map(Parsed::from);
+        let Some(table) = self.table() else { return afresh() };
+        let Some(scanned) = &Scanned::of(text) else { return afresh() };
         let hash = table.hasher.hash_one(&scanned.shape[..]);
         if let Some(filled) = table.fill(hash, scanned) {
-            return filled.map_or_else(|| parse(text), Ok);
+            return filled.map_or_else(afresh, Ok);
         }
         let query = parse(text)?;
         // Learning costs a second parse, which a shape that never returns must not pay.
-        if table.was_sighted(hash) && Template::can_learn_from(scanned) {
-            let template = Template::learn(scanned, &query, |marked| parse(marked).ok());
-            table.add(hash, &scanned.shape, template, self.room);
+        if table.was_sighted(hash) && Example::can_learn_from(scanned) {
+            let example = Example::learn(scanned, &query, |marked| parse(marked).ok());
+            table.add(hash, &scanned.shape, example, self.room);
         }
-        Ok(query)
+        Ok(query.into())
     }
 
     fn table(&self) -> Option<&Table> {
@@ -92,7 +96,7 @@ impl Shapes {
         }))
     }
 
-    /// How many texts were answered from a template.
+    /// How many texts were recognised by their shape.
     pub(super) fn filled(&self) -> u64 {
         self.table.get().map_or(0, |table| table.filled.load(Relaxed))
     }
@@ -100,12 +104,13 @@ impl Shapes {
 
 impl Table {
     /// `None` for a shape that is not known, and `Some(None)` for a text that must be parsed.
-    fn fill(&self, hash: u64, scanned: &Scanned) -> Option<Option<Query>> {
+    fn fill(&self, hash: u64, scanned: &Scanned) -> Option<Option<Parsed>> {
         let known = self.known.read().ok()?;
         let entry = known.entries.find(hash, |entry| *entry.shape == *scanned.shape)?;
-        let query = entry.template.as_ref().and_then(|template| template.fill(scanned));
-        self.filled.fetch_add(query.is_some().into(), Relaxed);
-        Some(query)
+        let fill = |own: &Arc<Example>| Some(Parsed::from_shape(own.clone(), own.fill(scanned)?));
+        let parsed = entry.example.as_ref().and_then(fill);
+        self.filled.fetch_add(parsed.is_some().into(), Relaxed);
+        Some(parsed)
     }
 
     fn was_sighted(&self, hash: u64) -> bool {
@@ -114,10 +119,10 @@ impl Table {
     }
 
     /// A full table starts again: the shapes that are still in use are back after one more parse.
-    fn add(&self, hash: u64, shape: &[u8], mut template: Option<Template>, room: usize) {
-        template.take_if(|template| template.bytes() > LARGEST);
+    fn add(&self, hash: u64, shape: &[u8], mut example: Option<Example>, room: usize) {
+        example.take_if(|example| example.bytes() > LARGEST);
         let bytes =
-            4 * size_of::<Entry>() + 2 * shape.len() + template.as_mut().map_or(0, Template::bytes);
+            4 * size_of::<Entry>() + 2 * shape.len() + example.as_ref().map_or(0, Example::bytes);
         let Ok(mut known) = self.known.write() else { return };
         if bytes > room || known.entries.find(hash, |entry| *entry.shape == *shape).is_some() {
             return;
@@ -126,7 +131,7 @@ impl Table {
             *known = Known::default();
         }
         known.bytes += bytes;
-        let entry = Entry { hash, shape: shape.into(), template: template.map(Box::new) };
+        let entry = Entry { hash, shape: shape.into(), example: example.map(Arc::new) };
         known.entries.insert_unique(hash, entry, |entry| entry.hash);
     }
 }

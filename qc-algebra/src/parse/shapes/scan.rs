@@ -1,6 +1,6 @@
 //! One pass that splits a text into its shape and its constants.
 //!
-//! The pass knows no grammar, and may take for a constant what is none. A template is only made
+//! The pass knows no grammar, and may take for a constant what is none. An example is only kept
 //! once the parser has confirmed each guess, so a wrong one costs time and nothing else.
 
 use smallvec::SmallVec;
@@ -18,8 +18,11 @@ pub(super) enum Spelling {
     Iri,
     /// After a prefix, which stays in the shape.
     LocalName,
-    /// Between quotes, or as bare digits. A language or a datatype stays in the shape.
-    Literal,
+    /// Between quotes. A language or a datatype stays in the shape.
+    String,
+    /// As digits, without a point and with one. A sign stays in the shape.
+    Integer,
+    Decimal,
 }
 
 pub(super) struct Scanned<'a> {
@@ -73,13 +76,19 @@ fn ends_with(bytes: &[u8], keyword: &[u8]) -> bool {
     bytes[bytes.len().saturating_sub(keyword.len())..].eq_ignore_ascii_case(keyword)
 }
 
-/// Whether the digits at `span` are a whole integer, with no sign, that is a term.
-fn is_integer(bytes: &[u8], span: Range<usize>) -> bool {
+/// How the digits at `span` are spelled, if they are a whole number that the template has a place for.
+/// It has none for the slice of a subquery.
+fn number(bytes: &[u8], span: Range<usize>, is_in_braces: bool) -> Option<Spelling> {
     let before = bytes[..span.start].trim_ascii_end();
-    bytes[span].iter().all(u8::is_ascii_digit)
-        && !matches!(before.last(), Some(b'+' | b'-' | b'.'))
-        && !ends_with(before, b"LIMIT")
-        && !ends_with(before, b"OFFSET")
+    let is_slice = ends_with(before, b"LIMIT") || ends_with(before, b"OFFSET");
+    let mut parts = bytes[span].split(|byte| *byte == b'.');
+    let are_digits = |part: &[u8]| !part.is_empty() && part.iter().all(u8::is_ascii_digit);
+    match (parts.next().is_some_and(are_digits), parts.next(), parts.next()) {
+        _ if before.ends_with(b".") || is_slice == is_in_braces => None,
+        (true, None, _) => Some(Spelling::Integer),
+        (true, Some(fraction), None) if are_digits(fraction) => Some(Spelling::Decimal),
+        _ => None,
+    }
 }
 
 impl<'a> Scanned<'a> {
@@ -89,7 +98,7 @@ impl<'a> Scanned<'a> {
         let bytes = Some(text.as_bytes()).filter(|bytes| bytes.len() <= LONGEST)?;
         let mut scanned = Self { text, shape: SmallVec::new(), holes: SmallVec::new(), copied: 0 };
         // The declarations stay in the shape.
-        let (mut at, mut is_in_body) = (0, false);
+        let (mut at, mut is_in_body, mut depth) = (0, false, 0);
         // After GROUP BY or ORDER BY, a dialect may read an integer as the number of a column.
         let mut is_after_by = false;
         while let Some(&first) = bytes.get(at) {
@@ -97,7 +106,8 @@ impl<'a> Scanned<'a> {
             at += 1;
             match first {
                 b'\\' => return None,
-                b'{' => is_in_body = true,
+                b'{' => (is_in_body, depth) = (true, depth + 1),
+                b'}' => depth -= 1,
                 b'#' => {
                     // An escape may end the comment.
                     at += bytes[at..].iter().take_while(|b| !b"\n\r\\".contains(b)).count()
@@ -119,13 +129,16 @@ impl<'a> Scanned<'a> {
                     if bytes[end] != first || bytes[start..].starts_with(&[first; 3]) {
                         return None;
                     }
-                    scanned.lift(Spelling::Literal, at..end);
+                    scanned.lift(Spelling::String, at..end);
                     at = end + 1;
                 }
                 b'0'..=b'9' => {
                     at = run(bytes, at, IN_WORD);
-                    if is_in_body && !is_after_by && is_integer(bytes, start..at) {
-                        scanned.lift(Spelling::Literal, start..at);
+                    let is_column = is_after_by && depth > 0;
+                    if let Some(spelling) =
+                        number(bytes, start..at, depth > 0).filter(|_| !is_column)
+                    {
+                        scanned.lift(spelling, start..at);
                     }
                 }
                 b':' | b'_' | b'a'..=b'z' | b'A'..=b'Z' | 0x80.. => {
@@ -164,7 +177,11 @@ impl<'a> Scanned<'a> {
 
     fn lift(&mut self, spelling: Spelling, span: Range<usize>) {
         self.shape.extend_from_slice(&self.text.as_bytes()[self.copied..span.start]);
-        self.shape.push(HOLE);
+        // The shape says which holes are alike, since those fill one slot.
+        let written = |span: &Range<usize>| &self.text.as_bytes()[span.clone()];
+        let first = self.holes.iter().position(|(_, own)| written(own) == written(&span));
+        let [low, high] = (first.unwrap_or(self.holes.len()) as u16).to_le_bytes();
+        self.shape.extend_from_slice(&[HOLE, spelling as u8, low, high]);
         self.copied = span.end;
         self.holes.push((spelling, span));
     }

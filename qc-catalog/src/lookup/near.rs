@@ -1,6 +1,6 @@
 //! What a planner asks: which views may serve a part of a query, and whether one of them does.
 
-use super::confirm::Confirmer;
+use super::confirm::{Confirmer, Outcome};
 use super::{Lookup, Match};
 use crate::Catalog;
 use crate::group::Member;
@@ -27,42 +27,34 @@ impl Catalog {
         most: usize,
     ) -> Vec<Match<'a>> {
         let Probes::Cases(probes) = lookup.checker.pattern_probes(query) else { return Vec::new() };
-        let (mut walking, mut sifting, mut found) =
+        let (mut walking, mut guarding, mut found) =
             (lookup.checker.budget(), lookup.checker.budget(), Vec::new());
         // A view that serves a part has its triples in every branch, so one branch finds them all.
         // Running out of steps only loses views.
         for probe in probes.iter().take(1) {
             _ = self.patterns.lookup(&Witness::new(probe.quads()), &mut walking, |id, _| {
-                let Some(group) = self.groups.get(id.0 as usize) else { return };
+                let Some(group) = self.group(id) else { return };
+                let enough = found.len() + 4 * most;
                 found
                     .extend(group.members.iter().filter(|_| id != PatternId::EMPTY).take(4 * most));
-                match nearness {
-                    Nearness::Containing => {
-                        _ = group.sift(
-                            probe,
-                            || self.patterns.pattern(id).unwrap_or_default(),
-                            &mut sifting,
-                            &mut found,
-                        );
+                let mut add = |view| {
+                    found.push(Member::unproven(view));
+                    found.len() < enough + 4 * most
+                };
+                match (nearness, &group.guarded) {
+                    (Nearness::Containing, Some(gates)) => {
+                        let pattern = || self.patterns.pattern(id).unwrap_or_default();
+                        _ = gates.passed_by(&probe.case, pattern, &mut guarding, add);
                     }
-                    Nearness::Overlapping => found.extend(
-                        group.gates().iter().take(4 * most).map(|gate| Member::unproven(gate.view)),
-                    ),
+                    _ => _ = group.gates().iter().all(|gate| add(gate.view)),
                 }
             });
         }
-        let mut views = Vec::from_iter(found.into_iter().map(|member| member.view));
-        views.sort_by_cached_key(|view| self.rank(*view));
-        views.dedup();
-        let first_key = |view| {
-            Some(Match {
-                catalog: self,
-                key: *self.store.keys_of(view).first()?,
-                view,
-                residual: None,
-            })
+        let first_key = |Member { view, .. }| {
+            let key = *self.store.keys_of(view).first()?;
+            Some(Match { catalog: self, key, view, residual: None })
         };
-        views.into_iter().filter_map(first_key).take(most).collect()
+        self.ranked(&found).filter_map(first_key).take(most).collect()
     }
 }
 
@@ -70,8 +62,11 @@ impl Match<'_> {
     /// The residual of another query over this view. `lookup` must ask for answers, and remembers it.
     #[doc(hidden)]
     pub fn residual_for(&self, query: &Prepared, lookup: &Lookup) -> Option<Residual> {
-        let mut confirmer = Confirmer::new(&self.catalog.store, query, lookup);
-        let verdict = confirmer.verdict(Member { view: self.view, is_whole: true })?;
-        Some(confirmer.remainder(verdict)?.residual().clone())
+        let mut confirmer = Confirmer::new(&self.catalog.store, (query, true), lookup, &|_| None);
+        let Outcome::Match(residual) = confirmer.decide(Member { view: self.view, is_whole: true })
+        else {
+            return None;
+        };
+        residual?.get(|| Some(Residual::of_itself(query.query()))).cloned()
     }
 }
