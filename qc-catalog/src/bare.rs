@@ -1,7 +1,9 @@
-//! The views with no mandatory triple, by what their optional parts demand.
+//! The views with no mandatory triple, filed by their anchors: the constants that their optional
+//! parts need.
 //!
-//! Each of them matches every query by `pattern`. Under the other modes, most can only match a
-//! query that mentions one of their anchors.
+//! Such a view matches every query by `pattern`. By `contains` and `answers`, most can match only a
+//! query that mentions one of their anchors. So `OPTIONAL { :oslo :lat ?lat }` is filed under
+//! `:oslo`, and a query about `:rome` never meets it.
 
 use crate::group::Member;
 use crate::store::ViewId;
@@ -11,7 +13,9 @@ use std::collections::BTreeSet;
 
 #[derive(Default)]
 pub(crate) struct BareViews {
+    /// The views whose anchors are not known. They are candidates for every query.
     unanchored: BTreeSet<Member>,
+    /// The other views, each under every one of its anchors.
     anchored: AHashMap<Anchor, BTreeSet<Member>>,
 }
 
@@ -35,7 +39,7 @@ impl BareViews {
         }
     }
 
-    /// Adds the views that may match a query with these `mentions`.
+    /// Adds to `found` the views that may match a query whose constants are `mentions`.
     pub(crate) fn collect(&self, mentions: impl Iterator<Item = Anchor>, found: &mut Vec<Member>) {
         found.extend(&self.unanchored);
         found.extend(mentions.filter_map(|anchor| self.anchored.get(&anchor)).flatten());

@@ -1,9 +1,11 @@
-//! The keys and the texts. Everything else about a view can be made again from these.
+//! The keys and the texts of a catalog's views. Everything else about a view can be made again from
+//! these.
 //!
-//! Logs repeat themselves, so keys with the same text share one view, and one proof.
+//! Logs repeat themselves, so keys with the same text share one view, and one proof. If `a` and `b`
+//! are both put with the text `ASK { ?s ?p ?o }`, there are two [`KeyId`]s and one [`ViewId`].
 
 use crate::compiled::Compiled;
-use crate::parsed::{Allowance, Parsed};
+use crate::parsed::{KeptBytes, ParseCache};
 use qc_algebra::Parser;
 use qc_algebra::intern::Strings;
 use qc_contain::{Anchor, Prepared};
@@ -15,15 +17,17 @@ use std::sync::{Arc, OnceLock};
 qc_algebra::id!(pub(crate) ViewId);
 qc_algebra::id!(pub(crate) KeyId);
 
-/// What is known of a text.
+/// What the store keeps beside the text of one view.
 #[derive(Default)]
 pub(crate) struct Stored {
     pub(crate) keys: SmallVec<[KeyId; 2]>,
+    /// The patterns that the mv-index has for this view.
     pub(crate) patterns: SmallVec<[PatternId; 2]>,
     pub(crate) compiled: OnceLock<Box<Compiled>>,
-    /// How narrow the view is, once a lookup has ranked it.
+    /// The score that orders matches, narrowest view first. It is set when a lookup first ranks the
+    /// view.
     pub(crate) narrowness: OnceLock<u32>,
-    parsed: Parsed,
+    parsed: ParseCache,
 }
 
 /// A key's view, and its position among that view's keys.
@@ -36,18 +40,20 @@ pub(crate) struct Place {
 #[derive(Default)]
 pub(crate) struct Store {
     pub(crate) keys: Strings<KeyId, (), Place>,
-    /// The number of its parser tells apart two views with one text.
+    /// The views, by their text and the number of their parser. One text is two views if it is read
+    /// with other prefixes, another base or another dialect.
     pub(crate) views: Strings<ViewId, u32, Stored>,
     pub(crate) parsers: Vec<Arc<Parser>>,
-    allowance: Allowance,
+    kept_bytes: KeptBytes,
 }
 
-/// A view in a file: the length of its text, its parser, and how many of the keys are its.
+/// A view as an index file lists it: the length of its text, the number of its parser, and how many
+/// keys it has.
 pub(crate) type Lengths = (u32, u32, u32);
 
 impl Store {
-    /// The store whose texts and keys lie one after another, the keys view by view. `None` if the
-    /// parts do not fit together.
+    /// Builds a store from the sections of an index file: all texts joined into one string, and all
+    /// keys into another, view by view. `None` if the lengths do not fit the strings.
     pub(crate) fn from_parts(
         (texts, lengths): (String, &[Lengths]),
         (keys, key_lengths): (String, &[u32]),
@@ -81,13 +87,15 @@ impl Store {
         self.views.get(view).map_or(&[], |stored| &stored.keys)
     }
 
-    /// `None` only if the text no longer parses, which a file with a good checksum never causes.
+    /// The parsed view, which is kept for later if there is room. `None` if there is no such view,
+    /// or if its text came from an earlier release and no longer parses.
     pub(crate) fn prepared(&self, view: ViewId) -> Option<Cow<'_, Prepared>> {
         let parsed = &self.views.get(view)?.parsed;
-        parsed.get_or_parse(&self.allowance, self.views.count(), || self.parse(view))
+        parsed.get_or_parse(&self.kept_bytes, self.views.count(), || self.parse(view))
     }
 
-    /// `None` as for [`Store::prepared`].
+    /// The view's outline and template, which are made on first use. `None` as for
+    /// [`Store::prepared`].
     #[inline]
     pub(crate) fn compiled(&self, view: ViewId) -> Option<&Compiled> {
         let compiled = &self.views.get(view)?.compiled;
@@ -104,11 +112,11 @@ impl Store {
 
     pub(crate) fn keep_all_parsed(&self) {
         for (view, stored) in self.views.iter() {
-            stored.parsed.keep(&self.allowance, || self.parse(view));
+            stored.parsed.keep(&self.kept_bytes, || self.parse(view));
         }
     }
 
-    /// A parsed view that is not kept.
+    /// Parses the view afresh, and does not keep the result.
     pub(crate) fn parse(&self, view: ViewId) -> Option<Prepared> {
         let (text, parser) = self.source(view)?;
         parser.parse(text).ok().map(Prepared::new)
@@ -126,12 +134,14 @@ impl Store {
                     && known.prefixes().iter().eq(parser.prefixes().iter()))
         };
         let at = self.parsers.iter().rposition(is_same).unwrap_or(self.parsers.len());
-        // The caller's own copy is quicker to recognise the next time.
+        // Keep the caller's `Arc` in place of an equal one, so that the next call finds it by
+        // pointer.
         self.parsers.splice(at..self.parsers.len().min(at + 1), [Arc::clone(parser)]);
         at.try_into().ok()
     }
 
-    /// The view with this text. It is new if it has no keys.
+    /// The view with this text and parser, which is added if need be. A view that was just added
+    /// has no keys.
     pub(crate) fn intern(&mut self, text: &str, parser: &Arc<Parser>) -> Option<ViewId> {
         let parser = self.parser_number(parser)?;
         self.views.intern(text, parser)
@@ -141,14 +151,15 @@ impl Store {
         self.keys.find(key, ())
     }
 
-    /// Adds a key, which [`Store::find_key`] gives only once any other like it is removed.
+    /// Adds a key for `view`. If the same key is stored already, [`Store::find_key`] gives the old
+    /// one until that is removed.
     pub(crate) fn add_key(&mut self, key: &str, view: ViewId) -> Option<()> {
         let keys = &mut self.views.get_mut(view)?.keys;
         keys.push(self.keys.add(key, (), Place { view, position: keys.len().try_into().ok()? })?);
         Some(())
     }
 
-    /// Returns the view that the key had.
+    /// Removes a key, and returns the view that it named.
     pub(crate) fn remove_key(&mut self, key: KeyId) -> Option<ViewId> {
         let place = self.keys.remove(key)?;
         let keys = &mut self.views.get_mut(place.view)?.keys;
@@ -159,17 +170,20 @@ impl Store {
         Some(place.view)
     }
 
-    /// Returns the patterns that the view had.
+    /// Removes a view, and returns its patterns in the mv-index.
     pub(crate) fn remove_view(&mut self, view: ViewId) -> SmallVec<[PatternId; 2]> {
         let mut stored = self.views.remove(view).unwrap_or_default();
-        stored.parsed.forget(&mut self.allowance);
+        stored.parsed.forget(&mut self.kept_bytes);
         stored.patterns
     }
 
-    /// Drops the parsed views too.
+    /// Gives back the room that was reserved for growth, and drops all parsed views.
     pub(crate) fn shrink_to_fit(&mut self) {
         for view in (0..).take(self.views.size()).map(ViewId) {
-            self.views.get_mut(view).into_iter().for_each(|s| s.parsed.forget(&mut self.allowance));
+            self.views
+                .get_mut(view)
+                .into_iter()
+                .for_each(|s| s.parsed.forget(&mut self.kept_bytes));
         }
         self.views.shrink_to_fit();
         self.keys.shrink_to_fit();

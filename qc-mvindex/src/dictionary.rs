@@ -65,12 +65,13 @@ impl Dictionary {
         constant(term).and_then(|term| self.0.intern(term)).map_or(Code::UNKNOWN, Code::of_constant)
     }
 
-    /// Counts one more use. `None` if there is no such constant.
+    /// Counts one more token that has the constant. `None` if there is no such constant.
     pub(crate) fn retain(&mut self, code: Code) -> Option<()> {
         self.0.value_mut(code.constant()?).map(|uses| *uses += 1)
     }
 
-    /// Forgets a constant once no token has it, so that a cache can churn for ever.
+    /// Counts one token fewer, and forgets the constant once none has it. So an index whose
+    /// patterns come and go, as a cache's do, does not grow.
     pub(crate) fn release(&mut self, code: Code) {
         let Some(id) = code.constant() else { return };
         match self.0.value_mut(id) {

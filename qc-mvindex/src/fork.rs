@@ -1,4 +1,8 @@
 //! The children of a node that has too many to try in turn.
+//!
+//! A million children such as `?0 :by :queen` and `?0 :by :abba` have one shape, `?0 _ _`. A walk
+//! fills the shape in from each edge of the query, and looks the token up in a hash table. So its
+//! cost follows the number of shapes, and not that of children.
 
 use crate::node::Node;
 use crate::token::{self, Token};
@@ -7,23 +11,26 @@ use std::sync::LazyLock;
 
 #[derive(Clone, Default)]
 pub(crate) struct Fork {
-    pub(crate) shapes: Vec<Shape>,
-    /// Where each child is, by its first token.
+    pub(crate) shapes: Vec<TokenShape>,
+    /// The position of each child in the tree's array of nodes, hashed by the child's first token.
     slots: HashTable<u32>,
 }
 
 /// The children whose first tokens differ only in their constants.
 #[derive(Clone, Copy)]
-pub(crate) struct Shape {
+pub(crate) struct TokenShape {
+    /// Their first token, with [`Code::UNKNOWN`](token::Code::UNKNOWN) for each constant.
     pub(crate) token: Token,
     count: u32,
-    /// The [`signature`] of every such child, and perhaps of some that were removed.
+    /// The union of the [`signature`]s of their first tokens. Removing a child leaves its bit set.
     pub(crate) signatures: u32,
-    /// The `needs` that all such children share, or some of them.
+    /// The [`token::needs`] bits that all these children have. After a removal, some may be
+    /// missing.
     pub(crate) needs: u64,
 }
 
-/// One bit for a token, which spares some lookups of absent children.
+/// A token hashed to one of 32 bits. If a shape lacks that bit, no child has the token, and the
+/// hash table need not be asked.
 #[inline]
 pub(crate) fn signature(token: &Token) -> u32 {
     1 << (token[0].0.wrapping_add(token[1].0).wrapping_add(token[2].0.wrapping_mul(7)) % 32)
@@ -47,7 +54,7 @@ impl Fork {
         self.slots.len()
     }
 
-    /// In no particular order.
+    /// The positions of the children, in no particular order.
     pub(crate) fn slots(&self) -> impl Iterator<Item = u32> {
         self.slots.iter().copied()
     }
@@ -58,10 +65,10 @@ impl Fork {
         Some(&nodes[*slot as usize])
     }
 
-    fn shape(&mut self, first: &Token) -> &mut Shape {
+    fn shape(&mut self, first: &Token) -> &mut TokenShape {
         let token = token::shape(*first);
         let at = self.shapes.iter().position(|shape| shape.token == token).unwrap_or_else(|| {
-            self.shapes.push(Shape { token, count: 0, signatures: 0, needs: u64::MAX });
+            self.shapes.push(TokenShape { token, count: 0, signatures: 0, needs: u64::MAX });
             self.shapes.len() - 1
         });
         &mut self.shapes[at]
@@ -76,7 +83,8 @@ impl Fork {
         shape.needs &= child.needs;
     }
 
-    /// Notes that a pattern with only these `needs` passes through the child with this token.
+    /// Records that a new pattern with these `needs` passes through the child whose token is
+    /// `first`. The child's shape may then need no more than the pattern does.
     pub(crate) fn relax(&mut self, first: &Token, needs: u64) {
         self.shape(first).needs &= needs;
     }
@@ -91,6 +99,6 @@ impl Fork {
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
-        self.shapes.capacity() * size_of::<Shape>() + self.slots.allocation_size()
+        self.shapes.capacity() * size_of::<TokenShape>() + self.slots.allocation_size()
     }
 }

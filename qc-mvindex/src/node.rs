@@ -10,7 +10,9 @@ pub(crate) const ROOT: NodeId = NodeId(0);
 pub(crate) struct Node {
     /// The first token of the edge from the parent. No sibling has it.
     pub(crate) first: Token,
-    /// The [needs](crate::token::needs) that all patterns at and below this node share, or some of them.
+    /// The [bits](crate::token::needs) of the constants that every pattern at or below this node
+    /// has. A query that lacks one skips the node. After a removal some may be missing, which is
+    /// safe.
     pub(crate) needs: u64,
     pub(crate) id: NodeId,
     /// Where the edge's other tokens lie among the tree's labels.
@@ -21,11 +23,13 @@ pub(crate) struct Node {
     pub(crate) is_end: bool,
 }
 
+/// Where the children of a node are.
 #[derive(Clone, Copy)]
 pub(crate) enum Link {
-    /// The first `count` of `room` slots.
+    /// Side by side in the tree's array of nodes: `count` children from `start`, with `room` slots
+    /// reserved in all.
     Listed { start: u32, count: u8, room: u8 },
-    /// A place among the tree's forks.
+    /// In the tree's [`Fork`](crate::fork::Fork) at this position.
     Hashed(u32),
 }
 

@@ -1,9 +1,11 @@
 //! Writes a pattern as tokens, each quad exactly once.
 //!
-//! The order decides what a lookup costs. Quads with a constant subject or object come first,
-//! since one hash lookup then rules out everything anchored elsewhere. The others follow as they
-//! connect to what is written, so self-loops, variable predicates and further components are
-//! tokens like any other.
+//! The order decides what a lookup costs. Quads with a constant subject or object come first, since
+//! one hash lookup then rules out every pattern with another constant. The others follow as they
+//! connect to what is written. Self-loops, variable predicates and further components are tokens
+//! like any other.
+//!
+//! So `?song :on ?album . ?album :by :queen` becomes `?0 :by :queen`, then `?1 :on ?0`.
 
 use crate::token::{Code, Token};
 use qc_algebra::oxrdf::vocab::rdf;
@@ -12,7 +14,7 @@ use qc_graph::Interned;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
 
-/// The next quad is chosen among this many, which keeps a huge pattern linear.
+/// The next quad is chosen among this many, which keeps the time linear for a huge pattern.
 const WINDOW: usize = 128;
 const UNNUMBERED: Code = Code(u32::MAX);
 
@@ -48,11 +50,12 @@ pub(crate) fn serialize(pattern: &Interned, mut intern: impl FnMut(&Term) -> Cod
     out
 }
 
-/// The greatest rank is written next.
+/// How good a choice `token` is for the next place. The quad with the greatest rank is written
+/// next.
 fn rank(token: Token, rdf_type: Option<Code>) -> impl Ord {
     let [subject, predicate, object, _] = token;
     let constant = |code: Code| if code.variable().is_none() { code.0 } else { 0 };
-    // A class is shared by too many patterns to tell them apart.
+    // The class in an `rdf:type` triple is shared by too many patterns to tell them apart.
     let is_class = Some(predicate) == rdf_type;
     let anchor = constant(subject).max(if is_class { 0 } else { constant(object) });
     let numbered =

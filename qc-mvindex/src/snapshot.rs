@@ -17,7 +17,7 @@ impl Output {
         self.0.extend(word.to_le_bytes());
     }
 
-    /// [`MvIndex::insert`] keeps every count within a word.
+    /// Writes a count as 32 bits. [`MvIndex::insert`] keeps every count that small.
     fn count(&mut self, count: usize) {
         self.word(count as u32);
     }
@@ -32,7 +32,8 @@ impl<'a> Input<'a> {
         Some(u32::from_le_bytes(*word))
     }
 
-    /// A count of things that each take a byte or more, so that it is safe to allocate for.
+    /// Reads a count of things that each take a byte or more. `None` if fewer bytes are left, so
+    /// that a damaged snapshot cannot cause a huge allocation.
     fn count(&mut self) -> Option<usize> {
         Some(self.word()? as usize).filter(|count| *count <= self.0.len())
     }
@@ -87,7 +88,8 @@ impl MvIndex {
                     .for_each(|code| out.word(code.0));
             }
         }
-        // A word for each free id keeps the size of the tree bounded by the size of the snapshot.
+        // A zero ends the nodes, and one more follows for each free id. So a reader can refuse a
+        // tree that claims more ids than the snapshot has words.
         (self.tree.node_count()..=self.tree.size()).for_each(|_| out.word(ROOT.0));
         out.0
     }

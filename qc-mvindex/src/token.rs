@@ -15,7 +15,8 @@ const VARIABLE: u32 = 1 << 31;
 impl Code {
     /// The default graph counts as a constant that no variable can be sent to.
     pub(crate) const DEFAULT_GRAPH: Self = Self(0);
-    /// In a shape, any constant. For a query's term, one that no stored pattern has.
+    /// In a [`shape`], a constant that is left open. As the code of a query's term, a term that no
+    /// stored pattern has.
     pub(crate) const UNKNOWN: Self = Self(VARIABLE - 1);
 
     #[inline]
@@ -55,7 +56,8 @@ pub(crate) fn to_quad(token: &Token, constant: impl Fn(Code) -> Option<Term>) ->
     Some(Quad { subject: subject?, predicate: predicate?, object: object?, graph })
 }
 
-/// One bit for each constant. A pattern that needs a bit which a query lacks cannot map into it.
+/// A set of constants as a 64-bit mask, with one bit for each. If a pattern's mask has a bit that a
+/// query's lacks, the pattern has a constant that the query lacks, and cannot map into it.
 #[inline]
 pub(crate) fn needs(constants: impl Iterator<Item = Code>) -> u64 {
     constants.fold(0, |bits, code| bits | 1 << (code.0 % 64))

@@ -1,7 +1,12 @@
 //! A radix tree over tokens, in flat arrays.
 //!
-//! A walk waits on memory, so the children of a node lie side by side, and one fetch brings them
-//! all. Only a node with many, such as the root, has a [`Fork`] that finds them by hash.
+//! The first pattern, with the tokens `a b c`, is one leaf whose edge has all three. Inserting
+//! `a b d` splits that edge: a new node for `a b` gets the children `c` and `d`. Removing either
+//! pattern merges the two edges that are left.
+//!
+//! A walk spends its time waiting on memory, so the children of a node lie side by side, and one
+//! fetch brings them all. Only a node with many, such as the root, has a [`Fork`] that finds them
+//! by hash.
 //!
 //! A general trie crate cannot serve here: the walk must descend token by token, and ask a node
 //! which children it has.
@@ -20,7 +25,8 @@ pub(crate) enum Children<'a> {
     Hashed(&'a Fork),
 }
 
-/// Where a node is. Nodes move, and their ids stay.
+/// A node's position in `slots`, and its parent. A node moves when its siblings outgrow their room
+/// or the tree is compacted, but keeps its id.
 #[derive(Clone, Copy)]
 struct Place {
     slot: u32,
@@ -31,14 +37,16 @@ const FREE: Place = Place { slot: u32::MAX, parent: ROOT };
 
 #[derive(Clone)]
 pub(crate) struct Tree {
-    /// The root comes first.
+    /// The nodes, with the root first.
     slots: Vec<Node>,
-    /// By id.
+    /// Where each node is, indexed by its id.
     places: Vec<Place>,
+    /// The tokens of all edges, but for the first of each, which its node holds.
     labels: Vec<Token>,
     forks: Vec<Fork>,
     free_ids: Vec<NodeId>,
-    /// The slots and the tokens of `labels` that were given up.
+    /// About how many entries of `slots` and `labels` are no longer in use. Too many start a
+    /// compaction.
     garbage: usize,
 }
 
@@ -144,7 +152,8 @@ impl Tree {
         tokens
     }
 
-    /// The node where `tokens` end, and those of them that the tree did not have.
+    /// Adds the path of `tokens`. Returns the node where it ends, and the tokens that the tree did
+    /// not have yet.
     pub(crate) fn insert<'a>(&mut self, mut tokens: &'a [Token]) -> (NodeId, &'a [Token]) {
         self.compact_if_sparse();
         let (mut at, needs) = (ROOT, token::needs(tokens.iter().flat_map(token::constants)));
@@ -251,7 +260,8 @@ impl Tree {
         id
     }
 
-    /// Removes what no pattern needs at and above `id`, and reports each token that goes.
+    /// Removes `id` and its ancestors for as long as no pattern needs them, and merges a node that
+    /// is left with one child into it. Calls `dropped` with each token that leaves the tree.
     pub(crate) fn prune(&mut self, mut id: NodeId, mut dropped: impl FnMut(&Token)) {
         while id != ROOT && !self.node(id).is_end {
             let (node, place) = (*self.node(id), self.places[id.index()]);

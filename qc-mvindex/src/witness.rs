@@ -1,9 +1,14 @@
+//! The query of a lookup, with its nodes merged until a walk has no choice to make.
+//!
+//! In `?s :on ?a, ?b . ?a :name ?n . ?b :name ?m`, the node `?s` has two `:on` edges, so `?a` and
+//! `?b` merge into one class. That class then has two `:name` edges, so `?n` and `?m` merge too.
+
 use qc_algebra::Quad;
 use qc_algebra::intern::Id;
 use qc_graph::Interned;
 use smallvec::{SmallVec, smallvec};
 
-// A term of the query by its number in `Interned`, or the class that it is the least of.
+// A term of the query, by its number in `Interned`. A class has the number of its least term.
 qc_algebra::id!(pub(crate) QueryTerm);
 
 /// A query prepared for lookups, with its f-graph witness.
@@ -16,7 +21,7 @@ pub struct Witness<'a> {
     pub(crate) quads: &'a [Quad],
     pub(crate) query: Interned<'a>,
     pub(crate) edges: SmallVec<[Edge; 6]>,
-    /// By [`QueryTerm`].
+    /// The classes, indexed by [`QueryTerm`]. A term that was merged into another has an empty one.
     pub(crate) classes: SmallVec<[Class; 13]>,
     pub(crate) is_f_graph: bool,
 }
@@ -30,6 +35,7 @@ pub(crate) struct Edge {
     pub(crate) next: [u32; 2],
 }
 
+/// A set of the query's terms that the witness has merged into one node.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Class {
     pub(crate) size: u32,

@@ -1,15 +1,17 @@
-//! What a view with no mandatory triple demands of a query.
+//! The constants that a query must mention for a view with no mandatory triple to be of use.
 //!
-//! `OPTIONAL { :rome :lat ?lat }` has a solution on any data, so no pattern tells it from a million
-//! like it. But on data without `:rome` its one row is empty. It can neither contain nor answer a
-//! query that shows data and never mentions that *anchor*.
+//! `OPTIONAL { :rome :lat ?lat }` has a solution on any data, so the index cannot tell it from a
+//! million views like it. But on data without `:rome` its one row is empty. So it can neither
+//! contain nor answer a query that returns terms of the data and never mentions `:rome`. That
+//! constant is the view's *anchor*.
 
 use super::head::is_plain_table;
 use crate::form::{Atom, Branch, Prepared};
 use qc_algebra::{Expr, Function, Pattern, Step, Term, Var};
 use std::sync::LazyLock;
 
-/// A hash of a constant's text. Constants with one text can meet through `STR`, so they share it.
+/// A hash of a constant's text. An IRI and a string with the same text share one, since `STR` can
+/// turn the first into the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Anchor(u64);
 
@@ -20,7 +22,8 @@ impl Anchor {
     }
 }
 
-/// Constants of which the data must have one for a row of `view` to bind anything.
+/// The anchors of `view`: on data that has none of them, its rows bind nothing. `None` if each
+/// branch has a mandatory triple, or if no such constants are known.
 pub(crate) fn anchors(view: &Prepared) -> Option<Box<[Anchor]>> {
     let select = &view.query().select;
     let has_no_mandatory_quad = view.pattern().branches.iter().any(|own| own.quads.is_empty());
@@ -35,8 +38,9 @@ pub(crate) fn anchors(view: &Prepared) -> Option<Box<[Anchor]>> {
     Some(found.into())
 }
 
-/// Adds the anchors of `pattern`. Returns whether it has no row at all without them, and `None` if
-/// it may then have a row that is not empty.
+/// Adds the anchors of `pattern` to `found`, and says what it gives on data that has none of them:
+/// `Some(true)` for no row, `Some(false)` for at most empty rows, and `None` if a row may bind
+/// something.
 fn collect(pattern: &Pattern, found: &mut Vec<Anchor>) -> Option<bool> {
     match pattern {
         Pattern::Quads(quads) if quads.is_empty() => Some(false),
@@ -81,8 +85,9 @@ fn has_only_quads(branch: &Branch) -> bool {
         && branch.alternatives().all(has_only_quads)
 }
 
-/// Visits each constant of `branch` that a subject or an object of its data may have to be. `None`
-/// if a function may give one, which shows only once a proof has split the branch into cases.
+/// Adds to `found` each constant that `branch` may need as a subject or an object in the data.
+/// `None` if a function may compute one, as in `FILTER(?o = IRI(?text))`: such a constant appears
+/// only once a proof has split the branch into cases.
 pub(crate) fn mentions(branch: &Branch, found: &mut Vec<Term>) -> Option<()> {
     let mut add = |term: &Term| found.extend(term.is_constant().then(|| term.clone()));
     branch.quads.iter().flat_map(|quad| [&quad.subject, &quad.object]).for_each(&mut add);

@@ -1,4 +1,8 @@
-//! What the head of a view rules out: a test that it must pass to contain a query.
+//! Rules out a view as a container by its head alone: its form, its number of columns and its
+//! slice.
+//!
+//! `SELECT ?x ?y { ... } LIMIT 20` is contained in no ASK, in no view with one column, and in no
+//! view with `LIMIT 10`, whatever their patterns are.
 
 use super::probes::Probe;
 use crate::form::{Branch, Prepared, TableKind};
@@ -9,8 +13,9 @@ use std::mem::{Discriminant, discriminant};
 #[derive(Clone, Debug)]
 pub(crate) struct Head {
     form: Discriminant<Form>,
-    /// Each row binds at least the first, and at most the second, number of columns.
+    /// The fewest and the most columns that a row of the view may bind.
     widths: [u32; 2],
+    /// The position of the first row that the slice keeps, and the one past its last.
     window: [u64; 2],
 }
 
@@ -18,12 +23,15 @@ pub(crate) struct Head {
 #[derive(Clone, Debug)]
 pub(crate) struct HeadTest {
     form: Discriminant<Form>,
-    /// Some row binds at most the first, and some row at least the second, number of columns.
+    /// Some row of the query binds at most `widths[0]` columns, and some row at least `widths[1]`.
     widths: [u32; 2],
+    /// The positions that the view's slice must include.
     window: [u64; 2],
 }
 
+/// The window of a view with no slice, which holds every other.
 const ANY_WINDOW: [u64; 2] = [0, u64::MAX];
+/// A window that every other holds, for a query whose slice rules out no view.
 const NO_WINDOW: [u64; 2] = [u64::MAX, 0];
 
 /// How many columns of `query` the branch always binds, and how many it may bind.
@@ -38,7 +46,8 @@ fn window(query: &Prepared) -> [u64; 2] {
     [start as u64, end.try_into().unwrap_or(u64::MAX)]
 }
 
-/// Whether the rows of the result are those of the pattern, cut down to the columns.
+/// Whether `query` is a SELECT with no grouping, so that its rows are its pattern's solutions cut
+/// down to its columns.
 pub(crate) fn is_plain_table(query: &Prepared) -> bool {
     query.query().form == Form::Select && query.query().select.grouping.is_none()
 }
@@ -61,12 +70,14 @@ impl Head {
 }
 
 impl HeadTest {
-    /// Whether the view must have the query's very rows, as a slice must to hold another.
+    /// Whether the view must have the same rows as the query before either is sliced. A view with a
+    /// slice contains a query only if both are slices of the same rows.
     pub(crate) fn needs_equal_rows(&self, view: &Head) -> bool {
         view.window != ANY_WINDOW && self.window != NO_WINDOW
     }
 
-    /// `probes` are those of the query's result, so each of their branches has a row.
+    /// The test for `query`. `probes` must be those of its result, so that each probed branch
+    /// stands for rows of it.
     pub(crate) fn of(query: &Prepared, probes: &[Probe]) -> Self {
         let each = probes.iter().filter(|_| is_plain_table(query));
         let each = each.map(|probe| widths(query, probe.branch));
@@ -77,13 +88,14 @@ impl HeadTest {
             widths: each.fold([u32::MAX, 0], |[narrow, wide], [always, at_most]| {
                 [narrow.min(at_most), wide.max(always)]
             }),
-            // A subquery's slice may be the view's, and a group's one row may never come.
+            // The final slice proves nothing if the view's may match that of a subquery, or if a
+            // grouping may give too few rows to reach it.
             window: if slices_inside || !is_plain_table(query) { NO_WINDOW } else { window(query) },
         }
     }
 
-    /// A renaming keeps the number of columns that a row binds, and a slice holds only the slices
-    /// that lie within it.
+    /// False only if the view cannot contain the query. A renaming keeps the number of columns that
+    /// a row binds, and a slice contains only the slices that lie within it.
     #[inline]
     pub(crate) fn passes(&self, view: &Head) -> bool {
         self.form == view.form

@@ -1,9 +1,13 @@
-//! The test that an index makes before it asks for a residual: does the view read enough?
+//! A quick test before the search for a residual: does the view read all the data that the query
+//! needs?
 //!
-//! It must pass every pair for which [`Checker::residual`](crate::Checker::residual) finds one. So
-//! it rests only on what all residuals have in common: they read no data, and never join the view
-//! with itself. A slice, or a view that is no SELECT, answers only its own query or a page of it. A
-//! rule that does more must widen this test.
+//! The view `SELECT * { ?x :name ?n }` matches `SELECT ?n { ?x :name ?n ; :age 30 }` by pattern.
+//! But it never reads `:age`, so nothing done to its rows can tell who is 30.
+//!
+//! The test must pass every pair for which [`Checker::residual`](crate::Checker::residual) finds a
+//! residual. So it rests only on what all residuals have in common: they read no data, and never
+//! join the view with itself. A view that has a slice, or is no SELECT, answers only its own query
+//! or a page of it. A new kind of residual that does more must widen this test.
 
 use crate::form::{Branch, Prepared};
 use qc_algebra::oxrdf::NamedNode;
@@ -15,30 +19,36 @@ use std::sync::Arc;
 /// A query with more branches is not tested.
 const MOST_BRANCHES: usize = 16;
 
-/// What a view reads.
+/// A summary of the data that a view reads.
 #[derive(Clone, Debug)]
 pub(crate) struct Cover {
-    /// A [`bit`] for each predicate.
+    /// A [`bit`] for each predicate of the view. A variable predicate sets all bits.
     predicates: u64,
-    /// At most this many triples make up one of its rows.
+    /// The most triples that one row of the view can come from. A path makes it `u32::MAX`.
     triples: u32,
-    /// Of its dataset, and for a view that answers only its own query, of its [`heading`] too.
+    /// A hash of the view's FROM and FROM NAMED, and if `answers_only_itself`, of its [`heading`].
     digest: u16,
+    /// Whether the view has a slice or is no SELECT, and so answers only its own query or a page of
+    /// it.
     answers_only_itself: bool,
 }
 
+/// What a query asks of a view's [`Cover`].
 #[derive(Clone, Debug)]
 pub(crate) struct CoverTest {
     /// For each branch of the query, a [`bit`] for each predicate that it needs.
     needs: SmallVec<[u64; 2]>,
-    /// The query's digest without its heading, and with it.
+    /// The hash of the query's FROM and FROM NAMED: first alone, then with its [`heading`].
     digests: [u16; 2],
 }
 
-/// The keys are fixed, so that the same views reach the prover in every run.
+/// Hashes predicates and headings. Its keys are fixed, so that the same views reach the prover in
+/// every run.
 const HASHER: ahash::RandomState = ahash::RandomState::with_seeds(1, 2, 3, 4);
 
-/// What a query and the view that is the same query, or has it as a page, have in common.
+/// What a view that answers only its own query must share with that query: the form, the numbers of
+/// columns and sort keys, and DISTINCT or REDUCED. With no ORDER BY there are no pages, so the
+/// slice must be the same too.
 fn heading(query: &Query) -> impl Hash {
     let select = &query.select;
     let width = if query.form == Form::Select { select.columns.len() } else { 0 };
@@ -64,7 +74,8 @@ fn bit_of(predicate: &Term) -> Option<u64> {
     }
 }
 
-/// A path may read other triples too, but cannot tell their predicates apart.
+/// A [`bit`] for each IRI in `path`. A negated set reads other predicates too, but the rows do not
+/// show which, so those get no bit.
 fn bits_of(path: &Path) -> u64 {
     let mut bits = 0;
     path.for_each_iri(&mut |iri| bits |= bit(iri));
@@ -94,7 +105,8 @@ impl Cover {
 }
 
 impl CoverTest {
-    /// `None` if any view may do.
+    /// The test for `query`. `None` if it can rule out no view, since the query has no rows or too
+    /// many branches.
     pub(crate) fn of(query: &Prepared) -> Option<Self> {
         let branches = &query.pattern().branches;
         let needs = |branch: &Branch| {
@@ -107,12 +119,14 @@ impl CoverTest {
         })
     }
 
+    /// False only if the view has no residual for the query.
     #[inline]
     pub(crate) fn passes(&self, view: &Cover) -> bool {
         self.digests[usize::from(view.answers_only_itself)] == view.digest && self.is_read_by(view)
     }
 
-    /// One branch is enough, since the others may add nothing to it.
+    /// Whether the view reads all the predicates of some branch of the query, and enough triples
+    /// for them. One branch is enough, since the others may add no rows to it.
     #[inline]
     pub(crate) fn is_read_by(&self, view: &Cover) -> bool {
         self.needs

@@ -1,18 +1,19 @@
-//! Terms, quads and paths as small numbers.
+//! Terms, quads and paths as 32-bit codes, which the screens compare in place of strings.
 
 use qc_algebra::oxrdf::NamedNode;
 use qc_algebra::{Path, Quad, Term};
 
-/// So many quads or variables fit into a mask.
+/// The most quads, or variables, of a branch that is screened. Each takes one bit of a `u32`.
 pub(super) const MOST: usize = u32::BITS as usize;
 
-/// A row with more columns is not screened, since they fit into no mask.
+/// The most columns of a query that is screened. Each takes one bit of a `u64`.
 pub(super) const MOST_COLUMNS: usize = u64::BITS as usize;
 
-/// The keys are fixed, so that the same views reach the prover in every run.
+/// Hashes constants. Its keys are fixed, so that the same views reach the prover in every run.
 const HASHER: ahash::RandomState = ahash::RandomState::with_seeds(5, 6, 7, 8);
 
-/// A variable's number, or a hash of a constant. Two constants may share one.
+/// A term as a number: a variable's own number, or a hash of a constant with the top bit set. Two
+/// constants may share a code, so equal codes alone do not prove equal terms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Code(pub(super) u32);
 
@@ -20,7 +21,8 @@ impl Code {
     const CONSTANT: u32 = 1 << 31;
     pub(super) const UNBOUND: Self = Self(Self::CONSTANT - 1);
     pub(super) const DEFAULT_GRAPH: Self = Self(Self::CONSTANT - 2);
-    /// From here on, the numbers are those of no query's variables.
+    /// The codes above this are for the terms that a model invents along a path. No variable of a
+    /// query has so high a number.
     pub(super) const FIRST_FRESH: Self = Self(1 << 30);
 
     pub(super) fn of(term: &Term) -> Self {
@@ -35,7 +37,8 @@ impl Code {
         Self(HASHER.hash_one(iri.as_str()) as u32 | Self::CONSTANT)
     }
 
-    /// One bit for a constant, and all for a variable.
+    /// The code as a 64-bit set, for a quick test of whether two terms can be equal. A constant has
+    /// one bit. A variable could be anything, and has all.
     pub(super) fn bits(self) -> u64 {
         if self.is_constant() { 1 << (self.0 % 64) } else { u64::MAX }
     }
@@ -52,10 +55,11 @@ pub(super) fn coded(quad: &Quad, mut code: impl FnMut(&Term) -> Code) -> CodedQu
     [code(&quad.subject), code(&quad.predicate), code(&quad.object), graph]
 }
 
-/// A predicate, and whether its edge is taken from the object to the subject.
+/// One step of a path: a predicate, and whether it is followed backwards, as in `^:p`.
 pub(super) type Letter = (Code, bool);
 
-/// Calls `visit` with each letter of `path`. `None` if a negation lets it have others too.
+/// Calls `visit` with each letter of `path`: for `:p/^:q`, with `:p` forwards and `:q` backwards.
+/// Returns `None` if the path has a negated set such as `!:p`, whose letters cannot be listed.
 pub(super) fn letters(
     path: &Path,
     is_backward: bool,

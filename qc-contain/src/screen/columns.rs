@@ -1,4 +1,10 @@
-//! What the columns of a view can hold, its optional parts included.
+//! Rules out a view whose columns cannot hold the terms that the query selects.
+//!
+//! A term is judged by its edges: the predicates that lead out of it and into it. On the data that
+//! `SELECT ?n { ?x :name ?n ; :age ?a }` spells, the only edge of `?n` is an incoming `:name`. The
+//! view `SELECT ?a { ?x :name ?n OPTIONAL { ?x :age ?a } }` shows only terms with an incoming
+//! `:age`. So it can neither contain nor answer the query. This test sees into a view's optional
+//! parts, which the index and the search for mappings leave out.
 
 use super::code::{Code, Letter, MOST_COLUMNS, letters};
 use crate::form::{Branch, Prepared};
@@ -6,36 +12,41 @@ use crate::proof::{Probe, is_plain_table};
 use qc_algebra::{Path, Pattern, Quad, Query, Step, Term, Var};
 use smallvec::SmallVec;
 
-/// A set of the edges that a term can have, with a bit for each letter.
+/// A set of edges, each a predicate and a direction, hashed to one bit. A collision only lets more
+/// views pass.
 type Edges = u64;
-/// A term of the data has this bit whatever its edges.
+/// The bit that every term of the query has. A view has it if a column may hold any term.
 const ANY: Edges = 1;
 
 fn edge((predicate, is_backward): Letter) -> Edges {
     2 << ((2 * u64::from(predicate.0) + u64::from(is_backward)) % 63)
 }
 
+/// What the columns of a view can hold.
 #[derive(Clone, Debug)]
 pub(super) struct Columns {
-    /// Each term that a column takes from the data has one of these.
+    /// Every term that the view takes from the data into a column has at least one of these edges.
     edges: Edges,
+    /// How many columns the view has.
     width: u32,
     /// See [`full_width`].
     full_width: Option<u16>,
 }
 
-/// The terms that some rows of a query show, on the data that its own patterns spell.
+/// What a query asks of a view's [`Columns`]. It describes the query's rows on the data that its
+/// own patterns spell.
 #[derive(Clone, Debug)]
 pub(super) struct ColumnTest {
-    /// All edges of each term.
+    /// For each selected variable, all edges that it has there.
     terms: SmallVec<[Edges; 8]>,
-    /// The most terms in one row.
+    /// The most distinct variables that one row shows.
     width: u32,
     full_width: Option<u16>,
 }
 
-/// How many columns each row binds on data that has every triple over some IRIs, if that is plain
-/// from the text: there, each OPTIONAL matches.
+/// How many columns each row of `query` binds on data that has every possible triple over some
+/// IRIs, where each OPTIONAL matches. `None` if the text does not make that plain, as with a
+/// filter, a union or a literal.
 fn full_width(query: &Prepared) -> Option<u16> {
     fn add_variables(pattern: &Pattern, found: &mut SmallVec<[Var; 32]>) -> Option<()> {
         let mut add = |term: &Term| {
@@ -80,7 +91,8 @@ fn quad_edges(branch: &Branch, term: &Term) -> impl Iterator<Item = Edges> {
         .flatten()
 }
 
-/// Each edge of a path, both ways, and whether there are no others.
+/// The edges of the predicates of `path`, in both directions, and whether that is all of them. It
+/// is not if the path has a negated set.
 fn path_edges(path: &Path) -> (Edges, bool) {
     let mut edges = 0;
     let mut add = |(code, _): Letter| edges |= edge((code, false)) | edge((code, true));
@@ -88,7 +100,8 @@ fn path_edges(path: &Path) -> (Edges, bool) {
     (edges, is_listed)
 }
 
-/// Edges of which each term of the data that `branch` shows has one.
+/// A set of edges such that each term that `branch` or its optional parts take from the data into a
+/// column has at least one of them.
 fn shown_edges(branch: &Branch, columns: &[Var]) -> Edges {
     let by_path = |term: &Term| {
         branch.paths().find_map(|atom| {
@@ -106,7 +119,7 @@ fn shown_edges(branch: &Branch, columns: &[Var]) -> Edges {
     own.chain(branch.alternatives().map(|inner| shown_edges(inner, columns))).fold(0, |a, b| a | b)
 }
 
-/// Edges among which are all that `term` has in `branch` and its optional parts.
+/// Every edge that `term` has in `branch` and its optional parts, and perhaps more.
 fn all_edges(branch: &Branch, term: &Term) -> Edges {
     let paths = branch.paths().filter(|atom| atom.subject == *term || atom.object == *term);
     quad_edges(branch, term)
@@ -115,7 +128,8 @@ fn all_edges(branch: &Branch, term: &Term) -> Edges {
         .fold(ANY, |a, b| a | b)
 }
 
-/// Adds the variables that one row shows, with each optional part present that can be.
+/// Adds the variables that `branch` puts into `columns` when as many of its optional parts match as
+/// can.
 fn shown_terms<'a>(branch: &'a Branch, columns: &[Var], found: &mut SmallVec<[&'a Term; 8]>) {
     for term in columns.iter().filter_map(|name| branch.head.get(*name)) {
         if !term.is_constant() && !found.contains(&term) {
@@ -156,13 +170,15 @@ impl ColumnTest {
         Self { full_width: full_width(query), ..test }
     }
 
-    /// Whether one row of the view can have each term of such a row. It must to contain the query,
-    /// and also to answer it, since a residual reads no data and joins no rows.
+    /// Whether the view has enough columns, and of the right kind, to hold each term of a row of
+    /// the query. It needs them to contain the query, and also to answer it, since a residual reads
+    /// no data and joins no rows.
     pub(super) fn shows_enough(&self, view: &Columns) -> bool {
         self.width <= view.width && self.terms.iter().all(|edges| edges & view.edges != 0)
     }
 
-    /// A row of the query is no row of the view if it binds fewer columns, or more.
+    /// Whether the two have the same [`full_width`], where both are known. If not, the query has a
+    /// row that the view lacks under every renaming.
     pub(super) fn is_as_wide(&self, view: &Columns) -> bool {
         self.full_width.zip(view.full_width).is_none_or(|(own, other)| own == other)
     }

@@ -1,4 +1,8 @@
-//! The cases of a query as data, each with the row that the query has there.
+//! The cases of a query frozen into datasets, each with the row that the query has there.
+//!
+//! To freeze a case is to take each of its variables for a term of its own.
+//! `SELECT ?x ?age { ?x :name ?n OPTIONAL { ?x :age ?age } }` without its optional part gives the
+//! dataset `x :name n`. Its row has the column `x`, and one more column may be bound.
 
 use super::code::{Code, MOST};
 use super::model::Model;
@@ -8,26 +12,33 @@ use crate::proof::Probe;
 use qc_algebra::{Quad, Term, Var};
 use smallvec::SmallVec;
 
+/// One case of a query as a dataset, and the query's row on it.
 #[derive(Clone, Debug)]
-pub(super) struct Example {
+pub(super) struct FrozenCase {
     pub(super) model: Model,
-    /// The terms of the columns that are always bound, and how many more may be.
+    /// The terms in the columns that this case binds.
     pub(super) columns: SmallVec<[Code; 8]>,
+    /// How many further columns the optional parts may bind.
     pub(super) optional_columns: usize,
-    /// Whether no condition is left that the data may fail.
+    /// Whether the query surely has that row on the dataset. With a filter or a negation, it may
+    /// not.
     pub(super) is_real: bool,
 }
 
-/// The quads that each probed branch states, which are in all of its cases.
+/// The quads that every solution of a probed branch matches. A mapping into these holds in all
+/// cases of the branch, so it can prove a match.
 #[derive(Clone, Debug)]
-pub(super) struct Stated<'a> {
-    pub(super) branches: Vec<Example>,
-    /// Those of the cases too. No two have one code.
+pub(super) struct MandatoryQuads<'a> {
+    /// For each probed branch, the dataset of those quads.
+    pub(super) branches: Vec<FrozenCase>,
+    /// Every constant in the quads of the probed branches and of their cases. Each has a code of
+    /// its own, so among them equal codes mean equal terms.
     constants: SmallVec<[(Code, &'a Term); 12]>,
 }
 
-impl Example {
-    /// `case` is one of `branch`.
+impl FrozenCase {
+    /// Pairs `model`, the dataset of `case`, with its row. `case` is a case of `branch`, and
+    /// `names` are the query's columns.
     pub(super) fn of(model: Model, case: &Branch, branch: &Branch, names: &[Var]) -> Self {
         let columns = names.iter().filter_map(|name| case.head.get(*name)).map(Code::of);
         let columns: SmallVec<[Code; 8]> = columns.collect();
@@ -36,12 +47,14 @@ impl Example {
         Self { model, columns, optional_columns, is_real: case.is_unconditional() }
     }
 
+    /// Whether each variable that the query selects is the image of a column of the view.
     pub(super) fn is_shown_by(&self, image: &Image) -> bool {
         let is_shown = |term: &Code| image.of_variables(true).any(|column| column == *term);
         self.columns.iter().all(|term| term.is_constant() || is_shown(term))
     }
 
-    /// Whether the shown variables go to columns, one to one.
+    /// Whether the mapping sends the view's selected variables to distinct columns of the query's
+    /// row. As many may miss as the query has optional columns.
     pub(super) fn has_the_row(&self, image: &Image) -> bool {
         let (mut used, mut others) = (0_u64, 0);
         for term in image.of_variables(true) {
@@ -55,27 +68,30 @@ impl Example {
     }
 }
 
-impl<'a> Stated<'a> {
+impl<'a> MandatoryQuads<'a> {
+    /// `None` if a branch is too large, or two constants share a code.
     pub(super) fn of(query: &Prepared, probes: &'a [Probe]) -> Option<Self> {
-        let mut stated = Self { branches: Vec::new(), constants: SmallVec::new() };
+        let mut mandatory = Self { branches: Vec::new(), constants: SmallVec::new() };
         for Probe { case, branch } in probes {
             let case = &case.facts;
             if case.quads.len().max(branch.quads.len()) > 2 * MOST {
                 return None;
             }
             let (model, names) = (Model::of_quads(&branch.quads)?, &query.query().select.columns);
-            stated.branches.push(Example::of(model, branch, branch, names));
+            mandatory.branches.push(FrozenCase::of(model, branch, branch, names));
             let terms = case.quads.iter().chain(&branch.quads).flat_map(Quad::terms);
             for term in terms.filter(|term| term.is_constant()) {
-                if stated.constants.iter().all(|(_, known)| *known != term) {
-                    let code = Some(Code::of(term)).filter(|code| stated.is_exact(*code, term))?;
-                    stated.constants.push((code, term));
+                if mandatory.constants.iter().all(|(_, known)| *known != term) {
+                    let code =
+                        Some(Code::of(term)).filter(|code| mandatory.is_exact(*code, term))?;
+                    mandatory.constants.push((code, term));
                 }
             }
         }
-        Some(stated)
+        Some(mandatory)
     }
 
+    /// Whether no constant of the query other than `term` has this `code`.
     pub(super) fn is_exact(&self, code: Code, term: &Term) -> bool {
         self.constants.iter().all(|(own, known)| *own != code || *known == term)
     }

@@ -1,7 +1,17 @@
-//! Tests on the mappings of a view's branches, which decide most views without a proof.
+//! Decides most views without a proof, by searching for mappings of the view into the query.
+//!
+//! Each case of the query is frozen into a small dataset, on which the query has a known row. A
+//! view that contains the query must have that row there too. For `SELECT ?x { ?x :knows ?y }` the
+//! dataset is the one triple `x :knows y`, and the row is `x`:
+//!
+//! | View | Contains the query? |
+//! |---|---|
+//! | `SELECT ?b { ?a :knows ?b }` | No. Its only mapping gives the row `y`. |
+//! | `SELECT ?a { ?a :knows+ ?b }` | Yes. A mapping gives the row `x`, and the view asks for no more. |
+//! | `SELECT ?a { ?a :knows ?b FILTER(?a != ?b) }` | A mapping gives `x`, but the filter is left to the prover. |
 
 use super::code::{Code, MOST_COLUMNS};
-use super::example::{Example, Stated};
+use super::example::{FrozenCase, MandatoryQuads};
 use super::model::Model;
 use super::repeat::Certainty::{Certain, Possible};
 use super::source::{Image, Source};
@@ -15,7 +25,7 @@ use std::cell::OnceCell;
 /// A view with more branches is left to the prover.
 const MOST_BRANCHES: usize = 8;
 
-/// What the tests need of a view.
+/// A view's branches in codes, and the few other facts about it that [`MappingScreen`] reads.
 #[derive(Clone, Debug)]
 pub(super) struct Sources {
     branches: SmallVec<[Source; 1]>,
@@ -28,28 +38,32 @@ pub(super) struct Sources {
     has_paths: bool,
 }
 
-/// What a query asks of the mappings of a view. Each part is made when a view first needs it.
+/// The query's side of the search for mappings, which serves all views of one lookup. Each dataset
+/// is built when a view first needs it.
 #[derive(Clone, Debug)]
 pub struct MappingScreen<'a> {
     query: &'a Prepared,
     probes: &'a [Probe<'a>],
     is_transparent: bool,
     has_paths: bool,
-    /// The case of each probe, and each branch with its paths walked.
-    examples: OnceCell<SmallVec<[Example; 1]>>,
-    /// Each unconditional branch with its optional parts present, if it has any.
-    widest: OnceCell<Vec<Example>>,
-    stated: OnceCell<Option<Stated<'a>>>,
-    /// For a basic query, a bit for each quad that no other can stand in for.
+    /// A dataset for the case of each probe. An unconditional branch with paths gives one more, in
+    /// which the paths are long.
+    frozen_cases: OnceCell<SmallVec<[FrozenCase; 1]>>,
+    /// A dataset for each unconditional branch that has optional parts, with those parts present.
+    widest: OnceCell<Vec<FrozenCase>>,
+    mandatory: OnceCell<Option<MandatoryQuads<'a>>>,
+    /// See [`Self::needed_quads`].
     needed: OnceCell<Option<u32>>,
 }
 
-/// Whether the formula has the query's rows before its slice: no group or subquery hides any.
+/// Whether the normal form of `query` gives its rows directly, but for the final LIMIT and OFFSET.
+/// It does not if the query is no SELECT, groups, or has a subquery that stays opaque.
 fn is_transparent(query: &Prepared) -> bool {
     is_plain_table(query) && query.pattern().tables.is_empty()
 }
 
-/// Whether it has only quads and filters, so that each match of its formula is one solution.
+/// Whether `pattern` has only quads, and filters with no EXISTS. Each of its solutions is then
+/// exactly one match of its quads.
 fn is_basic(pattern: &Pattern) -> bool {
     let is_test = |step: &Step| matches!(step, Step::Filter(test) if !test.has_exists());
     match pattern {
@@ -61,6 +75,8 @@ fn is_basic(pattern: &Pattern) -> bool {
 }
 
 impl Sources {
+    /// `None` for a view that is left to the prover: one with no branch, with too many or too large
+    /// ones, or with a normal form that is only approximate.
     pub(super) fn of(view: &Prepared) -> Option<Self> {
         let (formula, select) = (view.pattern(), &view.query().select);
         if formula.is_approximate || !(1..=MOST_BRANCHES).contains(&formula.branches.len()) {
@@ -80,22 +96,27 @@ impl Sources {
         })
     }
 
-    /// Whether a mapping of the codes of `source` is one of its terms. If a view has one branch and
-    /// no path, the probes that found it have all of its constants.
-    fn is_told_apart(&self, source: &Source, stated: &Stated) -> bool {
+    /// Whether no constant of `source` shares its code with another constant of the query, so that
+    /// a mapping of codes is a true mapping of terms.
+    ///
+    /// Only a branch with paths keeps its constants to check that. A view of one branch and no path
+    /// needs no check: the index found it, so the query has each of its constants.
+    fn is_told_apart(&self, source: &Source, mandatory: &MandatoryQuads) -> bool {
         source.constants().map_or(self.branches.len() == 1, |constants| {
-            constants.iter().all(|(code, term)| stated.is_exact(*code, term))
+            constants.iter().all(|(code, term)| mandatory.is_exact(*code, term))
         })
     }
 
-    /// Whether one of the branches may map into `model` in a way that is accepted.
+    /// False only if no branch of the view has a mapping into `model` that `accepts` takes. A
+    /// search that runs out of steps counts as finding one.
     fn may_map(&self, model: &Model, accepts: impl Fn(&Image) -> bool) -> bool {
         self.branches.iter().any(|source| source.maps(model, Possible, &accepts) != Some(false))
     }
 }
 
 impl<'a> MappingScreen<'a> {
-    /// `None` under a schema, where a view needs no mapping into the query's own quads.
+    /// The screen for `query`. `None` under a schema, where a view can match by inferred triples,
+    /// with no mapping into the query's own.
     pub fn of(checker: &Checker, query: &'a Prepared, probes: &'a [Probe]) -> Option<Self> {
         checker.schema().is_none().then(|| Self {
             query,
@@ -103,15 +124,18 @@ impl<'a> MappingScreen<'a> {
             is_transparent: is_transparent(query)
                 && query.query().select.columns.len() <= MOST_COLUMNS,
             has_paths: probes.iter().any(|probe| probe.branch.has_paths()),
-            examples: OnceCell::new(),
+            frozen_cases: OnceCell::new(),
             widest: OnceCell::new(),
-            stated: OnceCell::new(),
+            mandatory: OnceCell::new(),
             needed: OnceCell::new(),
         })
     }
 
-    /// Whether a view that each probe finds matches, or `None` if only a proof can tell. Of a view
-    /// that may answer the query, it says only whether it has the pattern.
+    /// Whether `view` matches the query, or `None` if only a proof can tell. The index must have
+    /// found the view from every probe.
+    ///
+    /// For [`Question::Answers`], `Some(true)` says only that the view matches by pattern. Its
+    /// residual is still to be proved.
     #[inline]
     pub fn decide(&self, view: &Outline, question: Question) -> Option<bool> {
         let view = view.sources.as_ref()?;
@@ -122,15 +146,16 @@ impl<'a> MappingScreen<'a> {
         }
     }
 
-    /// Whatever the prover shows of a branch, it shows by a mapping into each case of it.
-    fn examples(&self) -> &[Example] {
-        self.examples.get_or_init(|| {
+    /// The datasets that a matching view must map into. The prover maps a view into every case of a
+    /// branch, so one case with no mapping rules out a proof.
+    fn frozen_cases(&self) -> &[FrozenCase] {
+        self.frozen_cases.get_or_init(|| {
             let (mut all, names) = (SmallVec::new(), self.columns());
             for Probe { case, branch } in self.probes {
                 let walked = (branch.has_paths() && branch.is_unconditional()).then_some(*branch);
                 for case in [&*case.facts].into_iter().chain(walked) {
                     if let Some(model) = Model::of(case) {
-                        all.push(Example::of(model, case, branch, names));
+                        all.push(FrozenCase::of(model, case, branch, names));
                     }
                 }
             }
@@ -138,15 +163,15 @@ impl<'a> MappingScreen<'a> {
         })
     }
 
-    fn widest(&self) -> &[Example] {
+    fn widest(&self) -> &[FrozenCase] {
         self.widest.get_or_init(|| {
             let branches = self.probes.iter().map(|probe| probe.branch);
-            let example = |branch: &Branch| {
+            let freeze = |branch: &Branch| {
                 let (case, names) = (branch.with_optionals_present(), self.columns());
-                Some(Example::of(Model::of(&case)?, &case, branch, names))
+                Some(FrozenCase::of(Model::of(&case)?, &case, branch, names))
             };
             let has_more = |own: &&Branch| !own.optionals.is_empty() && own.is_unconditional();
-            branches.filter(has_more).filter_map(example).collect()
+            branches.filter(has_more).filter_map(freeze).collect()
         })
     }
 
@@ -154,32 +179,36 @@ impl<'a> MappingScreen<'a> {
         &self.query.query().select.columns
     }
 
-    /// Whether each probed branch has a mapping, of a branch of `view` that asks for nothing more.
+    /// Whether a mapping alone proves the match. Each probed branch of the query needs a branch of
+    /// `view` that has nothing but quads and paths, passes `fits`, and maps into the query's
+    /// mandatory quads in a way that `accepts` takes.
     fn is_certain(
         &self,
         view: &Sources,
-        fits: impl Fn(&Source, &Example) -> bool,
-        accepts: impl Fn(&Image, &Example) -> bool,
+        fits: impl Fn(&Source, &FrozenCase) -> bool,
+        accepts: impl Fn(&Image, &FrozenCase) -> bool,
     ) -> bool {
         let whole = || view.branches.iter().filter(|source| source.is_whole);
-        let stated = || self.stated.get_or_init(|| Stated::of(self.query, self.probes)).as_ref();
-        whole().next().and_then(|_| stated()).is_some_and(|stated| {
-            stated.branches.iter().all(|own| {
+        let mandatory =
+            || self.mandatory.get_or_init(|| MandatoryQuads::of(self.query, self.probes)).as_ref();
+        whole().next().and_then(|_| mandatory()).is_some_and(|mandatory| {
+            mandatory.branches.iter().all(|own| {
                 whole().filter(|source| fits(source, own)).any(|source| {
                     source.maps(&own.model, Certain, |image| accepts(image, own)) == Some(true)
-                        && view.is_told_apart(source, stated)
+                        && view.is_told_apart(source, mandatory)
                 })
             })
         })
     }
 
-    /// Whether the view has a solution whenever the query has. An index has mapped its quads into
-    /// each probe, so only paths can tell more.
+    /// Whether the view has a solution whenever the query has, or `None` if only a proof can tell.
+    /// The index has already mapped the view's quads into each probe, so this adds something only
+    /// if one side has a path.
     fn has_the_pattern(&self, view: &Sources) -> Option<bool> {
         if !view.has_paths && !self.has_paths {
             return None;
         }
-        if !self.examples().iter().all(|own| view.may_map(&own.model, |_| true)) {
+        if !self.frozen_cases().iter().all(|own| view.may_map(&own.model, |_| true)) {
             return Some(false);
         }
         let are_all_probed = self.probes.iter().all(|probe| probe.case.stated_quads().is_some());
@@ -187,19 +216,22 @@ impl<'a> MappingScreen<'a> {
             .then_some(true)
     }
 
-    /// Concludes that the view does not contain the query, unless the row of each example is one of
-    /// the view's. If the view asks for nothing but that mapping, and neither side has a column
-    /// left over, it is one on any data.
+    /// Whether the view contains the query, or `None` if only a proof can tell.
+    ///
+    /// It does not if it lacks the query's row on one of the datasets. It does if it asks for
+    /// nothing but one mapping, and that mapping pairs the columns of the two sides one to one.
     fn contains(&self, view: &Sources) -> Option<bool> {
         if !self.is_transparent || !view.is_transparent {
             return None;
         }
-        let has_the_row = |own: &Example| view.may_map(&own.model, |image| own.has_the_row(image));
-        if !self.examples().iter().all(has_the_row) || !self.widest().iter().all(has_the_row) {
+        let has_the_row =
+            |own: &FrozenCase| view.may_map(&own.model, |image| own.has_the_row(image));
+        if !self.frozen_cases().iter().all(has_the_row) || !self.widest().iter().all(has_the_row) {
             return Some(false);
         }
-        // A constant that only a column has could share its code with one of the quads.
-        let fits = |source: &Source, own: &Example| {
+        // A constant in a column may be in no quad, and then its code was not checked for
+        // collisions.
+        let fits = |source: &Source, own: &FrozenCase| {
             source.is_all_shown
                 && (source.width(), 0) == (own.columns.len(), own.optional_columns)
                 && !own.columns.iter().any(|column| column.is_constant())
@@ -210,8 +242,9 @@ impl<'a> MappingScreen<'a> {
         .then_some(true)
     }
 
-    /// Concludes that the view has no residual, unless some mapping does what a residual cannot. It
-    /// reads no data and joins no rows, so each selected variable is the image of a column.
+    /// False only if no residual can compute the query from the view. A residual reads no data and
+    /// joins no rows, so some mapping must send a column of the view to each variable that the
+    /// query selects.
     fn may_answer(&self, view: &Sources) -> bool {
         // With no row to give, any view will do.
         if !self.is_transparent
@@ -224,15 +257,23 @@ impl<'a> MappingScreen<'a> {
         if let Some(needed) = needed.flatten() {
             return self.may_cover(view, needed);
         }
-        let is_shown = |own: &Example| view.may_map(&own.model, |image| own.is_shown_by(image));
+        let is_shown = |own: &FrozenCase| view.may_map(&own.model, |image| own.is_shown_by(image));
         !view.branches.iter().all(|source| source.is_all_shown)
-            || self.examples().iter().filter(|own| own.is_real).chain(self.widest()).all(is_shown)
+            || self
+                .frozen_cases()
+                .iter()
+                .filter(|own| own.is_real)
+                .chain(self.widest())
+                .all(is_shown)
     }
 
-    /// For a basic query and view, each needed quad is also the image of one of the view's. Where
-    /// rows are counted, only a column can be held to a constant.
+    /// The stricter form of [`Self::may_answer`] for a [basic](is_basic) query and view. The
+    /// mapping must also hit each `needed` quad of the query.
+    ///
+    /// Where duplicates count, it must not send a hidden variable to a constant, since a residual
+    /// can filter only on columns.
     fn may_cover(&self, view: &Sources, needed: u32) -> bool {
-        let ([source], [own]) = (&view.branches[..], self.examples()) else { return true };
+        let ([source], [own]) = (&view.branches[..], self.frozen_cases()) else { return true };
         let counts_matches = self.query.query().select.duplicates == Duplicates::Keep
             && view.keeps_duplicates
             && !view.is_sliced
@@ -246,6 +287,9 @@ impl<'a> MappingScreen<'a> {
         source.len() >= needed.count_ones() as usize && view.may_map(&own.model, is_usable)
     }
 
+    /// A bit for each quad of the query that a view must match to answer it. That is every quad if
+    /// the query keeps duplicates, and otherwise each that has only constants and selected
+    /// variables. `None` unless the query is basic and has a single case.
     fn needed_quads(&self) -> Option<u32> {
         let select = &self.query.query().select;
         let is_whole =
@@ -253,7 +297,7 @@ impl<'a> MappingScreen<'a> {
         if !is_whole || !is_basic(&select.pattern) {
             return None;
         }
-        let own = self.examples().first()?;
+        let own = self.frozen_cases().first()?;
         let is_fixed = |term: &Code| term.is_constant() || own.columns.contains(term);
         let counts_duplicates = select.duplicates == Duplicates::Keep;
         let each =

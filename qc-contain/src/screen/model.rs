@@ -1,4 +1,8 @@
-//! A branch of a query as a small dataset, in which each variable is a term of its own.
+//! A branch of a query as a small dataset, in which each variable is a term of its own. The
+//! literature calls this the canonical database.
+//!
+//! A path is written out through fresh nodes, with two rounds for each `*` or `+`. So
+//! `?x :name ?n ; :knows+ ?y` gives `x :name n`, `x :knows f` and `f :knows y`.
 
 use super::code::{Code, CodedQuad, MOST, coded};
 use crate::form::{Branch, Stage};
@@ -8,17 +12,21 @@ use std::cell::OnceCell;
 
 pub(super) type Nodes = SmallVec<[Code; 16]>;
 
+/// The dataset that one branch of a query spells, in codes.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Model {
     pub(super) quads: SmallVec<[CodedQuad; 8]>,
-    /// The ends of its paths. Where a path has no edge, no quad may have them.
+    /// The ends of the branch's paths. They count as nodes even if no quad has them, as when a path
+    /// is taken zero times.
     ends: SmallVec<[Code; 4]>,
+    /// See [`Model::graph`].
     graph: OnceCell<(Nodes, u64)>,
+    /// How many fresh terms the paths have used.
     fresh: u32,
 }
 
 impl Model {
-    /// The distinct `quads`, unless they are too many.
+    /// The model of `quads`, without repeats. `None` if more than [`MOST`] are left.
     pub(super) fn of_quads(quads: &[Quad]) -> Option<Self> {
         let is_new = |(at, quad): &(usize, &Quad)| !quads[..*at].contains(quad);
         let distinct = quads.iter().enumerate().filter(is_new);
@@ -26,9 +34,11 @@ impl Model {
         Some(Self { quads, ..Self::default() }).filter(Self::is_small)
     }
 
-    /// The quads of `branch`, and a walk along each path that they do not spell out.
+    /// The model of the quads and paths of `branch`. `None` if it would be too large, or if a path
+    /// does not lie in exactly one graph.
     ///
-    /// The prover's first case of a path is its shortest, so this walk is a long one.
+    /// The probes already take each path at its shortest. A path that the quads do not spell out is
+    /// written long here, which rules out other views.
     pub(super) fn of(branch: &Branch) -> Option<Self> {
         let mut model = Self::of_quads(&branch.quads)?;
         for atom in branch.paths() {
@@ -52,6 +62,8 @@ impl Model {
         Code(Code::FIRST_FRESH.0 + self.fresh)
     }
 
+    /// Adds the quads of one way along `path` between two nodes. `None` if the model gets too
+    /// large.
     fn walk(&mut self, from: Code, path: &Path, to: Code, graph: Code) -> Option<()> {
         let parts: SmallVec<[&Path; 4]> = match path {
             Path::Link(iri) => return self.add([from, Code::of_iri(iri), to, graph]),
@@ -77,7 +89,7 @@ impl Model {
         self.is_small().then_some(())
     }
 
-    /// Its nodes, and the [bits](Code::bits) of its predicates.
+    /// The model's distinct nodes, and the union of the [bits](Code::bits) of its predicates.
     pub(super) fn graph(&self) -> &(Nodes, u64) {
         self.graph.get_or_init(|| {
             let mut nodes = Nodes::new();

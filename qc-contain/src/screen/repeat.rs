@@ -1,28 +1,36 @@
-//! A repeated path of a view, as the set of its letters.
+//! A repeated path of a view, reduced to the set of steps, or letters, that it may take.
+//!
+//! `(:p/:q)+` is read as `(:p|:q)+`. That reaches every node that the true path does, and perhaps
+//! more, so it can rule a view out but cannot prove a match. For `:p+` or `(:p|^:q)*` the set loses
+//! nothing, and can do both.
 
 use super::code::{Code, CodedQuad, Letter, letters};
 use super::model::{Model, Nodes};
 use crate::form::PathAtom;
 use qc_algebra::Path;
 
-/// Which way a search errs, where codes cannot tell.
+/// Which way a search for mappings may err, where the letters of a path are too coarse to tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Certainty {
-    /// It finds every mapping that the prover does.
+    /// The search finds every mapping that the prover would, and perhaps more. Finding none rules
+    /// the view out.
     Possible,
-    /// The prover finds every mapping that it does.
+    /// The search finds only mappings that the prover would. Finding one can prove a match.
     Certain,
 }
 
+/// A path between two terms of a view.
 #[derive(Clone, Debug)]
 pub(super) struct Repeat {
+    /// The subject and the object.
     pub(super) ends: [Code; 2],
-    /// `None` if an edge may have any predicate.
+    /// The steps that the path may take. `None` if it has a negated set, and so may take any.
     letters: Option<Box<[Letter]>>,
-    /// The [bits](Code::bits) of those predicates.
+    /// The union of the [bits](Code::bits) of the letters' predicates.
     predicates: u64,
+    /// Whether the path can have no edge, as `:p*` can.
     is_nullable: bool,
-    /// Whether it takes every word of its letters, as `(:p|^:q)+` does.
+    /// Whether the path matches its letters in any order and number, as `(:p|^:q)+` does.
     takes_any_word: bool,
 }
 
@@ -63,7 +71,8 @@ impl Repeat {
         }
     }
 
-    /// What the other end can be, if the end at `side` is `start`.
+    /// The nodes of `model` that the path leads to from `start`. With `side` 0 it is followed from
+    /// its subject, and with 1 backwards from its object.
     pub(super) fn reach(
         &self,
         model: &Model,

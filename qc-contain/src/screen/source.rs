@@ -1,4 +1,13 @@
 //! A branch of a view in codes, and the search for its mappings into a [`Model`].
+//!
+//! The view `SELECT ?a { ?a :knows ?b . ?b :in+ ?c }` becomes the quad `0 :knows 1` and a
+//! [`Repeat`] from `1` to `2`. In the model `x :knows y . y :in z`, the quad binds `0` to `x` and
+//! `1` to `y`, and the path then reaches `z`. The search backtracks in that order: quads first,
+//! then paths.
+//!
+//! qc-graph has a search for mappings too. This second one exists because it works on 32-bit codes,
+//! and so needs no parsed view. Without it, a `contains` lookup with no template known took the
+//! time of 36 parses in place of 7 on the LUBM-like workload, and of 18 in place of 9 on Wikidata.
 
 use super::code::{Code, CodedQuad, MOST, coded};
 use super::model::Model;
@@ -11,36 +20,43 @@ use std::iter::successors;
 /// A search is given up after it has compared so many pairs of quads.
 const MOST_STEPS: u32 = 4096;
 
-/// The quads and paths of a branch, with its variables numbered from zero.
+/// One branch of a view, as the source of a mapping: its quads and paths, with its variables
+/// numbered from zero.
 #[derive(Clone, Debug)]
 pub(super) struct Source {
     quads: Box<[CodedQuad]>,
     paths: Option<Box<Paths>>,
-    /// A bit for each variable that a column shows, and for each other.
+    /// A bit for each variable that the view selects.
     shown: u32,
+    /// A bit for each variable that the view does not select.
     hidden: u32,
-    /// The branch has a solution wherever these match.
+    /// Whether the quads, and paths in the default graph, are all that the branch asks for. Any
+    /// mapping of them is then a solution.
     pub(super) is_whole: bool,
-    /// Its row is the images of the shown variables, and no more.
+    /// Whether each column that the branch may bind is a distinct variable of these quads and
+    /// paths, so that a mapping gives the whole row. A column from an OPTIONAL or a BIND makes this
+    /// false.
     pub(super) is_all_shown: bool,
 }
 
 #[derive(Clone, Debug)]
 struct Paths {
     repeats: Box<[Repeat]>,
+    /// Every constant of the branch, those in its quads included, with its code.
     constants: Box<[(Code, Term)]>,
 }
 
-/// Where a mapping has sent a [`Source`].
+/// A mapping of a [`Source`] into a model. It is partial while the search runs.
 pub(super) struct Image<'a> {
     source: &'a Source,
+    /// The model's term for each variable, or [`Code::UNBOUND`].
     terms: [Code; MOST],
-    /// A bit for each quad of the model that is hit.
+    /// A bit for each quad of the model that a quad of the view is sent to.
     pub(super) covered: u32,
 }
 
 impl Image<'_> {
-    /// The images of the variables that are shown, or else of those that are not.
+    /// Where the view's selected variables are sent if `are_shown`, and otherwise its hidden ones.
     pub(super) fn of_variables(&self, are_shown: bool) -> impl Iterator<Item = Code> {
         let Source { shown, hidden, .. } = *self.source;
         let masks = successors(Some(if are_shown { shown } else { hidden }), |m| {
@@ -53,6 +69,8 @@ impl Image<'_> {
         if own.is_constant() { own } else { self.terms[own.0 as usize] }
     }
 
+    /// Sends the view's term `own` to the model's term `other`. False if it is already sent
+    /// elsewhere, or if a variable would stand for the default graph.
     fn unify(&mut self, own: Code, other: Code) -> bool {
         if self.get(own) == Code::UNBOUND {
             self.terms[own.0 as usize] = other;
@@ -63,6 +81,7 @@ impl Image<'_> {
 }
 
 impl Source {
+    /// `branch` of a view that selects `columns`. `None` if it has too many quads or variables.
     pub(super) fn of(branch: &Branch, columns: &[Var]) -> Option<Self> {
         if branch.quads.len() + branch.atoms.len() > MOST {
             return None;
@@ -100,17 +119,19 @@ impl Source {
         self.quads.len()
     }
 
-    /// How many variables are shown.
+    /// How many variables of the branch the view selects.
     pub(super) fn width(&self) -> usize {
         self.shown.count_ones() as usize
     }
 
-    /// All its constants, if it has paths. An index does not compare those of a path.
+    /// Every constant of the branch, if it has a path. The index does not compare the constants of
+    /// a path, so the caller must check their codes for collisions.
     pub(super) fn constants(&self) -> Option<&[(Code, Term)]> {
         self.paths.as_ref().map(|paths| &paths.constants[..])
     }
 
-    /// Whether some mapping into `model` is accepted, or `None` if that takes too long to tell.
+    /// Whether the branch has a mapping into `model` that `accepts` takes. `None` if the search
+    /// runs out of steps.
     pub(super) fn maps(
         &self,
         model: &Model,
@@ -151,6 +172,8 @@ impl<F: Fn(&Image) -> bool> Search<'_, F> {
         Some(())
     }
 
+    /// Whether the mapping so far extends to `quads`, and then to the paths. `None` if out of
+    /// steps.
     fn quads(&mut self, quads: &[CodedQuad]) -> Option<bool> {
         let Some((quad, rest)) = quads.split_first() else {
             let paths = self.image.source.paths.as_deref();
@@ -172,6 +195,8 @@ impl<F: Fn(&Image) -> bool> Search<'_, F> {
         Some(false)
     }
 
+    /// Whether the mapping so far extends to `repeats`, and is then accepted. Each path is followed
+    /// from an end that is bound, or else from every node.
     fn repeats(&mut self, repeats: &[Repeat]) -> Option<bool> {
         let Some((repeat, rest)) = repeats.split_first() else {
             return Some((self.accepts)(&self.image));

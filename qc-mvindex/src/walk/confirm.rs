@@ -1,4 +1,8 @@
-//! A match in the witness is only a candidate, if it uses a class of several terms.
+//! Checks a match in the witness against the query itself.
+//!
+//! The witness of `?s :on ?a, ?b . ?a :name ?n . ?b :by ?c` merges `?a` and `?b` into one class.
+//! The pattern `?0 :name ?1 ; :by ?2` maps into it, with `?0` at that class. But neither `?a` nor
+//! `?b` has both edges, so the pattern is not reported.
 
 use super::{Assignment, Candidates, Images, Walk, bind};
 use crate::PatternId;
@@ -42,8 +46,9 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
         Ok(())
     }
 
-    /// Whether the `chosen` terms, with their classes, extend to `tokens`. `None` once the `steps`
-    /// are used up.
+    /// Whether the mapping so far extends to `tokens` in the query itself, by plain backtracking.
+    /// `chosen` has the term of each variable, and then its class. `None` once the `steps` are used
+    /// up.
     fn choose_terms(
         &self,
         tokens: &[Token],
@@ -68,7 +73,8 @@ impl<'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'_, 'q, F> {
         Some(false)
     }
 
-    /// The general search, which plans its order.
+    /// Whether `tokens` map into the query, by qc-graph's search, which plans its order and so
+    /// copes with hard patterns. A mapping that it finds is written to `terms`.
     fn search(&mut self, tokens: &[Token], terms: &mut Assignment) -> Result<bool, Exhausted> {
         let query = &self.witness.query;
         self.budget.spend(tokens.len() * self.codes.len() / 4)?;

@@ -1,9 +1,18 @@
-//! One walk down the tree, which carries a mapping from canonical variables to witness classes.
+//! One walk down the tree, which carries a mapping from the stored variables into the query's
+//! witness.
+//!
+//! A stored variable goes by its *canonical number*, the order in which it first occurs in its
+//! pattern. It is sent to a *class*, a set of the query's terms that the witness has merged.
+//!
+//! Take the stored pattern `?0 :name ?1, ?2 :on ?0` and the query `?s :on ?a . ?a :name "Help"`.
+//! The first token matches the `:name` edge, which sends `?0` to `?a` and `?1` to `"Help"`. For the
+//! second, only the edges into `?a` are tried. One fits and a pattern ends there, so it is
+//! reported.
 
 mod confirm;
 mod settled;
 
-use crate::fork::{self, Shape};
+use crate::fork::{self, TokenShape};
 use crate::node::{Node, ROOT};
 use crate::token::{self, Code, Token};
 use crate::tree::{Children, Tree};
@@ -40,7 +49,8 @@ type Assignment = Vec<QueryTerm>;
 /// The ways down from a node: a child, and an edge that its first token matches.
 type Steps<'a> = SmallVec<[(&'a Node, &'a Edge); 12]>;
 
-/// The places that one token has taken the walk to.
+/// Where the edges tried for one token have led. Merged edges lead to one place, which is visited
+/// once.
 type Taken = SmallVec<[[QueryTerm; 4]; 4]>;
 
 struct Walk<'a, 'q, F> {
@@ -48,10 +58,12 @@ struct Walk<'a, 'q, F> {
     witness: &'a Witness<'q>,
     /// The index's code for each of the query's terms.
     codes: &'a [Code],
-    /// The complement of the query's [`token::needs`].
+    /// The [`token::needs`] bits that no constant of the query has. A child that needs one is
+    /// skipped.
     lacks: u64,
     /// The class of each canonical variable met so far.
     mapping: Assignment,
+    /// The stored patterns that this walk has already decided.
     settled: Settled,
     /// The nodes from the root down.
     trail: SmallVec<[&'a Node; 12]>,
@@ -94,8 +106,10 @@ impl MvIndex {
 /// The edges that can match a token, given the classes of the variables so far.
 struct Candidates<'a> {
     edges: &'a [Edge],
+    /// The position in `edges` of the next edge to give.
     next: u32,
-    /// The list being followed, or `None` for all edges.
+    /// Which list of edges is followed: 0 for those out of the subject's class, 1 for those into
+    /// the object's. `None` if neither is bound, so that all edges are tried.
     side: Option<usize>,
 }
 
@@ -175,7 +189,8 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         Ok(is_repeat)
     }
 
-    /// The walk has matched all tokens down to `node`.
+    /// Goes on from `node`, once all tokens down to it have matched: reports the pattern that ends
+    /// there, if any, and visits each child that can match.
     fn arrive(&mut self, node: &'a Node) -> Result<(), Exhausted> {
         if node.is_end && self.settled.add(node.id) {
             self.confirm(node.id)?;
@@ -188,7 +203,7 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
             Children::Listed(all) => self.try_each(all, &mut steps)?,
             Children::Hashed(fork) => self.look_up(node, &fork.shapes, &mut steps)?,
         }
-        // Each child is a cache miss. Begun for all at once, they overlap.
+        // Entering a child misses the CPU cache. Fetching all of them now lets those waits overlap.
         if steps.len() > 1 {
             steps.iter().for_each(|(child, _)| tree.preload(child));
         }
@@ -202,7 +217,8 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         Ok(())
     }
 
-    /// Whether `edge` takes the walk to a new place by `token`, which has its constants.
+    /// Whether `edge` agrees with the mapping so far on the variables of `token`, and leads to a
+    /// place that no earlier edge did. The caller has compared the constants.
     #[inline]
     fn leads_on(
         &mut self,
@@ -216,7 +232,8 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         Ok(fits && !self.is_repeat(token, edge, taken)?)
     }
 
-    /// Adds the `children` whose first tokens match the query.
+    /// Adds to `steps` each of `children` whose first token matches an edge of the query, with that
+    /// edge.
     #[inline]
     fn try_each(&mut self, children: &'a [Node], steps: &mut Steps<'a>) -> Result<(), Exhausted> {
         let (lacks, mut tried) = (self.lacks, children.len());
@@ -234,11 +251,13 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
         self.budget.spend(1 + tried / 4)
     }
 
-    /// The same for children of these `shapes`, which are filled in from the query and looked up.
+    /// As [`Self::try_each`], for a node with too many children to try. Each of its `shapes` is
+    /// filled in with the constants of the query's edges, and the child with that token is found by
+    /// hash.
     fn look_up(
         &mut self,
         parent: &Node,
-        shapes: &[Shape],
+        shapes: &[TokenShape],
         steps: &mut Steps<'a>,
     ) -> Result<(), Exhausted> {
         let (lacks, mut tried) = (self.lacks, shapes.len());
@@ -256,7 +275,7 @@ impl<'a, 'q, F: FnMut(PatternId, Images<'_, 'q>)> Walk<'a, 'q, F> {
                 }
             }
         }
-        // With nothing else between them, the searches overlap too.
+        // The hash lookups have a loop of their own, so that their waits on memory overlap.
         for (token, edge) in &tokens {
             if let Some(child) = self.tree.child(parent, token).filter(|it| it.needs & lacks == 0) {
                 steps.push((child, edge));

@@ -2,7 +2,8 @@ use crate::node::NodeId;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
 
-/// The nodes that have been reported or refuted. A walk can reach one by several mappings.
+/// The nodes whose patterns a walk has reported or ruled out. It can reach a node by several
+/// mappings, and decides each only once.
 #[derive(Default)]
 pub(super) struct Settled {
     few: SmallVec<[NodeId; 8]>,
@@ -19,7 +20,7 @@ impl Settled {
         self.few.contains(&id) || self.more.find(Self::hash(id), |other| *other == id).is_some()
     }
 
-    /// Returns whether `id` is new.
+    /// Adds `id`, and returns whether it is new.
     #[inline]
     pub(super) fn add(&mut self, id: NodeId) -> bool {
         if self.contains(id) {
