@@ -71,7 +71,7 @@ impl Listing {
     ) -> Self {
         let shelf = Shelf::of(scope, query.query());
         let family =
-            query.index_entries().iter().find(|entry| entry.guard.is_none()).map(|entry| {
+            query.index_entries().iter().find(|entry| entry.guards.is_empty()).map(|entry| {
                 let mut hasher = DefaultHasher::new();
                 (&shelf, query.query().select.offset).hash(&mut hasher);
                 let terms = entry.quads.iter().flat_map(|quad| quad.terms());

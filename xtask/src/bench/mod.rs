@@ -50,6 +50,9 @@ const SUITES: &[(&str, Suite)] = &[
     ("analyze", analyze::run),
     ("cache", cache::run),
     ("cache-log", cache::log::run),
+    ("cache-fruitless", cache::log::fruitless),
+    ("cache-explore", cache::bsbm::explore),
+    ("cache-bi", cache::bsbm::business_intelligence),
     ("http", http::run),
 ];
 

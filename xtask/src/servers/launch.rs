@@ -15,10 +15,10 @@ pub(super) const ROW_CAP: usize = 777;
 pub(crate) type Graphs = [(&'static str, String)];
 
 pub(crate) struct Running {
-    _process: Process,
+    pub(crate) process: Process,
     _classes: Option<tempfile::TempDir>,
     pub(crate) client: Client,
-    pub(super) update_url: String,
+    pub(crate) update_url: String,
     pub(super) row_cap: Option<usize>,
 }
 
@@ -27,7 +27,7 @@ fn start(command: &mut Command, client: &Client, hint: &str) -> anyhow::Result<P
     daemons::start(command, hint, is_ready)
 }
 
-pub(super) fn oxigraph(_: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
+pub(crate) fn oxigraph(_: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
     let address = free_address()?;
     let client = Client::new(format!("http://{address}/query"));
     let mut command = Command::new("oxigraph");
@@ -37,23 +37,30 @@ pub(super) fn oxigraph(_: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
         Client::new(format!("http://{address}/store?graph={name}")).post("text/turtle", data)?;
     }
     let update_url = format!("http://{address}/update");
-    Ok(Running { _process: process, _classes: None, client, update_url, row_cap: None })
+    Ok(Running { process, _classes: None, client, update_url, row_cap: None })
 }
 
 pub(crate) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
+    capped_virtuoso(folder, graphs, ROW_CAP)
+}
+
+/// The time limit is the one that Virtuoso comes with, and the buffers are those that it advises for 2 GB.
+pub(crate) fn capped_virtuoso(folder: &Path, graphs: &Graphs, cap: usize) -> anyhow::Result<Running> {
     let (sql, http) = (free_address()?, free_address()?);
     let settings = format!(
         "[Database]\nDatabaseFile = virtuoso.db\n\
          [Parameters]\nServerPort = {sql}\nDisableUnixSocket = 1\nDirsAllowed = .\n\
+         NumberOfBuffers = 170000\nMaxDirtyBuffers = 130000\n\
          [HTTPServer]\nServerPort = {http}\nServerThreads = 4\n\
-         [SPARQL]\nResultSetMaxRows = {ROW_CAP}\n"
+         [SPARQL]\nResultSetMaxRows = {cap}\nMaxQueryExecutionTime = 60\n"
     );
     std::fs::write(folder.join("virtuoso.ini"), settings)?;
-    let mut setup = String::from("exec=GRANT SPARQL_UPDATE TO \"SPARQL\";");
+    let mut setup = String::from("exec=GRANT SPARQL_UPDATE TO \"SPARQL\"; log_enable(2, 1);");
     for (at, (name, data)) in graphs.iter().enumerate() {
         std::fs::write(folder.join(format!("{at}.ttl")), data)?;
-        setup += &format!(" DB.DBA.TTLP(file_to_string_output('{at}.ttl'), '', '{name}');");
+        setup += &format!(" DB.DBA.TTLP_MT(file_open('{at}.ttl'), '', '{name}');");
     }
+    setup += " checkpoint;";
     let client = Client::new(format!("http://{http}/sparql"));
     let mut command = Command::new("virtuoso-t");
     command.args(["+foreground", "+configfile", "virtuoso.ini"]).current_dir(folder);
@@ -64,7 +71,7 @@ pub(crate) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running
     let errors = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success() && !errors.contains("Error"), "isql-vt: {errors}");
     let update_url = client.url.clone();
-    Ok(Running { _process: process, _classes: None, client, update_url, row_cap: Some(ROW_CAP) })
+    Ok(Running { process, _classes: None, client, update_url, row_cap: Some(cap) })
 }
 
 /// Debian has no Fuseki, so this is its engine behind the JDK's own HTTP server.
@@ -80,5 +87,5 @@ pub(super) fn jena(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running> {
     let client = Client::new(format!("http://{address}/sparql"));
     let process = start(&mut command, &client, HINT)?;
     let update_url = client.url.clone();
-    Ok(Running { _process: process, _classes: Some(classes), client, update_url, row_cap: None })
+    Ok(Running { process, _classes: Some(classes), client, update_url, row_cap: None })
 }

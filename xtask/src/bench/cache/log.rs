@@ -1,17 +1,16 @@
-//! Replays an access log of DBpedia, on data that is generated to fit its queries.
+//! Replays an access log of DBpedia in front of Virtuoso, on data that is generated to fit its queries.
 
-use super::Rig;
-use super::process::{Client, Replay, form};
+use super::comparison::{Comparison, ROW_CAP, Targets};
+use super::process::form;
 use super::shop::skewed;
 use crate::bench::{Options, Report};
-use anyhow::ensure;
+use crate::servers::launch::{Running, capped_virtuoso};
 use fastrand::Rng;
 use qc_algebra::{Node, Pattern, Quad, Query, Term};
 use qc_source::SourceOptions;
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::Path;
-use std::time::Duration;
 
 const PREFIXES: &str = "PREFIX dbo: <http://dbpedia.org/ontology/>
 PREFIX dct: <http://purl.org/dc/terms/>
@@ -68,9 +67,8 @@ fn generated_log(count: usize) -> Vec<String> {
 /// The data has this many resources for each that the log asks about.
 const COPIES: usize = 10;
 
-/// N-Quads in which the patterns about one resource have matches, as has one in twenty of the
-/// others. Texts come in two languages. Each match has nine like it that no query asks for, and
-/// each triple is in the default graph and in DBpedia's named graph.
+/// N-Triples in which the patterns about one resource have matches, as has one in twenty of the
+/// others. Texts come in two languages. Each match has nine like it that no query asks for.
 fn data(forms: &[String]) -> String {
     let mut triples = BTreeSet::new();
     for (number, form) in forms.iter().enumerate() {
@@ -114,131 +112,49 @@ fn data(forms: &[String]) -> String {
                 (quote, rest) => format!("{quote}{copy} {rest}"),
             };
             let object = if predicate.ends_with("#type>") { object.clone() } else { other(object) };
-            let triple = format!("{} {predicate} {object}", other(subject));
-            _ = writeln!(text, "{triple} .\n{triple} <http://dbpedia.org> .");
+            _ = writeln!(text, "{} {predicate} {object} .", other(subject));
         }
     }
     text
 }
 
-pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> {
-    let most = if options.quick { 3_000 } else { 100_000 };
+/// The log's name, at most `most` of its requests, and an endpoint with data for them.
+fn start(options: &Options, most: usize, folder: &Path) -> anyhow::Result<(&'static str, Vec<String>, Running)> {
+    let most = if options.quick { 3_000 } else { most };
     let (name, forms) = match &options.corpus {
         Some(corpus) => ("DBpedia log", real_log(&corpus.join("dbpedia-2012.log.gz"), most)?),
         None => ("Generated log", generated_log(most.min(30_000))),
     };
-    let rig = Rig::new("dbpedia.nq", &data(&forms))?;
-    let replay = |argument| -> anyhow::Result<_> {
-        let (cache, before) = (rig.cache(&[argument])?, rig.endpoint.cpu_time());
-        let replay = Replay::of(&cache.client, &forms)?;
-        Ok((replay, rig.endpoint.cpu_time().zip(before).map(|(now, before)| now - before), cache))
-    };
-    let (text, text_time, _) = replay("--text-keyed")?;
-    let (own, own_time, cache) = replay("--learn")?;
-    let choices = own.differences(&text);
-    for &at in &choices {
-        let is_allowed = is_another_choice(&rig, &cache.client, &forms[at], own.digests[at])?;
-        ensure!(is_allowed, "the cache's answer differs from the endpoint's: {}", forms[at]);
-    }
-    report.figure(
-        format!("{name}: other rows than the endpoint's under a LIMIT with no order"),
-        format!("{} answers", choices.len()),
-    );
-    report.figure(
-        format!("{name}, {} requests: hits of a text-keyed cache", forms.len()),
-        format!("{:.1}%", text.hit_percent(0)),
-    );
-    for (part, from, least) in
-        [("from a cold start", 0, 75.0), ("in the second half", forms.len() / 2, 85.0)]
-    {
-        let (hits, target) = (own.hit_percent(from), format!("≥ {least}%"));
-        let measure = format!("{name}: hits with --learn and no pins, {part}");
-        report.target(measure, format!("{hits:.1}%"), &target, hits >= least);
-    }
-    if let Some((own, text)) = own_time.zip(text_time) {
-        report.target(
-            format!("{name}: the endpoint's CPU time, loads included, against a text-keyed cache"),
-            format!("{:.2}× ({own:.1} and {text:.1} s)", own / text),
-            "≤ 0.5×",
-            own / text <= 0.5,
-        );
-    }
-    let mut misses: Vec<_> = text
-        .times
-        .iter()
-        .zip(&text.hits)
-        .filter(|(_, hit)| !**hit)
-        .map(|(time, _)| *time)
-        .collect();
-    misses.sort_unstable_by(|a, b| b.cmp(a));
-    let [slowest, all] =
-        [20, usize::MAX].map(|count| misses.iter().take(count).sum::<Duration>().as_secs_f64());
-    report.figure(
-        format!("{name}: the text-keyed cache's 20 slowest misses, and all of them"),
-        format!("{slowest:.1} and {all:.1} s"),
-    );
-    let [views, rows, bytes] =
-        ["qc_learn_loads_total", "qc_learn_rows_total", "qc_learn_bytes_total"]
-            .map(|metric| cache.metric(metric));
-    report.figure(
-        format!("{name}: views loaded, their rows and their memory"),
-        format!("{}, {} and {:.0} MiB", views?, rows?, bytes? / f64::from(1 << 20)),
-    );
-    report.figure(
-        format!("{name}: mean latency, and the text-keyed cache's"),
-        format!("{:.2} and {:.2} ms", own.mean_ms(), text.mean_ms()),
-    );
-    drop(cache);
-    fruitless(&rig, &forms, report)
+    let endpoint = capped_virtuoso(folder, &[("http://dbpedia.org", data(&forms))], ROW_CAP)?;
+    Ok((name, forms, endpoint))
 }
 
-/// Whether the answer with `digest` is one that a slice with no order allows: as many rows as the
-/// endpoint gives, and each a row of the query without its slice.
-fn is_another_choice(
-    rig: &Rig,
-    cache: &Client,
-    request: &str,
-    digest: u64,
-) -> anyhow::Result<bool> {
-    let (texts, others): (Vec<_>, Vec<_>) =
-        form_urlencoded::parse(request.as_bytes()).partition(|(name, _)| name == "query");
-    let mut query = Query::parse(texts.first().map_or("", |(_, text)| text))?;
-    let answer = cache.get(request)?;
-    if !query.select.is_sliced()
-        || !query.select.order.is_empty()
-        || answer.digest(request)? != digest
-    {
-        return Ok(false);
-    }
-    (query.select.offset, query.select.limit) = (0, None);
-    let mut whole = form_urlencoded::Serializer::new(String::new());
-    let whole = whole.append_pair("query", &query.to_string()).extend_pairs(others).finish();
-    let rows_of = |request| rig.endpoint.client.get(request)?.rows(false);
-    let (rows, mut all) = (answer.rows(false)?, rows_of(&whole)?);
-    let mut take = |row| all.iter().position(|own| own == row).map(|at| all.swap_remove(at));
-    Ok(rows.len() == rows_of(request)?.len() && rows.iter().all(|row| take(row).is_some()))
+pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> {
+    let folder = tempfile::tempdir()?;
+    let (name, forms, endpoint) = start(options, 100_000, folder.path())?;
+    let targets = Targets { hits: Some(75.0), cpu: Some(0.5) };
+    Comparison::of(&endpoint, &forms, &[])?.report(&format!("{name} on Virtuoso"), targets, report);
+    Ok(())
 }
 
-/// What learning costs where it cannot pay. Both times are taken by the cache, in one run.
-fn fruitless(rig: &Rig, log: &[String], report: &mut Report) -> anyhow::Result<()> {
+/// What learning costs where it cannot pay.
+pub(crate) fn fruitless(options: &Options, report: &mut Report) -> anyhow::Result<()> {
+    let folder = tempfile::tempdir()?;
+    let (_, log, endpoint) = start(options, 20_000, folder.path())?;
     let request =
         |n: usize| form(&format!("{PREFIXES}SELECT * {{ <urn:r{n}> ?p ?o ; dbo:p{n} ?v }}"));
-    let unlike: Vec<String> = (0..log.len() / 20).map(request).collect();
+    let unlike: Vec<String> = (0..log.len() / 5).map(request).collect();
     let abstracts = log.iter().filter(|form| form.contains("abstract") && form.contains("atches"));
-    let abstracts: Vec<String> = abstracts.take(log.len() / 10).cloned().collect();
+    let abstracts: Vec<String> = abstracts.take(log.len() / 5).cloned().collect();
     for (traffic, forms, memory) in [
         ("that has nothing to learn", &unlike[..], "1GiB"),
-        ("whose view is some hundred times too large", &abstracts[..], "1MiB"),
-        ("whose view is a few times too large", &abstracts[..], "64MiB"),
-        ("that is too short to pay for its view", &abstracts[..abstracts.len() / 10], "1GiB"),
+        ("whose view is some twenty times too large", &abstracts[..], "2MiB"),
+        ("whose view is a few times too large", &abstracts[..], "16MiB"),
+        ("that is too short to pay for its view", &abstracts[..abstracts.len() / 4], "1GiB"),
     ] {
-        let cache = rig.cache(&["--learn", &format!("--memory={memory}")])?;
-        let count = Replay::of(&cache.client, forms)?.hits.len();
-        let added = 100.0 * cache.metric("qc_learn_seconds_total")?
-            / cache.metric("qc_learn_miss_seconds_total")?;
-        let measure =
-            format!("Endpoint's time that learning adds to {count} requests of traffic {traffic}");
-        report.target(measure, format!("{added:.1}%"), "≤ 10%", added <= 10.0);
+        let (result, ratio) = Comparison::of(&endpoint, forms, &[&format!("--memory={memory}")])?.cpu();
+        let measure = format!("CPU against a text key's, for {} requests of traffic {traffic}", forms.len());
+        report.target(measure, result, "≤ 1.1×", ratio <= 1.1);
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! `qc serve` beside a text-keyed cache, over HTTP on loopback, in front of an in-memory Oxigraph.
 
+pub(crate) mod bsbm;
+mod comparison;
 pub(crate) mod log;
 pub(crate) mod process;
 pub(crate) mod shop;

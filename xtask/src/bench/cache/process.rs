@@ -10,6 +10,16 @@ use std::time::{Duration, Instant};
 /// A process that ends when this is dropped.
 pub(crate) struct Process(pub(crate) Child);
 
+impl Process {
+    /// The seconds that it has run for, in the kernel or not, where Linux tells.
+    pub(crate) fn cpu_time(&self) -> Option<f64> {
+        const TICKS: f64 = 100.0;
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.0.id())).ok()?;
+        let fields = stat.rsplit(')').next()?.split_whitespace().skip(11).take(2);
+        Some(fields.filter_map(|ticks| ticks.parse::<f64>().ok()).sum::<f64>() / TICKS)
+    }
+}
+
 impl Drop for Process {
     fn drop(&mut self) {
         _ = self.0.kill();
@@ -24,7 +34,7 @@ pub(crate) fn qc_binary() -> anyhow::Result<PathBuf> {
 
 /// A running `qc serve`.
 pub(crate) struct Qc {
-    process: Process,
+    pub(crate) process: Process,
     pub(crate) client: Client,
 }
 
@@ -50,14 +60,6 @@ impl Qc {
         let text = self.client.agent.get(url).call()?.body_mut().read_to_string()?;
         let value = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
         Ok(value.with_context(|| format!("no metric {name}"))?.parse()?)
-    }
-
-    /// The seconds that it has run for, in the kernel or not, where Linux tells.
-    pub(crate) fn cpu_time(&self) -> Option<f64> {
-        const TICKS: f64 = 100.0;
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.0.id())).ok()?;
-        let fields = stat.rsplit(')').next()?.split_whitespace().skip(11).take(2);
-        Some(fields.filter_map(|ticks| ticks.parse::<f64>().ok()).sum::<f64>() / TICKS)
     }
 
     /// The most that has been resident, in MiB, where Linux tells.
@@ -176,7 +178,7 @@ impl Response {
     /// Stands for the status and the rows.
     pub(crate) fn digest(&self, form: &str) -> anyhow::Result<u64> {
         let mut hasher = DefaultHasher::new();
-        (self.status, self.rows(form.contains("ORDER+BY"))?).hash(&mut hasher);
+        (self.status, self.rows(form.to_uppercase().contains("ORDER+BY"))?).hash(&mut hasher);
         Ok(hasher.finish())
     }
 }
@@ -193,6 +195,7 @@ fn row(row: &serde_json::Value) -> String {
 }
 
 /// What one pass over a workload gave.
+#[derive(Default)]
 pub(crate) struct Replay {
     pub(crate) digests: Vec<u64>,
     pub(crate) times: Vec<Duration>,
@@ -201,14 +204,18 @@ pub(crate) struct Replay {
 
 impl Replay {
     pub(crate) fn of(client: &Client, forms: &[String]) -> anyhow::Result<Self> {
-        let mut replay = Self { digests: Vec::new(), times: Vec::new(), hits: Vec::new() };
+        let mut replay = Self::default();
+        replay.go_on(client, forms).map(|()| replay)
+    }
+
+    pub(crate) fn go_on(&mut self, client: &Client, forms: &[String]) -> anyhow::Result<()> {
         for form in forms {
             let response = client.get(form).with_context(|| form.clone())?;
-            replay.digests.push(response.digest(form)?);
-            replay.times.push(response.time);
-            replay.hits.push(response.is_hit());
+            self.digests.push(response.digest(form)?);
+            self.times.push(response.time);
+            self.hits.push(response.is_hit());
         }
-        Ok(replay)
+        Ok(())
     }
 
     pub(crate) fn mean_ms(&self) -> f64 {
