@@ -75,6 +75,10 @@ impl Operand {
         matches!(self, Self::Text { .. })
     }
 
+    pub(crate) fn is_zero(&self) -> bool {
+        matches!(self, Self::Number { value: 0.0, .. })
+    }
+
     /// Whether it is a text that cannot be an IRI.
     pub(crate) fn is_plain_text(&self) -> bool {
         matches!(self, Self::Text { text, .. } if !text.contains(':'))

@@ -47,7 +47,8 @@ impl Literals {
             let is_pattern = places & PATTERN != 0 && term.as_string().is_some();
             let may_vary = places & !(FIXED | FLAGS) != 0;
             let operand = may_vary.then(|| Operand::of(term, is_pattern)).flatten();
-            if operand.is_none() || places & (FIXED | FLAGS) != 0 {
+            // A residual may have a `0` of its own, which must not become the `00` of another query.
+            if operand.as_ref().is_none_or(Operand::is_zero) || places & (FIXED | FLAGS) != 0 {
                 (slot, digest).hash(&mut bytes);
             }
             if !operand.as_ref().is_some_and(Operand::is_plain_text) {
@@ -142,9 +143,15 @@ impl Instance {
             let shared = self.digests.iter().position(|own| own == digest);
             bytes.write_u8(shared.map_or(u8::MAX, |slot| slot as u8));
         }
-        let (spelled, computed) = self.read_places(view);
+        let has_schema = !schema.0.is_empty();
+        let (spelled, computed) = self.read_places(view, has_schema);
+        // A function may spell a term that no slot holds, such as `true` or a class of the schema.
+        let spells_others = spelled != 0
+            && (has_schema || sides.iter().any(|side| side.template.reads.makes_terms));
         let has_operands = sides.iter().any(|side| side.literals.places & !FIXED != 0);
-        if has_operands && self.compare_literals(view, (spelled, computed), bytes).is_none() {
+        if has_operands
+            && (spells_others || self.compare_literals(view, (spelled, computed), bytes).is_none())
+        {
             sides.iter().for_each(|side| bytes.write_u64(side.literals.values));
         }
         for side in sides {
@@ -152,7 +159,7 @@ impl Instance {
             for ((slot, digest), places) in (0..).zip(&*side.digests).zip(&*side.template.slots) {
                 if places & (by_value | FIXED) != 0
                     || (places & spelled != 0 && !is_operand(slot))
-                    || (!schema.0.is_empty() && schema.0.contains(digest))
+                    || (has_schema && schema.0.contains(digest))
                 {
                     bytes.write_u8(slot);
                     bytes.add(*digest);
@@ -164,9 +171,10 @@ impl Instance {
     }
 
     /// The places of the terms that a function of either query may spell, and may compute with.
-    fn read_places(&self, view: Option<&Self>) -> (Places, Places) {
+    fn read_places(&self, view: Option<&Self>, has_schema: bool) -> (Places, Places) {
         let (own, other) = (self.template.reads, view.unwrap_or(self).template.reads);
-        let reach = match own.moves_terms || other.moves_terms {
+        // A range in a schema makes the object of one triple the subject of another.
+        let reach = match own.moves_terms || other.moves_terms || has_schema {
             true => ELSEWHERE | SUBJECT | OBJECT | own.open | other.open,
             false => ELSEWHERE,
         };
@@ -197,8 +205,11 @@ impl Instance {
         for (view, (slot, operand)) in
             view.iter().flat_map(|view| view.literals.operands.iter().map(move |own| (view, own)))
         {
-            // A number that both have is among the query's own already.
-            if operand.is_text() || !self.digests.contains(&view.digests[usize::from(*slot)]) {
+            // A number that both compare is among the query's own already.
+            let is_the_same = |(own, _): &(u8, Operand)| {
+                self.digests[usize::from(*own)] == view.digests[usize::from(*slot)]
+            };
+            if operand.is_text() || !self.literals.operands.iter().any(is_the_same) {
                 compare(operand, own(), bytes)?;
                 all.push(operand);
             }

@@ -70,6 +70,8 @@ struct Reads {
     computed: Places,
     /// Whether a term can reach a variable that stands in another place, as through `=` or `BIND`.
     moves_terms: bool,
+    /// Whether a function can make a term out of no constant, as in `BIND(BOUND(?x) AS ?known)`.
+    makes_terms: bool,
     /// Whether it uses literals in a way that comparing them pairwise does not capture.
     needs_values: bool,
     /// Whether a subquery has `LIMIT` or `OFFSET`. Those numbers are part of the template.

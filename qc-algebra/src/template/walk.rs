@@ -59,6 +59,15 @@ fn uses_of(function: &Function) -> Uses {
     }
 }
 
+/// Whether `expr` can give a term that comes from none of its constants, as each test does.
+fn makes_a_term(expr: &Expr) -> bool {
+    match expr {
+        Expr::Term(_) | Expr::Call(Function::If | Function::Coalesce, _) => false,
+        Expr::Call(function, arguments) => uses_of(function) == 0 || arguments.is_empty(),
+        Expr::Exists(_) => true,
+    }
+}
+
 /// Whether a call can say that a variable is an IRI, or is another variable.
 fn equates(function: &Function, arguments: &[Expr]) -> bool {
     let is_literal = |expr: &&Expr| expr.as_term().and_then(Term::as_literal).is_some();
@@ -99,7 +108,8 @@ impl Walk {
         }
         if let Some(Dataset { default, named }) = dataset {
             self.each(default, |walk, iri| walk.iri(iri, FIXED));
-            self.each(named, |walk, iri| walk.iri(iri, FIXED));
+            // `GRAPH ?g` binds its variable to each of these.
+            self.each(named, |walk, iri| walk.iri(iri, FIXED | ELSEWHERE));
         }
     }
 
@@ -124,7 +134,7 @@ impl Walk {
             walk.each(argument.as_slice(), Self::expr);
             walk.uses = outer;
         });
-        self.each(having, Self::expr);
+        self.each(having, Self::condition);
         self.each(values.as_slice(), Self::values);
         self.each(bindings, |walk, (var, expr)| {
             walk.note(var);
@@ -182,14 +192,14 @@ impl Walk {
             Step::Join(operand) | Step::Minus(operand) => self.pattern(operand),
             Step::Optional(operand, conditions) => {
                 self.pattern(operand);
-                self.each(conditions, Self::expr);
+                self.each(conditions, Self::condition);
             }
             Step::Bind(var, expr) => {
                 self.reads.moves_terms = true;
                 self.note(var);
                 self.expr(expr);
             }
-            Step::Filter(condition) => self.expr(condition),
+            Step::Filter(condition) => self.condition(condition),
         }
     }
 
@@ -219,7 +229,14 @@ impl Walk {
         });
     }
 
+    /// An expression whose value is used as a term.
     fn expr(&mut self, expr: &Expr) {
+        self.reads.makes_terms |= makes_a_term(expr);
+        self.condition(expr);
+    }
+
+    /// An expression that is only asked whether it is true.
+    fn condition(&mut self, expr: &Expr) {
         self.note(discriminant(expr));
         match expr {
             Expr::Term(term) => self.term(term, ELSEWHERE),
@@ -263,6 +280,7 @@ impl Walk {
                     self.note(discriminant(argument));
                     self.term(constant, place);
                 }
+                None if matches!(function, And | Or | Not) => self.condition(argument),
                 None => self.expr(argument),
             }
         }

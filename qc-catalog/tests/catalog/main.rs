@@ -1,5 +1,6 @@
 //! The engines against the scan, the scan against evaluation, and the index file against harm.
 
+mod conditions;
 mod engines;
 mod file;
 #[allow(dead_code, reason = "shared with the tests of qc-contain")]
