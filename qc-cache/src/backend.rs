@@ -12,6 +12,15 @@ pub trait Backend: Sync {
     /// Evaluates `text`, whose result has this `shape`.
     fn query(&self, text: &str, shape: Shape) -> impl Future<Output = Reply<Self::Other>> + Send;
 
+    /// Evaluates a SELECT query with many rows, in whatever format costs the endpoint least. `None` if
+    /// that is the usual one. The cache asks again in that if the rows have terms that a format may change.
+    fn query_in_bulk(
+        &self,
+        _text: &str,
+    ) -> impl Future<Output = Option<Reply<Self::Other>>> + Send {
+        std::future::ready(None)
+    }
+
     /// Names the format in which results of this `shape` are asked for. Where an engine
     /// [spells by format](Profile::spells_by_format), a value is served only in the one it came in.
     fn format(&self, _shape: Shape) -> &'static str {
@@ -66,8 +75,8 @@ pub struct Fetched {
     pub bends_standard: bool,
     /// The engine tells apart terms that are equal here, so the result answers only its own text.
     pub is_lossy: bool,
-    /// The result spells out `xsd:string`. It is lossy unless the engine takes such a string for a
-    /// plain one.
+    /// The result spells out `xsd:string`. Unless the engine takes such a string for a plain one,
+    /// its strings are only passed on, and never compared.
     pub has_typed_strings: bool,
     /// How long the endpoint took, if the backend knows better than the length of its call shows.
     pub time: Option<Duration>,

@@ -6,9 +6,10 @@ use crate::flight::{Flights, Role};
 use crate::freshness::{Life, Staleness};
 use crate::grants::Permit;
 use crate::learn::learner::Learner;
-use crate::learn::load::lock;
+use crate::learn::ledger::Ledger;
+use crate::load::lock;
 use crate::probing::Probing;
-use crate::reuse::{Reuse, has_choice, is_faithful, may_be_capped};
+use crate::reuse::{Reuse, has_choice, hides_string_types, is_faithful, may_be_capped};
 use crate::store::{Documents, Entry, EntryId, Epoch, Key, Listing, Store};
 use crate::watch::{Interest, Means, Stop, Watch};
 use crate::{
@@ -34,6 +35,7 @@ pub struct Cache {
     means: Arc<Means>,
     pub(crate) flights: Flights,
     pub(crate) learner: Mutex<Learner>,
+    pub(crate) ledger: Arc<Mutex<Ledger>>,
     /// Held for each lesson.
     pub(crate) turn: tokio::sync::Mutex<()>,
     next_id: AtomicU64,
@@ -84,26 +86,35 @@ pub(crate) struct Job {
 }
 
 impl Job {
-    pub(crate) fn new(cache: &Cache, backend: &impl Backend, key: Key, query: Query) -> Self {
-        let reuse = Reuse::of_query(&query, &key.text, &cache.options);
+    pub(crate) fn new(cache: &Cache, backend: &impl Backend, key: Key, prepared: Prepared) -> Self {
+        let query = prepared.query();
+        let reuse = Reuse::of_query(query, &key.text, &cache.options);
         // There is no telling what a magic predicate reads.
         let footprint = match reuse {
-            Reuse::Proved => Footprint::of_query(&query),
+            Reuse::Proved => Footprint::of_query(query),
             _ => Footprint::EVERYTHING,
         };
         let reuse = if backend.confines_to_text() { reuse.min(Reuse::SameText) } else { reuse };
         let epoch = cache.read().changes.epoch;
-        let format = backend.format(Shape::of(&query));
-        Self { key, query: query.into(), reuse, footprint, epoch, format, started: Instant::now() }
+        let format = backend.format(Shape::of(query));
+        Self { key, query: prepared, reuse, footprint, epoch, format, started: Instant::now() }
     }
 
     fn life(&self, cache: &Cache, fetched: &Fetched) -> Life {
         Life::new(self.started, &fetched.freshness, &cache.options)
     }
 
+    /// Another query that is asked on behalf of this one.
+    pub(crate) fn with_query(&self, query: Query) -> Self {
+        let (key, footprint) = (self.key.clone(), self.footprint.clone());
+        Self { key, query: query.into(), footprint, ..*self }
+    }
+
     pub(crate) fn fetched_entry(&self, cache: &Cache, fetched: &Fetched, cost: Duration) -> Entry {
         let profile = fetched.profile_for(self.query.query());
-        self.entry(fetched.answer.clone(), profile, self.life(cache, fetched), cost)
+        let has_typed_strings = hides_string_types(fetched, &cache.probing.permit());
+        let entry = self.entry(fetched.answer.clone(), profile, self.life(cache, fetched), cost);
+        Entry { has_typed_strings, ..entry }
     }
 
     fn entry(&self, answer: Answer, profile: Profile, life: Life, cost: Duration) -> Entry {
@@ -117,6 +128,7 @@ impl Job {
             limit: self.query.query().select.limit,
             is_pinned: false,
             is_derived: false,
+            has_typed_strings: false,
             profile,
             format: self.format,
             uses: 0.into(),
@@ -130,13 +142,15 @@ impl Cache {
     /// An empty cache.
     pub fn new(options: Options) -> Self {
         let store = Store::new(options.memory);
+        let ledger = Arc::new(Mutex::new(Ledger::new(options.learn_share, options.max_rows)));
         Self {
             documents: store.documents.clone(),
             store: RwLock::new(store),
             planner: Planner::new(options.memory),
             probing: Probing::default(),
             means: Arc::new(Means::new(options.memory)),
-            learner: Mutex::new(Learner::new(&options)),
+            learner: Mutex::new(Learner::new(&options, Arc::clone(&ledger))),
+            ledger,
             turn: tokio::sync::Mutex::default(),
             options,
             flights: Flights::default(),
@@ -195,10 +209,13 @@ impl Cache {
         text: &str,
     ) -> Outcome<B::Other> {
         let key = Key { scope: scope.into(), text: text.into() };
-        if let Some(hit) = self.exact(backend, &key, Staleness::Refused) {
+        // The cache keeps some entries of its own under a text that starts with a zero byte.
+        if !text.starts_with('\0')
+            && let Some(hit) = self.exact(backend, &key, Staleness::Refused)
+        {
             return hit;
         }
-        let parsed = blocking(text.len() > 1 << 14, || self.options.parser.parse(text));
+        let parsed = blocking(text.len() > 1 << 14, || Prepared::parse(text, &self.options.parser));
         let is_unparsed = parsed.is_err();
         let job = parsed.ok().map(|query| Job::new(self, backend, key, query));
         let Some(job) = job.filter(|job| job.reuse != Reuse::Never) else {
@@ -244,6 +261,8 @@ impl Cache {
             permit = self.probing.permit();
             progress = self.derive(job, &permit, Staleness::Refused).await;
         }
+        let described = self.described(job, &permit).await;
+        progress = progress.or_else(|| described.as_ref()?.recall(self, job));
         let (derived, fetched_life) = match progress {
             Some(Progress::Done(derived)) => (Some(derived), None),
             Some(Progress::Needs(rest)) => {
@@ -269,7 +288,10 @@ impl Cache {
             {
                 self.serve(job, derived, fetched_life, cost)
             }
-            (Reply::Answer(fetched), _) => self.store_fetched(job, fetched, started.elapsed()),
+            (Reply::Answer(fetched), _) => {
+                described.iter().for_each(|own| own.keep(self, job, &fetched, started.elapsed()));
+                self.store_fetched(job, fetched, started.elapsed())
+            }
             (_, Some(derived)) => self.serve(job, derived, fetched_life, cost),
             (Reply::Unusable(other), None) => Outcome::unanswered(Status::Miss, Some(other)),
             (Reply::Unavailable(other), None) => (self.stale(backend, job).await)
@@ -290,18 +312,18 @@ impl Cache {
             Reply::Answer(fetched) if job.reuse == Reuse::Proved && backend.may_teach() => {
                 let time = fetched.time.unwrap_or_else(|| sent.elapsed()).as_secs_f64();
                 let has_rows = !fetched.answer.is_empty();
-                lock(&self.learner).charge(&job.key, job.query.query(), time, has_rows);
+                lock(&self.learner).charge(&job.key, &job.query, time, has_rows);
             }
             Reply::Unavailable(other) => {
                 // An error may be that one query's fault, so only a plea for a pause is heeded.
                 let pause = backend.retry_after(other);
-                pause.iter().for_each(|_| lock(&self.learner).ledger.back_off(pause));
+                pause.iter().for_each(|_| lock(&self.ledger).back_off(pause));
             }
             _ => {}
         }
     }
 
-    async fn derive(
+    pub(crate) async fn derive(
         &self,
         job: &Job,
         permit: &Arc<Permit>,
@@ -370,6 +392,7 @@ impl Cache {
         let Reply::Answer(fetched) = reply else { return None };
         // Rows from before an update must not be joined with rows from after it.
         let is_usable = is_faithful(&remainder.query, &text, &fetched, permit)
+            && !hides_string_types(&fetched, permit)
             && !may_be_capped(&remainder.query, &fetched, &self.options)
             && !self.read().changes.touch(&job.footprint, job.epoch);
         if !is_usable {
@@ -402,7 +425,9 @@ impl Cache {
         let charged = match status {
             // Its rows are its source's, and would outlive that uncharged.
             Status::Hit(Hit::Equivalent) => sources.first().cloned(),
-            Status::Partial => kept(Reuse::Proved),
+            Status::Partial if !sources.iter().any(|own| own.has_typed_strings) => {
+                kept(Reuse::Proved)
+            }
             _ => kept(Reuse::SameText),
         };
         Outcome::answered(status, Receipt { entry, epoch: job.epoch, charged })

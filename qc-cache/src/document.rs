@@ -105,6 +105,7 @@ impl Draft<'_> {
             limit: None,
             is_pinned: false,
             is_derived: document.source.is_some(),
+            has_typed_strings: false,
             profile: Profile::STANDARD,
             format: "",
             uses: 0.into(),

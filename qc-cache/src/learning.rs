@@ -4,9 +4,9 @@ use crate::cache::{Job, blocking};
 use crate::derive::Progress;
 use crate::freshness::Staleness;
 use crate::learn::learner::{ProspectId, Purchase, SAMPLE_ROWS, Task};
-use crate::learn::load::{Failure, Loader, lock};
 use crate::learn::recapture::Recapture;
 use crate::learn::view::{Size, Tenure};
+use crate::load::{Failure, Loader, lock, suits_any_format};
 use crate::reuse::Reuse;
 use crate::store::{Key, Listing, Store};
 use crate::{
@@ -15,6 +15,9 @@ use crate::{
 use oxrdf::Variable;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+/// A sample of more bytes than this is not kept for later trials.
+const LARGEST_SAMPLE: usize = 32 << 10;
 
 /// Something that the cache would like to ask its backend. See [`Cache::next_lesson`].
 #[derive(Debug)]
@@ -65,18 +68,18 @@ impl Lesson<'_> {
 
     /// Asks `backend`, one query at a time. It needs a tokio runtime with timers.
     pub async fn take(self, backend: &impl Backend) {
-        let (pupil, started) = (Pupil { cache: self.cache, backend }, Instant::now());
+        let (session, started) = (Session { cache: self.cache, backend }, Instant::now());
         let failed = match &self.task {
-            Task::Examine(id, witness) => pupil.examine(id, witness).await,
-            Task::Sample(key, rows) => pupil.sample(key, *rows).await.map(drop).map_err(at(key)),
-            Task::Count(key, most) => pupil.count(key, *most).await.map(drop).map_err(at(key)),
-            Task::Buy(purchase) => pupil.buy(purchase).await,
+            Task::Examine(id, witness) => session.examine(id, witness).await,
+            Task::Sample(key, rows) => session.sample(key, *rows).await.map(drop).map_err(at(key)),
+            Task::Count(key, most) => session.count(key, *most).await.map(drop).map_err(at(key)),
+            Task::Buy(purchase) => session.buy(purchase).await,
         };
         let Err((key, failure)) = failed else { return };
         let mut learner = lock(&self.cache.learner);
         match failure {
             Failure::Dear(time) => return learner.view(&key).load_time = Some(time),
-            Failure::Changing => return learner.ledger.postpone(),
+            Failure::Changing => return lock(&self.cache.ledger).postpone(),
             // Trouble at the endpoint says nothing against a view that has been learned.
             _ if failure != Failure::TooLarge && learner.has_tenure(&key) => {
                 learner.note_failed_renewal(&key, started.elapsed());
@@ -96,15 +99,16 @@ fn at(key: &Key) -> impl FnOnce(Failure) -> (Key, Failure) {
     move |failure| (key.clone(), failure)
 }
 
-struct Pupil<'a, B> {
+/// The requests of one lesson.
+struct Session<'a, B> {
     cache: &'a Cache,
     backend: &'a B,
 }
 
-impl<B: Backend> Pupil<'_, B> {
+impl<B: Backend> Session<'_, B> {
     fn job(&self, key: &Key) -> Option<Job> {
         let query = self.cache.options().parser.parse(&key.text).ok()?;
-        Some(Job::new(self.cache, self.backend, key.clone(), query))
+        Some(Job::new(self.cache, self.backend, key.clone(), query.into()))
             .filter(|job| job.reuse == Reuse::Proved)
     }
 
@@ -118,13 +122,14 @@ impl<B: Backend> Pupil<'_, B> {
     }
 
     fn loader<'a>(&'a self, job: &'a Job) -> Loader<'a, B> {
-        let (backend, learner) = (self.backend, &self.cache.learner);
+        let sample = lock(&self.cache.learner).view(&job.key).first_sample.clone();
         Loader {
-            backend,
-            learner,
+            backend: self.backend,
+            ledger: &self.cache.ledger,
             view: job.query.query(),
             permit: self.cache.probing.permit(),
             time: 0.0,
+            is_bulk_safe: sample.is_none_or(|sample| suits_any_format(&sample)),
         }
     }
 
@@ -147,10 +152,17 @@ impl<B: Backend> Pupil<'_, B> {
             return Ok(());
         };
         for (job, rows) in &mut views {
-            *rows = self.sample(&job.key, SAMPLE_ROWS[0]).await.map_err(at(&job.key))?;
+            let known = lock(&self.cache.learner).view(&job.key).first_sample.clone();
+            *rows = match known {
+                Some(sample) => sample,
+                None => self.sample(&job.key, SAMPLE_ROWS[0]).await.map_err(at(&job.key))?,
+            };
         }
         let answers = self.answers(&views, &witness);
         lock(&self.cache.learner).note_examined(id, answers);
+        if !answers {
+            tracing::info!(views = ?id.texts(), query = ?witness.key.text, "not learned: the endpoint may evaluate this query otherwise than the cache would on these rows");
+        }
         Ok(())
     }
 
@@ -164,7 +176,7 @@ impl<B: Backend> Pupil<'_, B> {
         }
         let trial = || {
             let permit = cache.probing.permit();
-            let plan = cache.planner.plan(&store, witness, &permit, Staleness::Refused)?;
+            let plan = cache.planner.search(&store, witness, &permit, Staleness::Refused)?;
             Some(plan).filter(|plan| plan.is_whole())?.run(witness.query.query(), &permit)
         };
         let (watch, _interest) = cache.watch(Duration::ZERO);
@@ -176,7 +188,7 @@ impl<B: Backend> Pupil<'_, B> {
         let mut loader = self.loader(&job);
         let fetched = loader.sample(rows).await?;
         let (rows, mut learner) = (fetched.answer.len(), lock(&self.cache.learner));
-        let miss_time = learner.ledger.miss_cost().unwrap_or_default();
+        let miss_time = lock(&self.cache.ledger).miss_cost().unwrap_or_default();
         let view = learner.view(key);
         view.sunk += loader.time;
         if rows >= view.pace.sampled() {
@@ -187,6 +199,11 @@ impl<B: Backend> Pupil<'_, B> {
         }
         view.pace.note_sample(rows, loader.time, miss_time);
         view.samples += 1;
+        if rows <= SAMPLE_ROWS[0]
+            && fetched.answer.table().is_some_and(|own| own.bytes() < LARGEST_SAMPLE)
+        {
+            view.first_sample = Some(fetched.clone());
+        }
         if let Size::AtLeast(known) = &mut view.size {
             *known = rows.max(*known);
         }
@@ -198,7 +215,7 @@ impl<B: Backend> Pupil<'_, B> {
         let mut loader = self.loader(&job);
         let rows = loader.count(most).await?;
         let mut learner = lock(&self.cache.learner);
-        let miss_time = learner.ledger.miss_cost().unwrap_or_default();
+        let miss_time = lock(&self.cache.ledger).miss_cost().unwrap_or_default();
         let view = learner.view(key);
         view.sunk += loader.time;
         view.pace.note_count(rows, loader.time, miss_time);

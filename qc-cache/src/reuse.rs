@@ -142,7 +142,6 @@ fn is_round(rows: usize) -> bool {
 /// Whether the result is what the prover takes it for: it keeps its query's promises, and its terms
 /// compare here as they do in the engine.
 pub(crate) fn is_faithful(query: &Query, text: &str, fetched: &Fetched, permit: &Permit) -> bool {
-    let has_typed_strings = fetched.has_typed_strings || may_type_strings(text);
     let is_as_promised = match &fetched.answer {
         Answer::Solutions(table) => {
             keeps_promises(query, table) && !table.kinds().has(Kinds::CAPITAL_TAG)
@@ -152,7 +151,12 @@ pub(crate) fn is_faithful(query: &Query, text: &str, fetched: &Fetched, permit: 
     is_as_promised
         && fetched.answer.shape() == Shape::of(query)
         && !fetched.is_lossy
-        && !(has_typed_strings && permit.may_type_strings(fetched.engine()))
+        && !(may_type_strings(text) && permit.may_type_strings(fetched.engine()))
+}
+
+/// Whether the result has strings that are one term here and two at the endpoint.
+pub(crate) fn hides_string_types(fetched: &Fetched, permit: &Permit) -> bool {
+    fetched.has_typed_strings && permit.may_type_strings(fetched.engine())
 }
 
 /// Whether `table` has the columns of `query`, and nothing that the query rules out on any data: too

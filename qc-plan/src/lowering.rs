@@ -18,7 +18,7 @@ pub(crate) fn lowered(plan: &Plan) -> Query {
         let stages = std::iter::successors(Some(&read.residual), |stage| stage.first());
         stages
             .map(|stage| stage.parts().0)
-            .chain([&read.view])
+            .chain([&*read.view])
             .for_each(|own| _ = lowering.names.adopt(own));
     }
     match plan.only_read() {
@@ -44,7 +44,7 @@ struct Lowering<'a> {
 
 impl Lowering<'_> {
     fn read(&mut self, read: &Read) -> Query {
-        let pattern = Box::new(Pattern::Select(Box::new(self.names.adopt(&read.view).0.select)));
+        let pattern = Box::new(Pattern::Select(Box::new(self.names.adopt(&*read.view).0.select)));
         let rows = Pattern::Service {
             endpoint: Term::iri(view_address(&read.key)),
             silent: false,

@@ -4,10 +4,12 @@ use crate::lowering;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use qc_algebra::oxrdf::{self, Literal};
 use qc_algebra::{
-    Expr, Form, Function, Node, Pattern, Prefixes, Query, Step, Term, Values, Writer, spargebra,
+    ConstantMut, Expr, Form, Function, Node, NodeMut, Pattern, Prefixes, Query, Step, Term, Values,
+    Var, Writer, spargebra,
 };
 use qc_contain::Residual;
 use std::fmt;
+use std::sync::Arc;
 
 const ADDRESS: &str = "urn:qc:view:";
 /// All but the unreserved characters of RFC 3986.
@@ -40,7 +42,7 @@ pub struct Plan {
 #[derive(Clone, Debug)]
 pub struct Read {
     pub(crate) key: String,
-    pub(crate) view: Query,
+    pub(crate) view: Arc<Query>,
     pub(crate) part: Query,
     pub(crate) residual: Residual,
     /// The rows that the view is taken to have.
@@ -131,6 +133,34 @@ impl Plan {
     /// The reads, of which several may be of one view. There are none if no view helps.
     pub fn reads(&self) -> &[Read] {
         &self.reads
+    }
+
+    /// Calls `visit` with each constant outside the views, to make this the plan of another query. The plan
+    /// must be [whole](Self::is_whole).
+    #[doc(hidden)]
+    pub fn for_each_constant_mut(&mut self, visit: &mut impl FnMut(ConstantMut)) {
+        // A read's place has its number as a literal, which is no constant of the query.
+        let mut places = Vec::new();
+        NodeMut::Select(&mut self.query.select).walk(&mut |node| {
+            if let NodeMut::Pattern(place @ Pattern::Service { .. }) = node {
+                let (endpoint, pattern) = (Var(0).into(), Box::default());
+                places.push(std::mem::replace(
+                    place,
+                    Pattern::Service { endpoint, silent: false, pattern },
+                ));
+            }
+        });
+        self.query.for_each_constant_mut(visit);
+        let mut places = places.into_iter();
+        NodeMut::Select(&mut self.query.select).walk(&mut |node| {
+            if let NodeMut::Pattern(place @ Pattern::Service { .. }) = node {
+                *place = places.next().unwrap_or_default();
+            }
+        });
+        for read in &mut self.reads {
+            read.part.for_each_constant_mut(visit);
+            read.residual.for_each_constant_mut(visit);
+        }
     }
 
     /// The keys of the views that it reads, each once.

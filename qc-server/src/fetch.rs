@@ -241,7 +241,6 @@ impl Fetcher<'_> {
         fetched.profile.repeats_triples |=
             fetched.profile.repeats_merged_triples && graphs.count() > 1;
         fetched.has_typed_strings = memchr::memmem::find(&bytes, b"XMLSchema#string").is_some();
-        fetched.is_lossy = fetched.has_typed_strings && fetched.profile.types_strings;
         if text == self.origin.text {
             _ = self.verbatim.set((format, bytes));
         }
@@ -260,6 +259,8 @@ pub(crate) struct Source<'a> {
     pub(crate) origin: Operation,
     pub(crate) patience: Duration,
     pub(crate) most_bytes: usize,
+    /// The parameters that the operator has vouched for.
+    pub(crate) keyed: &'a [String],
 }
 
 impl Source<'_> {
@@ -276,8 +277,19 @@ impl Backend for Source<'_> {
         self.fetcher().query(text, shape).await
     }
 
+    /// Virtuoso writes XML in less than half the time of JSON.
+    async fn query_in_bulk(&self, text: &str) -> Option<Reply<Unused>> {
+        self.endpoint.profile().computes_loosely.then_some(())?;
+        let wanted = Wanted::named("application/sparql-results+xml");
+        Some(Fetcher { wanted, ..self.fetcher() }.query(text, Shape::Solutions).await)
+    }
+
     fn format(&self, shape: Shape) -> &'static str {
         self.fetcher().format(shape)
+    }
+
+    fn confines_to_text(&self) -> bool {
+        self.origin.unknown_parameter(self.keyed).is_some()
     }
 
     fn retry_after(&self, unused: &Unused) -> Option<Duration> {
@@ -296,6 +308,8 @@ impl Backend for Endpoint {
     async fn query(&self, text: &str, shape: Shape) -> Reply<Unused> {
         let patience = crate::Options::default().timeout;
         let origin = Operation::query("", Vec::new());
-        Source { endpoint: self, origin, patience, most_bytes: usize::MAX }.query(text, shape).await
+        Source { endpoint: self, origin, patience, most_bytes: usize::MAX, keyed: &[] }
+            .query(text, shape)
+            .await
     }
 }

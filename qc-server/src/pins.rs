@@ -1,7 +1,6 @@
 //! Keeps the pinned views loaded.
 
-use crate::allowance::Allowance;
-use crate::fetch::{Fetcher, after};
+use crate::fetch::Source;
 use crate::shared::Shared;
 use crate::{Operation, Refusal, probes, request};
 use qc_cache::PinError;
@@ -50,13 +49,11 @@ impl PinnedView {
         // A result in JSON is several times the size of its table.
         let most_bytes = shared.options.cache.memory.saturating_mul(8);
         let started = Instant::now();
-        let pin = async || {
-            let (allowance, deadline) = (Allowance::new(most_bytes), after(patience));
-            let fetcher =
-                Fetcher::new(&shared.endpoint, &self.operation, allowance, deadline, patience);
-            let fetcher = fetcher.knowing(&shared.options.keyed_parameters);
-            shared.cache.pin(&fetcher, &self.operation.scope(), &self.operation.text).await
-        };
+        let (endpoint, keyed) = (&shared.endpoint, &shared.options.keyed_parameters);
+        let source =
+            Source { endpoint, origin: self.operation.clone(), patience, most_bytes, keyed };
+        let pin =
+            async || shared.cache.pin(&source, &self.operation.scope(), &self.operation.text).await;
         let mut pinned = pin().await;
         // Only a probe can show that the engine takes a string with `xsd:string` for a plain one.
         if is_first

@@ -31,8 +31,13 @@ pub(crate) async fn probe(shared: &Shared) -> Option<Granted> {
         return None;
     }
     let (endpoint, origin) = (&shared.endpoint.for_probes(), Operation::query("", Vec::new()));
-    let source =
-        Source { endpoint, origin, patience: shared.options.timeout, most_bytes: MOST_BYTES };
+    let source = Source {
+        endpoint,
+        origin,
+        patience: shared.options.timeout,
+        most_bytes: MOST_BYTES,
+        keyed: &[],
+    };
     let started = Instant::now();
     let granted = shared.cache.probe(&source).await;
     let warn = |cause: &_| {

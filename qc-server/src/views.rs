@@ -91,7 +91,7 @@ impl Endpoint {
         let mut origin = Operation::query("", Vec::new());
         origin.headers = client.headers.clone();
         let (endpoint, patience) = (&self.for_probes(), crate::Options::default().timeout);
-        let source = Source { endpoint, origin, patience, most_bytes: MOST_BYTES };
+        let source = Source { endpoint, origin, patience, most_bytes: MOST_BYTES, keyed: &[] };
         match source.query("SELECT (1 AS ?one) {}", Shape::Solutions).await {
             Reply::Answer(_) => Ok(self.profile() == Profile::VIRTUOSO),
             Reply::Unusable(cause) | Reply::Unavailable(cause) => {

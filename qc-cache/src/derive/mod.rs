@@ -14,6 +14,7 @@ mod finish;
 mod granted;
 mod join;
 mod logic;
+mod memory;
 mod operators;
 mod pages;
 mod plain;
@@ -23,6 +24,7 @@ mod reads;
 mod remainder;
 mod scan;
 mod search;
+mod strings;
 mod trust;
 mod veto;
 mod working;
@@ -35,6 +37,7 @@ use crate::grants::Permit;
 use crate::reuse::{has_choice, may_type_strings};
 use crate::store::{Entry, Store};
 use crate::{Fetched, Hit, Status};
+use memory::Memory;
 use operators::{Base, Evaluation};
 use pages::Pages;
 use proof::Prover;
@@ -53,6 +56,7 @@ const PROOF_BUDGET: u64 = 50_000;
 pub(crate) struct Planner {
     checker: Checker,
     lookup: Lookup,
+    memory: Memory,
     /// A query is forwarded if it needs more cells than this in an intermediate result.
     most_cells: usize,
 }
@@ -87,10 +91,28 @@ impl Planner {
     pub(crate) fn new(memory: usize) -> Self {
         let checker = Checker::new().with_budget(PROOF_BUDGET).without_mappings();
         let lookup = Lookup::new().with_checker(checker.clone());
-        Self { checker, lookup, most_cells: (memory / 64).max(1 << 18) }
+        Self { checker, lookup, memory: Memory::default(), most_cells: (memory / 64).max(1 << 18) }
     }
 
+    /// The plan of an earlier query with this one's template if that still holds, and else a new one.
     pub(crate) fn plan(
+        &self,
+        store: &Store,
+        job: &Job,
+        permit: &Permit,
+        staleness: Staleness,
+    ) -> Option<Plan> {
+        if let Some(planned) = self.memory.recall(store, job, permit, staleness) {
+            return Some(Plan::Planned(Box::new(planned)));
+        }
+        let plan = self.search(store, job, permit, staleness)?;
+        if let Plan::Planned(planned) = &plan {
+            self.memory.remember(job, planned, permit);
+        }
+        Some(plan)
+    }
+
+    pub(crate) fn search(
         &self,
         store: &Store,
         Job { key, query, format, .. }: &Job,
@@ -135,7 +157,7 @@ impl Planner {
                 && veto::allows(own, &planned.plan, &planned.query.select, planned.runner(permit)))
             .then_some(())?;
         }
-        Some(Plan::Planned(Box::new(planned)))
+        strings::are_only_shown(own, &planned).then(|| Plan::Planned(Box::new(planned)))
     }
 }
 

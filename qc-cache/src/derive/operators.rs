@@ -14,7 +14,7 @@ use crate::{Answer, Table, TableBuilder, watch};
 use ahash::{AHashMap, AHashSet};
 use oxrdf::{Literal, NamedNodeRef, TermRef, Variable};
 use qc_algebra::{
-    Expr, Form, Function, Node, Pattern, Query, Select, Step, Term, Values, Var, Writer,
+    Duplicates, Expr, Form, Function, Node, Pattern, Query, Select, Step, Term, Values, Var, Writer,
 };
 use qc_plan::Plan;
 
@@ -165,6 +165,7 @@ impl<'a> Evaluation<'a> {
             Pattern::Select(select) if is_base(pattern) => {
                 return self.remainder(select, keys);
             }
+            Pattern::Select(select) if select.is_sliced() => return self.leading_rows(select),
             Pattern::Select(select) => (**select).clone(),
             Pattern::Values(Values { columns, rows }) => {
                 return Rows::build(columns.clone(), |table| {
@@ -201,6 +202,35 @@ impl<'a> Evaluation<'a> {
         let keys = Vec::from_iter(keys.iter().filter(|(var, _)| bound.contains(var)).cloned());
         let query = self.context.with_select(Form::Select, select);
         Rows::of(self.answer(query.clone(), &keys)?, &query)
+    }
+
+    /// The rows of a subquery with ORDER BY and LIMIT. `None` if the limit falls between rows that may tie,
+    /// since the endpoint's choice among those would change more than the order of the result.
+    fn leading_rows(&mut self, select: &Select) -> Option<Rows> {
+        let limit = select.limit.filter(|_| select.offset == 0)?;
+        let keys: Vec<Var> =
+            select.order.iter().map(|key| key.expr.as_var()).collect::<Option<_>>()?;
+        let mut wider = select.clone();
+        wider.limit = Some(limit.checked_add(1)?);
+        wider.columns = merged(select.columns.iter().chain(&keys).copied());
+        (select.duplicates == Duplicates::Keep || wider.columns.len() == select.columns.len())
+            .then_some(())?;
+        let query = self.context.with_select(Form::Select, wider);
+        let all = Rows::of(self.answer(query.clone(), &[])?, &query)?;
+        if all.table.len() > limit && limit > 0 {
+            // Other kinds have different terms that tie, such as 1 and 1.0.
+            let has_one_spelling = |own: &Column<'_>| {
+                [Kinds::INTEGER, Kinds::IRI, Kinds::PLAIN]
+                    .iter()
+                    .any(|kind| own.kinds().is_only(*kind))
+            };
+            let mut columns =
+                keys.iter().map_while(|key| all.column(*key).filter(has_one_spelling));
+            let [last, next] = [limit - 1, limit].map(|row| RowId(row as u32));
+            columns.any(|column| column.id(last) != column.id(next)).then_some(())?;
+        }
+        let pairs = Vec::from_iter(all.ids().take(limit).map(|row| (row, None)));
+        paired([&all, &all], select.columns.clone(), &pairs, None)
     }
 
     /// The rows of the base data, once they have been fetched.

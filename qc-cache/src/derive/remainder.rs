@@ -23,7 +23,7 @@ pub(super) fn is_base(pattern: &Pattern) -> bool {
     Plan::sources_of(pattern) == (false, true)
 }
 
-fn occurrences(node: Node<'_>, var: Var) -> usize {
+pub(super) fn occurrences(node: Node<'_>, var: Var) -> usize {
     let mut count = 0;
     node.walk(&mut |node| count += usize::from(matches!(node, Node::Var(own) if own == var)));
     count

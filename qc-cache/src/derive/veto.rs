@@ -16,15 +16,28 @@ pub(super) fn may_be_cut(query: &Query) -> bool {
     let root = &query.select;
     let is_unfit = |node| match node {
         Node::Select(select) if select.counts_whole_solutions() => true,
-        // Engines keep the order of a subquery.
+        // Engines keep the order of a subquery. So does the cache, where only filters follow it.
         Node::Select(inner) if !std::ptr::eq(inner, root) => {
-            inner.is_sliced() || !inner.order.is_empty() || inner.duplicates == Duplicates::Reduced
+            let shows_its_order =
+                !inner.order.is_empty() && root.order.is_empty() && !is_only_filtered(root, inner);
+            let is_sorted_slice = inner.offset == 0 && !inner.order.is_empty();
+            shows_its_order
+                || (inner.is_sliced() && !is_sorted_slice)
+                || inner.duplicates == Duplicates::Reduced
         }
         // They match a path of no edges by what is bound around it.
         Node::Pattern(Pattern::Path(_, path, _)) => path.is_nullable(),
         _ => false,
     };
     !matches!(query.form, Form::Describe(_)) && !Node::Select(root).any(is_unfit)
+}
+
+/// Whether the WHERE clause of `outer` is the subquery `inner`, with nothing but filters after it.
+fn is_only_filtered(outer: &Select, inner: &Select) -> bool {
+    let (first, steps) = outer.pattern.as_sequence();
+    matches!(first, Pattern::Select(own) if std::ptr::eq(&**own, inner))
+        && steps.iter().all(|step| matches!(step, Step::Filter(_)))
+        && outer.grouping.is_none()
 }
 
 /// `planned` is the algebra of `plan`, which is one for `query`.
@@ -36,8 +49,15 @@ pub(super) fn allows(
 ) -> bool {
     let original = Node::Select(&query.select);
     let veto = Veto { plan, is_loose: profile.compares_loosely };
+    // What the cache computes itself is checked against the grants once the rows are known.
+    let at_the_endpoint = plan.reads().iter().map(|read| read.view());
+    let mut at_the_endpoint = at_the_endpoint.chain((!plan.is_whole()).then_some(query));
+    let sorts_inside = |node| matches!(node, Node::Select(inner) if !inner.order.is_empty());
     let is_in_doubt = original.any(|node| !trust::is_granted(node, profile, permit))
-        || (veto.is_loose && trust::may_compute_by_plan(query, profile, permit))
+        || (veto.is_loose
+            && at_the_endpoint.any(|own| trust::may_compute_by_plan(own, profile, permit)))
+        || ((veto.is_loose || !plan.is_whole())
+            && Node::Pattern(&query.select.pattern).any(sorts_inside))
         || (veto.is_loose && has_values(original) && branches(&query.select.pattern));
     !is_in_doubt && veto.allows(&planned.pattern)
 }
@@ -116,8 +136,11 @@ impl Veto<'_> {
 
     fn allows_step(&self, left: &Pattern, step: &Step) -> bool {
         let is_plain = |right: &Pattern, conditions: &[Expr]| {
+            let is_optional = matches!(step, Step::Optional(..));
             let is_strict = conditions.is_empty()
-                && !self.parts(right).into_iter().any(branches_below_its_root);
+                && !self.parts(right).into_iter().any(|part| {
+                    branches_below_its_root(part) && !(is_optional && is_tree_of_optionals(part))
+                });
             (is_strict || !self.is_loose)
                 && self.meets(left, right, conditions)
                 && self.allows(right)
@@ -163,6 +186,21 @@ impl Veto<'_> {
 
 pub(super) fn is_values(pattern: &Pattern) -> bool {
     matches!(pattern, Pattern::Values(_))
+}
+
+/// Whether `pattern` is a join that nothing but optional joins on its variables follow, as in
+/// `?review :by ?who OPTIONAL { ?review :stars ?n }`.
+fn is_tree_of_optionals(pattern: &Pattern) -> bool {
+    let (first, steps) = pattern.as_sequence();
+    let is_plain = |step: &Step| match step {
+        Step::Optional(right, conditions) => {
+            conditions.is_empty()
+                && !branches(right)
+                && !right.in_scope().is_disjoint(&first.certainly_bound())
+        }
+        _ => false,
+    };
+    !branches(first) && steps.iter().all(is_plain)
 }
 
 /// As [`branches`], where the subquery round a remainder does not count.

@@ -103,6 +103,10 @@ impl Permit {
         Self { grants, ..Self::default() }
     }
 
+    pub(crate) fn grants(&self) -> &Arc<Grants> {
+        &self.grants
+    }
+
     /// How far an endpoint with this `profile` is known to agree on `wanted`.
     pub(crate) fn level(&self, profile: Profile, wanted: Use) -> Option<Level> {
         let Grants { engine, withdrawn, .. } = &*self.grants;

@@ -48,6 +48,8 @@ const VIRTUOSO: &[Row] = &[
     ("!", K::BOOLEAN, K::NONE),
     ("&& ||", K::BOOLEAN, K::BOOLEAN),
     ("= != < <= IN NOT_IN ORDER_BY + - * SUM MIN MAX", K::INTEGER, K::INTEGER),
+    ("< <= ORDER_BY", K::LOCAL_DATE_TIME, K::LOCAL_DATE_TIME),
+    ("< <= ORDER_BY", K::DATE, K::DATE),
     ("= != IN NOT_IN", K::ASCII, K::ASCII),
     ("= != IN NOT_IN ORDER_BY", K::IRI, K::IRI),
     ("ORDER_BY", LABEL, LABEL),

@@ -7,10 +7,11 @@ use super::report::{LearnedView, LearningStatistics};
 use super::shapes::{Generalized, Shapes};
 use super::view::{Size, Tenure, View};
 use crate::Options;
+use crate::load::lock;
 use crate::store::{Key, Store};
 use ahash::{AHashMap, AHashSet};
-use qc_algebra::Query;
-use std::sync::Arc;
+use qc_contain::Prepared;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 /// At this many prospects, the half that has been charged least is forgotten.
@@ -19,6 +20,8 @@ const MOST_PROSPECTS: usize = 1024;
 const LONGEST_WITNESS: usize = 16 << 10;
 /// The rows of a first sample, and of a second that times a large view better.
 pub(crate) const SAMPLE_ROWS: [usize; 2] = [128, 4096];
+/// The most seconds that a request for a few rows is taken to cost, until one has been timed.
+const LONGEST_ROUND_TRIP: f64 = 0.01;
 /// The shortest and the longest pause before a learned view that did not load is tried again.
 const RETRY_PAUSES: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(300));
 /// The pause is also at least this many times as long as the attempt that failed.
@@ -56,27 +59,28 @@ pub(crate) struct Learner {
     shapes: Shapes,
     prospects: AHashMap<ProspectId, Prospect>,
     views: AHashMap<Key, View>,
-    pub(crate) ledger: Ledger,
+    /// The loads share it, since they must not hold the learner while they wait.
+    ledger: Arc<Mutex<Ledger>>,
     /// Without the tenures that still last.
     totals: LearningStatistics,
 }
 
 impl Learner {
-    pub(crate) fn new(options: &Options) -> Self {
+    pub(crate) fn new(options: &Options, ledger: Arc<Mutex<Ledger>>) -> Self {
         Self {
             memory: options.memory,
             lifetime: options.ttl,
             shapes: Shapes::default(),
             prospects: AHashMap::new(),
             views: AHashMap::new(),
-            ledger: Ledger::new(options.learn_share, options.max_rows),
+            ledger,
             totals: LearningStatistics::default(),
         }
     }
 
     /// Charges a miss that took the endpoint `time` to each of its prospects.
-    pub(crate) fn charge(&mut self, key: &Key, query: &Query, time: f64, has_rows: bool) {
-        self.ledger.note_miss(time);
+    pub(crate) fn charge(&mut self, key: &Key, query: &Prepared, time: f64, has_rows: bool) {
+        lock(&self.ledger).note_miss(time);
         if key.text.len() > LONGEST_WITNESS {
             return;
         }
@@ -133,7 +137,7 @@ impl Learner {
     /// The most urgent task: to keep what pays, and then to follow the highest charge.
     pub(crate) fn next(&mut self, store: &Store) -> Option<Task> {
         let renewal = self.renewal(store);
-        if self.ledger.is_backing_off() || !self.ledger.rest().is_zero() {
+        if !lock(&self.ledger).may_ask() {
             return None;
         }
         if renewal.is_some() {
@@ -146,22 +150,28 @@ impl Learner {
     /// The next task of the first prospect that can afford it.
     /// One that cannot yet keeps its own share from those after it, and all of it from its rivals.
     fn most_charged(&self) -> Option<Task> {
-        let mut allowance = self.ledger.allowance(self.statistics().saved.as_secs_f64());
-        let mut due: Vec<_> = self.prospects.iter().filter(|(_, p)| p.misses >= p.due_at).collect();
-        // Rivals have been charged nearly alike, and then the narrower is the cheaper.
+        let saved = self.statistics().saved.as_secs_f64();
+        let mut allowance = lock(&self.ledger).allowance(saved);
+        let mut due: Vec<_> = self.prospects.iter().filter(|(_, p)| p.is_due()).collect();
+        // What each view has been charged by all the templates that it may serve.
+        let mut charges = AHashMap::<Key, f64>::new();
+        for (id, prospect) in due.iter().filter(|(_, own)| own.is_examined) {
+            id.keys().for_each(|key| *charges.entry(key).or_default() += prospect.charged);
+        }
+        // Rivals have been charged nearly alike, and then those that other templates can share come first.
         let rank = |p: &Prospect| p.charged * (1.0 - f64::from(p.breadth as u8) / 8.0);
         due.sort_by(|(_, a), (_, b)| rank(b).total_cmp(&rank(a)));
         let mut outranked = AHashSet::new();
         due.into_iter().find_map(|(id, prospect)| {
             if outranked.contains(id) {
-                return self.task_for(id, prospect, 0.0);
+                return self.task_for(id, prospect, &charges, 0.0);
             }
-            self.task_for(id, prospect, f64::INFINITY)?;
+            self.task_for(id, prospect, &charges, f64::INFINITY)?;
             let sunk: f64 = id.keys().filter_map(|key| Some(self.views.get(&key)?.sunk)).sum();
             let own = (VENTURED_SHARE * prospect.charged - sunk).max(0.0);
             // Another's overrun stops new ventures, but not one that has shown its use.
             let available = if prospect.is_examined { allowance.max(own) } else { allowance };
-            let found = self.task_for(id, prospect, available);
+            let found = self.task_for(id, prospect, &charges, available);
             allowance -= own;
             outranked.extend(&prospect.rivals);
             found
@@ -197,57 +207,81 @@ impl Learner {
         found
     }
 
-    /// What comes next for `prospect`, if a guess may cost `allowance`.
-    fn task_for(&self, id: &ProspectId, prospect: &Prospect, allowance: f64) -> Option<Task> {
-        let (round_trip, unknown) = (prospect.miss_cost(), View::default());
+    /// What comes next for `prospect`, if a guess may cost `allowance`. It pays for each view in
+    /// proportion to its part of that view's `charges`.
+    fn task_for(
+        &self,
+        id: &ProspectId,
+        prospect: &Prospect,
+        charges: &AHashMap<Key, f64>,
+        allowance: f64,
+    ) -> Option<Task> {
+        let (miss_cost, unknown) = (prospect.miss_cost(), View::default());
         let missing = id.keys().filter(|key| !self.has_tenure(key));
         let missing: Vec<(Key, &View)> =
             missing.map(|key| (key.clone(), self.views.get(&key).unwrap_or(&unknown))).collect();
-        let price: f64 = missing.iter().map(|(_, view)| view.price(round_trip)).sum();
         if missing.is_empty() || missing.iter().any(|(_, view)| view.is_barred()) {
             return None;
         }
+        // A miss that takes seconds says nothing of what a small request costs.
+        let round_trip = miss_cost.min(LONGEST_ROUND_TRIP);
+        let share =
+            |key: &Key| charges.get(key).map_or(1.0, |all| (prospect.charged / all).min(1.0));
+        let price: f64 =
+            missing.iter().map(|(key, view)| share(key) * view.price(round_trip)).sum();
         let credit = prospect.credit(self.lifetime);
-        // A small sample is mostly round trip, and makes a large view look dear.
-        let [few, more] = SAMPLE_ROWS;
-        let awaits_a_sample = |view: &View| view.pace.sampled() == few && view.samples < 4;
-        let barely_known =
-            missing.iter().find(|(_, view)| awaits_a_sample(view) && view.size.rows() >= more);
-        if let Some((key, view)) = barely_known
-            && allowance >= view.pace.overhead() + more as f64 * view.pace.to_send_a_row()
-        {
-            return Some(Task::Sample(key.clone(), more));
+        if prospect.is_examined {
+            let next =
+                |(key, view): &(Key, &View)| self.sizing(key, view, allowance, price <= credit);
+            if let Some(task) = missing.iter().find_map(next) {
+                return Some(task);
+            }
         }
         if price > credit {
             return None;
         }
         if !prospect.is_examined {
-            let is_affordable = allowance >= round_trip * missing.len() as f64;
+            let unsampled = missing.iter().filter(|(_, view)| view.first_sample.is_none()).count();
+            let is_affordable = allowance >= round_trip * unsampled as f64;
             return is_affordable.then(|| Task::Examine(id.clone(), prospect.witness.clone()));
         }
-        let Some((key, view)) = missing.iter().find(|(_, v)| matches!(v.size, Size::AtLeast(_)))
-        else {
-            return Some(Task::Buy(Purchase {
-                keys: missing.into_iter().map(|(key, _)| key).collect(),
+        let is_counted = |(_, view): &(Key, &View)| matches!(view.size, Size::Exactly(..));
+        missing.iter().all(is_counted).then(|| {
+            let whole_price: f64 = missing.iter().map(|(_, view)| view.price(round_trip)).sum();
+            Task::Buy(Purchase {
+                keys: missing.iter().map(|(key, _)| key.clone()).collect(),
                 prospect: Some(id.clone()),
-                budget: credit,
+                budget: credit * whole_price / price,
                 misses: prospect.misses,
-                saving: round_trip / id.texts.len() as f64,
-            }));
-        };
+                saving: miss_cost / id.texts.len() as f64,
+            })
+        })
+    }
+
+    /// The next step towards the size and the price of a view. `may_pay` says that the charges would
+    /// cover it, for all that is known so far.
+    fn sizing(&self, key: &Key, view: &View, allowance: f64, may_pay: bool) -> Option<Task> {
+        let ([few, more], pace) = (SAMPLE_ROWS, &view.pace);
+        // A small sample is mostly round trip, so it times a large view badly.
+        let awaits_a_sample = pace.sampled() == few && view.samples < 4;
+        let is_counted = matches!(view.size, Size::Exactly(..));
+        let is_large = view.size.rows() >= if is_counted { 16 * more } else { more };
+        if awaits_a_sample && is_large && (is_counted || !pace.counts_quickly()) {
+            let is_affordable = allowance >= pace.overhead() + more as f64 * pace.to_send_a_row();
+            return is_affordable.then(|| Task::Sample(key.clone(), more));
+        }
+        if is_counted || !may_pay {
+            return None;
+        }
         let most = view.most_rows(self.memory) + 1;
         // Where the estimate leaves room for its error, the count is the first step of the purchase.
         if let Some(rows) = view.estimate().filter(|rows| *rows <= most / 2) {
             return Some(Task::Count(key.clone(), (3 * rows).min(most)));
         }
-        if barely_known.is_some() {
-            return None;
-        }
-        // A large view is soon better known from the second sample than from more counts.
-        let most = if awaits_a_sample(view) { most.min(more) } else { most };
+        // Where counting is slow, a large view is soon better known from the second sample.
+        let most = if awaits_a_sample && !pace.counts_quickly() { most.min(more) } else { most };
         // Each count goes further than all before it together, or it would tell too little.
-        let for_rows = allowance - view.pace.overhead().max(round_trip);
-        let rows = ((for_rows / view.pace.to_count_a_row()) as usize).min(most);
+        let rows = (((allowance - pace.overhead()) / pace.to_count_a_row()) as usize).min(most);
         (rows >= (3 * view.size.rows()).clamp(1, most)).then(|| Task::Count(key.clone(), rows))
     }
 
@@ -255,7 +289,7 @@ impl Learner {
     pub(crate) fn note_examined(&mut self, id: &ProspectId, answers: bool) {
         let Some(prospect) = self.prospects.get_mut(id) else { return };
         prospect.is_examined = answers;
-        prospect.due_at = if answers { prospect.due_at } else { 4.0 * prospect.misses };
+        prospect.due_at = (!answers).then_some(4.0 * prospect.misses);
     }
 
     pub(crate) fn note_bought(&mut self, id: &ProspectId) {
@@ -270,13 +304,15 @@ impl Learner {
         self.totals.loads += 1;
         self.totals.rows += tenure.rows.unwrap_or_default() as u64;
         self.totals.bytes += bytes as u64;
-        self.ledger.invested += tenure.cost + std::mem::take(&mut self.view(key).sunk);
+        let sunk = std::mem::take(&mut self.view(key).sunk);
+        lock(&self.ledger).invested += tenure.cost + sunk;
         if tenure.saving == 0.0 {
-            tenure.saving = self.ledger.miss_cost().unwrap_or(1e-3);
+            tenure.saving = lock(&self.ledger).miss_cost().unwrap_or(1e-3);
         }
         let view = self.view(key);
         view.mistrust = if has_paid { 1.0 } else { view.mistrust };
         view.load_time = Some(tenure.cost);
+        view.recapture = None;
         view.tenure = Some(tenure);
     }
 
@@ -314,9 +350,9 @@ impl Learner {
             all.uses += tenure.uses();
             all.saved += Duration::from_secs_f64(tenure.saved());
         }
-        (all.requests, all.cost) =
-            (self.ledger.requests, Duration::from_secs_f64(self.ledger.spent));
-        all.miss_time = Duration::from_secs_f64(self.ledger.client_time);
+        let Ledger { requests, spent, client_time, .. } = *lock(&self.ledger);
+        (all.requests, all.cost) = (requests, Duration::from_secs_f64(spent));
+        all.miss_time = Duration::from_secs_f64(client_time);
         all
     }
 

@@ -6,6 +6,11 @@ use std::time::{Duration, Instant};
 pub(super) const VENTURED_SHARE: f64 = 0.07;
 /// The share of what learning has gained so far that may, too.
 const REINVESTED_SHARE: f64 = 0.5;
+/// So many mean misses, and no more than so many seconds, may go into guesses from the start. A query of
+/// a dozen predicates needs two dozen small requests before the first view can be bought.
+const ADVANCE: (f64, f64) = (80.0, 0.5);
+/// After this many of its own queries have failed in a row, the learner takes the endpoint to be down.
+const FAILURES_IN_AN_OUTAGE: u32 = 3;
 /// The most seconds that the learner saves up while it is idle.
 const LONGEST_BURST: f64 = 30.0;
 /// The shortest and the longest pause after the endpoint was unavailable.
@@ -21,6 +26,7 @@ pub(crate) struct Ledger {
     balanced_at: Instant,
     quiet_until: Instant,
     pause: Duration,
+    failures_in_a_row: u32,
     pub(super) client_time: f64,
     client_requests: u64,
     pub(super) requests: u64,
@@ -32,13 +38,14 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub(super) fn new(share: f64, row_cap: Option<usize>) -> Self {
+    pub(crate) fn new(share: f64, row_cap: Option<usize>) -> Self {
         Self {
             share: if share > 0.0 { share } else { f64::EPSILON },
             balance: 0.0,
             balanced_at: Instant::now(),
             quiet_until: Instant::now(),
             pause: Duration::ZERO,
+            failures_in_a_row: 0,
             client_time: 0.0,
             client_requests: 0,
             requests: 0,
@@ -60,8 +67,9 @@ impl Ledger {
 
     /// What may go into a guess now, given what learned views have `saved`.
     pub(super) fn allowance(&self, saved: f64) -> f64 {
-        let earned =
-            VENTURED_SHARE * self.client_time + REINVESTED_SHARE * (saved - self.invested).max(0.0);
+        let advance = (ADVANCE.0 * self.miss_cost().unwrap_or_default()).min(ADVANCE.1);
+        let earned = advance.max(VENTURED_SHARE * self.client_time)
+            + REINVESTED_SHARE * (saved - self.invested).max(0.0);
         earned - (self.spent - self.invested)
     }
 
@@ -74,7 +82,16 @@ impl Ledger {
     }
 
     pub(crate) fn note_answer(&mut self) {
-        self.pause = Duration::ZERO;
+        (self.pause, self.failures_in_a_row) = (Duration::ZERO, 0);
+    }
+
+    /// One of the learner's own queries has failed. Virtuoso answers 500 to any query that it finds too
+    /// costly, so that alone is no reason to stop learning other views.
+    pub(crate) fn note_failure(&mut self, retry_after: Option<Duration>) {
+        self.failures_in_a_row += 1;
+        if retry_after.is_some() || self.failures_in_a_row >= FAILURES_IN_AN_OUTAGE {
+            self.back_off(retry_after);
+        }
     }
 
     /// The endpoint is overloaded, and may have said for how long. Each time in a row doubles the pause.
@@ -90,6 +107,10 @@ impl Ledger {
     /// Lets an update finish.
     pub(crate) fn postpone(&mut self) {
         self.quiet_until = self.quiet_until.max(Instant::now() + PAUSES.0 / 10);
+    }
+
+    pub(super) fn may_ask(&mut self) -> bool {
+        !self.is_backing_off() && self.rest().is_zero()
     }
 
     pub(crate) fn is_backing_off(&self) -> bool {

@@ -1,5 +1,5 @@
 //! The choice of broader views to fetch. Nothing here can make an answer wrong: a learned view is
-//! an entry like any other, once [`load`] has proved it whole.
+//! an entry like any other, once [`load`](crate::load) has proved it whole.
 //!
 //! A miss is [generalised](shapes) into prospects, each a few views that together would have
 //! answered it, and the endpoint's time for it is charged to each. The [`learner`] buys a prospect
@@ -8,7 +8,6 @@
 
 pub(crate) mod learner;
 pub(crate) mod ledger;
-pub(crate) mod load;
 mod pace;
 mod prospect;
 pub(crate) mod recapture;

@@ -20,6 +20,8 @@ pub(crate) struct Pace {
     /// The time of any request: that of a miss, and from the second request on the quickest's.
     overhead: f64,
     quickest: Option<f64>,
+    /// Whether every request so far took several times as long as a miss.
+    is_slow_to_start: bool,
 }
 
 impl Pace {
@@ -38,6 +40,7 @@ impl Pace {
     fn note(&mut self, time: f64, miss_time: f64) {
         self.overhead = self.quickest.unwrap_or(miss_time).min(time);
         self.quickest = Some(self.quickest.unwrap_or(time).min(time));
+        self.is_slow_to_start = self.quickest > Some(4.0 * miss_time);
     }
 
     /// The rows of the largest sample.
@@ -57,13 +60,20 @@ impl Pace {
         self.count.map_or(self.per_row(self.sample) / 3.0, |count| self.per_row(count)).max(1e-9)
     }
 
+    /// Whether a count has cost far less for each row than a sample, as where an index has the number.
+    pub(super) fn counts_quickly(&self) -> bool {
+        self.count.is_some_and(|count| 8.0 * self.per_row(count) < self.per_row(self.sample))
+    }
+
     /// To send a row, the endpoint must at least find it.
     pub(super) fn to_send_a_row(&self) -> f64 {
         let sending = self.per_row(self.sample);
         let Some(count) = self.count else { return sending };
         let finding = self.per_row(count);
         // A sample that was nearly all overhead says less than a count of many more rows.
-        let is_vague = self.sample.time < 2.0 * self.overhead && count.rows > self.sample.rows;
+        let is_vague = self.is_slow_to_start
+            && self.sample.time < 2.0 * self.overhead
+            && count.rows > self.sample.rows;
         if is_vague { sending.min(3.0 * finding).max(finding) } else { sending.max(finding) }
     }
 }

@@ -5,8 +5,9 @@ use crate::store::Key;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// Fewer misses say too little of what is to come.
+/// Fewer misses say too little of what is to come, unless they have taken this many seconds.
 const LEAST_MISSES: f64 = 8.0;
+const LEAST_SECONDS: f64 = 1.0;
 /// Each so many misses let a prospect spend its charges once more, up to so many times in all.
 const TRUSTED_MISSES: f64 = 256.0;
 const MOST_TRUST: f64 = 8.0;
@@ -19,6 +20,10 @@ pub(crate) struct ProspectId {
 }
 
 impl ProspectId {
+    pub(crate) fn texts(&self) -> &[Arc<str>] {
+        &self.texts
+    }
+
     pub(crate) fn keys(&self) -> impl Iterator<Item = Key> {
         self.texts.iter().map(|text| Key { scope: self.scope.clone(), text: text.clone() })
     }
@@ -39,8 +44,8 @@ pub(super) struct Prospect {
     pub(super) rivals: Vec<ProspectId>,
     /// Whether samples of the views have answered a witness.
     pub(super) is_examined: bool,
-    /// The misses from which it is looked at.
-    pub(super) due_at: f64,
+    /// After a trial has failed, the misses from which it gets another.
+    pub(super) due_at: Option<f64>,
 }
 
 impl Prospect {
@@ -54,8 +59,13 @@ impl Prospect {
             faded_at: Instant::now(),
             rivals: Vec::new(),
             is_examined: false,
-            due_at: LEAST_MISSES,
+            due_at: None,
         }
+    }
+
+    pub(super) fn is_due(&self) -> bool {
+        self.misses >= self.due_at.unwrap_or(LEAST_MISSES)
+            || (self.due_at.is_none() && self.charged >= LEAST_SECONDS)
     }
 
     pub(super) fn fade(&mut self, lifetime: Duration) {

@@ -4,8 +4,8 @@
 
 use super::recapture::Mark;
 use ahash::{AHashMap, RandomState};
-use qc_algebra::template::Instance;
 use qc_algebra::{Pattern, Query};
+use qc_contain::Prepared;
 use qc_contain::generalize::{constants, opened, pieces};
 use std::sync::Arc;
 
@@ -13,18 +13,18 @@ use std::sync::Arc;
 const REMEMBERED: usize = 4096;
 /// A query with more constants, triple patterns or bytes in a view is not learned from.
 const MOST_CONSTANTS: usize = 512;
-const MOST_PIECES: usize = 12;
+const MOST_PIECES: usize = 32;
 const LONGEST_VIEW: usize = 4 << 10;
 
-/// How much of a query a set of views leaves open, from least to most.
+/// How a set of views is made from a query, in the order in which they are preferred.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Breadth {
+    /// A view for each triple pattern. Other templates share these, and engines send them fastest.
+    Pieces,
     /// One view, without the constants that differ from those of the last miss.
     Recent,
     /// One view, without any constant that has differed.
     Ever,
-    /// A view for each triple pattern.
-    Pieces,
 }
 
 /// The texts of views that answer a query together, sorted.
@@ -55,13 +55,14 @@ pub(super) struct Shapes {
 
 impl Shapes {
     /// Nothing for the first miss of a shape, since it does not show what varies.
-    pub(super) fn generalize(&mut self, scope: &str, query: &Query) -> Generalized {
+    pub(super) fn generalize(&mut self, scope: &str, prepared: &Prepared) -> Generalized {
+        let query = prepared.query();
         let constants = constants(query);
         let own: Vec<u64> = constants.iter().map(|c| self.hasher.hash_one(c)).collect();
         if own.len() > MOST_CONSTANTS {
             return Generalized::default();
         }
-        let id = self.hasher.hash_one((scope, Instance::of(query).family()));
+        let id = self.hasher.hash_one((scope, prepared.instance().family()));
         if self.shapes.len() >= REMEMBERED {
             self.shapes.clear();
         }
@@ -78,7 +79,7 @@ impl Shapes {
         let ever = &shape.has_differed;
         let mut found: Vec<(Breadth, Texts)> = Vec::new();
         for (breadth, open) in
-            [(Breadth::Recent, &differs), (Breadth::Ever, ever), (Breadth::Pieces, ever)]
+            [(Breadth::Pieces, ever), (Breadth::Recent, &differs), (Breadth::Ever, ever)]
         {
             // A constant that is opened becomes one variable wherever it stands.
             let stand_in = |(hash, is_open): (&u64, &bool)| match is_open {

@@ -2,6 +2,7 @@
 
 use super::pace::Pace;
 use super::recapture::Recapture;
+use crate::Fetched;
 use crate::store::Epoch;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -33,6 +34,8 @@ pub(crate) struct View {
     /// What has gone into sampling and counting it since it was last loaded.
     pub(crate) sunk: f64,
     pub(crate) samples: usize,
+    /// It stands for the view in the trial of each template that may share it.
+    pub(crate) first_sample: Option<Fetched>,
     pub(crate) pace: Pace,
     /// In the largest sample.
     pub(crate) row_bytes: usize,
@@ -80,6 +83,7 @@ impl Default for View {
             size: Size::AtLeast(0),
             sunk: 0.0,
             samples: 0,
+            first_sample: None,
             pace: Pace::default(),
             row_bytes: 0,
             recapture: None,
@@ -99,7 +103,8 @@ impl View {
 
     /// The least that a load is expected to cost, where any request costs `round_trip`.
     pub(crate) fn price(&self, round_trip: f64) -> f64 {
-        let (overhead, pace) = (self.pace.overhead().max(round_trip), &self.pace);
+        let (overhead, pace) =
+            (if self.samples > 0 { self.pace.overhead() } else { round_trip }, &self.pace);
         let expected = match self.estimate() {
             Some(rows) => {
                 2.0 * overhead + rows as f64 * (pace.to_count_a_row() + pace.to_send_a_row())
@@ -117,7 +122,7 @@ impl View {
     }
 
     pub(crate) fn bar(&mut self) {
-        (self.barred_at, self.recapture) = (Some(Instant::now()), None);
+        (self.barred_at, self.recapture, self.first_sample) = (Some(Instant::now()), None, None);
     }
 
     pub(crate) fn is_barred(&self) -> bool {

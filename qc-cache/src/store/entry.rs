@@ -32,6 +32,9 @@ pub(crate) struct Entry {
     pub(crate) is_pinned: bool,
     /// Whether it was computed from other entries.
     pub(crate) is_derived: bool,
+    /// Whether some of its strings are `"x"^^xsd:string` to an endpoint that tells that from `"x"`. The
+    /// table does not say which, so it may only pass them on.
+    pub(crate) has_typed_strings: bool,
     pub(crate) profile: Profile,
     /// The format that it was asked for in.
     pub(crate) format: &'static str,

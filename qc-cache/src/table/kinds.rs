@@ -9,7 +9,7 @@ use qc_eval::{is_misread, is_respelled};
 use std::ops::{BitAnd, BitOr, Sub};
 
 /// A set of kinds. A term has one kind, and may have marks besides.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Kinds(u32);
 
 impl Kinds {
@@ -112,6 +112,12 @@ impl Kinds {
             (_, xsd::DATE) if is_day(text) => Self::DATE,
             (_, xsd::DATE_TIME) => {
                 match text.split_once('T').filter(|(day, time)| is_day(day) && *time < "24") {
+                    // Some engines keep no more than microseconds.
+                    Some((_, time))
+                        if time.bytes().skip(9).take_while(u8::is_ascii_digit).count() > 6 =>
+                    {
+                        Self::OTHER_XSD
+                    }
                     Some((_, time)) if time.contains(['Z', '+', '-']) => Self::ZONED_DATE_TIME,
                     Some(_) => Self::LOCAL_DATE_TIME,
                     None => Self::OTHER_XSD,

@@ -217,7 +217,7 @@ impl<'v> Search<'_, 'v> {
         candidate: &Candidate<'_>,
         residual: Residual,
     ) -> Option<Read> {
-        let (key, view) = (candidate.found.key().to_owned(), candidate.view.query().clone());
+        let (key, view) = (candidate.found.key().to_owned(), candidate.view.query().clone().into());
         Some(Read {
             key,
             view,

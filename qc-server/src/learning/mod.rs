@@ -30,7 +30,13 @@ pub(crate) async fn learn(shared: Arc<Shared>, mut file: Option<LearnFile>) {
                 let parameters = request::decode(lesson.scope().as_bytes()).unwrap_or_default();
                 let origin = Operation::query("", parameters);
                 lesson
-                    .take(&Source { endpoint: &shared.endpoint, origin, patience, most_bytes })
+                    .take(&Source {
+                        endpoint: &shared.endpoint,
+                        origin,
+                        patience,
+                        most_bytes,
+                        keyed: &shared.options.keyed_parameters,
+                    })
                     .await;
                 tokio::task::yield_now().await;
             }

@@ -45,7 +45,11 @@ pub(crate) fn virtuoso(folder: &Path, graphs: &Graphs) -> anyhow::Result<Running
 }
 
 /// The time limit is the one that Virtuoso comes with, and the buffers are those that it advises for 2 GB.
-pub(crate) fn capped_virtuoso(folder: &Path, graphs: &Graphs, cap: usize) -> anyhow::Result<Running> {
+pub(crate) fn capped_virtuoso(
+    folder: &Path,
+    graphs: &Graphs,
+    cap: usize,
+) -> anyhow::Result<Running> {
     let (sql, http) = (free_address()?, free_address()?);
     let settings = format!(
         "[Database]\nDatabaseFile = virtuoso.db\n\

@@ -9,7 +9,11 @@ use anyhow::Result;
 use qc_source::SourceOptions;
 
 /// The data in Turtle, and the requests of one mix.
-fn read(options: &Options, mix: &str, report: &mut Report) -> Result<Option<(String, Vec<String>)>> {
+fn read(
+    options: &Options,
+    mix: &str,
+    report: &mut Report,
+) -> Result<Option<(String, Vec<String>)>> {
     let Some(folder) = options.corpus.as_ref().map(|corpus| corpus.join("bsbm")) else {
         report.figure("not run", "it needs --corpus");
         return Ok(None);
@@ -36,7 +40,8 @@ pub(crate) fn business_intelligence(options: &Options, report: &mut Report) -> R
     let comparison = Comparison::of(&oxigraph(folder.path(), &graphs)?, &forms, &[])?;
     let targets = Targets { hits: None, cpu: Some(0.33) };
     comparison.report("Business Intelligence on Oxigraph", targets, report);
-    let comparison = Comparison::of(&capped_virtuoso(folder.path(), &graphs, ROW_CAP)?, &forms, &[])?;
+    let comparison =
+        Comparison::of(&capped_virtuoso(folder.path(), &graphs, ROW_CAP)?, &forms, &[])?;
     comparison.report("Business Intelligence on Virtuoso", Targets::default(), report);
     Ok(())
 }

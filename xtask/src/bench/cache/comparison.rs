@@ -40,11 +40,14 @@ pub(super) struct Comparison<'a> {
 impl Run {
     fn of(endpoint: &Running, forms: &[String], flags: &[&str]) -> Result<(Self, Qc)> {
         let before = endpoint.process.cpu_time().context("CPU time is read from /proc")?;
-        let cache = Qc::start(&qc_binary()?, &[&["--upstream", &endpoint.client.url], flags].concat())?;
+        let cache =
+            Qc::start(&qc_binary()?, &[&["--upstream", &endpoint.client.url], flags].concat())?;
         let (mut replay, mut cpu) = (Replay::default(), [[0.0; 2]; 2]);
-        for (half, cpu) in <[_; 2]>::from(forms.split_at(forms.len() / 2)).into_iter().zip(&mut cpu) {
+        for (half, cpu) in <[_; 2]>::from(forms.split_at(forms.len() / 2)).into_iter().zip(&mut cpu)
+        {
             replay.go_on(&cache.client, half)?;
-            let [own, proxy] = [&endpoint.process, &cache.process].map(|it| it.cpu_time().unwrap_or(f64::NAN));
+            let [own, proxy] =
+                [&endpoint.process, &cache.process].map(|it| it.cpu_time().unwrap_or(f64::NAN));
             *cpu = [own - before, proxy];
         }
         Ok((Self { replay, cpu }, cache))
@@ -78,10 +81,14 @@ impl<'a> Comparison<'a> {
         let differences = learning.replay.differences(&text_keyed.replay);
         let mut checked = std::collections::BTreeSet::new();
         // What the endpoint itself has answered in another way a second time is no fault of the cache.
-        for &at in differences.iter().filter(|at| learning.replay.hits[**at] && !text_keyed.replay.hits[**at]) {
+        for &at in differences
+            .iter()
+            .filter(|at| learning.replay.hits[**at] && !text_keyed.replay.hits[**at])
+        {
             let (request, digest) = (&forms[at], learning.replay.digests[at]);
             ensure!(
-                !checked.insert(request) || is_another_choice(&endpoint.client, &cache.client, request, digest)?,
+                !checked.insert(request)
+                    || is_another_choice(&endpoint.client, &cache.client, request, digest)?,
                 "the cache's answer differs from the endpoint's: {}",
                 text_of(request)
             );
@@ -92,9 +99,15 @@ impl<'a> Comparison<'a> {
 
     /// The CPU time against the text-keyed cache's, in words and as a ratio.
     pub(super) fn cpu(&self) -> (String, f64) {
-        let ([endpoint, proxy], [other, its_proxy]) = (self.learning.cpu[1], self.text_keyed.cpu[1]);
+        let ([endpoint, proxy], [other, its_proxy]) =
+            (self.learning.cpu[1], self.text_keyed.cpu[1]);
         let ratio = self.learning.total() / self.text_keyed.total();
-        (format!("{ratio:.2}× ({endpoint:.1} + {proxy:.1} s, against {other:.1} + {its_proxy:.1} s)"), ratio)
+        (
+            format!(
+                "{ratio:.2}× ({endpoint:.1} + {proxy:.1} s, against {other:.1} + {its_proxy:.1} s)"
+            ),
+            ratio,
+        )
     }
 
     pub(super) fn report(&self, name: &str, targets: Targets, report: &mut Report) {
@@ -113,15 +126,27 @@ impl<'a> Comparison<'a> {
         }
         let [hits, text_hits] = runs.map(|run| run.replay.hit_percent(self.forms.len() / 2));
         let ratio = self.learning.second_half() / self.text_keyed.second_half();
-        report.figure(format!("{name}: the second half alone"), format!("{hits:.1}% and {text_hits:.1}% hits; {ratio:.2}× CPU"));
+        report.figure(
+            format!("{name}: the second half alone"),
+            format!("{hits:.1}% and {text_hits:.1}% hits; {ratio:.2}× CPU"),
+        );
         let [own, other] = runs.map(|run| [50, 99].map(|at| percentile(&run.milliseconds(), at)));
         report.figure(
             format!("{name}: median and 99th percentile of latency"),
-            format!("{:.2} and {:.1} ms, against {:.2} and {:.1}", own[0], own[1], other[0], other[1]),
+            format!(
+                "{:.2} and {:.1} ms, against {:.2} and {:.1}",
+                own[0], own[1], other[0], other[1]
+            ),
         );
         let [views, rows, bytes] = self.loads;
-        report.figure(format!("{name}: views loaded"), format!("{views}, with {rows} rows in {:.0} MiB", bytes / f64::from(1 << 20)));
-        report.figure(format!("{name}: answers with another choice of rows or of rounding"), self.other_choices);
+        report.figure(
+            format!("{name}: views loaded"),
+            format!("{views}, with {rows} rows in {:.0} MiB", bytes / f64::from(1 << 20)),
+        );
+        report.figure(
+            format!("{name}: answers with another choice of rows or of rounding"),
+            self.other_choices,
+        );
         self.report_templates(name, report);
     }
 
@@ -130,10 +155,14 @@ impl<'a> Comparison<'a> {
         let mut templates = BTreeMap::<_, (String, usize, usize, [f64; 2])>::new();
         for (at, request) in self.forms.iter().enumerate() {
             let query = Query::parse(&text_of(request)).ok();
-            let own = templates.entry(query.as_ref().map(|query| Instance::of(query).family())).or_insert_with(|| {
-                let names = query.iter().flat_map(|query| query.variables.iter().map(|var| query.variables.label(var)));
-                (Vec::from_iter(names.take(4)).join(" "), 0, 0, [0.0; 2])
-            });
+            let own = templates
+                .entry(query.as_ref().map(|query| Instance::of(query).family()))
+                .or_insert_with(|| {
+                    let names = query.iter().flat_map(|query| {
+                        query.variables.iter().map(|var| query.variables.label(var))
+                    });
+                    (Vec::from_iter(names.take(4)).join(" "), 0, 0, [0.0; 2])
+                });
             (own.1, own.2) = (own.1 + 1, own.2 + usize::from(self.learning.replay.hits[at]));
             for (sum, run) in own.3.iter_mut().zip([&self.learning, &self.text_keyed]) {
                 *sum += run.replay.times[at].as_secs_f64();
@@ -161,13 +190,23 @@ fn rounded(row: &str) -> String {
 
 /// Whether the answer with `digest` is one that the standard allows besides the endpoint's: it has as many
 /// rows, each is a row of the query without its slice, and the sort keys that it shows come in the same order.
-fn is_another_choice(endpoint: &Client, cache: &Client, request: &str, digest: u64) -> Result<bool> {
+fn is_another_choice(
+    endpoint: &Client,
+    cache: &Client,
+    request: &str,
+    digest: u64,
+) -> Result<bool> {
     let (mut query, answer) = (Query::parse(&text_of(request))?, cache.get(request)?);
-    let rows_of = |response: &super::process::Response| anyhow::Ok(Vec::from_iter(response.rows(true)?));
+    let rows_of =
+        |response: &super::process::Response| anyhow::Ok(Vec::from_iter(response.rows(true)?));
     let (rows, expected) = (rows_of(&answer)?, rows_of(&endpoint.get(request)?)?);
-    let keys = Vec::from_iter(query.select.order.iter().map_while(|key| query.variables.name(key.expr.as_var()?)));
+    let keys = Vec::from_iter(
+        query.select.order.iter().map_while(|key| query.variables.name(key.expr.as_var()?)),
+    );
     let key_cells = |row: &String| {
-        let cell = |name: &&str| Some(row.split_once(&format!("{name}="))?.1.split_once('^')?.0.to_owned());
+        let cell = |name: &&str| {
+            Some(row.split_once(&format!("{name}="))?.1.split_once('^')?.0.to_owned())
+        };
         Vec::from_iter(keys.iter().map(cell))
     };
     let has_floats = rows.iter().any(|row| row.contains("#float") || row.contains("#double"));
@@ -180,6 +219,7 @@ fn is_another_choice(endpoint: &Client, cache: &Client, request: &str, digest: u
     let mut whole = form_urlencoded::Serializer::new(String::new());
     let whole = whole.append_pair("query", &query.to_string()).extend_pairs(others).finish();
     let mut all = Vec::from_iter(rows_of(&endpoint.get(&whole)?)?.iter().map(|row| rounded(row)));
-    let mut take = |row: String| all.iter().position(|own| *own == row).map(|at| all.swap_remove(at));
+    let mut take =
+        |row: String| all.iter().position(|own| *own == row).map(|at| all.swap_remove(at));
     Ok(rows.iter().all(|row| take(rounded(row)).is_some()))
 }

@@ -119,7 +119,11 @@ fn data(forms: &[String]) -> String {
 }
 
 /// The log's name, at most `most` of its requests, and an endpoint with data for them.
-fn start(options: &Options, most: usize, folder: &Path) -> anyhow::Result<(&'static str, Vec<String>, Running)> {
+fn start(
+    options: &Options,
+    most: usize,
+    folder: &Path,
+) -> anyhow::Result<(&'static str, Vec<String>, Running)> {
     let most = if options.quick { 3_000 } else { most };
     let (name, forms) = match &options.corpus {
         Some(corpus) => ("DBpedia log", real_log(&corpus.join("dbpedia-2012.log.gz"), most)?),
@@ -152,8 +156,10 @@ pub(crate) fn fruitless(options: &Options, report: &mut Report) -> anyhow::Resul
         ("whose view is a few times too large", &abstracts[..], "16MiB"),
         ("that is too short to pay for its view", &abstracts[..abstracts.len() / 4], "1GiB"),
     ] {
-        let (result, ratio) = Comparison::of(&endpoint, forms, &[&format!("--memory={memory}")])?.cpu();
-        let measure = format!("CPU against a text key's, for {} requests of traffic {traffic}", forms.len());
+        let (result, ratio) =
+            Comparison::of(&endpoint, forms, &[&format!("--memory={memory}")])?.cpu();
+        let measure =
+            format!("CPU against a text key's, for {} requests of traffic {traffic}", forms.len());
         report.target(measure, result, "≤ 1.1×", ratio <= 1.1);
     }
     Ok(())

@@ -1,12 +1,16 @@
 //! Fetches a view, and proves that it has all of its rows.
 //!
 //! One response is whole if it has as many rows as the endpoint counts. Past a row cap the view is
-//! fetched in pages, sorted by all of its columns. But no engine's order is total, so the proof does
-//! not rest on it. Every row that arrives is a row of the view. If none arrives more often than the
-//! view has it, and they are as many as the count before and after, then none is missing.
+//! fetched in pages, and the proof does not rest on their order. Every row that arrives is a row of the
+//! view. If none arrives more often than the view has it, and they are as many as the count before and
+//! after, then none is missing. So 25,000 different rows in three pages are all of a view of 25,000.
+//!
+//! Most engines give unsorted pages in a steady order, at a third of the cost of sorting. Only if those
+//! fail the count are the pages fetched again, sorted by all their columns.
 
-use super::learner::Learner;
+use crate::cache::blocking;
 use crate::grants::Permit;
+use crate::learn::ledger::Ledger;
 use crate::reuse::is_faithful;
 use crate::table::Kinds;
 use crate::{Answer, Backend, Fetched, Reply, Shape, Table, TableBuilder};
@@ -16,11 +20,9 @@ use qc_algebra::{
     Aggregate, AggregateFunction, Expr, Form, Function, Grouping, OrderKey, Pattern, Query, Select,
     Var, Writer,
 };
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
-
-/// Virtuoso refuses `ORDER BY` with a slice that ends past this row, but not a slice of a sorted subquery.
-const MOST_SORTED: usize = 10_000;
 
 /// Why a view was not loaded.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -46,52 +48,104 @@ pub(crate) enum Failure {
     Dear(f64),
 }
 
-/// The learner's requests about one view.
+/// The cache's own requests about one view.
 pub(crate) struct Loader<'a, B> {
     pub(crate) backend: &'a B,
-    pub(crate) learner: &'a Mutex<Learner>,
+    /// Says how fast the requests may follow each other, and keeps the row cap once it has shown.
+    pub(crate) ledger: &'a Mutex<Ledger>,
     pub(crate) view: &'a Query,
     pub(crate) permit: Arc<Permit>,
     /// The endpoint's seconds so far.
     pub(crate) time: f64,
+    /// Whether the rows so far came through the backend's cheapest format unharmed.
+    pub(crate) is_bulk_safe: bool,
 }
 
-pub(crate) fn lock(learner: &Mutex<Learner>) -> MutexGuard<'_, Learner> {
-    learner.lock().unwrap_or_else(PoisonError::into_inner)
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Whether these rows are the same in every format. XML cannot hold every control character.
+pub(crate) fn suits_any_format(fetched: &Fetched) -> bool {
+    let has_control =
+        |term| matches!(term, TermRef::Literal(own) if own.value().contains(|c| c < ' '));
+    let has_controls =
+        fetched.answer.table().is_some_and(|own| own.rows().flatten().flatten().any(has_control));
+    fetched.engine().spells_alike(&fetched.answer) && !has_controls
 }
 
 impl<B: Backend> Loader<'_, B> {
-    async fn ask(&mut self, query: &Query) -> Result<(Fetched, Table), Failure> {
-        let rest = lock(self.learner).ledger.rest();
+    /// `None` if `in_bulk` makes no difference to the backend.
+    async fn send(
+        &mut self,
+        text: &str,
+        in_bulk: bool,
+    ) -> Result<Option<Reply<B::Other>>, Failure> {
+        let rest = lock(self.ledger).rest();
         if !rest.is_zero() {
             tokio::time::sleep(rest).await;
         }
-        if lock(self.learner).ledger.is_backing_off() {
+        if lock(self.ledger).is_backing_off() {
             return Err(Failure::Unavailable);
         }
-        let (text, started) = (query.to_string(), Instant::now());
-        let reply = self.backend.query(&text, Shape::Solutions).await;
-        let reported = if let Reply::Answer(fetched) = &reply { fetched.time } else { None };
-        let time = reported.unwrap_or_else(|| started.elapsed()).as_secs_f64();
-        tracing::debug!(query = ?text, time, "the learner asked");
-        self.time += time;
-        let ledger = &mut lock(self.learner).ledger;
-        ledger.note_request(time);
+        let started = Instant::now();
+        let reply = match in_bulk {
+            true => self.backend.query_in_bulk(text).await,
+            false => Some(self.backend.query(text, Shape::Solutions).await),
+        };
+        if let Some(reply) = &reply {
+            let reported = if let Reply::Answer(fetched) = reply { fetched.time } else { None };
+            let time = reported.unwrap_or_else(|| started.elapsed()).as_secs_f64();
+            tracing::debug!(query = ?text, time, "the cache asked");
+            self.time += time;
+            lock(self.ledger).note_request(time);
+        }
+        Ok(reply)
+    }
+
+    /// Asks for rows of the view, in bulk for as long as that is safe.
+    async fn ask_for_rows(&mut self, query: &Query) -> Result<(Fetched, Table), Failure> {
+        if self.is_bulk_safe {
+            let text = query.to_string();
+            match self.send(&text, true).await?.map(|reply| self.accept(query, &text, reply)) {
+                Some(Ok(rows)) if suits_any_format(&rows.0) => return Ok(rows),
+                Some(Err(failure @ (Failure::Capped | Failure::Unavailable))) => {
+                    return Err(failure);
+                }
+                _ => self.is_bulk_safe = false,
+            }
+        }
+        self.ask(query).await
+    }
+
+    async fn ask(&mut self, query: &Query) -> Result<(Fetched, Table), Failure> {
+        let text = query.to_string();
+        let reply = self.send(&text, false).await?.ok_or(Failure::Refused)?;
+        self.accept(query, &text, reply)
+    }
+
+    fn accept(
+        &self,
+        query: &Query,
+        text: &str,
+        reply: Reply<B::Other>,
+    ) -> Result<(Fetched, Table), Failure> {
         match reply {
             Reply::Answer(fetched) => {
-                ledger.note_answer();
+                lock(self.ledger).note_answer();
                 let table = fetched.answer.table().cloned().ok_or(Failure::Unfit)?;
-                is_faithful(query, &text, &fetched, &self.permit)
+                is_faithful(query, text, &fetched, &self.permit)
                     .then_some((fetched, table))
                     .ok_or(Failure::Unfit)
             }
             Reply::Unavailable(other) => {
-                ledger.back_off(self.backend.retry_after(&other));
+                lock(self.ledger).note_failure(self.backend.retry_after(&other));
                 Err(Failure::Unavailable)
             }
             Reply::Unusable(other) => {
                 let cap = self.backend.row_cap(&other).ok_or(Failure::Refused)?;
                 // Only a lower cap than the known one gives reason to try again.
+                let ledger = &mut lock(self.ledger);
                 let is_news = cap > 1 && ledger.row_cap.is_none_or(|known| cap < known);
                 ledger.row_cap = if is_news { Some(cap) } else { ledger.row_cap };
                 Err(if is_news { Failure::Capped } else { Failure::Refused })
@@ -101,7 +155,7 @@ impl<B: Backend> Loader<'_, B> {
 
     /// The most rows to ask for at once. Virtuoso marks a result that just reaches its cap as cut.
     fn page_rows(&self) -> usize {
-        lock(self.learner).ledger.row_cap.map_or(usize::MAX, |cap| cap.saturating_sub(1).max(1))
+        lock(self.ledger).row_cap.map_or(usize::MAX, |cap| cap.saturating_sub(1).max(1))
     }
 
     /// Some rows of the view.
@@ -109,7 +163,7 @@ impl<B: Backend> Loader<'_, B> {
         loop {
             let mut query = self.view.clone();
             query.select.limit = Some(rows.min(self.page_rows()));
-            match self.ask(&query).await {
+            match self.ask_for_rows(&query).await {
                 Err(Failure::Capped) => {}
                 other => return Ok(other?.0),
             }
@@ -129,7 +183,7 @@ impl<B: Backend> Loader<'_, B> {
     /// All `count` rows. Pages are given up if they would take more than `budget` seconds.
     pub(crate) async fn load(&mut self, count: usize, budget: f64) -> Result<Fetched, Failure> {
         if count <= self.page_rows() {
-            match self.ask(self.view).await {
+            match self.ask_for_rows(self.view).await {
                 Ok((fetched, table)) if table.len() == count => return Ok(fetched),
                 Ok((fetched, table)) => {
                     // Either the data has changed, or there is a cap that nothing marks.
@@ -139,24 +193,32 @@ impl<B: Backend> Loader<'_, B> {
                     } else if now != count || table.len() > count || table.len() < 2 {
                         return Err(Failure::NotWhole);
                     }
-                    lock(self.learner).ledger.row_cap = Some(table.len());
+                    lock(self.ledger).row_cap = Some(table.len());
                 }
                 Err(Failure::Capped) => {}
                 Err(other) => return Err(other),
             }
         }
-        let fetched = self.pages(self.view, Some((count, budget))).await?;
-        let table = fetched.answer.table().ok_or(Failure::Unfit)?;
-        let is_whole = table.len() == count
-            && (!table.has_repeats() || self.repeats_as_often(table).await?)
-            && self.count(count + 1).await? == count;
-        if is_whole { Ok(fetched) } else { Err(Failure::NotWhole) }
+        for is_sorted in [false, true] {
+            let fetched = self.pages(self.view, is_sorted, Some((count, budget))).await?;
+            let table = fetched.answer.table().ok_or(Failure::Unfit)?;
+            if self.count(count + 1).await? != count {
+                break;
+            }
+            // Looking for repeats among a million rows would hold up the thread's other requests.
+            let has_repeats = blocking(count > 25_000, || table.has_repeats());
+            if table.len() == count && (!has_repeats || self.repeats_as_often(table).await?) {
+                return Ok(fetched);
+            }
+        }
+        Err(Failure::NotWhole)
     }
 
     /// The rows of `query`, page by page. `expected` has their number, and the seconds for them.
     async fn pages(
         &mut self,
         query: &Query,
+        is_sorted: bool,
         expected: Option<(usize, f64)>,
     ) -> Result<Fetched, Failure> {
         let (count, budget) = expected.unwrap_or((usize::MAX, f64::INFINITY));
@@ -166,12 +228,16 @@ impl<B: Backend> Loader<'_, B> {
         let (mut first, mut offset) = (None::<Fetched>, 0);
         loop {
             let (rows, before) = (self.page_rows(), self.time);
-            let (fetched, table) = match self.ask(&page(query, offset, rows, count)).await {
+            let (fetched, table) = match self
+                .ask_for_rows(&page(query, offset..offset.saturating_add(rows), is_sorted))
+                .await
+            {
                 Err(Failure::Capped) => continue,
                 other => other?,
             };
             let projected = (self.time - before) * count.div_ceil(rows) as f64;
-            if offset == 0 && projected > budget {
+            // A little over the budget is less of a loss than the first page would be.
+            if offset == 0 && count / 4 > rows && projected > 1.5 * budget {
                 return Err(Failure::Dear(projected));
             }
             if table.kinds().has(Kinds::BLANK) {
@@ -183,6 +249,7 @@ impl<B: Backend> Loader<'_, B> {
             offset += table.len();
             let first = first.get_or_insert_with(|| fetched.clone());
             first.freshness.meet(&fetched.freshness);
+            first.has_typed_strings |= fetched.has_typed_strings;
             if first.profile != fetched.profile {
                 return Err(Failure::NotWhole);
             }
@@ -205,7 +272,7 @@ impl<B: Backend> Loader<'_, B> {
                 .having
                 .push(Expr::call(Function::Less, [one, grouping.aggregates[0].0.into()]));
         }
-        let repeated = self.pages(&query, None).await?;
+        let repeated = self.pages(&query, true, None).await?;
         let mut counts: AHashMap<_, usize> = AHashMap::new();
         for row in cells(table, view, columns).ok_or(Failure::Unfit)? {
             *counts.entry(row).or_default() += 1;
@@ -239,15 +306,17 @@ fn counting(view: &Query, pattern: Pattern, keys: &[Var]) -> (Query, Var) {
     (query, column)
 }
 
-/// `rows` rows of `query` from `offset` on, where it has `count` in all.
-fn page(query: &Query, offset: usize, rows: usize, count: usize) -> Query {
+/// These `rows` of `query`.
+fn page(query: &Query, rows: Range<usize>, is_sorted: bool) -> Query {
     let (mut select, columns) = (query.select.clone(), query.select.columns.clone());
     let key = |var: &Var| OrderKey { expr: (*var).into(), descending: false };
-    select.order = columns.iter().map(key).collect();
-    if count.saturating_add(rows) > MOST_SORTED {
+    select.order = columns.iter().filter(|_| is_sorted).map(key).collect();
+    // Virtuoso refuses `ORDER BY` with a slice that ends past row 10,000, but not a slice of a sorted subquery.
+    if is_sorted {
         select = Select::new(Pattern::Select(Box::new(select)), columns);
     }
-    (select.offset, select.limit) = (offset, Some(rows));
+    (select.offset, select.limit) =
+        (rows.start, Some(rows.len()).filter(|_| rows.end < usize::MAX));
     query.with_select(Form::Select, select)
 }
 
