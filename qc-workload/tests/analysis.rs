@@ -3,7 +3,8 @@
 use qc_algebra::{Parser, Query};
 use qc_contain::{Checker, Prepared, Relation};
 use qc_source::{Record, Source, SourceOptions};
-use qc_workload::analysis::{Analysis, Analyzer, Bin, Report, Share};
+use qc_workload::analysis::{Analysis, Analyzer, Bin, Measurement, Report, Share, Usefulness};
+use std::time::Duration;
 
 fn parser() -> Parser {
     Parser::new().with_prefix("", "urn:x:").unwrap()
@@ -52,6 +53,42 @@ fn learning_is_predicted_only_where_a_view_answers() {
     let report = analyze(ages.chain(few).chain(open)).report();
     assert_eq!((report.hits.containment, report.learning.views), (0, 1));
     assert_eq!(report.learning.hits, 100 - 32 - 100 / 5);
+}
+
+/// A view of `bytes` whose load takes as long as `price` of its queries.
+fn measured(bytes: u64, price: u64, answered: u64) -> Measurement {
+    let mut found = Measurement::default();
+    (found.bytes, found.answered) = (Some(bytes), Some(answered));
+    found.load_time = Some(Duration::from_secs(price));
+    found.query_time = Some(Duration::from_secs(1));
+    found
+}
+
+#[test]
+fn measured_learning_counts_a_view_that_answers_fits_and_pays() {
+    let analysis = analyze((0..400).map(|n| format!("SELECT * {{ :p{n} :age ?age }}")));
+    for (found, usefulness, hits) in [
+        (measured(500, 1, 8), Usefulness::Useful, 400 - 32),
+        (measured(500, 1, 4), Usefulness::Useful, (400 - 32) / 2),
+        // The charges of 256 misses count twice.
+        (measured(500, 512, 8), Usefulness::Useful, 400 - 256),
+        (measured(500, 5000, 8), Usefulness::Unpaid, 0),
+        (measured(501, 1, 8), Usefulness::TooLarge, 0),
+        (measured(500, 1, 0), Usefulness::Unanswered, 0),
+        (Measurement::default(), Usefulness::Unknown, 0),
+    ] {
+        let learning = analysis.measured_report(1000, |_| found.clone()).learning;
+        assert_eq!((learning.measured[0].assessment.usefulness, learning.hits), (usefulness, hits));
+    }
+}
+
+#[test]
+fn measured_views_share_the_memory() {
+    let shape = |name| (0..40).map(move |n| format!("SELECT * {{ :p{n} :{name} ?o }}"));
+    let analysis = analyze(["a", "b", "c"].into_iter().flat_map(shape));
+    let advice = analysis.measured_advice(10, 1000, |_| measured(400, 1, 8));
+    assert_eq!(Vec::from_iter(advice.iter().map(|view| view.is_useless())), [false, false, true]);
+    assert_eq!(analysis.measured_report(1000, |_| measured(400, 1, 8)).learning.views, 2);
 }
 
 #[test]

@@ -21,7 +21,7 @@ pub use qc_catalog as catalog;
 #[cfg(feature = "catalog")]
 pub use qc_catalog::{Catalog, Lookup, Matching};
 pub use qc_contain as contain;
-pub use qc_contain::{Checker, Prepared, Relation, Verdict, check};
+pub use qc_contain::{Checker, Effort, Prepared, Relation, Verdict, check};
 pub use qc_eval as eval;
 pub use qc_graph as graph;
 #[cfg(feature = "catalog")]

@@ -1,4 +1,5 @@
 mod lead;
+mod upstream;
 
 use crate::faults::{Fault, Faults};
 use crate::input::{Input, InputArguments};
@@ -12,6 +13,7 @@ use std::fmt::{self, Display, Formatter};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use upstream::UpstreamArguments;
 
 /// The characters of a query that are printed, and how many shapes and containers are.
 const WIDTH: usize = 120;
@@ -21,7 +23,9 @@ const MARK: &str = "# Advised by qc analyze:";
 
 /// Tell what a log holds, and what a cache would do for it
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  qc analyze access.log.gz --html report.html --advise views/")]
+#[command(
+    after_help = "Example:\n  qc analyze access.log.gz --html report.html --advise views/\n  qc analyze access.log.gz --upstream http://127.0.0.1:8890/sparql"
+)]
 pub(crate) struct Arguments {
     /// Logs, JSON, YAML, CSV, TSV, RDF, query files or folders, oldest first; `-` is standard input
     #[arg(value_name = "SOURCE", required = true)]
@@ -42,6 +46,8 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 10)]
     max_views: usize,
     #[command(flatten)]
+    upstream: UpstreamArguments,
+    #[command(flatten)]
     input: InputArguments,
 }
 
@@ -60,7 +66,8 @@ struct Findings<'a> {
 
 #[derive(serde::Serialize)]
 struct Written<'a> {
-    file: String,
+    /// `None` for a view that is of no use at the upstream, and so is not written.
+    file: Option<String>,
     #[serde(flatten)]
     view: &'a Advice,
 }
@@ -68,20 +75,33 @@ struct Written<'a> {
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         self.check_outputs()?;
+        let input = self.input.load()?;
+        let mut upstream = self.upstream.connect(&input)?;
         // The process ends with the command, which is faster than freeing each query.
-        let analysis = std::mem::ManuallyDrop::new(read(&self.input.load()?, &self.sources)?);
-        let report = while_waiting("comparing queries", || analysis.report());
+        let analysis = std::mem::ManuallyDrop::new(read(&input, &self.sources)?);
+        let mut report = match &mut upstream {
+            None => while_waiting("comparing queries", || analysis.report()),
+            Some(upstream) => while_waiting("comparing queries and measuring views", || {
+                analysis.measured_report(upstream.memory, |trial| upstream.measure(trial))
+            }),
+        };
         if report.unparsed == report.records {
             bail!("no query could be read");
         }
-        let advice = match self.json && self.advise.is_none() && self.html.is_none() {
-            true => Vec::new(),
-            false => while_waiting("proving views", || analysis.advise(self.max_views)),
+        let advice = match &mut upstream {
+            _ if self.json && self.advise.is_none() && self.html.is_none() => Vec::new(),
+            None => while_waiting("proving views", || analysis.advise(self.max_views)),
+            Some(upstream) => while_waiting("proving and measuring views", || {
+                analysis.measured_advice(self.max_views, upstream.memory, |trial| {
+                    upstream.measure(trial)
+                })
+            }),
         };
+        report.upstream = upstream.map(|upstream| upstream.findings());
         let written = self.advise.as_ref().map(|folder| {
             write_views(folder, &advice, report.records).with_context(|| name(folder))
         });
-        let commands = self.commands(!advice.is_empty());
+        let commands = self.commands(advice.iter().any(|view| !view.is_useless()));
         let findings =
             Findings { report: &report, advice: written.transpose()?, views: &advice, commands };
         if let Some(path) = &self.html {
@@ -175,15 +195,17 @@ fn write_views<'a>(
         |path: &Path| fs::read_to_string(path).is_ok_and(|text| text.starts_with(MARK));
     let mut paths = (1..).map(|number| folder.join(format!("view-{number:02}.rq")));
     let mut written = Vec::new();
-    let free = paths.by_ref().filter(|path| !path.exists() || is_advised(path));
-    for (view, path) in advice.iter().zip(free) {
+    let mut free = paths.by_ref().filter(|path| !path.exists() || is_advised(path));
+    for view in advice {
+        let path = if view.is_useless() { None } else { free.next() };
+        written.push(Written { file: path.as_deref().map(name), view });
+        let Some(path) = path else { continue };
         let share = Share(view.answers, records);
         let mut header = format!("{MARK} answers {share} of the log.\n");
         if !view.parameters.is_empty() {
             header += &format!("# parameters: {}\n", view.parameters);
         }
         fs::write(&path, format!("{header}{}\n", view.query.trim_end()))?;
-        written.push(Written { file: name(&path), view });
     }
     for stale in paths.take_while(|path| path.exists()).filter(|path| is_advised(path)) {
         fs::remove_file(stale)?;
@@ -233,11 +255,21 @@ impl Findings<'_> {
         ] {
             writeln!(f, "  {label:19}{hits:>10}{:>8}", self.share(hits))?;
         }
-        for line in report.learning.assumes.split_inclusive("queries, ") {
+        for line in report.learning.assumes.split_inclusive(". ") {
             writeln!(f, "    {DIM}{}{DIM:#}", line.trim_end())?;
         }
         if !report.is_exhaustive {
             writeln!(f, "  {DIM}Not every pair was decided; some hits may be missing.{DIM:#}")?;
+        }
+        if !report.learning.measured.is_empty() {
+            heading(f, "Views to learn", "share of the records that each would answer here")?;
+        }
+        for view in &report.learning.measured {
+            writeln!(f, "{:>8}  {}", self.share(view.assessment.hits), view.headline(WIDTH))?;
+            let loaded = view
+                .loaded_after
+                .map(|paid| format!("; loaded after {paid} of {} misses", view.misses));
+            writeln!(f, "{:10}{DIM}{}{}{DIM:#}", "", view.assessment, loaded.unwrap_or_default())?;
         }
         Ok(())
     }

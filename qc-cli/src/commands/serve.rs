@@ -149,7 +149,7 @@ struct LimitArguments {
     timeout: Duration,
 }
 
-fn size(text: &str) -> Result<usize, &'static str> {
+pub(super) fn size(text: &str) -> Result<usize, &'static str> {
     let bytes = text.parse::<ByteSize>().ok().and_then(|size| size.as_u64().try_into().ok());
     bytes.ok_or("expected a size such as 512MiB or 2GB")
 }

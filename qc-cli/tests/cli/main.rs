@@ -1,6 +1,7 @@
 //! The `qc` binary as users run it.
 
 mod analyze;
+mod analyze_upstream;
 mod batch;
 mod commands;
 mod dialects;

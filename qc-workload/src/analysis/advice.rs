@@ -6,6 +6,7 @@
 use super::analyzer::{Analysis, Logged, ShapeGroup};
 use super::relations::checker;
 use super::report::headline;
+use super::upstream::{Assessment, Measurement, Trial};
 use qc_catalog::{Catalog, Lookup, Matching, View};
 use qc_contain::generalize::{differences, opened, parts, view_of};
 use qc_contain::{Checker, Probes};
@@ -36,12 +37,20 @@ pub struct Advice {
     pub parameters: String,
     /// At least this many of the records have those parameters.
     pub answers_with_parameters: u64,
+    /// What it is worth at an endpoint, if that was [measured](Analysis::measured_advice).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upstream: Option<Assessment>,
 }
 
 impl Advice {
     /// The view on one line of at most `width` characters, without its prefixes.
     pub fn headline(&self, width: usize) -> String {
         headline(&self.query, width)
+    }
+
+    /// Whether measurements have shown it to be of no use at the endpoint.
+    pub fn is_useless(&self) -> bool {
+        self.upstream.as_ref().is_some_and(Assessment::is_useless)
     }
 }
 
@@ -58,6 +67,53 @@ impl Analysis {
     ///
     /// Each answer is proven. No view is as broad as the whole dataset.
     pub fn advise(&self, most: usize) -> Vec<Advice> {
+        self.advise_with_queries(most).into_iter().map(|(view, _)| view).collect()
+    }
+
+    /// The same views, each with what `measure` finds of it at an endpoint. They share `memory`
+    /// bytes, which go to the views in their order.
+    pub fn measured_advice(
+        &self,
+        most: usize,
+        memory: u64,
+        mut measure: impl FnMut(&Trial<'_>) -> Measurement,
+    ) -> Vec<Advice> {
+        let advice = self.advise_with_queries(most);
+        // A query may need several views, so all are sized before any is tried.
+        let (mut room, mut sized) = (memory, Vec::new());
+        for (view, _) in &advice {
+            let (companions, queries) = (Vec::new(), Vec::new());
+            let size = measure(&Trial {
+                view: &view.query,
+                companions,
+                parameters: &view.parameters,
+                queries,
+            });
+            let is_held = size.refusal(room).is_none();
+            let taken = size.bytes.filter(|_| is_held).unwrap_or(0);
+            sized.push((size, room, is_held));
+            room -= taken;
+        }
+        let held = advice.iter().zip(&sized).filter(|(_, (.., is_held))| *is_held);
+        let held = Vec::from_iter(held.map(|((view, _), _)| view));
+        let assessed = advice.iter().zip(sized).map(|((view, queries), (size, room, is_held))| {
+            let is_companion =
+                |other: &&&Advice| other.parameters == view.parameters && other.query != view.query;
+            let trial = Trial {
+                view: &view.query,
+                companions: held.iter().filter(is_companion).map(|other| &*other.query).collect(),
+                parameters: &view.parameters,
+                queries: self.texts_to_try(queries),
+            };
+            let found = if is_held { measure(&trial) } else { size };
+            let assessment = Assessment::new(&trial, found, room, view.answers_with_parameters);
+            Advice { upstream: Some(assessment), ..view.clone() }
+        });
+        assessed.collect()
+    }
+
+    /// Each view with the positions of the queries that count for it.
+    fn advise_with_queries(&self, most: usize) -> Vec<(Advice, Vec<usize>)> {
         let least = (self.counts.parsed / LEAST_SHARE).max(2);
         let shapes = self.shapes.par_iter().take(most.saturating_mul(SHAPES_PER_VIEW));
         let mut texts: Vec<String> = shapes.flat_map_iter(|shape| views_for(self, shape)).collect();
@@ -66,10 +122,12 @@ impl Analysis {
         let samples = samples(self, &texts);
         let chosen = choose(&samples, most, least);
         let mut answers = vec![0; chosen.len()];
+        let mut credited = vec![Vec::new(); chosen.len()];
         let mut ranks = vec![None; self.queries.len()];
         for (query, rank) in prove(self, &texts, &samples, &chosen) {
             answers[rank] += self.queries[query].records;
             ranks[query] = Some(rank);
+            credited[rank].push(query);
         }
         let mut tallies = vec![BTreeMap::new(); chosen.len()];
         for (query, parameters, records) in self.parameters() {
@@ -84,11 +142,12 @@ impl Analysis {
                 answers,
                 parameters: parameters.to_owned(),
                 answers_with_parameters: records,
+                upstream: None,
             })
         };
-        let mut advice: Vec<_> =
-            chosen.iter().zip(answers).zip(tallies).filter_map(advised).collect();
-        advice.sort_by_key(|view| Reverse(view.answers));
+        let views = chosen.iter().zip(answers).zip(tallies).map(advised).zip(credited);
+        let mut advice = Vec::from_iter(views.filter_map(|(view, queries)| Some((view?, queries))));
+        advice.sort_by_key(|(view, _)| Reverse(view.answers));
         advice
     }
 }

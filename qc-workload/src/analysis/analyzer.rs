@@ -228,6 +228,11 @@ impl Analysis {
         self.texts.iter().filter_map(|t| Some((t.query?, &*t.parameters.0, t.parameters.1)))
     }
 
+    /// The parameters of the first record of the logged query at `at`.
+    pub(super) fn first_parameters(&self, at: usize) -> &str {
+        &self.texts[self.queries[at].text].parameters.0
+    }
+
     /// The first text of the logged query at `at`.
     pub(super) fn text(&self, at: usize) -> &str {
         &self.texts[self.queries[at].text].text

@@ -130,6 +130,11 @@ impl Page<'_> {
         bar(f, "by containment", Share(hits.containment, records))?;
         bar(f, "with --learn, about", Share(self.report.learning.hits, records))?;
         writeln!(f, "<p>{}", self.report.learning.assumes)?;
+        for (rank, view) in (1..).zip(&self.report.learning.measured) {
+            bar(f, &format!("view to learn {rank}"), Share(view.assessment.hits, records))?;
+            query(f, &view.headline(LONGEST), &view.query, "")?;
+            writeln!(f, "<p>{}", Text(&view.assessment.to_string()))?;
+        }
         if !self.report.is_exhaustive {
             writeln!(
                 f,
@@ -154,6 +159,9 @@ impl Page<'_> {
         for (rank, view) in (1..).zip(self.advice) {
             bar(f, &format!("view {rank}"), share(view.answers))?;
             query(f, &view.headline(LONGEST), &view.query, "")?;
+            if let Some(assessment) = &view.upstream {
+                writeln!(f, "<p>{}", Text(&assessment.to_string()))?;
+            }
         }
         Ok(())
     }

@@ -33,11 +33,13 @@ mod prose;
 mod relations;
 mod report;
 mod summary;
+mod upstream;
 
 pub use advice::Advice;
 pub use analyzer::{Analysis, Analyzer, Unparsed};
 pub use prose::GLOSSARY;
 pub use report::{
-    Bin, CommonShape, Container, Demographics, Example, Hits, Learning, OperatorRow, Report, Share,
-    Structures,
+    Bin, CommonShape, Container, Demographics, Example, Hits, Learning, LearningView, OperatorRow,
+    Report, Share, Structures,
 };
+pub use upstream::{Assessment, Measurement, Trial, Upstream, Usefulness};

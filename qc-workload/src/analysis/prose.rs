@@ -56,6 +56,17 @@ impl Report {
                 format!("{count} views, fetched ahead, are proven to answer {answered} of them.")
             }
         };
-        dialect.into_iter().chain([hits, views]).collect()
+        let upstream = self.upstream.as_ref().map(ToString::to_string);
+        let assessed = Vec::from_iter(advice.iter().filter_map(|view| view.upstream.as_ref()));
+        let caveat = match assessed.len() {
+            0 => "That assumes that each fits in memory, that no row cap is in the way and that the endpoint \
+                  keeps to the standard; --upstream URL checks it.".to_owned(),
+            _ => format!(
+                "At this endpoint, expect {} from pinned views.",
+                share(assessed.iter().map(|view| view.hits).sum())
+            ),
+        };
+        let caveat = Some(caveat).filter(|_| !advice.is_empty());
+        dialect.into_iter().chain([hits]).chain(upstream).chain([views]).chain(caveat).collect()
     }
 }

@@ -1,5 +1,6 @@
 //! The findings as plain data. They serialise to the JSON of `qc analyze`.
 
+use super::upstream::{Assessment, Upstream};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::fmt;
@@ -35,6 +36,9 @@ pub struct Report {
     pub shapes: Vec<CommonShape>,
     /// The queries that contain the most others.
     pub containers: Vec<Container>,
+    /// What the endpoint showed of itself. It is for the caller who measured to fill in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upstream: Option<Upstream>,
 }
 
 /// The records that an earlier one could have served. Each count includes the one before it.
@@ -51,7 +55,8 @@ pub struct Hits {
     pub containment: u64,
 }
 
-/// What `qc serve --learn` is expected to do. A log shows no sizes and no times, so those are assumed.
+/// What `qc serve --learn` is expected to do. A log shows no sizes and no times, so those are assumed
+/// unless they are [measured](super::Analysis::measured_report).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Learning {
@@ -59,8 +64,33 @@ pub struct Learning {
     pub hits: u64,
     /// The shapes that it would load a view for.
     pub views: u64,
-    /// What the estimate assumes, as a sentence.
+    /// What the estimate assumes, in a few sentences.
     pub assumes: &'static str,
+    /// The views that were measured at an endpoint, that of the shape with the most misses first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub measured: Vec<LearningView>,
+}
+
+/// The view that a learning cache would consider for one shape.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct LearningView {
+    /// The text of the view.
+    pub query: String,
+    /// The shape's records that no earlier one answers.
+    pub misses: u64,
+    /// How many of those it takes to pay for the load, if they do.
+    pub loaded_after: Option<u64>,
+    /// What the view is worth at the endpoint.
+    #[serde(flatten)]
+    pub assessment: Assessment,
+}
+
+impl LearningView {
+    /// The view on one line of at most `width` characters, without its prefixes.
+    pub fn headline(&self, width: usize) -> String {
+        headline(&self.query, width)
+    }
 }
 
 /// Counts of parsed records.

@@ -2,9 +2,10 @@
 
 use super::analyzer::{Analysis, ShapeGroup};
 use super::demographics::demographics;
-use super::learning::predict;
+use super::learning::{predict, predict_measured};
 use super::relations::Relations;
-use super::report::{Bin, CommonShape, Container, Hits, Report};
+use super::report::{Bin, CommonShape, Container, Hits, Learning, Report};
+use super::upstream::{Measurement, Trial};
 use std::cmp::Reverse;
 
 /// How many shapes and containers are listed, and how many queries under each container.
@@ -14,6 +15,20 @@ const LISTED_UNDER: usize = 4;
 impl Analysis {
     /// Compares the queries with each other and sums up the log. Each call does that work anew.
     pub fn report(&self) -> Report {
+        self.report_with(|relations| predict(self, relations))
+    }
+
+    /// The same, for a cache of `memory` bytes in front of one endpoint. The estimate of learning
+    /// rests on what `measure` finds there of each view.
+    pub fn measured_report(
+        &self,
+        memory: u64,
+        measure: impl FnMut(&Trial<'_>) -> Measurement,
+    ) -> Report {
+        self.report_with(|relations| predict_measured(self, relations, memory, measure))
+    }
+
+    fn report_with(&self, learning: impl FnOnce(&Relations) -> Learning) -> Report {
         let (relations, demographics) =
             rayon::join(|| Relations::among(self), || demographics(self));
         let counts = self.counts;
@@ -37,10 +52,11 @@ impl Analysis {
                 equivalence: counts.parsed - classes,
                 containment: counts.parsed - misses,
             },
-            learning: predict(self, &relations),
+            learning: learning(&relations),
             demographics,
             shapes: self.shapes.iter().take(LISTED).map(common).collect(),
             containers: containers(self, &relations),
+            upstream: None,
         }
     }
 }

@@ -20,13 +20,18 @@ impl Arguments {
         let line = |start: &str, words: &[&[String]]| {
             words.concat().iter().fold(start.to_owned(), |line, word| line + " " + &quoted(word))
         };
-        let [parsing, reading] = self.input.repeated();
+        let [mut parsing, reading] = self.input.repeated();
+        parsing.extend(self.upstream.repeated());
         if !has_views {
             return vec![line("qc serve --upstream URL", &[&parsing])];
         }
         let folder = [self.advise.as_deref().map_or("views".to_owned(), name)];
         let sources = Vec::from_iter(self.sources.iter().map(|source| name(source)));
-        let advise = line("qc analyze --advise", &[&folder, &sources, &parsing, &reading]);
+        let start = match self.upstream.is_given() {
+            true => "qc analyze --upstream URL --advise",
+            false => "qc analyze --advise",
+        };
+        let advise = line(start, &[&folder, &sources, &parsing, &reading]);
         let serve = line("qc serve --upstream URL --pin", &[&folder, &parsing]);
         self.advise.is_none().then_some(advise).into_iter().chain([serve]).collect()
     }
@@ -42,8 +47,11 @@ impl Findings<'_> {
         for (at, view) in self.views.iter().enumerate() {
             let share = self.share(view.answers);
             writeln!(f, "{share:>10}  {}", view.headline(WIDTH))?;
-            if let Some(written) = self.advice.as_ref().and_then(|written| written.get(at)) {
-                writeln!(f, "{:12}{DIM}{}{DIM:#}", "", visible(&written.file))?;
+            if let Some(assessment) = &view.upstream {
+                writeln!(f, "{:12}{assessment}", "")?;
+            }
+            if let Some(file) = self.advice.as_ref().and_then(|all| all.get(at)?.file.as_ref()) {
+                writeln!(f, "{:12}{DIM}{}{DIM:#}", "", visible(file))?;
             }
             let pinned = self.share(view.answers_with_parameters);
             if pinned.to_string() != share.to_string() {
