@@ -150,6 +150,9 @@ impl Survey {
         if answered > 0 && sampled.found.load_time.is_none() {
             let time = self.load_time(&origin, view, &sampled).await;
             sampled.found.load_time = sampled.found.keep("timing the load", time).flatten();
+            if sampled.found.load_time.is_some_and(|time| time > self.options.cache.ttl) {
+                sampled.found.obstacle = Some("it would expire before it is loaded".to_owned());
+            }
             self.views.insert((origin.scope(), view.to_owned()), sampled.clone());
         }
         let mut found = SurveyedView { answered: Some(answered), ..sampled.found };

@@ -19,7 +19,7 @@ fn names() -> (TempDir, Server) {
     fs::write(folder.path().join("log.jsonl"), log).unwrap();
     let data = folder.path().join("data.nt");
     fs::write(&data, lines(|n| format!("<urn:s{n}> <urn:name> <urn:o{n}> .\n"))).unwrap();
-    let server = Server::start(&["--data", data.to_str().unwrap()]);
+    let server = Server::start(&["--memory", "0", "--data", data.to_str().unwrap()]);
     (folder, server)
 }
 
