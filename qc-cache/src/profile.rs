@@ -100,7 +100,7 @@ impl Profile {
     /// Whether the endpoint would have sent the terms of `answer` in every format.
     #[doc(hidden)]
     pub fn spells_alike(self, answer: &Answer) -> bool {
-        let unsteady = Kinds::RESPELLABLE | Kinds::BOOLEAN;
+        let unsteady = self.spelled_by_format();
         !self.spells_by_format
             || match answer {
                 Answer::Boolean(_) => true,
@@ -108,6 +108,12 @@ impl Profile {
                 // Turtle may abbreviate the decimal `2.0` to `2`, which reads as an integer.
                 Answer::Graph(table) => !table.kinds().has(unsteady | Kinds::INTEGER),
             }
+    }
+
+    /// The kinds of term whose spelling may depend on the format. Virtuoso has one for each dateTime.
+    pub(crate) fn spelled_by_format(self) -> Kinds {
+        let steady = if self.computes_loosely { Kinds::DATE_TIME } else { Kinds::NONE };
+        (Kinds::RESPELLABLE | Kinds::BOOLEAN) - steady
     }
 
     /// The profile that holds on the dataset of `query`.

@@ -364,7 +364,7 @@ impl SurveyedView {
 
 fn source<'a>(endpoint: &'a Endpoint, options: &Options, origin: &Operation) -> Source<'a> {
     let (origin, patience) = (origin.clone(), options.timeout);
-    Source { endpoint, origin, patience, most_bytes: MOST_RESPONSE_BYTES }
+    Source { endpoint, origin, patience, most_bytes: MOST_RESPONSE_BYTES, keyed: &[] }
 }
 
 fn limited(view: &Query, rows: usize) -> Query {

@@ -5,6 +5,7 @@
 //! the same id.
 
 use super::granted::on_no_rows;
+use super::numerals::Cast;
 use super::reads::Runner;
 use super::working::{WorkingColumn, WorkingRows, evaluate};
 use crate::grants;
@@ -39,6 +40,10 @@ pub(super) fn finish(
     if keys.any(WorkingColumn::has_several_languages)
         && !permit.takes_on(profile, grants::ORDER_OF_LANGUAGES, [Kinds::TAGGED; 2])
     {
+        return None;
+    }
+    let mut casts = select.order.iter().filter_map(|key| Cast::of(&key.expr));
+    if profile.computes_loosely && !casts.all(|cast| cast.meets_only_numerals(&working)) {
         return None;
     }
     let is_one_empty_group =

@@ -4,6 +4,7 @@
 //! `FILTER(STRLEN(?name) > 3)` over a column of tagged ASCII strings, `STRLEN` must be granted on
 //! those, and `<` on two integers.
 
+use super::numerals::Cast;
 use crate::Profile;
 use crate::grants::{self, Level, Operator, Permit, Use, operator_of, operator_of_aggregate};
 use crate::table::Kinds;
@@ -116,6 +117,11 @@ impl<'a> Check<'a> {
             grouping.bindings.iter().try_for_each(|(var, expr)| self.bind(*var, expr))?;
         }
         for key in &select.order {
+            // Whether the column has only numerals is checked once its rows are known.
+            if self.profile.computes_loosely && Cast::of(&key.expr).is_some_and(|cast| !self.computed.contains(&cast.var)) {
+                self.require(grants::ORDER_OF_NUMERALS, Kinds::UNBOUND, Kinds::UNBOUND)?;
+                continue;
+            }
             let kinds = self.expr(&key.expr)?.at(Level::Value)?;
             self.require(grants::ORDER, kinds, kinds)?;
             // The languages of a column are checked once its rows are known.

@@ -47,6 +47,9 @@ fn join<'a>(
         (None, _) => everything.extend(right.row_ids()),
     }
     let most_rows = most_cells / (left.columns.len() + right.columns.len()).max(1);
+    if left.len.saturating_mul(everything.len()) > most_rows {
+        return None;
+    }
     let (mut left_rows, mut right_rows, mut probes) = (Vec::new(), Vec::new(), 0);
     for row in 0..left.len {
         let partners: &[RowId] = match keys.first().map(|(column, ids)| (column, ids[row])) {

@@ -15,6 +15,7 @@ mod granted;
 mod join;
 mod logic;
 mod memory;
+mod numerals;
 mod operators;
 mod pages;
 mod plain;

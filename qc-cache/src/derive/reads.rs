@@ -112,7 +112,8 @@ impl Runner<'_> {
         {
             return None;
         }
-        let mut working = join::join_all(scans, self.most_cells)?;
+        let width: usize = scans.iter().map(|scan| scan.columns.len()).sum();
+        let mut working = join::join_all(scans, self.most_cells.min(most_rows.saturating_mul(width.max(1))))?;
         let read = Node::Select(&rest.select).variables();
         working.columns.retain(|column| read.contains(&column.var));
         finish::finish(working, rest, self)

@@ -2,7 +2,8 @@
 //!
 //! Such strings may be shown, since a client reads both as the same term. They may not be matched,
 //! joined, compared, sorted or counted as distinct. So a view of `?product :note ?note` serves
-//! `SELECT ?note { :p7 :note ?note }`, and not `SELECT DISTINCT ?note { ... }`.
+//! `SELECT ?note { :p7 :note ?note }`, and not `SELECT DISTINCT ?note { ... }`. It does serve
+//! `SELECT DISTINCT ?product ?note { ... }`, since two equal results then come from one row of the view.
 
 use super::Planned;
 use super::remainder::occurrences;
@@ -13,11 +14,26 @@ use qc_plan::Read;
 use std::sync::Arc;
 
 /// Whether `select` does nothing with `var` but list it as a column, once its pattern has `sources` of it.
-fn only_shows(select: &Select, var: Var, sources: usize) -> bool {
-    let is_listed = select.columns.contains(&var);
-    occurrences(Node::Select(select), var) <= sources + usize::from(is_listed)
-        && (!is_listed || select.duplicates == Duplicates::Keep)
+fn only_lists(select: &Select, var: Var, sources: usize) -> bool {
+    occurrences(Node::Select(select), var) <= sources + usize::from(select.columns.contains(&var))
         && !select.counts_whole_solutions()
+}
+
+fn only_shows(select: &Select, var: Var, sources: usize) -> bool {
+    only_lists(select, var, sources) && (select.duplicates == Duplicates::Keep || !select.columns.contains(&var))
+}
+
+/// Whether `var` meets itself only together with the rest of its row, and no two rows of `entry` are equal.
+fn stays_with_its_row(select: &Select, planned: &Planned, (read, entry): (&Read, &Arc<Entry>), var: Var) -> bool {
+    let columns = read.residual().parts().1;
+    let is_whole_row = |select: &Select| columns.iter().all(|(_, var)| select.columns.contains(var));
+    let reads = planned.plan.reads().iter().map(|own| own.residual().parts()).zip(&planned.entries);
+    let sources = Vec::from_iter(reads.filter(|((rest, _), _)| rest.select.columns.contains(&var)));
+    entry.answer.table().is_some_and(|own| own.variables().len() == columns.len() && !own.has_repeats())
+        && planned.plan.is_whole()
+        && sources.iter().all(|((rest, names), own)| Arc::ptr_eq(own, entry) && *names == columns && is_whole_row(&rest.select))
+        && is_whole_row(select)
+        && only_lists(select, var, sources.len())
 }
 
 /// Whether `planned`, which is the plan for `query`, does no more than show the strings in doubt.
@@ -37,7 +53,10 @@ pub(super) fn are_only_shown(query: &Query, planned: &Planned) -> bool {
         residual.first().is_none()
             && !matches!(query.form, Form::Construct(_))
             && in_doubt.all(|&(_, var)| {
-                only_shows(&rest.select, var, 0) && (is_alone || only_shows(&query.select, var, 1))
+                only_shows(&rest.select, var, 0)
+                    && (is_alone
+                        || only_shows(&query.select, var, 1)
+                        || stays_with_its_row(&query.select, planned, (read, entry), var))
             })
     };
     planned.plan.reads().iter().zip(&planned.entries).all(is_safe)

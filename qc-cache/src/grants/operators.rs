@@ -13,6 +13,8 @@ pub(crate) const DISTINCT: Operator = "DISTINCT";
 pub(crate) const ORDER: Operator = "ORDER_BY";
 /// The order of strings in different languages. Virtuoso has an order of its own for the languages.
 pub(crate) const ORDER_OF_LANGUAGES: Operator = "ORDER_BY(languages)";
+/// Sorting by a cast of a plain numeral, for an engine that is granted no cast.
+pub(crate) const ORDER_OF_NUMERALS: Operator = "ORDER_BY(numerals)";
 /// `CONTAINS` and its kin with an empty second operand, which Virtuoso finds in no string.
 pub(crate) const EMPTY_SUBSTRING: Operator = "empty_substring";
 /// The effective boolean value of a term.
@@ -137,12 +139,17 @@ const EXPRESSIONS: [(Operator, &[&str]); 24] = [
 ];
 
 #[rustfmt::skip]
-const QUERIES: [(Operator, &[&str]); 15] = [
+const QUERIES: [(Operator, &[&str]); 16] = [
     (TRUTH, &["SELECT ?i { CASES FILTER(?a) }", "SELECT ?i (IF(?a, 1, 0) AS ?r) { CASES }"]),
     (MATCH, &["SELECT ?i { FIRSTS SECONDS }"]),
     (DISTINCT, &["SELECT ?i { SELECT DISTINCT ?i ?v { BOTH } }", "SELECT ?i { BOTH } GROUP BY ?i ?v"]),
     // The last key shows whether two operands tie.
     (ORDER, &["SELECT ?i ?side { BOTH } ORDER BY ?i ?v ?side", "SELECT ?i ?side { BOTH } ORDER BY ?i DESC(?v) ?side"]),
+    (ORDER_OF_NUMERALS, &[
+        "SELECT ?n { VALUES (?n ?v) { (1 '10'^^<urn:qc:type>) (2 '9.5') (3 '-1') (4 '9.50000000001'^^<urn:qc:type>) (5 7) (6 '08') } } ORDER BY xsd:double(STR(?v))",
+        "SELECT ?n { VALUES (?n ?v) { (1 '10') (2 '9.5') (3 '-1') (4 '9.50000000001') (5 7) (6 '08') } } ORDER BY DESC(xsd:decimal(?v))",
+        "SELECT ?n { VALUES (?n ?v) { (1 '10') (2 '9') (3 '-1') (4 '123456789012345') (5 7) (6 '08') } } ORDER BY xsd:integer(?v)",
+    ]),
     ("SAMPLE", &["SELECT ?i (SAMPLE(?a) AS ?r) { CASES } GROUP BY ?i"]),
     ("GROUP_CONCAT", &["SELECT ?i (GROUP_CONCAT(?a) AS ?r) (GROUP_CONCAT(?a; SEPARATOR = ', ') AS ?s) (GROUP_CONCAT(DISTINCT ?a) AS ?t) { CASES VALUES ?n { 1 2 } } GROUP BY ?i"]),
     (COUNT, &["SELECT (COUNT(*) AS ?r) (COUNT(?v) AS ?s) { VALUES (?n ?v) { (1 <urn:qc:a>) (2 UNDEF) } }"]),

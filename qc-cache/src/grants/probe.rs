@@ -15,6 +15,8 @@ use std::collections::VecDeque;
 
 /// The most rows in the answer to one probe. Endpoints cut results, and some refuse long queries.
 const MOST_ROWS: usize = 700;
+/// The most cases in a probe that joins two tables. Virtuoso compares each row of one with each of the other.
+const MOST_JOINED: usize = 100;
 /// A probe that the endpoint refuses is sent again in halves, until this many were sent in all.
 const MOST_REQUESTS: usize = 250;
 /// A query that every engine answers, and whose answer shows which engine it is.
@@ -49,9 +51,9 @@ impl Probe {
         for (operators, first, second) in table::rows(profile) {
             let cases = samples::cases(*first, *second);
             let mut add = |forms: &[(Operator, String)], is_whole_query: bool| {
-                let rows_each =
-                    if forms.iter().any(|(_, form)| form.contains("BOTH")) { 2 } else { 1 };
-                for cases in cases.chunks(MOST_ROWS / rows_each).filter(|_| !forms.is_empty()) {
+                let has = |table: &str| forms.iter().any(|(_, form)| form.contains(table));
+                let most = if has("SECONDS ") { MOST_JOINED } else { MOST_ROWS >> usize::from(has("BOTH")) };
+                for cases in cases.chunks(most).filter(|_| !forms.is_empty()) {
                     probes.push_back(Self {
                         forms: forms.to_vec(),
                         is_whole_query,

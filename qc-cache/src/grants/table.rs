@@ -40,7 +40,7 @@ const ONE_SPELLING: K = K::STRING.and(K::INTEGER).and(K::BOOLEAN).and(K::DATE).a
 /// What `cargo xtask servers` finds Virtuoso 7 to compute alike on stored data.
 #[rustfmt::skip]
 const VIRTUOSO: &[Row] = &[
-    ("COUNT OPTIONAL UNION EXISTS", K::NONE, K::NONE),
+    ("COUNT OPTIONAL UNION EXISTS ORDER_BY(numerals)", K::NONE, K::NONE),
     ("BOUND", K::ANY, K::NONE),
     ("isIRI isLITERAL", STORED, K::NONE),
     ("LANG", K::LITERAL, K::NONE),

@@ -3,6 +3,7 @@
 mod embedded;
 mod engine;
 mod remote;
+mod socket;
 
 pub use embedded::Embedded;
 pub(crate) use remote::EndsByClose;

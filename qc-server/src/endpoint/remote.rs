@@ -1,6 +1,7 @@
 //! The protocol's client. It follows no redirect and uses no proxy, so it reaches one host only.
 
 use super::EndpointError;
+use super::socket::Socket;
 use crate::caching::members;
 use crate::request::Visit;
 use crate::{Operation, Refusal};
@@ -10,9 +11,11 @@ use axum::response::Response;
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::{TokioExecutor, TokioTimer};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use std::sync::Arc;
 use std::time::Duration;
+use tokio::net::TcpStream;
+use tower::util::MapResponse;
 
 /// A longer request is sent with POST, since servers limit URLs.
 const LONGEST_GET: usize = 2_000;
@@ -49,6 +52,8 @@ const RELAYED_FAMILIES: [&str; 4] = ["access-control-", "fuseki-", "x-sparql-", 
 
 const USER_AGENT: &str = concat!("sparql-qc/", env!("CARGO_PKG_VERSION"));
 
+type Connector = MapResponse<HttpConnector, fn(TokioIo<TcpStream>) -> TokioIo<Socket>>;
+
 /// Marks a response whose body ends when its connection does, so that HTTP cannot show a cut.
 #[derive(Clone)]
 pub(crate) struct EndsByClose;
@@ -59,7 +64,7 @@ pub struct Remote {
     query_url: Uri,
     update_url: Uri,
     headers: HeaderMap,
-    client: Client<HttpsConnector<HttpConnector>, Body>,
+    client: Client<HttpsConnector<Connector>, Body>,
 }
 
 fn parse_url(text: &str) -> Result<Uri, EndpointError> {
@@ -107,7 +112,7 @@ impl Remote {
         let client = Client::builder(TokioExecutor::new())
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(Duration::from_secs(4))
-            .build(connector.enable_http1().wrap_connector(tcp));
+            .build(connector.enable_http1().wrap_connector(Connector::new(tcp, Socket::wrap)));
         let headers = HeaderMap::new();
         Ok(Self { update_url: url.clone(), query_url: url, headers, client })
     }
