@@ -1,7 +1,7 @@
 //! Rent or buy: decides what to ask the endpoint next. It sends nothing itself.
 
 use super::ledger::{Ledger, VENTURED_SHARE};
-use super::prospect::Prospect;
+use super::prospect::{Charges, Prospect};
 pub(crate) use super::prospect::ProspectId;
 use super::report::{LearnedView, LearningStatistics};
 use super::shapes::{Generalized, Shapes};
@@ -11,7 +11,7 @@ use crate::load::lock;
 use crate::store::{Key, Store};
 use ahash::{AHashMap, AHashSet};
 use qc_contain::Prepared;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 /// At this many prospects, the half that has been charged least is forgotten.
@@ -20,8 +20,6 @@ const MOST_PROSPECTS: usize = 1024;
 const LONGEST_WITNESS: usize = 16 << 10;
 /// The rows of a first sample, and of a second that times a large view better.
 pub(crate) const SAMPLE_ROWS: [usize; 2] = [128, 4096];
-/// The most seconds that a request for a few rows is taken to cost, until one has been timed.
-const LONGEST_ROUND_TRIP: f64 = 0.01;
 /// The shortest and the longest pause before a learned view that did not load is tried again.
 const RETRY_PAUSES: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(300));
 /// The pause is also at least this many times as long as the attempt that failed.
@@ -153,8 +151,7 @@ impl Learner {
         let saved = self.statistics().saved.as_secs_f64();
         let mut allowance = lock(&self.ledger).allowance(saved);
         let mut due: Vec<_> = self.prospects.iter().filter(|(_, p)| p.is_due()).collect();
-        // What each view has been charged by all the templates that it may serve.
-        let mut charges = AHashMap::<Key, f64>::new();
+        let mut charges = Charges::new();
         for (id, prospect) in due.iter().filter(|(_, own)| own.is_examined) {
             id.keys().for_each(|key| *charges.entry(key).or_default() += prospect.charged);
         }
@@ -165,6 +162,9 @@ impl Learner {
         due.into_iter().find_map(|(id, prospect)| {
             if outranked.contains(id) {
                 return self.task_for(id, prospect, &charges, 0.0);
+            }
+            if self.is_nearly_paid(id, prospect, &charges) {
+                outranked.extend(&prospect.rivals);
             }
             self.task_for(id, prospect, &charges, f64::INFINITY)?;
             let sunk: f64 = id.keys().filter_map(|key| Some(self.views.get(&key)?.sunk)).sum();
@@ -207,29 +207,27 @@ impl Learner {
         found
     }
 
-    /// What comes next for `prospect`, if a guess may cost `allowance`. It pays for each view in
-    /// proportion to its part of that view's `charges`.
-    fn task_for(
-        &self,
-        id: &ProspectId,
-        prospect: &Prospect,
-        charges: &AHashMap<Key, f64>,
-        allowance: f64,
-    ) -> Option<Task> {
-        let (miss_cost, unknown) = (prospect.miss_cost(), View::default());
+    /// The views of `id` that are not loaded. `None` if there are none, or one is barred.
+    fn missing(&self, id: &ProspectId) -> Option<Vec<(Key, &View)>> {
+        static UNKNOWN: LazyLock<View> = LazyLock::new(View::default);
         let missing = id.keys().filter(|key| !self.has_tenure(key));
-        let missing: Vec<(Key, &View)> =
-            missing.map(|key| (key.clone(), self.views.get(&key).unwrap_or(&unknown))).collect();
-        if missing.is_empty() || missing.iter().any(|(_, view)| view.is_barred()) {
-            return None;
-        }
-        // A miss that takes seconds says nothing of what a small request costs.
-        let round_trip = miss_cost.min(LONGEST_ROUND_TRIP);
-        let share =
-            |key: &Key| charges.get(key).map_or(1.0, |all| (prospect.charged / all).min(1.0));
-        let price: f64 =
-            missing.iter().map(|(key, view)| share(key) * view.price(round_trip)).sum();
-        let credit = prospect.credit(self.lifetime);
+        let missing = Vec::from_iter(missing.map(|key| (key.clone(), self.views.get(&key).unwrap_or(&UNKNOWN))));
+        Some(missing).filter(|all| !all.is_empty() && all.iter().all(|(_, view)| !view.is_barred()))
+    }
+
+    /// Whether `prospect` works and will soon be bought, so that its rivals are not worth a sample.
+    /// An engine can take half a second to plan a wide view, whatever the LIMIT.
+    fn is_nearly_paid(&self, id: &ProspectId, prospect: &Prospect, charges: &Charges) -> bool {
+        let is_near = |missing: Vec<_>| {
+            prospect.is_young() || prospect.price(&missing, charges) <= 2.0 * prospect.credit(self.lifetime)
+        };
+        prospect.is_examined && self.missing(id).is_some_and(is_near)
+    }
+
+    /// What comes next for `prospect`, if a guess may cost `allowance`.
+    fn task_for(&self, id: &ProspectId, prospect: &Prospect, charges: &Charges, allowance: f64) -> Option<Task> {
+        let (missing, round_trip) = (self.missing(id)?, prospect.round_trip());
+        let (price, credit) = (prospect.price(&missing, charges), prospect.credit(self.lifetime));
         if prospect.is_examined {
             let next =
                 |(key, view): &(Key, &View)| self.sizing(key, view, allowance, price <= credit);
@@ -253,7 +251,7 @@ impl Learner {
                 prospect: Some(id.clone()),
                 budget: credit * whole_price / price,
                 misses: prospect.misses,
-                saving: miss_cost / id.texts.len() as f64,
+                saving: prospect.miss_cost() / id.texts.len() as f64,
             })
         })
     }

@@ -11,6 +11,8 @@ const REINVESTED_SHARE: f64 = 0.5;
 const ADVANCE: (f64, f64) = (80.0, 0.5);
 /// After this many of its own queries have failed in a row, the learner takes the endpoint to be down.
 const FAILURES_IN_AN_OUTAGE: u32 = 3;
+/// It starts as if it had been idle for this many seconds, since the first views save the most.
+const HEAD_START: f64 = 10.0;
 /// The most seconds that the learner saves up while it is idle.
 const LONGEST_BURST: f64 = 30.0;
 /// The shortest and the longest pause after the endpoint was unavailable.
@@ -41,7 +43,7 @@ impl Ledger {
     pub(crate) fn new(share: f64, row_cap: Option<usize>) -> Self {
         Self {
             share: if share > 0.0 { share } else { f64::EPSILON },
-            balance: 0.0,
+            balance: HEAD_START * share.max(0.0),
             balanced_at: Instant::now(),
             quiet_until: Instant::now(),
             pause: Duration::ZERO,

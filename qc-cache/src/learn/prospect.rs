@@ -1,6 +1,7 @@
 //! Views that would have answered some misses, and what those misses have cost.
 
 use super::shapes::{Breadth, Texts};
+use super::view::View;
 use crate::store::Key;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -9,9 +10,14 @@ use std::time::{Duration, Instant};
 const LEAST_MISSES: f64 = 8.0;
 const LEAST_SECONDS: f64 = 1.0;
 /// Each so many misses let a prospect spend its charges once more, up to so many times in all.
-const TRUSTED_MISSES: f64 = 256.0;
+const TRUSTED_MISSES: f64 = 64.0;
 const MOST_TRUST: f64 = 8.0;
 const MOST_RIVALS: usize = 16;
+/// The most seconds that a request for a few rows is taken to cost, until one has been timed.
+const LONGEST_ROUND_TRIP: f64 = 0.01;
+
+/// What each view has been charged by all the templates that it may serve.
+pub(super) type Charges = ahash::AHashMap<Key, f64>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ProspectId {
@@ -93,6 +99,21 @@ impl Prospect {
             self.rivals.truncate(MOST_RIVALS - 1);
             self.rivals.insert(0, rival.clone());
         }
+    }
+
+    pub(super) fn is_young(&self) -> bool {
+        self.misses < TRUSTED_MISSES && self.charged < LEAST_SECONDS
+    }
+
+    /// A miss that takes seconds says nothing of what a small request costs.
+    pub(super) fn round_trip(&self) -> f64 {
+        self.miss_cost().min(LONGEST_ROUND_TRIP)
+    }
+
+    /// Its part of the price of `views`. It pays for each in proportion to its part of that view's charges.
+    pub(super) fn price(&self, views: &[(Key, &View)], charges: &Charges) -> f64 {
+        let share = |key: &Key| charges.get(key).map_or(1.0, |all| (self.charged / all).min(1.0));
+        views.iter().map(|(key, view)| share(key) * view.price(self.round_trip())).sum()
     }
 
     /// The seconds of one miss.
