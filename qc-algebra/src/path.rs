@@ -48,6 +48,22 @@ impl Path {
         }
     }
 
+    /// The predicate of `p+` or `p*`, and whether an inverse turns it round.
+    #[doc(hidden)]
+    pub fn repeated_link(&self) -> Option<(&Arc<NamedNode>, bool)> {
+        match self {
+            Self::Inverse(inner) => {
+                inner.repeated_link().map(|(link, is_inverse)| (link, !is_inverse))
+            }
+            Self::OneOrMore(step) | Self::ZeroOrMore(step) => match (&**step, step.children()) {
+                (Self::Link(link), _) => Some((link, false)),
+                (Self::Inverse(_), [Self::Link(link)]) => Some((link, true)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
     /// Takes `^`, `/` or `|` apart between two nodes, [as the standard defines them][spec]: into a
     /// union of joins of shorter paths, each with its ends. `fresh` names the nodes on the way.
     ///

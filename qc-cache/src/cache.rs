@@ -11,6 +11,7 @@ use crate::load::lock;
 use crate::probing::Probing;
 use crate::reuse::{Reuse, has_choice, hides_string_types, is_faithful, may_be_capped};
 use crate::store::{Documents, Entry, EntryId, Epoch, Key, Listing, Store};
+use crate::thrift::Thrift;
 use crate::watch::{Interest, Means, Stop, Watch};
 use crate::{
     Answer, Backend, Change, Fetched, Freshness, Hit, Options, Outcome, Profile, Receipt, Reply,
@@ -32,6 +33,7 @@ pub struct Cache {
     pub(crate) documents: Documents,
     pub(crate) planner: Planner,
     pub(crate) probing: Probing,
+    thrift: Thrift,
     means: Arc<Means>,
     pub(crate) flights: Flights,
     pub(crate) learner: Mutex<Learner>,
@@ -148,6 +150,7 @@ impl Cache {
             store: RwLock::new(store),
             planner: Planner::new(options.memory),
             probing: Probing::default(),
+            thrift: Thrift::default(),
             means: Arc::new(Means::new(options.memory)),
             learner: Mutex::new(Learner::new(&options, Arc::clone(&ledger))),
             ledger,
@@ -255,14 +258,22 @@ impl Cache {
 
     async fn resolve<B: Backend>(&self, backend: &B, job: &Job) -> Outcome<B::Other> {
         let (is_probing, mut permit) = (self.probing.is_under_way(), self.probing.permit());
-        let mut progress = self.derive(job, &permit, Staleness::Refused).await;
-        if progress.is_none() && is_probing && permit.was_refused() {
-            self.probing.wait().await;
-            permit = self.probing.permit();
+        let (mut progress, mut described, mut tried_since) = (None, None, Instant::now());
+        let is_tried = job.reuse == Reuse::Proved && self.thrift.allows(job);
+        if is_tried {
             progress = self.derive(job, &permit, Staleness::Refused).await;
+            if progress.is_none() && is_probing && permit.was_refused() {
+                self.probing.wait().await;
+                (permit, tried_since) = (self.probing.permit(), Instant::now());
+                progress = self.derive(job, &permit, Staleness::Refused).await;
+            }
+            described = self.described(job, &permit).await;
+            progress = progress.or_else(|| described.as_ref()?.recall(self, job));
         }
-        let described = self.described(job, &permit).await;
-        progress = progress.or_else(|| described.as_ref()?.recall(self, job));
+        let tried_for = tried_since.elapsed();
+        if matches!(progress, Some(Progress::Done(_))) {
+            self.thrift.note_hit(job, tried_for);
+        }
         let (derived, fetched_life) = match progress {
             Some(Progress::Done(derived)) => (Some(derived), None),
             Some(Progress::Needs(rest)) => {
@@ -281,6 +292,12 @@ impl Cache {
         let reply = backend.query(&job.key.text, Shape::of(job.query.query())).await;
         if derived.is_none() {
             self.learn_from(backend, job, &reply, started);
+            // Only a backend that times its calls says what an attempt is up against.
+            if let (Reply::Answer(Fetched { time: Some(time), .. }), Reuse::Proved) =
+                (&reply, job.reuse)
+            {
+                self.thrift.note_miss(job, tried_for, *time);
+            }
         }
         match (reply, derived) {
             (Reply::Answer(fetched), Some(derived))
@@ -332,6 +349,8 @@ impl Cache {
         if job.reuse != Reuse::Proved {
             return None;
         }
+        let standard = job.in_standard_terms(permit);
+        let job = standard.as_ref().unwrap_or(job);
         let make_plan = || {
             // The proofs for a query of a dozen patterns can take tens of milliseconds.
             guarded(Node::Select(&job.query.query().select).size() > 32, || {
@@ -450,6 +469,9 @@ impl Cache {
 
     pub(crate) fn keep(&self, job: &Job, entry: impl Into<Arc<Entry>>, reuse: Reuse) -> bool {
         let (id, entry) = (self.next_id(), entry.into());
+        if entry.is_pinned || entry.uses_as_view.is_some() {
+            self.thrift.forgive();
+        }
         let list = |query: &Prepared, text: &str| {
             Listing::new(id, &job.key.scope, query, text, &self.options.parser)
         };

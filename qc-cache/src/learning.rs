@@ -176,6 +176,8 @@ impl<B: Backend> Session<'_, B> {
         }
         let trial = || {
             let permit = cache.probing.permit();
+            let standard = witness.in_standard_terms(&permit);
+            let witness = standard.as_ref().unwrap_or(witness);
             let plan = cache.planner.search(&store, witness, &permit, Staleness::Refused)?;
             Some(plan).filter(|plan| plan.is_whole())?.run(witness.query.query(), &permit)
         };

@@ -39,6 +39,7 @@ mod cache;
 mod change;
 mod derive;
 mod describe;
+mod dialect;
 mod document;
 mod flight;
 mod freshness;
@@ -54,6 +55,7 @@ mod profile;
 mod reuse;
 mod store;
 mod table;
+mod thrift;
 mod verify;
 mod watch;
 

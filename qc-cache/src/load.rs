@@ -67,11 +67,11 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Whether these rows are the same in every format. XML cannot hold every control character.
 pub(crate) fn suits_any_format(fetched: &Fetched) -> bool {
-    let has_control =
-        |term| matches!(term, TermRef::Literal(own) if own.value().contains(|c| c < ' '));
-    let has_controls =
-        fetched.answer.table().is_some_and(|own| own.rows().flatten().flatten().any(has_control));
-    fetched.engine().spells_alike(&fetched.answer) && !has_controls
+    let is_odd = |sign: u8| sign < b' ' && sign != b'\n' && sign != b'\t';
+    let has_control = |term: TermRef<'_>| matches!(term, TermRef::Literal(own) if own.value().bytes().any(is_odd));
+    let has_controls = |table: &Table| table.rows().flatten().flatten().any(has_control);
+    fetched.engine().spells_alike(&fetched.answer)
+        && !fetched.answer.table().is_some_and(has_controls)
 }
 
 impl<B: Backend> Loader<'_, B> {

@@ -74,6 +74,8 @@ impl From<Refusal> for Unused {
     }
 }
 
+const BULK: Format = Format::Graph(oxrdfio::RdfFormat::Turtle);
+
 /// The calls to an endpoint on behalf of one request.
 pub(crate) struct Fetcher<'a> {
     endpoint: &'a Endpoint,
@@ -84,6 +86,8 @@ pub(crate) struct Fetcher<'a> {
     /// A client's calls each take one.
     slots: Option<&'a Slots>,
     is_confined: bool,
+    /// Whether a table is asked for as a [result set](read::result_set).
+    is_bulk: bool,
     allowance: Allowance,
     deadline: Instant,
     patience: Duration,
@@ -106,6 +110,7 @@ impl<'a> Fetcher<'a> {
             wanted,
             slots: None,
             is_confined: false,
+            is_bulk: false,
             allowance,
             deadline,
             patience,
@@ -125,7 +130,10 @@ impl<'a> Fetcher<'a> {
     }
 
     pub(crate) fn asks_for(&self, shape: Shape) -> Format {
-        Format::to_fetch(self.wanted.format(shape), shape)
+        match self.is_bulk {
+            true => BULK,
+            false => Format::to_fetch(self.wanted.format(shape), shape),
+        }
     }
 
     /// The body that the endpoint sent for the client's own query, if that is in `format`.
@@ -203,8 +211,9 @@ impl Fetcher<'_> {
                 head.status.is_server_error() || head.status == StatusCode::TOO_MANY_REQUESTS;
             return Ok(if is_down { Reply::Unavailable(other) } else { Reply::Unusable(other) });
         }
-        let format =
-            format_of(&head.headers, shape).ok_or("the endpoint's response is not a SPARQL result");
+        let is_bulk = self.is_bulk && format_of(&head.headers, Shape::Graph) == Some(BULK);
+        let format = if is_bulk { Some(BULK) } else { format_of(&head.headers, shape) };
+        let format = format.ok_or("the endpoint's response is not a SPARQL result");
         let (freshness, format) =
             match (self.endpoint.freshness(self.origin, &head.headers), format) {
                 (Ok(freshness), Ok(format)) => (freshness, format),
@@ -221,7 +230,10 @@ impl Fetcher<'_> {
             Err(body) => return Ok(Reply::Unusable(unused("the result is too large", body))),
         };
         let (body, time) = (bytes.clone(), sent.elapsed());
-        let answer = sized(bytes.len(), move || read::read(&body, format)).await?;
+        let answer = sized(bytes.len(), move || {
+            if is_bulk { read::result_set::read(&body) } else { read::read(&body, format) }
+        })
+        .await?;
         let tabled = answer.as_ref().filter(|_| shape == Shape::Boolean).and_then(ask::from_table);
         let answer = tabled.map(Answer::Boolean).or(answer);
         let Some(mut fetched) = answer.filter(|answer| answer.shape() == shape).map(Fetched::new)
@@ -277,11 +289,21 @@ impl Backend for Source<'_> {
         self.fetcher().query(text, shape).await
     }
 
-    /// Virtuoso writes XML in less than half the time of JSON.
     async fn query_in_bulk(&self, text: &str) -> Option<Reply<Unused>> {
         self.endpoint.profile().computes_loosely.then_some(())?;
-        let wanted = Wanted::named("application/sparql-results+xml");
-        Some(Fetcher { wanted, ..self.fetcher() }.query(text, Shape::Solutions).await)
+        let (in_turtle, wanted) = (
+            Fetcher { is_bulk: true, ..self.fetcher() },
+            Wanted::named("application/sparql-results+xml"),
+        );
+        Some(match in_turtle.query(text, Shape::Solutions).await {
+            // Turtle does not show the type of a number. XML does, in less than half the time of JSON.
+            Reply::Unusable(unused)
+                if unused.response.status().is_success() && self.row_cap(&unused).is_none() =>
+            {
+                Fetcher { wanted, ..self.fetcher() }.query(text, Shape::Solutions).await
+            }
+            reply => reply,
+        })
     }
 
     fn format(&self, shape: Shape) -> &'static str {

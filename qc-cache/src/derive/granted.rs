@@ -118,7 +118,9 @@ impl<'a> Check<'a> {
         }
         for key in &select.order {
             // Whether the column has only numerals is checked once its rows are known.
-            if self.profile.computes_loosely && Cast::of(&key.expr).is_some_and(|cast| !self.computed.contains(&cast.var)) {
+            if self.profile.computes_loosely
+                && Cast::of(&key.expr).is_some_and(|cast| !self.computed.contains(&cast.var))
+            {
                 self.require(grants::ORDER_OF_NUMERALS, Kinds::UNBOUND, Kinds::UNBOUND)?;
                 continue;
             }

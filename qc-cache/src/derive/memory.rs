@@ -72,7 +72,13 @@ impl Memory {
             (known.plan.clone(), Substitution::new(&known.constants, query.constants()));
         plan.for_each_constant_mut(&mut |constant| new.constant(constant));
         permit.note(known.uses.iter().copied());
-        Some(Planned { query: plan.algebra().clone(), plan, entries, most_cells: known.most_cells })
+        Some(Planned {
+            query: plan.algebra().clone(),
+            plan,
+            entries,
+            edges: Vec::new(),
+            most_cells: known.most_cells,
+        })
     }
 
     /// Keeps a plan that leaves nothing to the endpoint, and has no constants but the query's.

@@ -8,6 +8,7 @@
 //!
 //! Only [`pages`] are put together with no plan, since that takes a look at their rows.
 
+mod closure;
 mod columns;
 mod derived;
 mod finish;
@@ -72,8 +73,10 @@ pub(crate) struct Planned {
     plan: qc_plan::Plan,
     /// Its algebra, with what is left to the base data as one subquery.
     query: Query,
-    /// The entry of each of its reads.
+    /// The entry of each of its reads, and then that of each of `edges`.
     entries: Vec<Arc<Entry>>,
+    /// What its paths are followed through.
+    edges: Vec<closure::Edges>,
     most_cells: usize,
 }
 
@@ -141,22 +144,30 @@ impl Planner {
             return Some(Plan::Pages(pages));
         }
         let plan = qc_plan::plan_over(&search, query, &search, veto::may_be_cut(own));
-        let entries: Vec<_> = plan
-            .reads()
-            .iter()
-            .map(|read| store.listed(read.key()).cloned())
-            .collect::<Option<_>>()?;
+        let listed = |read: &qc_plan::Read| store.listed(read.key()).cloned();
+        let mut entries: Vec<_> = plan.reads().iter().map(listed).collect::<Option<_>>()?;
+        let has_paths = !plan.is_whole() && veto::may_be_cut(own);
+        let (edges, more): (_, Vec<_>) = has_paths
+            .then(|| closure::edges(&search, &plan))
+            .flatten()
+            .into_iter()
+            .flatten()
+            .unzip();
+        entries.extend(more);
         let profile = entries.first()?.profile;
-        let mut planned =
-            Planned { query: plan.algebra().clone(), plan, entries, most_cells: self.most_cells };
+        let mut planned = Planned {
+            query: plan.algebra().clone(),
+            plan,
+            entries,
+            edges,
+            most_cells: self.most_cells,
+        };
         if planned.plan.only_read().is_none() {
-            if !planned.plan.is_whole() {
+            if !planned.is_whole() {
                 planned.query.select = remainder::isolated(&planned.query.select)?;
             }
             let is_alike = planned.entries.iter().all(|entry| entry.profile == profile);
-            (is_alike
-                && veto::allows(own, &planned.plan, &planned.query.select, planned.runner(permit)))
-            .then_some(())?;
+            (is_alike && veto::allows(own, &planned, permit)).then_some(())?;
         }
         strings::are_only_shown(own, &planned).then(|| Plan::Planned(Box::new(planned)))
     }
@@ -173,7 +184,7 @@ impl Plan {
 
     /// Whether it leaves nothing to the backend.
     pub(crate) fn is_whole(&self) -> bool {
-        !matches!(self, Self::Planned(planned) if !planned.plan.is_whole())
+        !matches!(self, Self::Planned(planned) if !planned.is_whole())
     }
 
     /// `None` if the rows turn out to be too many, or unfit.
@@ -208,6 +219,10 @@ impl Plan {
 }
 
 impl Planned {
+    fn is_whole(&self) -> bool {
+        self.plan.is_whole() || !self.edges.is_empty()
+    }
+
     fn sources(&self) -> Vec<Arc<Entry>> {
         let is_first = |(at, entry): &(usize, &Arc<Entry>)| {
             !self.entries[..*at].iter().any(|earlier| Arc::ptr_eq(earlier, entry))

@@ -33,7 +33,11 @@ impl Cast {
             Some([inner]) => (inner, Kinds::UNKNOWN_TYPE),
             _ => (operand, Kinds::NONE),
         };
-        Some(Self { var: operand.as_var()?, takes_fractions, kinds: Kinds::ASCII | Kinds::INTEGER | more })
+        Some(Self {
+            var: operand.as_var()?,
+            takes_fractions,
+            kinds: Kinds::ASCII | Kinds::INTEGER | more,
+        })
     }
 
     /// Whether each of `rows` has a numeral such as `12` or `-0.5` for it.
@@ -41,12 +45,17 @@ impl Cast {
         let is_numeral = |term| match term {
             Some(TermRef::Literal(literal)) if Kinds::of(term).is_only(self.kinds) => {
                 let text = literal.value();
-                let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
-                let mut parts = text.strip_prefix('-').unwrap_or(text).splitn(1 + usize::from(self.takes_fractions), '.');
+                let is_digits =
+                    |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
+                let mut parts = text
+                    .strip_prefix('-')
+                    .unwrap_or(text)
+                    .splitn(1 + usize::from(self.takes_fractions), '.');
                 text.len() <= MOST_DIGITS && parts.all(is_digits)
             }
             _ => false,
         };
-        rows.column(self.var).is_some_and(|column| (0..rows.len).all(|row| is_numeral(column.term(row))))
+        rows.column(self.var)
+            .is_some_and(|column| (0..rows.len).all(|row| is_numeral(column.term(row))))
     }
 }

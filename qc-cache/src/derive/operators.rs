@@ -3,6 +3,7 @@
 //! The left side of a meeting is evaluated first, and the right only for its keys. That is sound
 //! because a right row with another key has no partner, and both sides always bind the keys.
 
+use super::closure::Closure;
 use super::granted::Check;
 use super::reads::Runner;
 use super::remainder::{MOST_BINDINGS, is_base};
@@ -144,7 +145,7 @@ impl<'a> Evaluation<'a> {
         self.has_joined |= reads.len() > 1;
         // A join of large parts is seldom small, and finding out would slow every such miss.
         let is_for_keys =
-            !planned.plan.is_whole() && self.depth > 0 && matches!(self.base, Base::Unknown);
+            !planned.is_whole() && self.depth > 0 && matches!(self.base, Base::Unknown);
         let answer = self.runner.joined(
             &reads,
             keys,
@@ -177,6 +178,15 @@ impl<'a> Evaluation<'a> {
                         let row: Vec<_> = iris.collect::<Option<_>>()?;
                         table.push_watched(row.iter().map(|term| Some(term.into())))
                     })
+                });
+            }
+            Pattern::Path(..) => {
+                let path = Closure::of(pattern)?;
+                let nodes = path.reached(self.planned, self.runner)?;
+                return Rows::build(vec![path.end], |table| {
+                    nodes
+                        .into_iter()
+                        .try_for_each(|node| table.push_watched([Some(node)].into_iter()))
                 });
             }
             Pattern::Union(operands) => {
@@ -255,14 +265,17 @@ impl<'a> Evaluation<'a> {
 
     /// The rows of `first`, which is no join of reads alone, after `steps`.
     fn sequence(&mut self, first: &Pattern, steps: &[Step], keys: &Keys<'_>) -> Option<Rows> {
-        // The reads go first, where they restrict the other operands, and the base data last.
+        // A path from a constant goes first, and then the reads, since each restricts what follows it.
+        // The base data goes last.
         let is_plain =
             |operand: &Pattern| self.planned.read_at(operand).is_some() || is_values(operand);
         let (plain, mut others): (Vec<_>, Vec<_>) =
             operands(first).iter().cloned().partition(is_plain);
         others.sort_by_key(|operand| Plan::sources_of(operand).1);
+        let paths =
+            Vec::from_iter(others.extract_if(.., |operand| matches!(operand, Pattern::Path(..))));
         let plain = if plain.iter().all(is_values) { plain } else { vec![Pattern::join(plain)] };
-        let mut operands = plain.into_iter().chain(others);
+        let mut operands = paths.into_iter().chain(plain).chain(others);
         let (first, joins) = (operands.next()?, Vec::from_iter(operands.map(Step::Join)));
         let meets = usize::from(!(joins.is_empty() && steps.is_empty()));
         self.depth += meets;
@@ -371,7 +384,9 @@ impl<'a> Evaluation<'a> {
         let mut check = Check::new(self.runner.permit, self.runner.profile, [], Kinds::NONE);
         for [a, b] in shared.iter().map(|(a, b)| [a.marked_kinds(), b.marked_kinds()]) {
             let is_rounded = self.runner.profile.rounds_floats && (a | b).has(Kinds::FLOAT);
-            check.matches(a, b).filter(|()| a.matches_by_term(b) && !is_rounded)?;
+            // An unbound cell would agree with every term.
+            let is_plain = !is_rounded && !(a | b).has(Kinds::UNBOUND);
+            check.matches(a, b).filter(|()| a.matches_by_term(b) && is_plain)?;
         }
         self.runner.permit.note(check.uses);
         watch::spend(left.table.len() + right.table.len(), 64 * right.table.len())?;

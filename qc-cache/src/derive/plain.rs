@@ -27,6 +27,12 @@ pub(super) fn truth(condition: &Expr, term: TermRef<'_>) -> Option<bool> {
         (Function::Contains, [a, b]) => text(a, term)?.contains(string(b, term)?),
         (Function::StrStarts, [a, b]) => text(a, term)?.starts_with(string(b, term)?),
         (Function::StrEnds, [a, b]) => text(a, term)?.ends_with(string(b, term)?),
+        (Function::LangMatches, [tag, range]) => match (string(tag, term)?, string(range, term)?) {
+            (tag, "*") => !tag.is_empty(),
+            (tag, range) => tag.split_at_checked(range.len()).is_some_and(|(head, rest)| {
+                head.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-'))
+            }),
+        },
         _ => return None,
     })
 }
@@ -76,7 +82,10 @@ mod tests {
     use qc_algebra::{Expr, Query};
     use qc_eval::{Answer, evaluate};
 
-    const TERMS: [&str; 14] = [
+    const TERMS: [&str; 17] = [
+        "'*'",
+        "'EN-gb'",
+        "'ab'@en-gb",
         "5",
         "+05",
         "-7",
@@ -98,13 +107,16 @@ mod tests {
             let term = if rng.bool() { "?v" } else { TERMS[rng.usize(..TERMS.len())] };
             format!("{}({term})", ["", "", "", "STR", "LANG"][rng.usize(..5)])
         });
-        match rng.usize(..if depth == 0 { 8 } else { 11 }) {
+        match rng.usize(..if depth == 0 { 9 } else { 12 }) {
             kind @ 0..5 => format!("({a} {} {b})", ["<", "<=", ">", "=", "!="][kind]),
-            kind @ 5..8 => format!("{}({a}, {b})", ["CONTAINS", "STRSTARTS", "STRENDS"][kind - 5]),
-            8 => format!("(!{})", condition(rng, depth - 1)),
+            kind @ 5..9 => format!(
+                "{}({a}, {b})",
+                ["CONTAINS", "STRSTARTS", "STRENDS", "LANGMATCHES"][kind - 5]
+            ),
+            9 => format!("(!{})", condition(rng, depth - 1)),
             kind => {
                 let [a, b] = [(); 2].map(|()| condition(rng, depth - 1));
-                format!("({a} {} {b})", ["&&", "||"][kind - 9])
+                format!("({a} {} {b})", ["&&", "||"][kind - 10])
             }
         }
     }

@@ -101,7 +101,8 @@ impl Runner<'_> {
             };
             scan.columns.retain(|(var, _)| query.select.columns.contains(var));
             scan.restrict(keys);
-            if most_rows < usize::MAX {
+            // A condition may leave few enough rows, but is not worth a pass over very many.
+            if most_rows < usize::MAX && scan.len() / 4 <= most_rows {
                 scan.test()?;
             }
             scans.push(scan);
@@ -113,7 +114,8 @@ impl Runner<'_> {
             return None;
         }
         let width: usize = scans.iter().map(|scan| scan.columns.len()).sum();
-        let mut working = join::join_all(scans, self.most_cells.min(most_rows.saturating_mul(width.max(1))))?;
+        let mut working =
+            join::join_all(scans, self.most_cells.min(most_rows.saturating_mul(width.max(1))))?;
         let read = Node::Select(&rest.select).variables();
         working.columns.retain(|column| read.contains(&column.var));
         finish::finish(working, rest, self)

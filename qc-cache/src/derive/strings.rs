@@ -20,18 +20,30 @@ fn only_lists(select: &Select, var: Var, sources: usize) -> bool {
 }
 
 fn only_shows(select: &Select, var: Var, sources: usize) -> bool {
-    only_lists(select, var, sources) && (select.duplicates == Duplicates::Keep || !select.columns.contains(&var))
+    only_lists(select, var, sources)
+        && (select.duplicates == Duplicates::Keep || !select.columns.contains(&var))
 }
 
 /// Whether `var` meets itself only together with the rest of its row, and no two rows of `entry` are equal.
-fn stays_with_its_row(select: &Select, planned: &Planned, (read, entry): (&Read, &Arc<Entry>), var: Var) -> bool {
+fn stays_with_its_row(
+    select: &Select,
+    planned: &Planned,
+    (read, entry): (&Read, &Arc<Entry>),
+    var: Var,
+) -> bool {
     let columns = read.residual().parts().1;
-    let is_whole_row = |select: &Select| columns.iter().all(|(_, var)| select.columns.contains(var));
+    let is_whole_row =
+        |select: &Select| columns.iter().all(|(_, var)| select.columns.contains(var));
     let reads = planned.plan.reads().iter().map(|own| own.residual().parts()).zip(&planned.entries);
     let sources = Vec::from_iter(reads.filter(|((rest, _), _)| rest.select.columns.contains(&var)));
-    entry.answer.table().is_some_and(|own| own.variables().len() == columns.len() && !own.has_repeats())
+    entry
+        .answer
+        .table()
+        .is_some_and(|own| own.variables().len() == columns.len() && !own.has_repeats())
         && planned.plan.is_whole()
-        && sources.iter().all(|((rest, names), own)| Arc::ptr_eq(own, entry) && *names == columns && is_whole_row(&rest.select))
+        && sources.iter().all(|((rest, names), own)| {
+            Arc::ptr_eq(own, entry) && *names == columns && is_whole_row(&rest.select)
+        })
         && is_whole_row(select)
         && only_lists(select, var, sources.len())
 }

@@ -4,11 +4,13 @@
 //! is a join whether or not the engine substitutes, and it makes no difference if the engine passes
 //! bindings from left to right.
 
-use super::reads::Runner;
+use super::Planned;
+use super::closure::{Closure, is_nullable};
 use super::remainder::is_base;
 use super::trust::{self, has_values};
+use crate::grants::Permit;
 use qc_algebra::{Duplicates, Expr, Form, Node, Pattern, Query, Select, Step, Var};
-use qc_plan::Plan;
+use qc_plan::{Plan, Read};
 use std::collections::BTreeSet;
 
 /// Whether a plan for `query` can pass at all, so that it is worth looking for.
@@ -25,8 +27,7 @@ pub(super) fn may_be_cut(query: &Query) -> bool {
                 || (inner.is_sliced() && !is_sorted_slice)
                 || inner.duplicates == Duplicates::Reduced
         }
-        // They match a path of no edges by what is bound around it.
-        Node::Pattern(Pattern::Path(_, path, _)) => path.is_nullable(),
+        Node::Pattern(pattern) => is_nullable(pattern) && Closure::of(pattern).is_none(),
         _ => false,
     };
     !matches!(query.form, Form::Describe(_)) && !Node::Select(root).any(is_unfit)
@@ -40,26 +41,27 @@ fn is_only_filtered(outer: &Select, inner: &Select) -> bool {
         && outer.grouping.is_none()
 }
 
-/// `planned` is the algebra of `plan`, which is one for `query`.
-pub(super) fn allows(
-    query: &Query,
-    plan: &Plan,
-    planned: &Select,
-    Runner { profile, permit, .. }: Runner<'_>,
-) -> bool {
-    let original = Node::Select(&query.select);
+/// `planned` is a plan for `query`.
+pub(super) fn allows(query: &Query, planned: &Planned, permit: &Permit) -> bool {
+    let (original, plan, profile) =
+        (Node::Select(&query.select), &planned.plan, planned.runner(permit).profile);
     let veto = Veto { plan, is_loose: profile.compares_loosely };
     // What the cache computes itself is checked against the grants once the rows are known.
     let at_the_endpoint = plan.reads().iter().map(|read| read.view());
-    let mut at_the_endpoint = at_the_endpoint.chain((!plan.is_whole()).then_some(query));
+    let mut at_the_endpoint = at_the_endpoint.chain((!planned.is_whole()).then_some(query));
     let sorts_inside = |node| matches!(node, Node::Select(inner) if !inner.order.is_empty());
-    let is_in_doubt = original.any(|node| !trust::is_granted(node, profile, permit))
+    let has_nullable_path = |read: &Read| {
+        Node::Select(&read.part().select)
+            .any(|node| matches!(node, Node::Pattern(own) if is_nullable(own)))
+    };
+    let is_in_doubt = plan.reads().iter().any(has_nullable_path)
+        || original.any(|node| !trust::is_granted(node, profile, permit))
         || (veto.is_loose
             && at_the_endpoint.any(|own| trust::may_compute_by_plan(own, profile, permit)))
-        || ((veto.is_loose || !plan.is_whole())
+        || ((veto.is_loose || !planned.is_whole())
             && Node::Pattern(&query.select.pattern).any(sorts_inside))
         || (veto.is_loose && has_values(original) && branches(&query.select.pattern));
-    !is_in_doubt && veto.allows(&planned.pattern)
+    !is_in_doubt && veto.allows(&planned.query.select.pattern)
 }
 
 /// Whether there is an operator other than a join, a filter and a binding.
@@ -112,7 +114,7 @@ impl Veto<'_> {
             Pattern::Select(select) => {
                 !select.expressions().any(Expr::has_exists) && self.allows(&select.pattern)
             }
-            Pattern::Values(_) => true,
+            Pattern::Values(_) | Pattern::Path(..) => true,
             Pattern::Union(operands) => operands.iter().all(|operand| self.allows(operand)),
             Pattern::Join(operands) => operands.iter().enumerate().all(|(at, right)| {
                 let meets = |left: &Pattern| {

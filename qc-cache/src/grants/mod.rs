@@ -71,6 +71,10 @@ impl Grants {
         [Level::Term, Level::Value, Level::Truth].into_iter().find(reaches)
     }
 
+    pub(crate) const fn engine(&self) -> Option<Profile> {
+        self.engine
+    }
+
     pub(crate) fn forget_probes(&mut self) {
         self.engine = None;
     }

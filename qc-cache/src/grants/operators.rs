@@ -33,6 +33,8 @@ pub(crate) const OPTIONAL: Operator = "OPTIONAL";
 pub(crate) const UNION: Operator = "UNION";
 pub(crate) const MINUS: Operator = "MINUS";
 pub(crate) const EXISTS: Operator = "EXISTS";
+/// A path with `+` or `*`. With no data, its probe shows only that the engine takes one.
+pub(crate) const PATH: Operator = "paths";
 /// What a regular expression needs besides `REGEX` or `REPLACE`, by what it has.
 pub(crate) const REGEX_SYNTAX: Operator = "regex_syntax";
 pub(crate) const REGEX_LINES: Operator = "regex_lines";
@@ -139,7 +141,7 @@ const EXPRESSIONS: [(Operator, &[&str]); 24] = [
 ];
 
 #[rustfmt::skip]
-const QUERIES: [(Operator, &[&str]); 16] = [
+const QUERIES: [(Operator, &[&str]); 17] = [
     (TRUTH, &["SELECT ?i { CASES FILTER(?a) }", "SELECT ?i (IF(?a, 1, 0) AS ?r) { CASES }"]),
     (MATCH, &["SELECT ?i { FIRSTS SECONDS }"]),
     (DISTINCT, &["SELECT ?i { SELECT DISTINCT ?i ?v { BOTH } }", "SELECT ?i { BOTH } GROUP BY ?i ?v"]),
@@ -159,6 +161,7 @@ const QUERIES: [(Operator, &[&str]); 16] = [
     (TYPED_STRINGS, &["SELECT ?n { VALUES (?n ?v) { (1 'a') } VALUES ?v { 'a'^^xsd:string } FILTER(sameTerm(?v, 'a'^^xsd:string) && sameTerm(?v, 'a')) }"]),
     (OPTIONAL, &["SELECT ?n ?m { VALUES ?n { 1 2 3 } OPTIONAL { VALUES (?n ?m) { (1 4) (1 5) (2 1) } FILTER(?m > ?n) } }"]),
     (UNION, &["SELECT ?n ?m { { BIND(1 AS ?n) } UNION { BIND(2 AS ?n) BIND(3 AS ?m) } UNION { BIND(1 AS ?n) } }"]),
+    (PATH, &["SELECT ?v { <urn:qc:a> <urn:qc:p>+ ?v }"]),
     (MINUS, &["SELECT ?n { VALUES ?n { 1 2 2 } MINUS { VALUES ?n { 1 } } MINUS { VALUES ?m { 2 } } }"]),
     (EXISTS, &["SELECT ?n { VALUES ?n { 1 2 2 3 } FILTER EXISTS { VALUES ?m { 1 1 2 } FILTER(?m = ?n) } FILTER NOT EXISTS { VALUES ?m { 1 } FILTER(?m = ?n) } }"]),
 ];

@@ -52,7 +52,11 @@ impl Probe {
             let cases = samples::cases(*first, *second);
             let mut add = |forms: &[(Operator, String)], is_whole_query: bool| {
                 let has = |table: &str| forms.iter().any(|(_, form)| form.contains(table));
-                let most = if has("SECONDS ") { MOST_JOINED } else { MOST_ROWS >> usize::from(has("BOTH")) };
+                let most = if has("SECONDS ") {
+                    MOST_JOINED
+                } else {
+                    MOST_ROWS >> usize::from(has("BOTH"))
+                };
                 for cases in cases.chunks(most).filter(|_| !forms.is_empty()) {
                     probes.push_back(Self {
                         forms: forms.to_vec(),

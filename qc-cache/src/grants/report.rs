@@ -54,7 +54,10 @@ impl Grants {
                 .push(operator);
         }
         // Only an engine that is granted no cast is asked about this.
-        if self.probed(Use { operator: super::ORDER_OF_NUMERALS, operands: [Kinds::UNBOUND; 2] }).is_some() {
+        if self
+            .probed(Use { operator: super::ORDER_OF_NUMERALS, operands: [Kinds::UNBOUND; 2] })
+            .is_some()
+        {
             by_kinds.entry(Vec::new()).or_default().push(super::ORDER_OF_NUMERALS);
         }
         let computed = by_kinds.into_iter().map(|(kinds, operators)| (operators, kinds)).collect();

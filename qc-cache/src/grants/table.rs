@@ -16,7 +16,7 @@ const STORED: K = K::LITERAL.and(K::IRI);
 
 #[rustfmt::skip]
 const ANY_ENGINE: &[Row] = &[
-    ("COUNT COUNT(DISTINCT*) empty_group empty_group(DISTINCT) ^^xsd:string OPTIONAL UNION MINUS EXISTS", K::NONE, K::NONE),
+    ("COUNT COUNT(DISTINCT*) empty_group empty_group(DISTINCT) ^^xsd:string OPTIONAL UNION MINUS EXISTS paths", K::NONE, K::NONE),
     ("constant BOUND isIRI isBLANK isLITERAL isNUMERIC STR LANG DATATYPE IF COALESCE truth", K::ANY, K::NONE),
     ("= != < <= IN NOT_IN sameTerm ORDER_BY DISTINCT", K::ANY, K::ANY),
     ("matching", STORED, STORED),
@@ -40,7 +40,7 @@ const ONE_SPELLING: K = K::STRING.and(K::INTEGER).and(K::BOOLEAN).and(K::DATE).a
 /// What `cargo xtask servers` finds Virtuoso 7 to compute alike on stored data.
 #[rustfmt::skip]
 const VIRTUOSO: &[Row] = &[
-    ("COUNT OPTIONAL UNION EXISTS ORDER_BY(numerals)", K::NONE, K::NONE),
+    ("COUNT OPTIONAL UNION EXISTS paths ORDER_BY(numerals)", K::NONE, K::NONE),
     ("BOUND", K::ANY, K::NONE),
     ("isIRI isLITERAL", STORED, K::NONE),
     ("LANG", K::LITERAL, K::NONE),
@@ -64,7 +64,7 @@ const VIRTUOSO: &[Row] = &[
 /// ids with fewer digits. These rows read neither.
 #[rustfmt::skip]
 const QLEVER: &[Row] = &[
-    ("COUNT ^^xsd:string OPTIONAL UNION MINUS EXISTS", K::NONE, K::NONE),
+    ("COUNT ^^xsd:string OPTIONAL UNION MINUS EXISTS paths", K::NONE, K::NONE),
     ("BOUND isIRI isBLANK isLITERAL LANG", K::ANY, K::NONE),
     ("STR", K::STRING.and(K::IRI), K::NONE),
     ("!", TRUTH_VALUE, K::NONE),

@@ -1,8 +1,8 @@
 //! Rent or buy: decides what to ask the endpoint next. It sends nothing itself.
 
 use super::ledger::{Ledger, VENTURED_SHARE};
-use super::prospect::{Charges, Prospect};
 pub(crate) use super::prospect::ProspectId;
+use super::prospect::{Charges, Prospect};
 use super::report::{LearnedView, LearningStatistics};
 use super::shapes::{Generalized, Shapes};
 use super::view::{Size, Tenure, View};
@@ -211,7 +211,9 @@ impl Learner {
     fn missing(&self, id: &ProspectId) -> Option<Vec<(Key, &View)>> {
         static UNKNOWN: LazyLock<View> = LazyLock::new(View::default);
         let missing = id.keys().filter(|key| !self.has_tenure(key));
-        let missing = Vec::from_iter(missing.map(|key| (key.clone(), self.views.get(&key).unwrap_or(&UNKNOWN))));
+        let missing = Vec::from_iter(
+            missing.map(|key| (key.clone(), self.views.get(&key).unwrap_or(&UNKNOWN))),
+        );
         Some(missing).filter(|all| !all.is_empty() && all.iter().all(|(_, view)| !view.is_barred()))
     }
 
@@ -219,13 +221,20 @@ impl Learner {
     /// An engine can take half a second to plan a wide view, whatever the LIMIT.
     fn is_nearly_paid(&self, id: &ProspectId, prospect: &Prospect, charges: &Charges) -> bool {
         let is_near = |missing: Vec<_>| {
-            prospect.is_young() || prospect.price(&missing, charges) <= 2.0 * prospect.credit(self.lifetime)
+            prospect.is_young()
+                || prospect.price(&missing, charges) <= 2.0 * prospect.credit(self.lifetime)
         };
         prospect.is_examined && self.missing(id).is_some_and(is_near)
     }
 
     /// What comes next for `prospect`, if a guess may cost `allowance`.
-    fn task_for(&self, id: &ProspectId, prospect: &Prospect, charges: &Charges, allowance: f64) -> Option<Task> {
+    fn task_for(
+        &self,
+        id: &ProspectId,
+        prospect: &Prospect,
+        charges: &Charges,
+        allowance: f64,
+    ) -> Option<Task> {
         let (missing, round_trip) = (self.missing(id)?, prospect.round_trip());
         let (price, credit) = (prospect.price(&missing, charges), prospect.credit(self.lifetime));
         if prospect.is_examined {

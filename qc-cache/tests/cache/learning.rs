@@ -198,6 +198,13 @@ async fn the_learner_backs_off_and_keeps_to_its_share() {
     assert!(pair.cache.next_lesson().is_none());
     assert_eq!((pair.direct.calls(), pair.cache.learned().len()), (1, 1));
 
+    // One failure may be that query's own, and three in a row are an outage.
+    for predicate in ["name", "city", "in", "other"] {
+        pair.cache.relearn("", &format!("{PREFIXES}SELECT * {{ ?s :{predicate} ?o }}"));
+    }
+    study(&pair, &pair.direct).await;
+    assert_eq!(pair.direct.calls(), 3);
+
     let pair = people(10, |options| options.learn_share = 1e-6);
     pair.cache.relearn("", &ages_view());
     let cut_short = tokio::time::timeout(Duration::from_millis(100), study(&pair, &pair.direct));
@@ -248,4 +255,17 @@ async fn learning_among_updates_and_evictions_changes_no_answer() {
     }
     println!("{loads} loads, {uses} uses, {evictions} evictions");
     assert!(loads >= 20 && uses >= 200 && evictions >= 20);
+}
+
+#[tokio::test]
+async fn templates_share_the_views_of_their_predicates() {
+    let pair = people(200, |_| {});
+    for number in 0..150 {
+        pair.check(&format!("SELECT * {{ :p{number} :age ?age ; :name ?name }}")).await;
+        pair.check(&format!("SELECT * {{ :p{number} :city ?city . ?city :in+ :k0 }}")).await;
+        pair.check(&format!("SELECT * {{ :p{number} :name ?name ; :city ?city }}")).await;
+        study(&pair, &pair.direct).await;
+    }
+    pair.expect(&[("joined", "SELECT * { ?p :age 7 ; :city ?city ; :name ?name }")]).await;
+    assert_eq!(pair.cache.learned().len(), 4, "{:?}", pair.cache.learned());
 }

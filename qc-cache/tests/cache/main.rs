@@ -10,3 +10,4 @@ mod learning;
 mod limits;
 mod profiles;
 mod reuse;
+mod shared;

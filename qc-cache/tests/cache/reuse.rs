@@ -93,14 +93,19 @@ async fn a_result_that_a_cap_may_have_cut_answers_only_its_own_text() {
 }
 
 #[tokio::test]
-async fn a_round_view_is_pinned_only_if_no_row_follows() {
+async fn a_view_past_the_row_cap_is_pinned_in_pages_unless_it_is_sorted() {
     let view = format!("{PREFIXES}SELECT * {{ ?p :age ?age }}");
     let mut pair = Pair::people(200, |_| {});
     pair.direct.row_cap = 100;
-    assert!(matches!(pair.cache.pin(&pair.direct, "", &view).await, Err(PinError::Capped(100))));
-    pair.direct.row_cap = 200;
+    let sorted = format!("{view} ORDER BY ?age");
+    assert!(matches!(pair.cache.pin(&pair.direct, "", &sorted).await, Err(PinError::Capped(100))));
     assert_eq!(pair.cache.pin(&pair.direct, "", &view).await.unwrap(), 200);
-    pair.expect(&[("contained", "SELECT * { :p3 :age ?age }")]).await;
+    assert!(!pair.direct.asked.lock().unwrap()[2..].concat().contains("ORDER BY"));
+    pair.expect(&[
+        ("contained", "SELECT * { :p3 :age ?age }"),
+        ("contained", "SELECT * { :p199 :age ?age }"),
+    ])
+    .await;
 }
 
 #[tokio::test]

@@ -9,6 +9,7 @@ use qc_algebra::{
     Expr, Form, Grouping, Node, Path, Pattern, Quad, Query, Select, Step, Term, Var, Variables,
 };
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// A query of more nodes than this is not generalised.
 const LARGEST: usize = 2_000;
@@ -88,19 +89,26 @@ fn without_subqueries(pattern: &Pattern) -> Pattern {
 }
 
 /// A view for each triple pattern, from which a cover can join the same queries. Other shapes are
-/// likely to need the same ones. `None` if there is a path, a variable predicate or a named graph.
+/// likely to need the same ones. `None` if there is a variable predicate, a named graph, or a path
+/// that does more than repeat one predicate.
 pub fn pieces(first: &Query, differs: &[bool]) -> Option<Vec<Query>> {
     let varying = constants(first).into_iter().zip(differs).filter(|(_, differs)| **differs);
     let varying: AHashSet<&Term> = varying.map(|(term, _)| term).collect();
-    let mut quads: Vec<&Quad> = Vec::new();
+    let mut quads: Vec<Quad> = Vec::new();
     let is_unfit = Node::Select(&first.select).any(|node| match node {
         Node::Pattern(Pattern::Quads(own)) => {
-            quads.extend(own);
+            quads.extend_from_slice(own);
             own.iter().any(|quad| !quad.predicate.is_constant() || quad.graph.is_some())
         }
-        other => matches!(other, Node::Pattern(Pattern::Path(..) | Pattern::Graph(..))),
+        Node::Pattern(Pattern::Path(_, path, _)) => {
+            let edges =
+                |(link, _): (&_, _)| Quad::triple(Var(0), Term::Iri(Arc::clone(link)), Var(1));
+            quads.extend(path.repeated_link().map(edges));
+            path.repeated_link().is_none()
+        }
+        other => matches!(other, Node::Pattern(Pattern::Graph(..))),
     });
-    let piece = |quad: &&Quad| {
+    let piece = |quad: &Quad| {
         let mut variables = Variables::default();
         let mut end = |term: &Term, role| match term {
             Term::Iri(_) if !varying.contains(term) => term.clone(),

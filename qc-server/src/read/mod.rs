@@ -2,6 +2,7 @@
 
 mod graph;
 mod json;
+pub(crate) mod result_set;
 mod term;
 mod whole;
 mod xml;

@@ -29,7 +29,7 @@ const ASSUMES_MEASURED: &str = "This counts a shape's view if the cache answers 
 /// The most shapes whose views are measured.
 const MOST_MEASURED: usize = 32;
 /// As in the cache's learner, each so many misses let the charges count once more, up to so many times.
-const TRUSTED_MISSES: f64 = 256.0;
+const TRUSTED_MISSES: f64 = 64.0;
 const MOST_TRUST: f64 = 8.0;
 
 /// How many queries of a shape stand for it.

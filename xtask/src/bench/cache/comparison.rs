@@ -33,6 +33,8 @@ pub(super) struct Comparison<'a> {
     learning: Run,
     /// How many answers differ only as the standard lets two evaluations differ.
     other_choices: usize,
+    /// How many hits were for queries on which the endpoint fails, so that there is nothing to compare.
+    rescued: usize,
     /// The views that were loaded, their rows and their bytes.
     loads: [f64; 3],
 }
@@ -78,7 +80,10 @@ impl<'a> Comparison<'a> {
         let (learning, cache) = Run::of(endpoint, forms, &[&["--learn"], flags].concat())?;
         let metrics = ["qc_learn_loads_total", "qc_learn_rows_total", "qc_learn_bytes_total"];
         let [views, rows, bytes] = metrics.map(|metric| cache.metric(metric));
-        let differences = learning.replay.differences(&text_keyed.replay);
+        let mut differences = learning.replay.differences(&text_keyed.replay);
+        let is_rescued =
+            |at: &mut usize| text_keyed.replay.failures[*at] && learning.replay.hits[*at];
+        let rescued = differences.extract_if(.., is_rescued).count();
         let mut checked = std::collections::BTreeSet::new();
         // What the endpoint itself has answered in another way a second time is no fault of the cache.
         for &at in differences
@@ -94,7 +99,7 @@ impl<'a> Comparison<'a> {
             );
         }
         let loads = [views?, rows?, bytes?];
-        Ok(Self { forms, text_keyed, learning, other_choices: checked.len(), loads })
+        Ok(Self { forms, text_keyed, learning, other_choices: checked.len(), rescued, loads })
     }
 
     /// The CPU time against the text-keyed cache's, in words and as a ratio.
@@ -146,6 +151,10 @@ impl<'a> Comparison<'a> {
         report.figure(
             format!("{name}: answers with another choice of rows or of rounding"),
             self.other_choices,
+        );
+        report.figure(
+            format!("{name}: hits for queries that the endpoint refuses or times out on"),
+            self.rescued,
         );
         self.report_templates(name, report);
     }

@@ -161,13 +161,15 @@ impl Response {
                 None => vec![json["boolean"].to_string()],
             },
             Err(_) if self.body.starts_with('{') => bail!("broken JSON: {}", self.body),
-            Err(_) => self
-                .body
-                .replace("<result>", "\n")
-                .replace("</results>", "\n")
-                .lines()
-                .map(str::to_owned)
-                .collect(),
+            Err(_) => xml_rows(&self.body).unwrap_or_else(|| {
+                let lines =
+                    self.body.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+                let plain = |line: &str| {
+                    line.replace('\t', " ")
+                        .replace("^^<http://www.w3.org/2001/XMLSchema#string>", "")
+                };
+                lines.map(plain).collect()
+            }),
         };
         if !is_ordered {
             rows.sort_unstable();
@@ -181,6 +183,21 @@ impl Response {
         (self.status, self.rows(form.to_uppercase().contains("ORDER+BY"))?).hash(&mut hasher);
         Ok(hasher.finish())
     }
+}
+
+/// The rows of a table in XML, whatever its layout.
+fn xml_rows(body: &str) -> Option<Vec<String>> {
+    use oxigraph::sparql::results::{
+        QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput,
+    };
+    let parsed =
+        QueryResultsParser::from_format(QueryResultsFormat::Xml).for_slice(body.trim_start());
+    let SliceQueryResultsParserOutput::Solutions(rows) = parsed.ok()? else { return None };
+    let cells = |row: oxigraph::sparql::QuerySolution| {
+        let cells = row.iter().map(|(name, term)| format!("{}={term}^ ", name.as_str()));
+        std::collections::BTreeSet::from_iter(cells).into_iter().collect()
+    };
+    rows.map(|row| row.ok().map(cells)).collect()
 }
 
 fn row(row: &serde_json::Value) -> String {
@@ -200,6 +217,7 @@ pub(crate) struct Replay {
     pub(crate) digests: Vec<u64>,
     pub(crate) times: Vec<Duration>,
     pub(crate) hits: Vec<bool>,
+    pub(crate) failures: Vec<bool>,
 }
 
 impl Replay {
@@ -214,6 +232,7 @@ impl Replay {
             self.digests.push(response.digest(form)?);
             self.times.push(response.time);
             self.hits.push(response.is_hit());
+            self.failures.push(response.status != 200);
         }
         Ok(())
     }
