@@ -7,7 +7,7 @@
 use crate::fetch::Source;
 use crate::{Endpoint, Operation, Options, Unused, request};
 use ahash::AHashMap;
-use qc_algebra::{Aggregate, AggregateFunction, Form, Grouping, OrderKey, Pattern, Query, Select};
+use qc_algebra::{Aggregate, AggregateFunction, Form, Grouping, Pattern, Query, Select};
 use qc_cache::oxrdf::TermRef;
 use qc_cache::{Backend, Cache, Fetched, Granted, ProbeError, Reply, Shape, Status, Table};
 use std::time::{Duration, Instant};
@@ -201,7 +201,18 @@ impl Survey {
         }
         self.requests += 1;
         let (source, sent) = (source(&self.endpoint, &self.options, origin), Instant::now());
-        match source.query(&query.to_string(), Shape::of(query)).await {
+        // Many rows are asked for as the cache would load them, so that the time is a load's.
+        let text = query.to_string();
+        let in_bulk = if query.select.limit > Some(SAMPLE_ROWS) {
+            source.query_in_bulk(&text).await
+        } else {
+            None
+        };
+        let reply = match in_bulk {
+            Some(reply) => reply,
+            None => source.query(&text, Shape::of(query)).await,
+        };
+        match reply {
             Reply::Answer(fetched) => {
                 self.failures_in_a_row = 0;
                 self.most_rows_seen = self.most_rows_seen.max(fetched.answer.len());
@@ -312,7 +323,7 @@ impl Survey {
         hits
     }
 
-    /// Extrapolates from the sample or, past a row cap, from a first page, since each page costs a sort.
+    /// Extrapolates from the sample or, past a row cap, from a first page.
     /// `None` if the rows were not counted.
     async fn load_time(
         &mut self,
@@ -327,7 +338,7 @@ impl Survey {
         let load = if rows <= sample_rows || sample_rows == 0 {
             sampled.sample_time
         } else if rows > self.page_rows() {
-            let page = self.ask(origin, &first_page(&view, self.page_rows())).await?;
+            let page = self.ask(origin, &limited(&view, self.page_rows())).await?;
             page.time.mul_f64(rows.div_ceil(self.page_rows()) as f64)
         } else {
             let overhead = self.ask(origin, &limited(&view, FEW_ROWS)).await?.time;
@@ -388,15 +399,6 @@ fn counting(view: &Query, most: usize) -> Query {
     query.select.grouping = Some(Box::new(grouping));
     query.select.columns.push(column);
     query
-}
-
-/// `SELECT * { view ORDER BY its columns } LIMIT rows`, as the cache asks for a page.
-fn first_page(view: &Query, rows: usize) -> Query {
-    let (mut sorted, columns) = (view.select.clone(), view.select.columns.clone());
-    sorted.order =
-        columns.iter().map(|var| OrderKey { expr: (*var).into(), descending: false }).collect();
-    let page = Select::new(Pattern::Select(Box::new(sorted)), columns);
-    limited(&view.with_select(Form::Select, page), rows)
 }
 
 fn number(count: &Fetched) -> Option<usize> {

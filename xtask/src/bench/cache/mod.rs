@@ -92,7 +92,7 @@ fn faceted(rig: &Rig, queries: &[String], report: &mut Report) -> anyhow::Result
     let text = Replay {
         digests: kept.iter().map(|at| text.digests[*at]).collect(),
         times: kept.iter().map(|at| text.times[*at]).collect(),
-        hits: Vec::new(),
+        ..Replay::default()
     };
     let properties = shop::properties().chain(["country"]).map(|name| format!(":{name}"));
     let views =
