@@ -38,6 +38,18 @@ pub trait Backend: Sync {
         false
     }
 
+    /// The graphs that the request names as its default graph, besides any `FROM`. `None` if something else in
+    /// it may choose graphs. A change to another graph then leaves its result alone.
+    fn default_graphs(&self) -> Option<Vec<oxrdf::NamedNode>> {
+        None
+    }
+
+    /// Whether a result may be served within its [grace](Freshness::grace). The caller must then ask again
+    /// without this.
+    fn revalidates(&self) -> bool {
+        false
+    }
+
     /// How long the endpoint asks to be left alone, if it says so in a response.
     fn retry_after(&self, _response: &Self::Other) -> Option<Duration> {
         None

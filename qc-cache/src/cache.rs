@@ -1,27 +1,28 @@
 //! The path of a query through the cache.
 
-use crate::change::Footprint;
-use crate::derive::{Derived, Planner, Progress, Remainder};
+use crate::derive::{Derived, Planner, Progress};
+use crate::disk::Disk;
 use crate::flight::{Flights, Role};
 use crate::freshness::{Life, Staleness};
 use crate::grants::Permit;
+use crate::job::Job;
 use crate::learn::learner::Learner;
 use crate::learn::ledger::Ledger;
 use crate::load::lock;
 use crate::probing::Probing;
-use crate::reuse::{Reuse, has_choice, hides_string_types, is_faithful, may_be_capped};
-use crate::store::{Documents, Entry, EntryId, Epoch, Key, Listing, Store};
-use crate::thrift::Thrift;
-use crate::watch::{Interest, Means, Stop, Watch};
+use crate::reuse::{Reuse, has_choice, is_faithful, may_be_capped};
+use crate::shrinkage::Sizes;
+use crate::store::{Documents, Entry, EntryId, Key, Listing, Store};
+use crate::traffic::Traffic;
+use crate::watch::Means;
 use crate::{
-    Answer, Backend, Change, Fetched, Freshness, Hit, Options, Outcome, Profile, Receipt, Reply,
-    Shape, Statistics, Status, verify,
+    Backend, Fetched, Freshness, Hit, Options, Outcome, Reason, Receipt, Reply, Shape, Statistics,
+    Status, verify,
 };
-use qc_algebra::{Node, Query};
 use qc_contain::Prepared;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 use tokio::runtime::{Handle, RuntimeFlavor};
 
@@ -33,8 +34,12 @@ pub struct Cache {
     pub(crate) documents: Documents,
     pub(crate) planner: Planner,
     pub(crate) probing: Probing,
-    thrift: Thrift,
-    means: Arc<Means>,
+    pub(crate) traffic: Traffic,
+    pub(crate) sizes: Sizes,
+    pub(crate) disk: OnceLock<Disk>,
+    /// The id of the view whose turn it last was.
+    pub(crate) last_repaired: AtomicU64,
+    pub(crate) means: Arc<Means>,
     pub(crate) flights: Flights,
     pub(crate) learner: Mutex<Learner>,
     pub(crate) ledger: Arc<Mutex<Ledger>>,
@@ -42,102 +47,6 @@ pub struct Cache {
     pub(crate) turn: tokio::sync::Mutex<()>,
     next_id: AtomicU64,
     derivations: AtomicU64,
-}
-
-/// A change that is under way. While it lives, no result that it may touch is kept.
-#[must_use = "the change ends when this is dropped"]
-#[derive(Debug)]
-pub struct Changing<'a> {
-    cache: &'a Cache,
-    began: Epoch,
-}
-
-impl Drop for Changing<'_> {
-    fn drop(&mut self) {
-        self.cache.write().changes.end(self.began);
-    }
-}
-
-/// Charges the sources of a derivation for the indexes that it built, even if it is abandoned.
-struct Recharge<'a> {
-    cache: &'a Cache,
-    /// Each with its bytes before.
-    sources: Vec<(Arc<Entry>, usize)>,
-}
-
-impl Drop for Recharge<'_> {
-    fn drop(&mut self) {
-        for (entry, before) in std::mem::take(&mut self.sources) {
-            let grown = (entry.bytes() != before).then(|| entry.key.clone());
-            // An entry that is in use cannot be evicted.
-            drop(entry);
-            grown.iter().for_each(|key| self.cache.write().recharge(key));
-        }
-    }
-}
-
-/// A query that has no entry of its own.
-pub(crate) struct Job {
-    pub(crate) key: Key,
-    pub(crate) query: Prepared,
-    pub(crate) reuse: Reuse,
-    pub(crate) footprint: Footprint,
-    pub(crate) epoch: Epoch,
-    pub(crate) format: &'static str,
-    started: Instant,
-}
-
-impl Job {
-    pub(crate) fn new(cache: &Cache, backend: &impl Backend, key: Key, prepared: Prepared) -> Self {
-        let query = prepared.query();
-        let reuse = Reuse::of_query(query, &key.text, &cache.options);
-        // There is no telling what a magic predicate reads.
-        let footprint = match reuse {
-            Reuse::Proved => Footprint::of_query(query),
-            _ => Footprint::EVERYTHING,
-        };
-        let reuse = if backend.confines_to_text() { reuse.min(Reuse::SameText) } else { reuse };
-        let epoch = cache.read().changes.epoch;
-        let format = backend.format(Shape::of(query));
-        Self { key, query: prepared, reuse, footprint, epoch, format, started: Instant::now() }
-    }
-
-    fn life(&self, cache: &Cache, fetched: &Fetched) -> Life {
-        Life::new(self.started, &fetched.freshness, &cache.options)
-    }
-
-    /// Another query that is asked on behalf of this one.
-    pub(crate) fn with_query(&self, query: Query) -> Self {
-        let (key, footprint) = (self.key.clone(), self.footprint.clone());
-        Self { key, query: query.into(), footprint, ..*self }
-    }
-
-    pub(crate) fn fetched_entry(&self, cache: &Cache, fetched: &Fetched, cost: Duration) -> Entry {
-        let profile = fetched.profile_for(self.query.query());
-        let has_typed_strings = hides_string_types(fetched, &cache.probing.permit());
-        let entry = self.entry(fetched.answer.clone(), profile, self.life(cache, fetched), cost);
-        Entry { has_typed_strings, ..entry }
-    }
-
-    fn entry(&self, answer: Answer, profile: Profile, life: Life, cost: Duration) -> Entry {
-        Entry {
-            key: self.key.clone(),
-            answer,
-            footprint: self.footprint.clone(),
-            life,
-            cost,
-            offset: self.query.query().select.offset,
-            limit: self.query.query().select.limit,
-            is_pinned: false,
-            is_derived: false,
-            has_typed_strings: false,
-            profile,
-            format: self.format,
-            uses: 0.into(),
-            uses_as_view: None,
-            document: None,
-        }
-    }
 }
 
 impl Cache {
@@ -150,7 +59,10 @@ impl Cache {
             store: RwLock::new(store),
             planner: Planner::new(options.memory),
             probing: Probing::default(),
-            thrift: Thrift::default(),
+            traffic: Traffic::default(),
+            sizes: Sizes::default(),
+            disk: OnceLock::new(),
+            last_repaired: 0.into(),
             means: Arc::new(Means::new(options.memory)),
             learner: Mutex::new(Learner::new(&options, Arc::clone(&ledger))),
             ledger,
@@ -171,22 +83,6 @@ impl Cache {
     pub fn statistics(&self) -> Statistics {
         let store = self.read();
         Statistics { bytes: store.bytes(), ..store.statistics }
-    }
-
-    /// Drops what `change` may touch. Call this before an update is sent, and drop the guard once
-    /// the endpoint has finished with it.
-    pub fn begin_change(&self, change: &Change) -> Changing<'_> {
-        Changing { cache: self, began: self.write().begin_change(Footprint::of_change(change)) }
-    }
-
-    /// Drops what `change` may have touched, results that are still in flight included.
-    pub fn invalidate(&self, change: &Change) {
-        drop(self.begin_change(change));
-    }
-
-    /// Frees the entries that have expired. Storing a result does so too.
-    pub fn expire(&self) {
-        self.write().expire();
     }
 
     pub(crate) fn read(&self) -> RwLockReadGuard<'_, Store> {
@@ -213,8 +109,10 @@ impl Cache {
     ) -> Outcome<B::Other> {
         let key = Key { scope: scope.into(), text: text.into() };
         // The cache keeps some entries of its own under a text that starts with a zero byte.
+        let staleness =
+            if backend.revalidates() { Staleness::Revalidated } else { Staleness::Refused };
         if !text.starts_with('\0')
-            && let Some(hit) = self.exact(backend, &key, Staleness::Refused)
+            && let Some(hit) = self.exact(backend, &key, staleness)
         {
             return hit;
         }
@@ -222,7 +120,8 @@ impl Cache {
         let is_unparsed = parsed.is_err();
         let job = parsed.ok().map(|query| Job::new(self, backend, key, query));
         let Some(job) = job.filter(|job| job.reuse != Reuse::Never) else {
-            return Outcome { is_unparsed, ..Outcome::unanswered(Status::Bypass, None) };
+            let reason = Some(if is_unparsed { Reason::Unparsed } else { Reason::NotCacheable });
+            return Outcome { is_unparsed, reason, ..Outcome::unanswered(Status::Bypass, None) };
         };
         match self.flights.join(&job.key, job.epoch, job.format).await {
             Role::Follower(Some(receipt)) => Outcome::answered(Status::Hit(Hit::Exact), receipt),
@@ -248,7 +147,7 @@ impl Cache {
         let store = self.read();
         let mut suited =
             store.get(key).filter(|entry| entry.suits(backend.format(entry.answer.shape())));
-        let entry = suited.find(|entry| entry.life.is_usable(staleness))?;
+        let entry = suited.find(|entry| entry.life.is_usable(staleness) && entry.is_at_hand())?;
         entry.touch();
         Some(Outcome::answered(
             Status::Hit(Hit::Exact),
@@ -257,9 +156,20 @@ impl Cache {
     }
 
     async fn resolve<B: Backend>(&self, backend: &B, job: &Job) -> Outcome<B::Other> {
+        let mut reason = None;
+        let outcome = self.derive_or_fetch(backend, job, &mut reason).await;
+        Outcome { reason: reason.filter(|_| !matches!(outcome.status, Status::Hit(_))), ..outcome }
+    }
+
+    async fn derive_or_fetch<B: Backend>(
+        &self,
+        backend: &B,
+        job: &Job,
+        reason: &mut Option<Reason>,
+    ) -> Outcome<B::Other> {
         let (is_probing, mut permit) = (self.probing.is_under_way(), self.probing.permit());
         let (mut progress, mut described, mut tried_since) = (None, None, Instant::now());
-        let is_tried = job.reuse == Reuse::Proved && self.thrift.allows(job);
+        let is_tried = job.reuse == Reuse::Proved && self.traffic.is_worth_trying(job);
         if is_tried {
             progress = self.derive(job, &permit, Staleness::Refused).await;
             if progress.is_none() && is_probing && permit.was_refused() {
@@ -271,20 +181,31 @@ impl Cache {
             progress = progress.or_else(|| described.as_ref()?.recall(self, job));
         }
         let tried_for = tried_since.elapsed();
-        if matches!(progress, Some(Progress::Done(_))) {
-            self.thrift.note_hit(job, tried_for);
-        }
-        let (derived, fetched_life) = match progress {
-            Some(Progress::Done(derived)) => (Some(derived), None),
-            Some(Progress::Needs(rest)) => {
-                self.complete(backend, job, *rest, &permit).await.unzip()
+        let reason = &*reason.insert(match (&progress, job.reuse) {
+            (Some(Progress::Done(_)), _) => Reason::Mismatch,
+            (Some(Progress::Needs(_)), _) => Reason::NoView,
+            (None, Reuse::Proved) if described.is_some() => Reason::NoView,
+            (None, Reuse::Proved) if is_tried => self.reason(job, &permit),
+            (None, Reuse::Proved) => Reason::Forwarded,
+            (None, _) => Reason::SameTextOnly,
+        });
+        let (derived, fetched_life, saves) = match progress {
+            Some(Progress::Done(derived)) => {
+                (Some(derived), None, self.traffic.note_hit(job, tried_for))
             }
-            None => (None, None),
+            Some(Progress::Needs(rest)) => {
+                let (derived, life) = self.complete(backend, job, *rest, &permit).await.unzip();
+                derived
+                    .iter()
+                    .for_each(|_| self.traffic.note_miss(job, reason, None, job.started.elapsed()));
+                (derived, life, job.started.elapsed())
+            }
+            None => (None, None, Duration::ZERO),
         };
         let cost = job.started.elapsed();
         let derived = match derived {
             Some(derived) if !self.is_due_for_verification() => {
-                return self.serve(job, derived, fetched_life, cost);
+                return self.serve(job, derived, fetched_life, [cost, saves]);
             }
             unverified => unverified,
         };
@@ -293,23 +214,25 @@ impl Cache {
         if derived.is_none() {
             self.learn_from(backend, job, &reply, started);
             // Only a backend that times its calls says what an attempt is up against.
-            if let (Reply::Answer(Fetched { time: Some(time), .. }), Reuse::Proved) =
-                (&reply, job.reuse)
-            {
-                self.thrift.note_miss(job, tried_for, *time);
-            }
+            let time = if let Reply::Answer(fetched) = &reply { fetched.time } else { None };
+            self.traffic.note_miss(
+                job,
+                reason,
+                time.map(|_| tried_for),
+                time.unwrap_or_else(|| started.elapsed()),
+            );
         }
         match (reply, derived) {
             (Reply::Answer(fetched), Some(derived))
                 if self.verify(job, &derived, &fetched, &permit) =>
             {
-                self.serve(job, derived, fetched_life, cost)
+                self.serve(job, derived, fetched_life, [cost, saves])
             }
             (Reply::Answer(fetched), _) => {
                 described.iter().for_each(|own| own.keep(self, job, &fetched, started.elapsed()));
                 self.store_fetched(job, fetched, started.elapsed())
             }
-            (_, Some(derived)) => self.serve(job, derived, fetched_life, cost),
+            (_, Some(derived)) => self.serve(job, derived, fetched_life, [cost, saves]),
             (Reply::Unusable(other), None) => Outcome::unanswered(Status::Miss, Some(other)),
             (Reply::Unavailable(other), None) => (self.stale(backend, job).await)
                 .unwrap_or_else(|| Outcome::unanswered(Status::Miss, Some(other))),
@@ -317,7 +240,7 @@ impl Cache {
     }
 
     /// Tells the learner how the backend replied to a call for `job`.
-    fn learn_from<B: Backend>(
+    pub(crate) fn learn_from<B: Backend>(
         &self,
         backend: &B,
         job: &Job,
@@ -340,98 +263,12 @@ impl Cache {
         }
     }
 
-    pub(crate) async fn derive(
-        &self,
-        job: &Job,
-        permit: &Arc<Permit>,
-        staleness: Staleness,
-    ) -> Option<Progress> {
-        if job.reuse != Reuse::Proved {
-            return None;
-        }
-        let standard = job.in_standard_terms(permit);
-        let job = standard.as_ref().unwrap_or(job);
-        let make_plan = || {
-            // The proofs for a query of a dozen patterns can take tens of milliseconds.
-            guarded(Node::Select(&job.query.query().select).size() > 32, || {
-                self.planner.plan(&self.read(), job, permit, staleness)
-            })
-        };
-        let mut plan = make_plan()?;
-        let sources: Vec<_> =
-            plan.sources().into_iter().map(|entry| (entry.clone(), entry.bytes())).collect();
-        let rows: usize = sources.iter().map(|(entry, _)| entry.answer.len()).sum();
-        let saved = sources.iter().map(|(entry, _)| entry.cost).sum();
-        let _recharge = Recharge { cache: self, sources };
-        let progress = 'run: {
-            // Most derivations are over sooner than another thread would wake.
-            if rows <= 25_000 {
-                let (watch, _interest) = self.watch(saved);
-                let run = || guarded(false, || plan.run(job.query.query(), permit));
-                match watch.glancing().run(run) {
-                    Err(Stop::Late) => plan = make_plan()?,
-                    finished => break 'run finished.ok()?,
-                }
-            }
-            let (query, permit) = (job.query.query().clone(), Arc::clone(permit));
-            self.aside(saved, move || plan.run(&query, &permit)).await
-        };
-        progress.filter(|done| !matches!(done, Progress::Done(rows) if !rows.suits(job.format)))
-    }
-
-    pub(crate) fn watch(&self, saved: Duration) -> (Watch, Interest) {
-        Watch::new(&self.means, saved, self.options.derivation_timeout)
-    }
-
-    /// Runs `work` under a watch and on another thread, until it ends or this future is dropped.
-    async fn aside<T: Send + 'static>(
-        &self,
-        saved: Duration,
-        work: impl FnOnce() -> Option<T> + Send + 'static,
-    ) -> Option<T> {
-        let (watch, _interest) = self.watch(saved);
-        let run = move || watch.run(|| guarded(false, work)).ok().flatten();
-        match Handle::try_current() {
-            Ok(runtime) => runtime.spawn_blocking(run).await.ok().flatten(),
-            Err(_) => run(),
-        }
-    }
-
-    /// Fetches what a cover left over, and finishes the query. The life is that of the fetched rows.
-    async fn complete<B: Backend>(
-        &self,
-        backend: &B,
-        job: &Job,
-        remainder: Remainder,
-        permit: &Arc<Permit>,
-    ) -> Option<(Derived, Life)> {
-        let (text, started) = (remainder.query.to_string(), Instant::now());
-        let reply = backend.query(&text, Shape::Solutions).await;
-        self.learn_from(backend, job, &reply, started);
-        let Reply::Answer(fetched) = reply else { return None };
-        // Rows from before an update must not be joined with rows from after it.
-        let is_usable = is_faithful(&remainder.query, &text, &fetched, permit)
-            && !hides_string_types(&fetched, permit)
-            && !may_be_capped(&remainder.query, &fetched, &self.options)
-            && !self.read().changes.touch(&job.footprint, job.epoch);
-        if !is_usable {
-            return None;
-        }
-        let life = job.life(self, &fetched);
-        let permit = Arc::clone(permit);
-        let derived =
-            self.aside(job.started.elapsed(), move || remainder.finish(&fetched, &permit)).await?;
-        let is_spelled_right = backend.format(Shape::Solutions) == job.format
-            || derived.profile.spells_alike(&derived.answer);
-        (is_spelled_right && derived.suits(job.format)).then_some((derived, life))
-    }
-
     fn serve<T>(
         &self,
         job: &Job,
         derived: Derived,
         fetched_life: Option<Life>,
-        cost: Duration,
+        [cost, saves]: [Duration; 2],
     ) -> Outcome<T> {
         let Derived { status, answer, profile, sources } = derived;
         sources.iter().for_each(|source| source.touch());
@@ -439,7 +276,8 @@ impl Cache {
         let first =
             first.unwrap_or_else(|| Life::new(job.started, &Freshness::default(), &self.options));
         let life = sources.iter().fold(first, |life, source| life.meet(&source.life));
-        let entry = Arc::new(Entry { is_derived: true, ..job.entry(answer, profile, life, cost) });
+        let entry =
+            Arc::new(Entry { is_derived: true, saves, ..job.entry(answer, profile, life, cost) });
         let kept = |reuse| self.keep(job, Arc::clone(&entry), reuse).then(|| Arc::clone(&entry));
         let charged = match status {
             // Its rows are its source's, and would outlive that uncharged.
@@ -469,26 +307,29 @@ impl Cache {
 
     pub(crate) fn keep(&self, job: &Job, entry: impl Into<Arc<Entry>>, reuse: Reuse) -> bool {
         let (id, entry) = (self.next_id(), entry.into());
-        if entry.is_pinned || entry.uses_as_view.is_some() {
-            self.thrift.forgive();
+        if entry.is_view() {
+            self.traffic.forgive();
         }
-        let list = |query: &Prepared, text: &str| {
-            Listing::new(id, &job.key.scope, query, text, &self.options.parser)
-        };
-        let query = job.query.query();
-        let is_short_of_limit = Shape::of(query) == Shape::Solutions
-            && query.select.offset == 0
-            && query.select.limit.is_some_and(|limit| entry.answer.len() < limit);
-        let listing = (reuse == Reuse::Proved).then(|| {
-            if !is_short_of_limit {
-                return list(&job.query, &job.key.text);
-            }
-            let mut whole = query.clone();
-            whole.select.limit = None;
-            let text = whole.to_string();
-            list(&whole.into(), &text)
-        });
+        let listing = (reuse == Reuse::Proved).then(|| self.listing(id, &job.query, &entry));
         self.write().admit(id, entry, listing, job.epoch)
+    }
+
+    /// How `entry`, which is the result of `query`, is found by other queries.
+    pub(crate) fn listing(&self, id: EntryId, query: &Prepared, entry: &Entry) -> Listing {
+        let list = |query: &Prepared, text: &str| {
+            Listing::new(id, &entry.key.scope, query, text, &self.options.parser)
+        };
+        let select = &query.query().select;
+        let is_short_of_limit = Shape::of(query.query()) == Shape::Solutions
+            && select.offset == 0
+            && select.limit.is_some_and(|limit| entry.answer.len() < limit);
+        if !is_short_of_limit {
+            return list(query, &entry.key.text);
+        }
+        let mut whole = query.query().clone();
+        whole.select.limit = None;
+        let text = whole.to_string();
+        list(&whole.into(), &text)
     }
 
     async fn stale<T>(&self, backend: &impl Backend, job: &Job) -> Option<Outcome<T>> {
@@ -499,7 +340,7 @@ impl Cache {
             return Some(hit);
         }
         match self.derive(job, &self.probing.permit(), Staleness::Accepted).await? {
-            Progress::Done(derived) => Some(self.serve(job, derived, None, Duration::ZERO)),
+            Progress::Done(derived) => Some(self.serve(job, derived, None, [Duration::ZERO; 2])),
             Progress::Needs(_) => None,
         }
     }

@@ -1,8 +1,6 @@
-//! Which results a change of the data may touch.
+//! What an update may write.
 
-use oxrdf::NamedNode;
-use qc_algebra::{Expr, Form, Function, Node, Opaque, Path, Pattern, Query, Term};
-use std::hash::{DefaultHasher, Hash, Hasher};
+use oxrdf::{NamedNode, Term};
 
 /// What an update may touch.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -12,82 +10,37 @@ pub enum Change {
     Everything,
     /// Only triples with these predicates, in any graph.
     Predicates(Vec<NamedNode>),
+    /// Only triples like these. A pinned or learned view then stays, and answers all but the queries
+    /// about them until it has been [repaired](crate::Cache::next_repair).
+    Triples(Vec<Written>),
 }
 
-/// The sorted hashes of the predicates that are read or written, or `None` for all of them.
-/// A collision only invalidates more.
-#[derive(Clone, Debug)]
-pub(crate) struct Footprint(Option<Box<[u64]>>);
+/// A triple that is added or removed. A part that is `None` may be any term, or any graph.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Written {
+    /// Its subject.
+    pub subject: Option<NamedNode>,
+    /// Its predicate.
+    pub predicate: Option<NamedNode>,
+    /// Its object.
+    pub object: Option<Term>,
+    /// Its graph. The default graph is `None`, since an engine may have a name for that.
+    pub graph: Option<NamedNode>,
+    /// Whether it is only removed.
+    pub is_removed: bool,
+}
 
-impl Footprint {
-    pub(crate) const EVERYTHING: Self = Self(None);
-
-    fn new<'a>(predicates: impl IntoIterator<Item = &'a NamedNode>) -> Self {
-        let hash = |predicate: &NamedNode| {
-            let mut hasher = DefaultHasher::new();
-            predicate.hash(&mut hasher);
-            hasher.finish()
-        };
-        let mut hashes: Vec<u64> = predicates.into_iter().map(hash).collect();
-        hashes.sort_unstable();
-        hashes.dedup();
-        Self(Some(hashes.into()))
-    }
-
-    pub(crate) fn of_change(change: &Change) -> Self {
-        match change {
-            Change::Everything => Self::EVERYTHING,
-            Change::Predicates(predicates) => Self::new(predicates),
-        }
-    }
-
-    pub(crate) fn of_query(query: &Query) -> Self {
-        let mut predicates = Vec::new();
-        let is_open = Node::Select(&query.select).any(|node| match node {
-            Node::Pattern(Pattern::Quads(quads)) => quads.iter().any(|quad| {
-                let Term::Iri(predicate) = &quad.predicate else { return true };
-                predicates.push(&**predicate);
-                false
-            }),
-            // A path of no edges matches every node of the graph.
-            Node::Pattern(Pattern::Path(_, path, _)) => {
-                path.is_nullable() || !collect_links(path, &mut predicates)
-            }
-            // Any triple can bring a graph into being, which matters unless one must be matched.
-            Node::Pattern(Pattern::Graph(_, inner)) => {
-                !matches!(inner.as_sequence().0, Pattern::Quads(quads) if quads.iter().any(|quad| quad.graph.is_none()))
-            }
-            Node::Expr(Expr::Call(Function::Opaque(Opaque::Label(label)), _)) => {
-                predicates.push(&label.property);
-                false
-            }
-            // Inference and searches read what the query does not name.
-            other => matches!(other, Node::Pattern(Pattern::Extension(_))),
-        });
-        if is_open || matches!(query.form, Form::Describe(_)) {
-            return Self::EVERYTHING;
-        }
-        Self::new(predicates)
-    }
-
-    pub(crate) fn overlaps(&self, change: &Self) -> bool {
-        match (&self.0, &change.0) {
-            (Some(own), Some(other)) => own.iter().any(|hash| other.binary_search(hash).is_ok()),
-            _ => true,
-        }
+impl Written {
+    /// Its subject and its object, where those are known to be IRIs.
+    pub(crate) fn ends(&self) -> [Option<&NamedNode>; 2] {
+        let object = if let Some(Term::NamedNode(iri)) = &self.object { Some(iri) } else { None };
+        [self.subject.as_ref(), object]
+            .map(|end| end.filter(|iri| !names_a_blank_node(iri.as_str())))
     }
 }
 
-/// Adds the predicates of `path`, and returns whether it follows no others.
-pub(crate) fn collect_links<'a>(path: &'a Path, links: &mut Vec<&'a NamedNode>) -> bool {
-    match path {
-        Path::Link(iri) => {
-            links.push(iri);
-            true
-        }
-        other => {
-            let open = other.children().iter().filter(|part| !collect_links(part, links)).count();
-            open == 0 && !matches!(other, Path::Negated(_))
-        }
-    }
+/// Virtuoso and Jena let a query name a blank node by such an IRI.
+pub(crate) fn names_a_blank_node(iri: &str) -> bool {
+    iri.starts_with("nodeID:") || iri.starts_with("_:")
 }

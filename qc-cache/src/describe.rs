@@ -2,12 +2,12 @@
 //!
 //! What a description holds is the endpoint's choice, so the cache never builds one. But
 //! `DESCRIBE ?x { :review7 :by ?x }` and `DESCRIBE ?x { :review9 :by ?x }` ask the same, if the cache
-//! knows that one person wrote both. The two must have one template, so that only the resources differ.
+//! knows that one person wrote both. The two must have one dataset.
 
-use crate::cache::Job;
 use crate::derive::{Derived, Progress};
 use crate::freshness::Staleness;
 use crate::grants::Permit;
+use crate::job::Job;
 use crate::reuse::{Reuse, may_be_capped};
 use crate::store::{Entry, Key};
 use crate::{Cache, Fetched};
@@ -47,7 +47,7 @@ impl Cache {
             if let Some(TermRef::NamedNode(iri)) = cell { Some(iri.into_owned()) } else { None }
         };
         let resources: BTreeSet<_> = table.rows().flatten().map(iri).collect::<Option<_>>()?;
-        let text = format!("\0{:?}{resources:?}", job.query.instance().family());
+        let text = format!("\0{:?}{resources:?}", query.dataset);
         Some(Described {
             resources,
             key: Key { scope: job.key.scope.clone(), text: text.into() },

@@ -1,7 +1,7 @@
 //! Reads a query as the endpoint does, where that has a meaning for what the standard calls an error.
 
-use crate::cache::Job;
 use crate::grants::Permit;
+use crate::job::Job;
 use qc_algebra::{Expr, Function, Node, NodeMut, Term};
 
 /// The text of a regular expression that has a language tag, if it is ASCII.

@@ -3,8 +3,8 @@
 //! A document is an entry with no rows. It is charged, evicted, expired and invalidated as others
 //! are, and is never listed, so nothing is derived from it.
 
-use crate::change::Footprint;
 use crate::flight::{Leader, Role};
+use crate::footprint::Footprint;
 use crate::freshness::{Life, Staleness};
 use crate::store::{Document, Entry, Epoch, Key};
 use crate::{Answer, Cache, Freshness, Profile, Receipt};
@@ -13,7 +13,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// Names a document.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct DocumentKey(Key);
 
 impl DocumentKey {
@@ -96,22 +96,20 @@ impl Draft<'_> {
         earlier_cost: Duration,
         epoch: Epoch,
     ) {
+        let cost = earlier_cost + self.started.elapsed();
+        let source = document.source.as_ref().and_then(std::sync::Weak::upgrade);
         let entry = Entry {
-            key: self.key.clone(),
-            answer: Answer::Boolean(false),
-            footprint,
-            life,
-            cost: earlier_cost + self.started.elapsed(),
-            limit: None,
-            is_pinned: false,
+            cost,
+            saves: source.map_or(cost, |source| source.saves),
             is_derived: document.source.is_some(),
-            has_typed_strings: false,
-            profile: Profile::STANDARD,
-            format: "",
-            uses: 0.into(),
-            uses_as_view: None,
-            offset: 0,
             document: Some(document),
+            ..Entry::new(
+                self.key.clone(),
+                Answer::Boolean(false),
+                footprint,
+                life,
+                Profile::STANDARD,
+            )
         };
         self.cache.write().admit(self.cache.next_id(), Arc::new(entry), None, epoch);
     }

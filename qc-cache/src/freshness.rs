@@ -14,6 +14,8 @@ pub struct Freshness {
     pub lifetime: Option<Duration>,
     /// It is not to be used after that, even while the backend is unavailable.
     pub forbids_stale: bool,
+    /// For how long after that it may be served while it is fetched again, as by `stale-while-revalidate`.
+    pub grace: Duration,
     /// Kept with the result for the caller, and handed on to the answers derived from it.
     pub note: Arc<str>,
 }
@@ -23,6 +25,7 @@ impl Freshness {
     pub(crate) fn meet(&mut self, other: &Self) {
         self.age = self.age.max(other.age);
         self.lifetime = self.lifetime.into_iter().chain(other.lifetime).min();
+        self.grace = self.grace.min(other.grace);
         self.forbids_stale |= other.forbids_stale;
     }
 }
@@ -31,6 +34,9 @@ impl Freshness {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Staleness {
     Refused,
+    /// Only while they are fetched again.
+    Revalidated,
+    /// Since the backend is unavailable.
     Accepted,
 }
 
@@ -40,8 +46,9 @@ pub(crate) struct Life {
     /// When the oldest result that went into it was asked for, or made if that is known.
     pub(crate) born: Instant,
     /// When a view that is to stay is loaded again.
-    due: Instant,
+    pub(crate) due: Instant,
     pub(crate) fresh_until: Instant,
+    pub(crate) grace_until: Instant,
     /// From then on it is of no use even as a stale answer.
     pub(crate) ends: Instant,
     pub(crate) note: Arc<str>,
@@ -56,11 +63,14 @@ impl Life {
         let remaining = freshness.lifetime.unwrap_or(options.ttl).saturating_sub(freshness.age);
         let remaining = remaining.min(options.ttl).min(FOREVER);
         let grace = if freshness.forbids_stale { Duration::ZERO } else { options.stale_if_error };
+        let revalidated = if freshness.forbids_stale { Duration::ZERO } else { freshness.grace };
+        let revalidated = remaining.saturating_add(revalidated).min(options.ttl).min(FOREVER);
         Self {
+            grace_until: asked + revalidated,
             born: asked.checked_sub(freshness.age.min(FOREVER)).unwrap_or(asked),
             due: asked + remaining / 4 * 3,
             fresh_until: asked + remaining,
-            ends: asked + remaining + grace.min(FOREVER),
+            ends: asked + revalidated.max(remaining + grace.min(FOREVER)),
             note: Arc::clone(&freshness.note),
         }
     }
@@ -72,13 +82,19 @@ impl Life {
             born: self.born.min(other.born),
             due: self.due.min(other.due),
             fresh_until: self.fresh_until.min(other.fresh_until),
+            grace_until: self.grace_until.min(other.grace_until),
             ends: self.ends.min(other.ends),
             note: if is_sooner { Arc::clone(&other.note) } else { self.note },
         }
     }
 
     pub(crate) fn is_usable(&self, staleness: Staleness) -> bool {
-        Instant::now() < if staleness == Staleness::Refused { self.fresh_until } else { self.ends }
+        Instant::now()
+            < match staleness {
+                Staleness::Refused => self.fresh_until,
+                Staleness::Revalidated => self.grace_until,
+                Staleness::Accepted => self.ends,
+            }
     }
 
     /// Whether three quarters of its time here have passed.

@@ -1,14 +1,15 @@
 //! Carries out the learner's tasks, when the cache's owner gives it a turn.
 
-use crate::cache::{Job, blocking};
+use crate::cache::blocking;
 use crate::derive::Progress;
 use crate::freshness::Staleness;
+use crate::job::Job;
 use crate::learn::learner::{ProspectId, Purchase, SAMPLE_ROWS, Task};
 use crate::learn::recapture::Recapture;
 use crate::learn::view::{Size, Tenure};
 use crate::load::{Failure, Loader, lock, suits_any_format};
 use crate::reuse::Reuse;
-use crate::store::{Key, Listing, Store};
+use crate::store::{Entry, Key, Listing, Store};
 use crate::{
     Answer, Backend, Cache, Fetched, LearnedView, LearningStatistics, Profile, Shape, TableBuilder,
 };
@@ -76,6 +77,10 @@ impl Lesson<'_> {
             Task::Buy(purchase) => session.buy(purchase).await,
         };
         let Err((key, failure)) = failed else { return };
+        if matches!(failure, Failure::Shrunk { .. }) {
+            tracing::warn!(view = ?key.text, "{failure}");
+            self.cache.write().remove_where(|entry| entry.key == key);
+        }
         let mut learner = lock(&self.cache.learner);
         match failure {
             Failure::Dear(time) => return learner.view(&key).load_time = Some(time),
@@ -129,6 +134,7 @@ impl<B: Backend> Session<'_, B> {
             view: job.query.query(),
             permit: self.cache.probing.permit(),
             time: 0.0,
+            most_page_rows: usize::MAX,
             is_bulk_safe: sample.is_none_or(|sample| suits_any_format(&sample)),
         }
     }
@@ -226,8 +232,8 @@ impl<B: Backend> Session<'_, B> {
             false => Size::AtLeast(rows),
         };
         view.recapture.take_if(|_| rows < most);
-        let fits = rows <= view.most_rows(self.cache.options().memory);
-        if fits { Ok(view.size) } else { Err(Failure::TooLarge) }
+        let (view, room) = (view.clone(), learner.room);
+        if rows <= view.most_rows(room) { Ok(view.size) } else { Err(Failure::TooLarge) }
     }
 
     async fn buy(&self, purchase: &Purchase) -> Result<(), (Key, Failure)> {
@@ -255,20 +261,36 @@ impl<B: Backend> Session<'_, B> {
             Size::Exactly(_, epoch, at) if is_current(epoch) && at.elapsed() < options.ttl / 2 => {
                 known.size
             }
-            _ => self.count(key, known.most_rows(options.memory) + 1).await?,
+            _ => {
+                let room = lock(&cache.learner).room;
+                self.count(key, known.most_rows(room) + 1).await?
+            }
         };
         let mut loader = self.loader(&job);
-        let loaded = loader.load(size.rows(), budget).await;
+        let loaded =
+            match cache.disk.get().filter(|_| size.rows() > known.most_rows(options.memory)) {
+                Some(disk) => loader
+                    .load_to(disk, size.rows(), budget)
+                    .await
+                    .map(|(rows, file)| (rows, Some(file))),
+                None => loader.load(size.rows(), budget).await.map(|rows| (rows, None)),
+            };
         if matches!(loaded, Err(Failure::NotWhole)) {
             lock(&cache.learner).view(key).size = Size::AtLeast(size.rows() / 4);
         }
-        let (fetched, cost) = (loaded?, Duration::from_secs_f64(loader.time));
-        let (rows, saving) = (fetched.answer.len(), purchase.saving);
+        let ((fetched, on_disk), cost) = (loaded?, Duration::from_secs_f64(loader.time));
+        let (mut entry, saving) =
+            (Entry { on_disk, ..job.view_entry(cache, &fetched, cost) }, purchase.saving);
+        let rows = entry.rows();
+        cache
+            .sizes
+            .accept(key, rows, Instant::now())
+            .map_err(|before| Failure::Shrunk { before, rows })?;
         let tenure = Tenure { rows: Some(rows), cost: loader.time, saving, ..Tenure::default() };
-        let mut entry = job.fetched_entry(cache, &fetched, cost);
         // It enters the contest for memory with the queries that it would have answered.
         entry.uses = (purchase.misses as u32).into();
-        entry.uses_as_view = Some(Arc::clone(&tenure.uses));
+        (entry.uses_as_view, entry.saves) =
+            (Some(Arc::clone(&tenure.uses)), Duration::from_secs_f64(saving));
         let bytes = entry.bytes();
         if bytes > options.memory / 2 {
             return Err(Failure::TooLarge);

@@ -9,6 +9,7 @@
 //! fail the count are the pages fetched again, sorted by all their columns.
 
 use crate::cache::blocking;
+use crate::disk::{Disk, OnDisk};
 use crate::grants::Permit;
 use crate::learn::ledger::Ledger;
 use crate::reuse::is_faithful;
@@ -43,6 +44,10 @@ pub(crate) enum Failure {
     Changing,
     #[error("the data changed, or the cache had no room")]
     NotKept,
+    #[error("it had {before} rows and now has {rows}, so it is not trusted until that has settled")]
+    Shrunk { before: usize, rows: usize },
+    #[error("it cannot be written to the store: {0}")]
+    Disk(std::io::ErrorKind),
     /// With the seconds that it would take.
     #[error("its pages would take longer than it has been charged")]
     Dear(f64),
@@ -57,6 +62,8 @@ pub(crate) struct Loader<'a, B> {
     pub(crate) permit: Arc<Permit>,
     /// The endpoint's seconds so far.
     pub(crate) time: f64,
+    /// A page has no more rows than this, whatever the row cap.
+    pub(crate) most_page_rows: usize,
     /// Whether the rows so far came through the backend's cheapest format unharmed.
     pub(crate) is_bulk_safe: bool,
 }
@@ -155,7 +162,10 @@ impl<B: Backend> Loader<'_, B> {
 
     /// The most rows to ask for at once. Virtuoso marks a result that just reaches its cap as cut.
     fn page_rows(&self) -> usize {
-        lock(self.ledger).row_cap.map_or(usize::MAX, |cap| cap.saturating_sub(1).max(1))
+        lock(self.ledger)
+            .row_cap
+            .map_or(usize::MAX, |cap| cap.saturating_sub(1).max(1))
+            .min(self.most_page_rows)
     }
 
     /// Some rows of the view.
@@ -214,17 +224,67 @@ impl<B: Backend> Loader<'_, B> {
         Err(Failure::NotWhole)
     }
 
-    /// The rows of `query`, page by page. `expected` has their number, and the seconds for them.
+    /// All `count` rows in a file of `disk`, and a result with none of them. They must all differ, since
+    /// repeats would have to be held in memory to be confirmed.
+    pub(crate) async fn load_to(
+        &mut self,
+        disk: &Disk,
+        count: usize,
+        budget: f64,
+    ) -> Result<(Fetched, OnDisk), Failure> {
+        /// A page is held in memory, as a response and as a table.
+        const PAGE_ROWS: usize = 20_000;
+        self.most_page_rows = PAGE_ROWS;
+        let (view, failed) = (self.view, |error: std::io::Error| match error.kind() {
+            std::io::ErrorKind::FileTooLarge => Failure::TooLarge,
+            other => Failure::Disk(other),
+        });
+        for is_sorted in [false, true] {
+            let mut file = disk.new_row_file(variables(view)).map_err(failed)?;
+            let write = |page: &Table| {
+                let mut rows = cells(page, view, &view.select.columns).ok_or(Failure::Unfit)?;
+                blocking(true, || rows.try_for_each(|row| file.push(&row))).map_err(failed)
+            };
+            let mut fetched = self.each_page(view, is_sorted, Some((count, budget)), write).await?;
+            if self.count(count + 1).await? != count {
+                break;
+            }
+            if let Some(rows) =
+                blocking(true, || file.finish()).map_err(failed)?.filter(|rows| rows.len() == count)
+            {
+                fetched.answer = Answer::Solutions(TableBuilder::new(variables(view)).finish());
+                return Ok((fetched, rows));
+            }
+        }
+        Err(Failure::NotWhole)
+    }
+
+    /// The rows of `query`, from all its pages.
     async fn pages(
         &mut self,
         query: &Query,
         is_sorted: bool,
         expected: Option<(usize, f64)>,
     ) -> Result<Fetched, Failure> {
+        let mut all = TableBuilder::new(variables(query));
+        let add = |page: &Table| {
+            let mut rows = cells(page, query, &query.select.columns).ok_or(Failure::Unfit)?;
+            rows.try_for_each(|row| all.push(row)).map_err(|_| Failure::TooLarge)
+        };
+        let first = self.each_page(query, is_sorted, expected, add).await?;
+        Ok(Fetched { answer: Answer::Solutions(all.finish()), ..first })
+    }
+
+    /// Hands each page of `query` to `take`, and returns the first, with what is known of them all.
+    /// `expected` has the number of rows, and the seconds for them.
+    async fn each_page(
+        &mut self,
+        query: &Query,
+        is_sorted: bool,
+        expected: Option<(usize, f64)>,
+        mut take: impl FnMut(&Table) -> Result<(), Failure>,
+    ) -> Result<Fetched, Failure> {
         let (count, budget) = expected.unwrap_or((usize::MAX, f64::INFINITY));
-        let (columns, writer) = (&query.select.columns, Writer::for_query(query));
-        let names = columns.iter().map(|var| oxrdf::Variable::new_unchecked(writer.name(*var)));
-        let mut all = TableBuilder::new(names.collect());
         let (mut first, mut offset) = (None::<Fetched>, 0);
         loop {
             let (rows, before) = (self.page_rows(), self.time);
@@ -243,9 +303,7 @@ impl<B: Backend> Loader<'_, B> {
             if table.kinds().has(Kinds::BLANK) {
                 return Err(Failure::Unfit);
             }
-            for row in cells(&table, query, columns).ok_or(Failure::Unfit)? {
-                all.push(row).map_err(|_| Failure::TooLarge)?;
-            }
+            take(&table)?;
             offset += table.len();
             let first = first.get_or_insert_with(|| fetched.clone());
             first.freshness.meet(&fetched.freshness);
@@ -255,7 +313,6 @@ impl<B: Backend> Loader<'_, B> {
             }
             // A short page ends it only if the count is not known: the cap may be lower than was said.
             if offset >= count || table.is_empty() || (expected.is_none() && table.len() < rows) {
-                first.answer = Answer::Solutions(all.finish());
                 return Ok(first.clone());
             }
         }
@@ -287,6 +344,16 @@ impl<B: Backend> Loader<'_, B> {
         }
         Ok(counts.values().all(|copies| *copies == 1))
     }
+}
+
+fn variables(query: &Query) -> Vec<oxrdf::Variable> {
+    let writer = Writer::for_query(query);
+    query
+        .select
+        .columns
+        .iter()
+        .map(|var| oxrdf::Variable::new_unchecked(writer.name(*var)))
+        .collect()
 }
 
 /// The query for the number of solutions of `pattern` with each value of `keys`, and its column.

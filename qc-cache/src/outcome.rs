@@ -60,6 +60,8 @@ pub struct Outcome<T> {
     pub result: Result<Answer, Option<T>>,
     /// The age of the oldest result that went into the answer.
     pub age: Duration,
+    /// Why it was no hit.
+    pub reason: Option<crate::Reason>,
     /// Comes with each answer.
     #[doc(hidden)]
     pub receipt: Option<Receipt>,
@@ -71,11 +73,25 @@ pub struct Outcome<T> {
 impl<T> Outcome<T> {
     pub(crate) fn answered(status: Status, receipt: Receipt) -> Self {
         let result = Ok(receipt.entry.answer.clone());
-        Self { status, result, age: receipt.age(), receipt: Some(receipt), is_unparsed: false }
+        Self {
+            status,
+            result,
+            age: receipt.age(),
+            reason: None,
+            receipt: Some(receipt),
+            is_unparsed: false,
+        }
     }
 
     pub(crate) fn unanswered(status: Status, other: Option<T>) -> Self {
-        Self { status, result: Err(other), age: Duration::ZERO, receipt: None, is_unparsed: false }
+        Self {
+            status,
+            result: Err(other),
+            age: Duration::ZERO,
+            reason: None,
+            receipt: None,
+            is_unparsed: false,
+        }
     }
 }
 
@@ -103,6 +119,16 @@ impl Receipt {
     /// Whether none of those has expired.
     pub fn is_fresh(&self) -> bool {
         self.entry.life.is_usable(Staleness::Refused)
+    }
+
+    /// Whether it has expired, and is served only because it is about to be fetched again.
+    pub fn is_in_grace(&self) -> bool {
+        !self.is_fresh() && self.entry.life.is_usable(Staleness::Revalidated)
+    }
+
+    /// The endpoint's time that a hit with it saves, as far as that is known.
+    pub fn saves(&self) -> Duration {
+        self.entry.saves
     }
 
     /// The [note](crate::Freshness::note) of the first to expire.

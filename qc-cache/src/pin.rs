@@ -1,10 +1,11 @@
 //! Broad views that are loaded ahead of need and never evicted.
 
-use crate::cache::Job;
+use crate::disk::OnDisk;
+use crate::job::Job;
 use crate::learn::ledger::Ledger;
 use crate::load::{Failure, Loader};
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
-use crate::store::Key;
+use crate::store::{Entry, Key};
 use crate::{Answer, Backend, Cache, Fetched, Reply, Shape};
 use qc_algebra::{ParseError, Query};
 use std::sync::Mutex;
@@ -45,9 +46,28 @@ pub enum PinError<T> {
     /// The data changed while the view was loaded.
     #[error("the data changed while it was loaded")]
     Changed,
+    /// The view has suddenly lost most of its rows, as it does while its data is being reloaded. It is
+    /// trusted again once it has them back, or has had one smaller number of rows for five minutes.
+    #[error(
+        "it had {before} rows and now has {rows}, so its queries are forwarded until that has settled"
+    )]
+    Shrunk {
+        /// Its rows when it was last trusted.
+        before: usize,
+        /// Its rows now.
+        rows: usize,
+    },
+    /// The view is larger than memory, and could not be loaded to the store.
+    #[error("it does not fit in memory, and loading it to disk failed: {0}")]
+    Disk(String),
     /// The pinned views together are larger than the cache.
     #[error("it does not fit in the cache's memory")]
     TooLarge,
+}
+
+/// Pages would lose an order or a slice.
+fn is_pageable(view: &Query) -> bool {
+    Shape::of(view) == Shape::Solutions && !view.select.is_sliced() && view.select.order.is_empty()
 }
 
 impl Cache {
@@ -67,9 +87,106 @@ impl Cache {
         if job.reuse == Reuse::Never {
             return Err(PinError::NotCacheable);
         }
-        let query = job.query.query();
-        let started = Instant::now();
-        let fetched = match backend.query(text, Shape::of(query)).await {
+        let (fetched, on_disk) = match self.load_to_disk(backend, &job).await? {
+            Some((fetched, rows)) => (fetched, Some(rows)),
+            None => (self.load_to_memory(backend, &job).await?, None),
+        };
+        if fetched.freshness.lifetime.unwrap_or(self.options().ttl) <= fetched.freshness.age {
+            return Err(PinError::Expired);
+        }
+        let entry = Entry {
+            is_pinned: true,
+            on_disk,
+            ..job.view_entry(self, &fetched, job.started.elapsed())
+        };
+        let rows = entry.rows();
+        if let Err(before) = self.sizes.accept(&job.key, rows, Instant::now()) {
+            self.write().remove_where(|entry| entry.key == job.key);
+            return Err(PinError::Shrunk { before, rows });
+        }
+        if self.keep(&job, entry, job.reuse) {
+            Ok(rows)
+        } else if self.read().changes.touch(&job.footprint, job.epoch) {
+            Err(PinError::Changed)
+        } else {
+            Err(PinError::TooLarge)
+        }
+    }
+
+    /// Drops each pinned view whose scope and text `is_kept` refuses.
+    pub fn retain_pins(&self, is_kept: impl Fn(&str, &str) -> bool) {
+        let mut store = self.write();
+        let dropped = store
+            .views()
+            .filter(|(_, view)| view.is_pinned && !is_kept(&view.key.scope, &view.key.text));
+        for (id, key) in Vec::from_iter(dropped.map(|(id, view)| (id, view.key.clone()))) {
+            store.remove(id);
+            self.sizes.forget(&key);
+        }
+    }
+
+    /// The rows of a view that would take over half of the memory, if there is a store for them.
+    async fn load_to_disk<B: Backend>(
+        &self,
+        backend: &B,
+        job: &Job,
+    ) -> Result<Option<(Fetched, OnDisk)>, PinError<B::Other>> {
+        const SAMPLE_ROWS: usize = 1000;
+        let view = job.query.query();
+        let Some(disk) =
+            self.disk.get().filter(|_| is_pageable(view) && job.reuse == Reuse::Proved)
+        else {
+            return Ok(None);
+        };
+        let ledger = &Mutex::new(Ledger::new(1.0, self.options().max_rows));
+        let mut loader = self.loader(backend, ledger, view);
+        // What goes wrong here shows again, with the endpoint's own words, when the whole is asked for.
+        let Some(sample) =
+            loader.sample(SAMPLE_ROWS).await.ok().and_then(|own| own.answer.table().cloned())
+        else {
+            return Ok(None);
+        };
+        let fitting =
+            self.options().memory / 2 / (sample.bytes() * 3 / 2 / sample.len().max(1)).max(1);
+        let Some(rows) =
+            loader.count(u32::MAX as usize / 2).await.ok().filter(|rows| *rows > fitting)
+        else {
+            return Ok(None);
+        };
+        loader.load_to(disk, rows, f64::INFINITY).await.map(Some).map_err(|failure| match failure {
+            Failure::TooLarge => {
+                PinError::Disk("it is larger than the room in the store".to_owned())
+            }
+            other => PinError::Disk(other.to_string()),
+        })
+    }
+
+    /// The operator has asked for the view, so it has a `ledger` of its own, and not the learner's pauses.
+    fn loader<'a, B>(
+        &self,
+        backend: &'a B,
+        ledger: &'a Mutex<Ledger>,
+        view: &'a Query,
+    ) -> Loader<'a, B> {
+        let permit = self.probing.permit();
+        Loader {
+            backend,
+            ledger,
+            view,
+            permit,
+            time: 0.0,
+            most_page_rows: usize::MAX,
+            is_bulk_safe: true,
+        }
+    }
+
+    async fn load_to_memory<B: Backend>(
+        &self,
+        backend: &B,
+        job: &Job,
+    ) -> Result<Fetched, PinError<B::Other>> {
+        let (query, text) = (job.query.query(), &job.key.text);
+        Ok(match backend.query(text, Shape::of(query)).await {
             Reply::Answer(fetched)
                 if !is_faithful(query, text, &fetched, &self.probing.permit()) =>
             {
@@ -82,20 +199,7 @@ impl Cache {
                 None => return Err(PinError::Backend(other)),
             },
             Reply::Unavailable(other) => return Err(PinError::Backend(other)),
-        };
-        let (rows, cost) = (fetched.answer.len(), started.elapsed());
-        if fetched.freshness.lifetime.unwrap_or(self.options().ttl) <= fetched.freshness.age {
-            return Err(PinError::Expired);
-        }
-        let mut entry = job.fetched_entry(self, &fetched, cost);
-        entry.is_pinned = true;
-        if self.keep(&job, entry, job.reuse) {
-            Ok(rows)
-        } else if self.read().changes.touch(&job.footprint, job.epoch) {
-            Err(PinError::Changed)
-        } else {
-            Err(PinError::TooLarge)
-        }
+        })
     }
 
     /// A view is worth a second call, to see whether a row follows the last.
@@ -111,23 +215,18 @@ impl Cache {
         !matches!(reply, Reply::Answer(rest) if matches!(&rest.answer, Answer::Solutions(rest) if rest.is_empty()))
     }
 
-    /// All rows of a view that the endpoint has cut at `cap`. Pages would lose its order or its slice.
+    /// All rows of a view that the endpoint has cut at `cap`.
     async fn load_in_pages<B: Backend>(
         &self,
         backend: &B,
         view: &Query,
         cap: usize,
     ) -> Result<Fetched, PinError<B::Other>> {
-        if Shape::of(view) != Shape::Solutions
-            || view.select.is_sliced()
-            || !view.select.order.is_empty()
-        {
+        if !is_pageable(view) {
             return Err(PinError::Capped(cap));
         }
-        // The operator has asked for this view, so the learner's pauses do not apply.
         let ledger = &Mutex::new(Ledger::new(1.0, Some(cap)));
-        let permit = self.probing.permit();
-        let mut loader = Loader { backend, ledger, view, permit, time: 0.0, is_bulk_safe: true };
+        let mut loader = self.loader(backend, ledger, view);
         // A row takes at least four bytes.
         let most = self.options().memory / 4;
         let loaded = match loader.count(most + 1).await {

@@ -1,6 +1,6 @@
 //! How far a query and its result can be trusted.
 
-use crate::change::collect_links;
+use crate::footprint::collect_links;
 use crate::grants::Permit;
 use crate::table::Kinds;
 use crate::{Answer, Fetched, Options, Shape, Table};

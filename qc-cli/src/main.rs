@@ -1,11 +1,13 @@
 //! The `qc` command: arguments and printing.
 
 mod commands;
+mod config;
 mod faults;
 mod input;
 mod keys;
 mod output;
 mod pipeline;
+mod signals;
 mod views;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -87,5 +89,6 @@ fn hush_recovered_panics() {
 
 fn main() -> ExitCode {
     hush_recovered_panics();
-    run(Arguments::parse()).unwrap_or_else(|error| output::fail(&error))
+    let arguments = config::arguments(Arguments::command).map(Arguments::parse_from);
+    arguments.and_then(run).unwrap_or_else(|error| output::fail(&error))
 }

@@ -17,13 +17,38 @@ pub(crate) struct ServeArguments {
     /// Bind ?NAME in every view that has it to `<IRI>`, `prefix:name`, a number or `"text"`
     #[arg(long = "param", value_name = "NAME=TERM", requires = "views")]
     parameters: Vec<Parameter>,
+    /// Bind ?NAME for each request, to the term in this header, which a trusted gateway sets
+    #[arg(long, value_name = "NAME=HEADER", requires = "views", value_parser = parameter_by_header)]
+    param_header: Vec<Parameter>,
+}
+
+fn parameter_by_header(text: &str) -> Result<Parameter, &'static str> {
+    let is_in_name = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+    let parameter = text
+        .parse::<Parameter>()
+        .ok()
+        .filter(|own| !own.term.is_empty() && own.term.bytes().all(is_in_name));
+    parameter.ok_or("expected NAME=HEADER, as in user=X-User")
 }
 
 impl ServeArguments {
     pub(crate) fn gate(&self, input: &Input) -> anyhow::Result<Option<ViewGate>> {
         let Some(source) = &self.views else { return Ok(None) };
-        let (views, _) = load(input, source, &self.parameters)?;
-        Ok(Some(ViewGate::new(views, Arc::clone(&input.parser))))
+        let parser = Arc::clone(&input.parser);
+        if self.param_header.is_empty() {
+            return Ok(Some(ViewGate::new(load(input, source, &self.parameters)?.0, parser)));
+        }
+        let records = input.source(source)?.map(|record| record.map(|own| (own.id, own.query)));
+        let pairs = |all: &[Parameter]| {
+            all.iter().map(|own| (own.name.clone(), own.term.clone())).collect()
+        };
+        let gate = ViewGate::for_each_user(
+            records.collect::<Result<_, _>>()?,
+            pairs(&self.parameters),
+            pairs(&self.param_header),
+            parser,
+        );
+        gate.map(Some).map_err(explained)
     }
 }
 
@@ -56,11 +81,15 @@ pub(crate) fn load(
     let records = input.source(source)?.collect::<Result<Vec<_>, _>>()?;
     let definitions = records.iter().map(|record| (&*record.id, &*record.query));
     let parameters = parameters.iter().map(|parameter| (&*parameter.name, &*parameter.term));
-    Views::parse(&input.parser, definitions, parameters).map_err(|error| match error {
+    Views::parse(&input.parser, definitions, parameters).map_err(explained)
+}
+
+fn explained(error: ViewError) -> anyhow::Error {
+    match error {
         ViewError::Syntax { view, text, cause } => SyntaxError { name: view, text, cause }.into(),
         ViewError::NotATerm { ref parameter, .. } => {
             anyhow::anyhow!("{error}, as in --param '{parameter}=\"text\"'")
         }
         other => other.into(),
-    })
+    }
 }

@@ -8,7 +8,7 @@ use crate::caching::{entity_tag, is_unchanged, members, not_modified, noted_head
 use crate::document::{Document, accepts_gzip};
 use crate::endpoint::EndsByClose;
 use crate::exchange::Exchange;
-use crate::fetch::{Fetcher, Unused, format_of, gather, sized};
+use crate::fetch::{Fetcher, Unused, after, format_of, gather, sized};
 use crate::format::{Format, Wanted};
 use crate::shared::Shared;
 use crate::tokens::is_steady_query;
@@ -18,10 +18,11 @@ use axum::body::Body;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::Response;
 use bytes::Bytes;
-use qc_cache::{Answer, Backend, DocumentKey, Hit, Receipt, Shape, Status};
+use qc_cache::{Answer, Backend, DocumentKey, Hit, Reason, Receipt, Shape, Status};
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
-use tokio::time::timeout_at;
+use tokio::time::{Instant, timeout_at};
 
 const EXACT: Status = Status::Hit(Hit::Exact);
 
@@ -70,6 +71,40 @@ impl<'b> Lookup<'_, 'b> {
         self.exchange.shared
     }
 
+    fn explain(&mut self, reason: impl Into<Cow<'static, str>>) {
+        self.exchange.reason = Some(reason.into());
+    }
+
+    /// The cache's `reason` for a miss, unless the server knows a more useful one.
+    fn explain_miss(&mut self, reason: &Reason, scope: &str) {
+        let shared = self.shared();
+        let unknown = self.operation.unknown_parameter(&shared.options.keyed_parameters);
+        let absence = matches!(reason, Reason::NoView | Reason::Forwarded)
+            .then(|| shared.pins.absence(shared, scope))
+            .flatten();
+        match (unknown.filter(|_| *reason == Reason::SameTextOnly), absence) {
+            (Some(name), _) => self.explain(format!("the parameter `{name}` is unknown, so only the same text can answer; see --key-param and --ignore-param")),
+            (_, Some(absence)) => self.explain(absence),
+            _ => self.explain(reason.to_string()),
+        }
+    }
+
+    /// Fetches again, in the background, a result that has been served within its grace.
+    fn revalidate(&self, scope: &str, wanted: Wanted) {
+        let (shared, operation, scope) =
+            (Arc::clone(self.exchange.shared), self.operation.clone(), scope.to_owned());
+        tokio::spawn(async move {
+            let fetcher = fetcher(&shared, &operation, wanted, after(shared.options.timeout));
+            shared.cache.query(&fetcher, &scope, &operation.text).await;
+        });
+    }
+
+    /// Hands on the endpoint's `response`, and remembers it if the query has failed.
+    async fn note_failure(&self, response: Response) -> Response {
+        let Shared { failures, options, .. } = self.shared();
+        failures.note(&self.key, response, options.failure_memory).await
+    }
+
     fn wants_gzip(&self) -> bool {
         accepts_gzip(&self.operation.headers)
     }
@@ -84,6 +119,7 @@ impl<'b> Lookup<'_, 'b> {
             (document, receipt) = find(&self.key).unwrap_or((document, receipt));
         }
         self.exchange.status = EXACT;
+        self.shared().metrics.saved.inc_by(receipt.saves().as_secs_f64());
         let wants_gzip = self.wants_gzip();
         let (headers, age) = (document.headers(), (receipt.age(), receipt.is_fresh()));
         let send = |headers| Ok(document.response(headers, wants_gzip, receipt));
@@ -117,6 +153,7 @@ impl<'b> Lookup<'_, 'b> {
             let origin = self.operation.headers.get(header::ORIGIN);
             let Some(cors) = endpoint.origins().answer(origin, max_age) else {
                 // Only the endpoint can say whether this origin may read the answer.
+                self.explain("the endpoint has not yet said whether this Origin may read results");
                 return Box::pin(self.forward(Status::Miss)).await;
             };
             headers.extend(cors);
@@ -144,18 +181,30 @@ impl<'b> Lookup<'_, 'b> {
     }
 
     async fn through_rows(&mut self, scope: &str) -> Result<Response, Refusal> {
-        let Shared { options, cache, endpoint, allowance, slots, .. } = self.shared();
+        let Shared { cache, endpoint, failures, metrics, .. } = self.shared();
         let (operation, wanted) = (self.operation, self.operation.wanted());
         if wanted == Wanted::NOTHING {
+            self.explain("the format that it asks for is not offered here");
             return self.bypass().await;
         }
-        let deadline = self.exchange.deadline;
-        let fetcher =
-            Fetcher::new(endpoint, operation, allowance.clone(), deadline, options.timeout)
-                .for_client(wanted, slots)
-                .knowing(&options.keyed_parameters);
+        // A page could not read a failure without the endpoint's answer to its origin.
+        if !operation.headers.contains_key(header::ORIGIN)
+            && let Some(failure) = failures.recall(&self.key)
+        {
+            self.exchange.status = Status::Miss;
+            self.explain("the same query has just failed, and this is that failure again");
+            return Ok(failure);
+        }
+        let mut fetcher = fetcher(self.shared(), operation, wanted, self.exchange.deadline);
+        fetcher.revalidates = true;
         let outcome = cache.query(&fetcher, scope, &operation.text).await;
         self.exchange.status = outcome.status;
+        match &outcome.reason {
+            Some(reason) => self.explain_miss(reason, scope),
+            None => {
+                self.explain("its values cannot be written here in the format that it asks for")
+            }
+        }
         let (answer, receipt) = match (outcome.result, outcome.receipt) {
             (Ok(answer), Some(receipt)) => (answer, receipt),
             (Err(Some(unused)), _) => return self.pass_on(unused, wanted).await,
@@ -164,6 +213,9 @@ impl<'b> Lookup<'_, 'b> {
             }
             _ => return self.bypass().await,
         };
+        if outcome.status == EXACT && receipt.is_in_grace() {
+            self.revalidate(scope, wanted);
+        }
         let Some(format) = wanted.format(answer.shape()) else {
             return self.forward(Status::Bypass).await;
         };
@@ -179,6 +231,9 @@ impl<'b> Lookup<'_, 'b> {
             if let Some(response) = self.kept(Kept::Fresh).await {
                 return response;
             }
+        }
+        if matches!(outcome.status, Status::Hit(_)) {
+            metrics.saved.inc_by(receipt.saves().as_secs_f64());
         }
         let verbatim = fetcher.into_verbatim(format).filter(|_| outcome.status == Status::Miss);
         self.send_rows(answer, format, receipt, verbatim).await
@@ -242,7 +297,7 @@ impl<'b> Lookup<'_, 'b> {
 
     /// Hands on a response that holds no usable result.
     async fn pass_on(&mut self, unused: Unused, wanted: Wanted) -> Result<Response, Refusal> {
-        tracing::debug!("not cached: {unused}");
+        self.explain(format!("the response is not kept: {unused}"));
         let response = unused.response;
         if is_down(response.status())
             && let Some(stale) = self.kept(Kept::EvenStale).await
@@ -256,7 +311,7 @@ impl<'b> Lookup<'_, 'b> {
         let is_for_format =
             response.status().is_success() || response.status() == StatusCode::NOT_ACCEPTABLE;
         if (is_as_wanted || !is_for_format) && !self.may_lack_a_header(&response) {
-            return Ok(response);
+            return Ok(self.note_failure(response).await);
         }
         drop(response);
         self.forward(Status::Miss).await
@@ -285,7 +340,10 @@ impl<'b> Lookup<'_, 'b> {
         }
         if is_down(response.as_ref().map_or_else(|refusal| refusal.status, Response::status)) {
             drop(draft);
-            return self.kept(Kept::EvenStale).await.unwrap_or(response);
+            return match (self.kept(Kept::EvenStale).await, response) {
+                (Some(stale), _) => stale,
+                (None, response) => Ok(self.note_failure(response?).await),
+            };
         }
         let (head, body) = response?.into_parts();
         let shapes = known.map_or([Shape::Solutions, Shape::Graph], |(rows, _)| [rows.shape(); 2]);
@@ -293,7 +351,7 @@ impl<'b> Lookup<'_, 'b> {
             head.status == StatusCode::OK && !head.headers.contains_key(header::CONTENT_ENCODING);
         let format = shapes.into_iter().find_map(|shape| format_of(&head.headers, shape));
         let Some(format) = format.filter(|_| is_plain) else {
-            return Ok(Response::from_parts(head, body));
+            return Ok(self.note_failure(Response::from_parts(head, body)).await);
         };
         self.exchange.status = Status::Miss;
         let Ok(freshness) = endpoint.freshness(self.operation, &head.headers) else {
@@ -332,6 +390,18 @@ impl<'b> Lookup<'_, 'b> {
         let send = |headers| Ok(document.response(headers, false, grant));
         self.send(headers, (freshness.age, true), send).await
     }
+}
+
+fn fetcher<'a>(
+    shared: &'a Shared,
+    operation: &'a Operation,
+    wanted: Wanted,
+    deadline: Instant,
+) -> Fetcher<'a> {
+    let Shared { options, endpoint, allowance, slots, .. } = shared;
+    Fetcher::new(endpoint, operation, allowance.clone(), deadline, options.timeout)
+        .for_client(wanted, slots)
+        .knowing(&options.keyed_parameters)
 }
 
 /// `answer`, or the table that stands for it if the engine answers `ASK` with one.

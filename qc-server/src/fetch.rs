@@ -86,6 +86,8 @@ pub(crate) struct Fetcher<'a> {
     /// A client's calls each take one.
     slots: Option<&'a Slots>,
     is_confined: bool,
+    /// Whether its caller fetches an expired result again, once that has been served.
+    pub(crate) revalidates: bool,
     /// Whether a table is asked for as a [result set](read::result_set).
     is_bulk: bool,
     allowance: Allowance,
@@ -110,6 +112,7 @@ impl<'a> Fetcher<'a> {
             wanted,
             slots: None,
             is_confined: false,
+            revalidates: false,
             is_bulk: false,
             allowance,
             deadline,
@@ -154,7 +157,7 @@ impl Backend for Fetcher<'_> {
         let accept = self.asks_for(shape).accept();
         operation.headers.insert(header::ACCEPT, HeaderValue::from_static(accept));
         let fetched = async {
-            let slot = self.slots.map(Slots::take).transpose()?;
+            let slot = self.slots.map(|slots| slots.take(&self.origin.headers)).transpose()?;
             let sent = Instant::now();
             let response = self.endpoint.send(operation, self.patience).await?;
             self.examine(response.map(|body| guarded(body, slot)), text, shape, sent).await
@@ -177,6 +180,14 @@ impl Backend for Fetcher<'_> {
 
     fn confines_to_text(&self) -> bool {
         self.is_confined
+    }
+
+    fn default_graphs(&self) -> Option<Vec<oxrdf::NamedNode>> {
+        self.origin.default_graphs()
+    }
+
+    fn revalidates(&self) -> bool {
+        self.revalidates
     }
 
     fn retry_after(&self, unused: &Unused) -> Option<Duration> {
@@ -312,6 +323,10 @@ impl Backend for Source<'_> {
 
     fn confines_to_text(&self) -> bool {
         self.origin.unknown_parameter(self.keyed).is_some()
+    }
+
+    fn default_graphs(&self) -> Option<Vec<oxrdf::NamedNode>> {
+        self.origin.default_graphs()
     }
 
     fn retry_after(&self, unused: &Unused) -> Option<Duration> {

@@ -21,6 +21,7 @@
 //! # }
 //! ```
 
+mod access_log;
 mod allowance;
 mod ask;
 mod base;
@@ -28,9 +29,11 @@ mod body;
 mod cached;
 mod caching;
 mod connection;
+mod default_format;
 mod document;
 mod endpoint;
 mod exchange;
+mod failures;
 mod fetch;
 mod format;
 mod forwarding;
@@ -46,24 +49,30 @@ mod probes;
 mod purge;
 mod read;
 mod refusal;
+mod repairs;
 mod replicas;
 mod request;
 mod routes;
 mod server;
 mod shared;
 mod slots;
+mod status;
+mod storing;
 mod survey;
 mod tokens;
 mod update;
+mod user_views;
 mod views;
 mod write;
+mod writes;
 
+pub use access_log::AccessLog;
 pub use endpoint::{Embedded, Endpoint, EndpointError, Remote};
 pub use fetch::Unused;
 pub use gate::{Decision, Gate};
 pub use learning::{LearnFile, LearnFileError};
 pub use options::Options;
-pub use pins::{PinFailure, PinnedView};
+pub use pins::{PinFailure, PinnedView, Pins};
 pub use refusal::Refusal;
 pub use replicas::ReplicaError;
 pub use request::Operation;

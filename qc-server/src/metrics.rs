@@ -33,6 +33,8 @@ pub(crate) struct Metrics {
     exact: IntCounter,
     ok: IntCounter,
     seconds: Histogram,
+    /// The endpoint's seconds that hits have saved.
+    pub(crate) saved: Counter,
 }
 
 impl Metrics {
@@ -46,7 +48,14 @@ impl Metrics {
         let seconds = Histogram::with_opts(seconds.buckets(BUCKETS.into())).expect(VALID);
         let exact = by_status.with_label_values(&[Status::Hit(Hit::Exact).name()]);
         let ok = by_code.with_label_values(&[StatusCode::OK.as_str()]);
-        Self { by_status, by_code, exact, ok, seconds }
+        let saved = Counter::new("qc_saved_seconds_total", "The endpoint's time that hits saved.")
+            .expect(VALID);
+        Self { by_status, by_code, exact, ok, seconds, saved }
+    }
+
+    /// The requests so far, by what the cache did.
+    pub(crate) fn requests(&self) -> [(Status, u64); 7] {
+        STATUSES.map(|status| (status, self.by_status.with_label_values(&[status.name()]).get()))
     }
 
     pub(crate) fn record(&self, status: Status, code: StatusCode, time: Duration) {
@@ -62,8 +71,13 @@ impl Metrics {
     }
 
     pub(crate) fn text(&self, cache: &Cache, upstream_calls: u64, is_in_step: bool) -> String {
-        let mut families =
-            [self.by_status.collect(), self.by_code.collect(), self.seconds.collect()].concat();
+        let mut families = [
+            self.by_status.collect(),
+            self.by_code.collect(),
+            self.seconds.collect(),
+            self.saved.collect(),
+        ]
+        .concat();
         let kept = cache.statistics();
         for (name, help, value) in [
             ("qc_cache_entries", "Results kept.", kept.entries),

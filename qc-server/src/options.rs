@@ -25,7 +25,7 @@ pub struct Options {
     /// Whether a result is kept for the whole `ttl` even if the endpoint says `no-store`, or gives
     /// it less time. One that is `private` is still not kept.
     pub ignores_cache_control: bool,
-    /// The bearer token of `POST /purge`. Without one there is no such route.
+    /// The bearer token of `/purge`, `/status` and `/pins/NAME`. Without one there are no such routes.
     pub purge_token: Option<String>,
     /// The origins whose pages may read responses, or `*`. With none, the endpoint decides.
     pub cors_origins: Vec<String>,
@@ -33,6 +33,14 @@ pub struct Options {
     pub max_request_bytes: usize,
     /// A request that needs the endpoint gets 503 while this many others have it. The default is 256.
     pub max_concurrency: usize,
+    /// A request that needs the endpoint gets 429 while this many others of its client have it. A client is an
+    /// IP address or, behind a gateway on this machine, the last in `X-Forwarded-For`.
+    pub client_concurrency: Option<usize>,
+    /// For how long a query that got 400, 500 or 504 gets the same again, without the endpoint. The default
+    /// is not at all.
+    pub failure_memory: Duration,
+    /// Whether a client that names no format gets the one that the endpoint would choose, and not JSON or Turtle.
+    pub uses_upstream_format: bool,
     /// A request that the endpoint has not answered by then gets 504. The default is a minute.
     pub timeout: Duration,
 }
@@ -53,6 +61,9 @@ impl Default for Options {
             cors_origins: Vec::new(),
             max_request_bytes: 1 << 20,
             max_concurrency: 256,
+            client_concurrency: None,
+            failure_memory: Duration::ZERO,
+            uses_upstream_format: false,
             timeout: Duration::from_secs(60),
         }
     }

@@ -51,6 +51,8 @@ pub(crate) async fn probe(shared: &Shared) -> Option<Granted> {
     }
     let others = granted.forwarded.iter().map(|operator| format!("{operator} "));
     tracing::info!("not with {}or anything else", String::from_iter(others));
+    *shared.granted.lock().unwrap_or_else(std::sync::PoisonError::into_inner) =
+        Some(granted.clone());
     Some(granted)
 }
 

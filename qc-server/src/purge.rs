@@ -13,20 +13,25 @@ use subtle::ConstantTimeEq;
 /// The schemes of IRIs that have no `//`, and that nobody takes for a prefix.
 const SCHEMES: [&str; 7] = ["did", "file", "info", "mailto", "tag", "tel", "urn"];
 
+pub(crate) fn is_the_token(shared: &Shared, given: &[u8]) -> bool {
+    shared.options.purge_token.as_ref().is_some_and(|token| given.ct_eq(token.as_bytes()).into())
+}
+
+/// Lets pass a request that has the purge token as its bearer token.
+pub(crate) fn authorize(shared: &Shared, headers: &HeaderMap) -> Result<(), Refusal> {
+    let given =
+        headers.get(header::AUTHORIZATION).and_then(|v| v.as_bytes().strip_prefix(b"Bearer "));
+    let refusal =
+        || Refusal::new(StatusCode::UNAUTHORIZED, "give the purge token as a bearer token");
+    given.is_some_and(|given| is_the_token(shared, given)).then_some(()).ok_or_else(refusal)
+}
+
 pub(crate) async fn purge(
     State(shared): State<Arc<Shared>>,
     url: Uri,
     headers: HeaderMap,
 ) -> Result<StatusCode, Refusal> {
-    let given =
-        headers.get(header::AUTHORIZATION).and_then(|v| v.as_bytes().strip_prefix(b"Bearer "));
-    let tokens = given.zip(shared.options.purge_token.as_ref());
-    if !tokens.is_some_and(|(given, token)| given.ct_eq(token.as_bytes()).into()) {
-        return Err(Refusal::new(
-            StatusCode::UNAUTHORIZED,
-            "give the purge token as a bearer token",
-        ));
-    }
+    authorize(&shared, &headers)?;
     let parameters = request::decode(url.query().unwrap_or_default().as_bytes())?;
     let (prefixes, mut predicates) = (shared.options.cache.parser.prefixes_with(&[]), Vec::new());
     for (_, text) in parameters.iter().filter(|(name, _)| name == "predicate") {

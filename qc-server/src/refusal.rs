@@ -35,6 +35,13 @@ impl Refusal {
         Self::bad_request("give exactly one `query` or one `update`")
     }
 
+    pub(crate) fn no_graph_store() -> Self {
+        Self::new(
+            StatusCode::METHOD_NOT_ALLOWED,
+            "the embedded store takes updates, and not the Graph Store Protocol",
+        )
+    }
+
     pub(crate) fn timed_out() -> Self {
         Self::new(StatusCode::GATEWAY_TIMEOUT, "the endpoint did not answer in time")
     }
@@ -49,8 +56,10 @@ impl IntoResponse for Refusal {
         // The message may quote the request.
         set(header::X_CONTENT_TYPE_OPTIONS, "nosniff");
         match self.status {
-            StatusCode::METHOD_NOT_ALLOWED => set(header::ALLOW, "GET, HEAD, POST"),
-            StatusCode::SERVICE_UNAVAILABLE => set(header::RETRY_AFTER, "1"),
+            StatusCode::METHOD_NOT_ALLOWED => set(header::ALLOW, "GET, HEAD, POST, QUERY"),
+            StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS => {
+                set(header::RETRY_AFTER, "1")
+            }
             StatusCode::UNAUTHORIZED => set(header::WWW_AUTHENTICATE, "Bearer"),
             _ => {}
         }

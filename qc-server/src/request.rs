@@ -18,14 +18,21 @@ pub(crate) struct Peer(pub(crate) HeaderValue);
 pub(crate) enum Incoming {
     Operation(Operation),
     Visit(Visit),
+    GraphWrite(GraphWrite),
 }
 
 /// A request with no query: for the endpoint's form or service description, or a preflight.
 pub(crate) struct Visit {
-    /// GET, HEAD or OPTIONS.
     pub(crate) method: Method,
     pub(crate) parameters: Vec<(String, String)>,
     pub(crate) headers: HeaderMap,
+}
+
+/// A write by the Graph Store Protocol.
+pub(crate) struct GraphWrite {
+    /// With PUT, POST or DELETE.
+    pub(crate) head: Visit,
+    pub(crate) body: bytes::Bytes,
 }
 
 /// A query or an update, as the protocol carries it.
@@ -96,6 +103,21 @@ impl Operation {
     /// The first parameter that may cut or bind the result. Those in `keyed` are known not to.
     pub(crate) fn unknown_parameter(&self, keyed: &[String]) -> Option<&str> {
         self.parameters().map(|(name, _)| name).find(|name| !parameters::allows_reuse(name, keyed))
+    }
+
+    /// The values of `default-graph-uri`. `None` if anything else in the request may choose graphs.
+    pub(crate) fn default_graphs(&self) -> Option<Vec<oxrdf::NamedNode>> {
+        let chosen = self.parameters().filter(|(name, _)| !parameters::is_harmless(name));
+        let graphs = chosen.map(|(name, iri)| {
+            oxrdf::NamedNode::new(iri).ok().filter(|_| name == "default-graph-uri")
+        });
+        let has_own_headers = self.has_credentials()
+            || self.variation.names().iter().any(|name| self.headers.contains_key(name));
+        (!has_own_headers).then(|| graphs.collect())?
+    }
+
+    pub(crate) fn names_a_format(&self) -> bool {
+        self.parameters.iter().any(|(name, _)| FORMAT_PARAMETERS.contains(&&**name))
     }
 
     /// All that the client said of the format.
@@ -169,22 +191,46 @@ impl Incoming {
             return Err(Refusal::new(StatusCode::URI_TOO_LONG, too_large()));
         }
         let mut headers = cleaned(head.headers, head.extensions.get(), options);
-        let is_post = head.method == Method::POST;
-        let mut parameters = match head.method {
-            // A preflight has the URL of the query to come, which some engines would run.
-            Method::OPTIONS => Vec::new(),
-            Method::GET | Method::HEAD | Method::POST => decode(in_url.as_bytes())?,
-            _ => return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "use GET or POST")),
+        let is_query_method = head.method.as_str() == "QUERY";
+        let is_post = head.method == Method::POST || is_query_method;
+        // A preflight has the URL of the query to come, which some engines would run.
+        let mut parameters =
+            if head.method == Method::OPTIONS { Vec::new() } else { decode(in_url.as_bytes())? };
+        let has = |names: &[&str]| {
+            parameters
+                .iter()
+                .any(|(own, _)| names.iter().any(|name| own.eq_ignore_ascii_case(name)))
         };
-        if is_post {
-            let body = Limited::new(body, most_bytes).collect().await.map_err(|error| {
+        let is_graph_write = [Method::PUT, Method::POST, Method::DELETE].contains(&head.method)
+            && has(&["graph", "graph-uri", "default"])
+            && !has(&["query", "update"])
+            && (head.method != Method::POST || !is_for_the_protocol(&headers));
+        if !(is_graph_write
+            || is_post
+            || [Method::GET, Method::HEAD, Method::OPTIONS].contains(&head.method))
+        {
+            return Err(Refusal::new(
+                StatusCode::METHOD_NOT_ALLOWED,
+                "use GET, POST or QUERY, or name a graph to write",
+            ));
+        }
+        if is_post || is_graph_write {
+            let unread = |error: axum::BoxError| {
                 if error.is::<LengthLimitError>() {
                     too_large()
                 } else {
                     Refusal::bad_request(error)
                 }
-            })?;
-            parameters.extend(in_body(&headers, &body.to_bytes())?);
+            };
+            let body = Limited::new(body, most_bytes).collect().await.map_err(unread)?.to_bytes();
+            if is_graph_write {
+                add_via(&mut headers, head.version);
+                return Ok(Self::GraphWrite(GraphWrite {
+                    head: Visit { method: head.method, parameters, headers },
+                    body,
+                }));
+            }
+            parameters.extend(in_body(&headers, &body)?);
         }
         // Some engines ignore the case of a name, and would find a second text where none is seen.
         let is_text = |(name, _): &mut (String, String)| {
@@ -200,7 +246,7 @@ impl Incoming {
         }
         let [(name, text)] = <[_; 1]>::try_from(texts).map_err(|_| Refusal::no_text())?;
         let is_update = name.eq_ignore_ascii_case("update");
-        if is_update && !is_post {
+        if is_update && (!is_post || is_query_method) {
             return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "send an update with POST"));
         }
         parameters::refuse_commands(&parameters, |_| false)?;
@@ -232,10 +278,23 @@ fn cleaned(mut headers: HeaderMap, peer: Option<&Peer>, options: &Options) -> He
     headers
 }
 
-fn in_body(headers: &HeaderMap, body: &[u8]) -> Result<Vec<(String, String)>, Refusal> {
+pub(crate) fn media_type(headers: &HeaderMap) -> String {
     let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    let media_type = content_type.and_then(|value| value.split(';').next()).unwrap_or_default();
-    let name = match media_type.trim().to_ascii_lowercase().as_str() {
+    content_type
+        .and_then(|value| value.split(';').next())
+        .unwrap_or_default()
+        .trim()
+        .to_ascii_lowercase()
+}
+
+/// Whether the body is a form, a query or an update.
+fn is_for_the_protocol(headers: &HeaderMap) -> bool {
+    ["application/x-www-form-urlencoded", "application/sparql-query", "application/sparql-update"]
+        .contains(&&*media_type(headers))
+}
+
+fn in_body(headers: &HeaderMap, body: &[u8]) -> Result<Vec<(String, String)>, Refusal> {
+    let name = match &*media_type(headers) {
         "application/x-www-form-urlencoded" => return decode(body),
         "application/sparql-query" => "query",
         "application/sparql-update" => "update",

@@ -6,14 +6,18 @@ use crate::replicas::{Replicas, Subscriber};
 use crate::request::Peer;
 use crate::routes::router;
 use crate::shared::Shared;
-use crate::{Endpoint, Gate, LearnFile, Options, PinFailure, PinnedView, ReplicaError, probes};
+use crate::{
+    AccessLog, Endpoint, Gate, LearnFile, Options, PinFailure, PinnedView, Pins, ReplicaError,
+    pins, probes, repairs, storing,
+};
 use axum::http::HeaderValue;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
 use hyper_util::service::TowerToHyperService;
-use qc_cache::{Cache, Change};
+use qc_cache::{Cache, Change, StoreError};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::net::TcpListener;
@@ -24,17 +28,17 @@ use tokio::task::JoinSet;
 /// these bounds.
 const HEAD_TIMEOUTS: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));
 
-/// A caching SPARQL endpoint at `/sparql`, with `/health`, `/metrics` and perhaps `/purge`.
+/// A caching SPARQL endpoint at `/sparql`, with `/health`, `/metrics` and perhaps `/purge`, `/status` and `/pins`.
 pub struct Server {
     shared: Shared,
-    views: Vec<PinnedView>,
+    has_store: bool,
     learn_file: Option<LearnFile>,
 }
 
 impl Server {
     /// A server in front of `endpoint`.
     pub fn new(endpoint: Endpoint, options: Options) -> Self {
-        Self { shared: Shared::new(endpoint, options), views: Vec::new(), learn_file: None }
+        Self { shared: Shared::new(endpoint, options), has_store: false, learn_file: None }
     }
 
     /// With [`learns`](qc_cache::Options::learns), loads the views of `file` once it serves, and
@@ -64,8 +68,26 @@ impl Server {
     /// Loads `view` now, and keeps it fresh while the server runs.
     pub async fn pin(&mut self, view: PinnedView) -> Result<(), PinFailure> {
         view.load(&self.shared, true).await?;
-        self.views.push(view);
+        self.shared.pins.add(view);
         Ok(())
+    }
+
+    /// Its pinned views, to be set before it serves or while it does.
+    pub fn pins(&self) -> Pins {
+        self.shared.pins.clone()
+    }
+
+    /// Writes each query and update to `log`.
+    #[must_use]
+    pub fn with_access_log(mut self, log: AccessLog) -> Self {
+        self.shared.access_log = Some(log);
+        self
+    }
+
+    /// Keeps views and results in `folder`, within `size` bytes, and takes back those that an earlier run left
+    /// there. This blocks while it reads them. Call it after [`join`](Self::join) and before [`pin`](Self::pin).
+    pub fn open_store(&mut self, folder: &Path, size: u64) -> Result<(), StoreError> {
+        storing::open(&self.shared, folder, size).map(|()| self.has_store = true)
     }
 
     /// Serves until `shutdown` resolves, then lets the requests under way finish.
@@ -73,8 +95,10 @@ impl Server {
         let shared = Arc::new(self.shared);
         // Dropping the set ends its tasks.
         let mut refreshers = JoinSet::new();
-        for view in self.views {
-            refreshers.spawn(view.keep_fresh(Arc::clone(&shared)));
+        refreshers.spawn(pins::keep_pinned(Arc::clone(&shared)));
+        refreshers.spawn(repairs::keep_repaired(Arc::clone(&shared)));
+        if self.has_store {
+            refreshers.spawn(storing::keep_saved(Arc::clone(&shared)));
         }
         let (tried, first_probes) = oneshot::channel();
         refreshers.spawn(probes::keep_probed(Arc::clone(&shared), tried));
@@ -125,6 +149,9 @@ impl Server {
         drop((listener, refreshers));
         tracing::info!("shutting down");
         _ = tokio::time::timeout_at(after(timeout), connections.shutdown()).await;
+        if self.has_store {
+            storing::save(&shared).await;
+        }
     }
 }
 

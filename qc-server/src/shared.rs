@@ -2,12 +2,18 @@
 
 use crate::allowance::Allowance;
 use crate::caching::Heed;
+use crate::default_format::DefaultFormats;
+use crate::failures::Failures;
+use crate::fetch::Source;
 use crate::metrics::Metrics;
 use crate::replicas::Replicas;
 use crate::slots::Slots;
-use crate::{Endpoint, Gate, Options};
-use qc_cache::{Cache, Change};
-use std::sync::Arc;
+use crate::{AccessLog, Endpoint, Gate, Operation, Options, Pins, request};
+use qc_cache::{Cache, Change, Granted};
+use std::sync::{Arc, Mutex};
+
+/// A broad view takes longer than a client's query may.
+const TIMEOUT_FACTOR: u32 = 10;
 
 pub(crate) struct Shared {
     pub(crate) options: Options,
@@ -18,6 +24,12 @@ pub(crate) struct Shared {
     pub(crate) slots: Slots,
     pub(crate) allowance: Allowance,
     pub(crate) metrics: Metrics,
+    pub(crate) pins: Pins,
+    pub(crate) failures: Failures,
+    pub(crate) default_formats: DefaultFormats,
+    pub(crate) access_log: Option<AccessLog>,
+    /// What the last probes found.
+    pub(crate) granted: Mutex<Option<Granted>>,
 }
 
 impl Shared {
@@ -28,7 +40,12 @@ impl Shared {
         let heed = if options.ignores_cache_control { Heed::Privacy } else { Heed::Everything };
         Self {
             cache: Cache::new(options.cache.clone()),
-            slots: Slots::new(options.max_concurrency),
+            slots: Slots::new(options.max_concurrency, options.client_concurrency),
+            pins: Pins::new(),
+            failures: Failures::default(),
+            default_formats: DefaultFormats::default(),
+            access_log: None,
+            granted: Mutex::default(),
             allowance: Allowance::new((options.cache.memory / 8).max(1 << 20)),
             metrics: Metrics::new(),
             gate: None,
@@ -38,7 +55,18 @@ impl Shared {
         }
     }
 
-    pub(crate) fn tell_gate(&self) {
+    /// The endpoint as the cache's own requests in `scope` see it. They may take longer than a client's.
+    pub(crate) fn source(&self, scope: &str, most_bytes: usize) -> Source<'_> {
+        // Such a scope has only parameters, which were decoded once before.
+        let origin = Operation::query("", request::decode(scope.as_bytes()).unwrap_or_default());
+        let (patience, keyed) =
+            (self.options.timeout.saturating_mul(TIMEOUT_FACTOR), &self.options.keyed_parameters);
+        Source { endpoint: &self.endpoint, origin, patience, most_bytes, keyed }
+    }
+
+    /// Tells all but the cache that the data may have changed.
+    pub(crate) fn note_change(&self) {
+        self.failures.forget();
         self.gate.iter().for_each(|gate| gate.data_changed());
     }
 
@@ -53,6 +81,6 @@ impl Shared {
         if *change == Change::Everything {
             self.endpoint.origins().forget();
         }
-        self.tell_gate();
+        self.note_change();
     }
 }

@@ -53,6 +53,13 @@ fn has_any(bare: &str, keywords: &[&str]) -> bool {
     bare.split(|c| !is_in_word(c)).any(is_keyword)
 }
 
+/// The keyword of the query's form.
+pub(crate) fn form_of(text: &str) -> Option<&'static str> {
+    let keyword =
+        |word: &str| QUERY_KEYWORDS.into_iter().find(|own| own.eq_ignore_ascii_case(word));
+    bare(text).split(|c: char| !is_in_word(c) || "?$".contains(c)).find_map(keyword)
+}
+
 /// Whether text that was sent as a query, and does not parse as one, may change data. Virtuoso
 /// runs updates that it is sent that way.
 pub(crate) fn may_be_update(text: &str) -> bool {

@@ -1,10 +1,11 @@
 //! A gate that exposes virtual views and nothing else.
 
 use crate::fetch::Source;
+use crate::user_views::UserViews;
 use crate::{Decision, Endpoint, Gate, Operation, Refusal};
 use qc_algebra::{Dialect, Parser, Prefixes};
 use qc_cache::{Backend, Profile, Reply, Shape};
-use qc_rewrite::{BaseError, Options, Unsupported, Views};
+use qc_rewrite::{BaseError, Options, Unsupported, ViewError, Views};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use tokio::sync::Mutex;
@@ -21,17 +22,45 @@ const MOST_BYTES: usize = 1 << 20;
 /// parser's dialect, or by asking [the endpoint](Self::with_endpoint).
 #[derive(Clone, Debug)]
 pub struct ViewGate {
-    views: Arc<Views>,
+    views: Policy,
     parser: Arc<Parser>,
     endpoint: Option<Endpoint>,
     /// When the endpoint was last taken for another engine than Virtuoso.
     cleared: Arc<Mutex<Option<Instant>>>,
 }
 
+#[derive(Clone, Debug)]
+enum Policy {
+    ForAll(Arc<Views>),
+    ForEachUser(Arc<UserViews>),
+}
+
 impl ViewGate {
     /// A gate for `views`, which reads queries with `parser`.
     pub fn new(views: Views, parser: Arc<Parser>) -> Self {
-        Self { views: Arc::new(views), parser, endpoint: None, cleared: Arc::default() }
+        Self {
+            views: Policy::ForAll(Arc::new(views)),
+            parser,
+            endpoint: None,
+            cleared: Arc::default(),
+        }
+    }
+
+    /// A gate whose views are bound for each request. `definitions` and `parameters` are as for
+    /// [`Views::parse`]. `by_header` has further parameters, each with the header that gives its term.
+    ///
+    /// A request without exactly one of each such header gets 403. Only a gateway that sets them itself
+    /// may be able to reach the server.
+    pub fn for_each_user(
+        definitions: Vec<(String, String)>,
+        parameters: Vec<(String, String)>,
+        by_header: Vec<(String, String)>,
+        parser: Arc<Parser>,
+    ) -> Result<Self, ViewError> {
+        let views = Policy::ForEachUser(
+            UserViews::new(&parser, definitions, parameters, by_header)?.into(),
+        );
+        Ok(Self { views, parser, endpoint: None, cleared: Arc::default() })
     }
 
     /// Has the gate find out whether `endpoint`, which evaluates its rewritings, is Virtuoso.
@@ -41,9 +70,17 @@ impl ViewGate {
     }
 
     /// The rewriting's text, and why Virtuoso must not get it, if it must not.
-    fn rewrite(&self, text: &str) -> Result<(String, Option<Unsupported>), Refusal> {
+    fn rewrite(
+        &self,
+        text: &str,
+        user: Vec<String>,
+    ) -> Result<(String, Option<Unsupported>), Refusal> {
+        let views = match &self.views {
+            Policy::ForAll(views) => Arc::clone(views),
+            Policy::ForEachUser(views) => views.of(&self.parser, user)?,
+        };
         let query = self.parser.parse(text).map_err(Refusal::bad_request)?;
-        let rewriting = self.views.rewrite(&query, &Options::default());
+        let rewriting = views.rewrite(&query, &Options::default());
         let rewriting = rewriting.map_err(Refusal::bad_request)?;
         let text = rewriting.to_text(&Prefixes::new()).map_err(Refusal::bad_request)?;
         Ok((text, rewriting.check_for_virtuoso().err()))
@@ -102,18 +139,28 @@ impl Endpoint {
 }
 
 impl Gate for ViewGate {
+    fn headers(&self) -> &[String] {
+        if let Policy::ForEachUser(views) = &self.views { &views.headers } else { &[] }
+    }
+
     fn check<'a>(&'a self, operation: &'a Operation) -> Decision<'a> {
         Box::pin(async move {
+            let user = match &self.views {
+                Policy::ForAll(_) => Vec::new(),
+                Policy::ForEachUser(views) => views.values(&operation.headers)?,
+            };
             if operation.is_update() {
                 return Err(Refusal::forbidden("views cannot be updated"));
             }
-            // Engines have parameters of their own that choose data, so none is let through.
-            if let Some((name, _)) = operation.parameters().next() {
+            // Engines have parameters of their own that choose data, so only those of a form pass.
+            if let Some((name, _)) =
+                operation.parameters().find(|(name, _)| !crate::parameters::is_harmless(name))
+            {
                 let reason = "views take a query and a known result format, and no dataset";
                 return Err(Refusal::bad_request(format!("`{name}` is not allowed: {reason}")));
             }
             let (gate, text) = (self.clone(), operation.text().to_owned());
-            let rewritten = tokio::task::spawn_blocking(move || gate.rewrite(&text)).await;
+            let rewritten = tokio::task::spawn_blocking(move || gate.rewrite(&text, user)).await;
             match rewritten.map_err(|_| Refusal::bad_request("the query cannot be rewritten"))?? {
                 (_, Some(fault)) if self.is_before_virtuoso(operation).await? => {
                     Err(Refusal::bad_request(fault))

@@ -69,8 +69,11 @@ impl<'a> Closure<'a> {
         let [from, to] =
             [self.is_backward, !self.is_backward].map(|end| table.column(ENDS[usize::from(end)]));
         let (from, to) = (from?, to?);
-        let start =
-            [from, to].iter().find_map(|own| own.terms.get(own.terms.find(self.start.into())?));
+        let start = [from, to].iter().find_map(|own| {
+            own.terms.get(
+                own.terms.find(self.start.into()).filter(|id| !own.rows_with(*id).is_empty())?,
+            )
+        });
         let Some(start) = start else {
             // Engines differ on whether `*` matches a term that the data may not have.
             return (!self.includes_start).then(Vec::new);

@@ -14,7 +14,9 @@ pub(super) fn join_all<'a>(mut scans: Vec<Scan<'a>>, most_cells: usize) -> Optio
     let mut joined = WorkingRows { columns: Vec::new(), len: 1 };
     // A product comes last, since a part in between may yet connect its sides.
     let rank = |scan: &Scan<'_>, joined: &WorkingRows<'_>| {
-        (scan.columns.iter().all(|(var, _)| joined.column(*var).is_none()), scan.len())
+        let is_apart = scan.columns.iter().all(|(var, _)| joined.column(*var).is_none());
+        // Only a join can show that the gaps of a scan do not matter.
+        (is_apart, is_apart && !scan.doubt.is_cleared(), scan.len())
     };
     while let Some(next) = (0..scans.len()).min_by_key(|at| rank(&scans[*at], &joined)) {
         joined = join(joined, scans.remove(next), most_cells)?;
@@ -27,6 +29,10 @@ fn join<'a>(
     mut right: Scan<'a>,
     most_cells: usize,
 ) -> Option<WorkingRows<'a>> {
+    for cells in right.columns.iter().filter_map(|(var, _)| left.column(*var)) {
+        right.doubt.restrict(cells.var, (0..left.len).filter_map(|row| cells.term(row)));
+    }
+    (left.len == 0 || right.doubt.is_cleared()).then_some(())?;
     // Each entry has ids of its own, so the left keys are looked up in the right's terms.
     let shared = right.columns.iter().filter_map(|(var, column)| {
         let cells = left.column(*var)?;

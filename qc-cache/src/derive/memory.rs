@@ -7,9 +7,9 @@
 //! - its constants are of the same kinds, so that the endpoint is trusted with the same operators.
 
 use super::Planned;
-use crate::cache::Job;
 use crate::freshness::Staleness;
 use crate::grants::{Grants, Permit, Use};
+use crate::job::Job;
 use crate::load::lock;
 use crate::reuse::{has_choice, may_type_strings};
 use crate::store::Store;
@@ -32,6 +32,8 @@ struct Remembered {
     constants: Vec<Term>,
     /// Each view, and the condition that the query met with it.
     views: Vec<(Instance, Fingerprint)>,
+    /// The vetoes have read the views' rows, which a repair changes.
+    revisions: Vec<u32>,
     grants: Arc<Grants>,
     /// The grants that the search relied on.
     uses: Vec<Use>,
@@ -67,7 +69,8 @@ impl Memory {
         let entry = |read: &qc_plan::Read| {
             store.listed(read.key()).filter(|own| own.life.is_usable(staleness)).cloned()
         };
-        let entries = known.plan.reads().iter().map(entry).collect::<Option<_>>()?;
+        let entries: Vec<_> = known.plan.reads().iter().map(entry).collect::<Option<_>>()?;
+        entries.iter().map(|entry| &entry.revision).eq(&known.revisions).then_some(())?;
         let (mut plan, new) =
             (known.plan.clone(), Substitution::new(&known.constants, query.constants()));
         plan.for_each_constant_mut(&mut |constant| new.constant(constant));
@@ -99,6 +102,7 @@ impl Memory {
             plan.reads().iter().map(view).collect::<Option<_>>().filter(|_| has_no_other)?;
         let (constants, grants) = (query.constants().to_vec(), permit.grants().clone());
         let known = Remembered {
+            revisions: planned.entries.iter().map(|entry| entry.revision).collect(),
             plan,
             constants,
             views,

@@ -33,9 +33,9 @@ mod working;
 
 pub(crate) use derived::Derived;
 
-use crate::cache::Job;
 use crate::freshness::Staleness;
 use crate::grants::Permit;
+use crate::job::Job;
 use crate::reuse::{has_choice, may_type_strings};
 use crate::store::{Entry, Store};
 use crate::{Fetched, Hit, Status};
@@ -189,10 +189,15 @@ impl Plan {
 
     /// `None` if the rows turn out to be too many, or unfit.
     pub(crate) fn run(self, query: &Query, permit: &Permit) -> Option<Progress> {
-        let planned = match self {
+        let mut planned = match self {
             Self::Pages(pages) => return pages.run(query).map(Progress::Done),
             Self::Planned(planned) => *planned,
         };
+        for (read, entry) in planned.plan.reads().iter().zip(&mut planned.entries) {
+            if let Some(rows) = &entry.on_disk {
+                *entry = Arc::new(rows.part_of(entry, read)?);
+            }
+        }
         let runner = planned.runner(permit);
         if let Some((read, entry)) = planned.plan.only_read().zip(planned.entries.first()) {
             let (hit, answer) = match read.residual() {

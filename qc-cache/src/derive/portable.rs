@@ -32,12 +32,12 @@ pub(super) fn may_allow(residual: &Residual, entry: &Entry, permit: &Permit) -> 
 
 /// The rows of `table` that the last stage of `residual` selects, if it may be run on them.
 pub(super) fn scan<'a>(
-    table: &'a crate::Table,
+    (table, gaps): (&'a crate::Table, &'a [crate::missing::Gap]),
     residual: &Residual,
     profile: Profile,
     permit: &Permit,
 ) -> Option<Scan<'a>> {
-    let scan = Scan::new(table, residual)?;
+    let scan = Scan::new(table, gaps, residual)?;
     scan.any_columns(|columns| allows_stage(residual, columns, profile, permit)).then_some(scan)
 }
 

@@ -22,6 +22,7 @@ pub(super) struct Runner<'a> {
 
 /// The entry's result under the column names of an equivalent query.
 pub(super) fn renamed(entry: &Entry, identity: &Residual) -> Option<Answer> {
+    entry.is_at_hand().then_some(())?;
     let Answer::Solutions(table) = &entry.answer else { return Some(entry.answer.clone()) };
     let (query, columns) = identity.parts();
     let rename = |var: &_| {
@@ -60,11 +61,11 @@ impl Runner<'_> {
         keys: &Keys<'_>,
         most_selected: usize,
     ) -> Option<Answer> {
-        let input = match residual.first() {
-            Some(first) => self.apply(entry, first, &[], most_selected)?,
-            None => entry.answer.clone(),
+        let (input, gaps) = match residual.first() {
+            Some(first) => (self.apply(entry, first, &[], most_selected)?, &[][..]),
+            None => (entry.answer.clone(), &entry.gaps[..]),
         };
-        let mut scan = portable::scan(input.table()?, residual, self.profile, self.permit)?;
+        let mut scan = portable::scan((input.table()?, gaps), residual, self.profile, self.permit)?;
         scan.restrict(keys);
         let (working, rest) = scan.into_working()?;
         let is_small = working.len.saturating_mul(working.columns.len()) <= most_selected;
@@ -97,7 +98,12 @@ impl Runner<'_> {
             let query = residual.parts().0;
             let mut scan = match answer {
                 Some(answer) => whole(answer.table()?, query)?,
-                None => portable::scan(entry.answer.table()?, residual, self.profile, self.permit)?,
+                None => portable::scan(
+                    (entry.answer.table()?, &entry.gaps),
+                    residual,
+                    self.profile,
+                    self.permit,
+                )?,
             };
             scan.columns.retain(|(var, _)| query.select.columns.contains(var));
             scan.restrict(keys);

@@ -6,6 +6,7 @@
 use super::columns::Columns;
 use super::working::{WorkingColumn, WorkingRows, passing};
 use crate::Table;
+use crate::missing::{Doubt, Gap};
 use crate::table::{Column, Kinds, RowId, TermId};
 use crate::watch;
 use ahash::AHashSet;
@@ -30,6 +31,8 @@ pub(super) struct Scan<'a> {
     untested: Vec<(Var, Column<'a>, Vec<Expr>)>,
     /// The variables that a literal has selected rows by.
     by_literal: Vec<Var>,
+    /// The entry's gaps that the selections have not ruled out. No rows are given out while there are any.
+    pub(super) doubt: Doubt<'a>,
     /// What is left of the residual.
     pub(super) rest: Query,
 }
@@ -44,19 +47,24 @@ impl<'a> Scan<'a> {
             total: table.len(),
             untested: Vec::new(),
             by_literal: Vec::new(),
+            doubt: Doubt::default(),
             rest,
         })
     }
 
-    pub(super) fn new(table: &'a Table, residual: &Residual) -> Option<Self> {
+    pub(super) fn new(table: &'a Table, gaps: &'a [Gap], residual: &Residual) -> Option<Self> {
         let (query, names) = residual.parts();
         let mut scan = Self::all(table, names, query.clone())?;
         let steps = std::mem::take(&mut scan.rest.select.pattern).into_sequence().1;
         let (mut selections, mut kept) = (Vec::new(), Vec::new());
         let mut conditions: BTreeMap<Var, Vec<Expr>> = BTreeMap::new();
-        let mut by_literal = Vec::new();
+        let (mut by_literal, mut doubt) = (Vec::new(), Doubt::new(gaps, table, names));
         let mut select = |var: Var, column: Column<'a>, terms: Vec<&Term>| {
             by_literal.extend(terms.iter().any(|term| term.as_literal().is_some()).then_some(var));
+            let iris = terms.iter().filter_map(|term| {
+                if let Term::Iri(iri) = term { Some(iri.as_ref().into()) } else { None }
+            });
+            doubt.restrict(var, iris);
             selections.push((column, ids(column, terms)));
         };
         for step in steps {
@@ -95,7 +103,7 @@ impl<'a> Scan<'a> {
         }
         scan.rest.select.pattern = Pattern::Sequence(Box::default(), kept);
         scan.select(selections);
-        scan.by_literal = by_literal;
+        (scan.by_literal, scan.doubt) = (by_literal, doubt);
         for (var, conditions) in conditions {
             scan.untested.push((var, scan.column(var)?, conditions));
         }
@@ -165,6 +173,9 @@ impl<'a> Scan<'a> {
     /// Drops the rows that have another term than `keys` allow.
     pub(super) fn restrict(&mut self, keys: &Keys<'_>) {
         for (var, terms) in keys {
+            if self.column(*var).is_some() {
+                self.doubt.restrict(*var, terms.iter().copied());
+            }
             let Some(column) = self.column(*var).filter(|c| !c.kinds().has(Kinds::UNBOUND)) else {
                 continue;
             };
@@ -210,6 +221,7 @@ impl<'a> Scan<'a> {
     }
 
     pub(super) fn into_working(mut self) -> Option<(WorkingRows<'a>, Query)> {
+        self.doubt.is_cleared().then_some(())?;
         self.test()?;
         let read = Node::Select(&self.rest.select).variables();
         let is_read = |var| read.contains(var) || self.rest.select.counts_whole_solutions();

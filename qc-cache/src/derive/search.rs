@@ -45,7 +45,7 @@ impl<'a> Search<'a> {
                 && !(self.types_strings && self.prover.permit.may_type_strings(entry.profile))
                 && !(self.has_choice && entry.profile.computes_loosely)
         });
-        found.sort_by_key(|(entry, _)| (!entry.suits(self.format), entry.answer.len()));
+        found.sort_by_key(|(entry, _)| (!entry.suits(self.format), entry.rows()));
         found
             .into_iter()
             .filter_map(|(entry, found)| Some((entry, Candidate { view: found.view()?, found })))
@@ -161,7 +161,8 @@ impl<'a> Views<'a> for Search<'a> {
     fn may_repeat_triples(&self, candidate: &Candidate<'a>) -> bool {
         let entry = self.store.listed(candidate.found.key());
         entry.is_none_or(|entry| {
-            entry.profile.repeats_triples && entry.answer.table().is_some_and(Table::has_repeats)
+            entry.profile.repeats_triples
+                && (entry.on_disk.is_some() || entry.answer.table().is_some_and(Table::has_repeats))
         })
     }
 }
@@ -169,7 +170,7 @@ impl<'a> Views<'a> for Search<'a> {
 impl Cost for Search<'_> {
     fn rows(&self, key: &str) -> Option<f64> {
         let entry = self.store.listed(key)?;
-        Some(entry.answer.len() as f64 + if entry.suits(self.format) { 0.0 } else { OTHER_FORMAT })
+        Some(entry.rows() as f64 + if entry.suits(self.format) { 0.0 } else { OTHER_FORMAT })
     }
 }
 

@@ -41,6 +41,7 @@ fn stays_with_its_row(
         .table()
         .is_some_and(|own| own.variables().len() == columns.len() && !own.has_repeats())
         && planned.plan.is_whole()
+        && entry.on_disk.is_none()
         && sources.iter().all(|((rest, names), own)| {
             Arc::ptr_eq(own, entry) && *names == columns && is_whole_row(&rest.select)
         })
@@ -58,7 +59,8 @@ pub(super) fn are_only_shown(query: &Query, planned: &Planned) -> bool {
         let (rest, columns) = residual.parts();
         let has_strings = |name: &str| {
             let column = entry.answer.table().and_then(|table| table.column(name));
-            column.is_none_or(|column| column.kinds().has(Kinds::PLAIN))
+            let on_disk = entry.on_disk.as_ref().is_some_and(|rows| rows.may_have_strings(name));
+            on_disk || column.is_none_or(|column| column.kinds().has(Kinds::PLAIN))
         };
         let mut in_doubt = columns.iter().filter(|(name, _)| has_strings(name));
         // A graph is a set, so building one compares its terms.

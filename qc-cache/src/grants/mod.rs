@@ -100,6 +100,10 @@ pub(crate) struct Permit {
     grants: Arc<Grants>,
     used: Mutex<Vec<Use>>,
     was_refused: AtomicBool,
+    /// The last refusal that may explain a miss.
+    refused: Mutex<Option<Use>>,
+    /// What stopped the derivation if it has a plan and fails.
+    obstacle: Mutex<Option<crate::Reason>>,
 }
 
 impl Permit {
@@ -131,6 +135,12 @@ impl Permit {
         };
         if level.is_none() {
             self.was_refused.store(true, Relaxed);
+            // These are asked about in passing, and a derivation goes on without them.
+            let is_aside = [TYPED_STRINGS, "sameTerm", "&&", "||"].contains(&wanted.operator)
+                || wanted.operands == [Kinds::UNBOUND, Kinds::IRI];
+            if !is_aside {
+                *self.refused.lock().unwrap_or_else(PoisonError::into_inner) = Some(wanted);
+            }
         }
         level
     }
@@ -164,6 +174,24 @@ impl Permit {
 
     pub(crate) fn used(&self) -> Vec<Use> {
         self.used.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn note_obstacle(&self, reason: crate::Reason) {
+        *crate::load::lock(&self.obstacle) = Some(reason);
+    }
+
+    pub(crate) fn obstacle(&self) -> Option<crate::Reason> {
+        crate::load::lock(&self.obstacle).clone()
+    }
+
+    /// The operator that was last refused, as a reason for a miss.
+    pub(crate) fn refusal(&self) -> Option<crate::Reason> {
+        let Use { operator, operands: [first, second] } =
+            (*self.refused.lock().unwrap_or_else(PoisonError::into_inner))?;
+        Some(crate::Reason::Untrusted {
+            operator,
+            kinds: ((first | second) - Kinds::UNBOUND).names(),
+        })
     }
 
     /// Whether anything was asked for that is not granted.

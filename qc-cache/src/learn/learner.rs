@@ -8,6 +8,7 @@ use super::shapes::{Generalized, Shapes};
 use super::view::{Size, Tenure, View};
 use crate::Options;
 use crate::load::lock;
+use crate::overview::{WeighedProspect, excerpt};
 use crate::store::{Key, Store};
 use ahash::{AHashMap, AHashSet};
 use qc_contain::Prepared;
@@ -53,6 +54,8 @@ pub(crate) struct Purchase {
 #[derive(Debug)]
 pub(crate) struct Learner {
     memory: usize,
+    /// A view may take half of this, in memory or on disk.
+    pub(crate) room: usize,
     lifetime: Duration,
     shapes: Shapes,
     prospects: AHashMap<ProspectId, Prospect>,
@@ -67,6 +70,7 @@ impl Learner {
     pub(crate) fn new(options: &Options, ledger: Arc<Mutex<Ledger>>) -> Self {
         Self {
             memory: options.memory,
+            room: options.memory,
             lifetime: options.ttl,
             shapes: Shapes::default(),
             prospects: AHashMap::new(),
@@ -214,7 +218,13 @@ impl Learner {
         let missing = Vec::from_iter(
             missing.map(|key| (key.clone(), self.views.get(&key).unwrap_or(&UNKNOWN))),
         );
-        Some(missing).filter(|all| !all.is_empty() && all.iter().all(|(_, view)| !view.is_barred()))
+        // A view on disk is read by a constant, and never by a join.
+        let is_joined_on_disk =
+            |view: &View| id.texts.len() > 1 && view.size.rows() > view.most_rows(self.memory);
+        Some(missing).filter(|all| {
+            !all.is_empty()
+                && all.iter().all(|(_, view)| !view.is_barred() && !is_joined_on_disk(view))
+        })
     }
 
     /// Whether `prospect` works and will soon be bought, so that its rivals are not worth a sample.
@@ -280,7 +290,7 @@ impl Learner {
         if is_counted || !may_pay {
             return None;
         }
-        let most = view.most_rows(self.memory) + 1;
+        let most = view.most_rows(self.room) + 1;
         // Where the estimate leaves room for its error, the count is the first step of the purchase.
         if let Some(rows) = view.estimate().filter(|rows| *rows <= most / 2) {
             return Some(Task::Count(key.clone(), (3 * rows).min(most)));
@@ -361,6 +371,36 @@ impl Learner {
         (all.requests, all.cost) = (requests, Duration::from_secs_f64(spent));
         all.miss_time = Duration::from_secs_f64(client_time);
         all
+    }
+
+    /// The prospects that have been charged most, and are not loaded.
+    pub(crate) fn weighed(&self, most: usize) -> Vec<WeighedProspect> {
+        let mut all =
+            Vec::from_iter(self.prospects.iter().filter(|(id, own)| {
+                own.misses >= 1.0 && id.keys().any(|key| !self.has_tenure(&key))
+            }));
+        all.sort_by(|(_, a), (_, b)| b.charged.total_cmp(&a.charged));
+        let report = |(id, prospect): (&ProspectId, &Prospect)| {
+            let missing = self.missing(id);
+            let state = match (&missing, prospect.is_examined, prospect.due_at) {
+                (None, ..) => "a view is too large, or cannot be loaded whole",
+                (_, true, _) => "it answers, and waits for misses to pay for it",
+                (.., Some(_)) => "samples did not answer the query here",
+                _ => "it has not been tried yet",
+            };
+            let price = missing
+                .filter(|_| prospect.is_examined)
+                .map(|views| prospect.price(&views, &Charges::new()));
+            let views = id.texts.iter().map(|text| excerpt(text)).collect();
+            WeighedProspect {
+                views,
+                misses: prospect.misses as u64,
+                charged_seconds: prospect.charged,
+                price_seconds: price,
+                state,
+            }
+        };
+        all.into_iter().take(most).map(report).collect()
     }
 
     /// Sorted by scope and text.

@@ -1,6 +1,6 @@
 //! The recent changes of the data, against which results in flight are checked.
 
-use crate::change::Footprint;
+use crate::footprint::Footprint;
 use std::collections::VecDeque;
 
 /// A result that was in flight for more changes than this is not kept.
@@ -8,7 +8,7 @@ const REMEMBERED: usize = 1024;
 
 /// A moment in the order of changes. It also names the change that began then.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Epoch(u64);
+pub(crate) struct Epoch(pub(crate) u64);
 
 #[derive(Debug, Default)]
 pub(crate) struct Changes {

@@ -7,6 +7,7 @@
 mod changes;
 mod documents;
 mod entry;
+mod readers;
 mod shelves;
 mod sketch;
 
@@ -15,11 +16,12 @@ pub(crate) use documents::Documents;
 pub(crate) use entry::{Document, Entry, EntryId, Key};
 pub(crate) use shelves::{Listing, Shelf};
 
-use crate::Statistics;
-use crate::change::Footprint;
+use crate::footprint::Footprint;
+use crate::{Change, Statistics};
 use ahash::AHashMap;
 use changes::Changes;
 use qc_catalog::Catalog;
+use readers::Readers;
 use shelves::{Place, Shelves};
 use sketch::Sketch;
 use std::collections::{BTreeMap, BTreeSet};
@@ -59,6 +61,12 @@ pub(crate) struct Store {
     /// The entries that are not pinned. Positive floats sort as their bits do.
     by_priority: BTreeSet<(u64, EntryId)>,
     shelves: Shelves,
+    /// The pinned and the learned entries.
+    views: BTreeSet<EntryId>,
+    /// It is built at the first change, since many caches never see one.
+    readers: Option<Readers>,
+    /// Rises whenever an entry that may be written to disk comes, goes or changes.
+    pub(crate) edition: u64,
     pub(crate) documents: Documents,
     clock: f64,
     misses: Sketch,
@@ -87,7 +95,29 @@ impl Store {
 
     /// The entry that has this key in a [catalog](Self::catalog).
     pub(crate) fn listed(&self, key: &str) -> Option<&Arc<Entry>> {
-        Some(&self.slots.get(&EntryId(key.parse().ok()?))?.entry)
+        self.entry(EntryId(key.parse().ok()?))
+    }
+
+    pub(crate) fn entry(&self, id: EntryId) -> Option<&Arc<Entry>> {
+        Some(&self.slots.get(&id)?.entry)
+    }
+
+    pub(crate) fn views(&self) -> impl Iterator<Item = (EntryId, &Arc<Entry>)> {
+        self.views.iter().map(|id| (*id, &self.slots[id].entry))
+    }
+
+    /// Each entry, and whether it answers other queries than its own.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (EntryId, &Arc<Entry>, bool)> {
+        self.slots.iter().map(|(id, slot)| (*id, &slot.entry, slot.place.is_some()))
+    }
+
+    /// Puts another state of a view in its place.
+    pub(crate) fn replace(&mut self, id: EntryId, entry: Entry) {
+        let Some(slot) = self.slots.get_mut(&id) else { return };
+        let key = entry.key.clone();
+        slot.entry = Arc::new(entry);
+        self.edition += 1;
+        self.recharge(&key);
     }
 
     /// Keeps `entry`, asked for in `epoch`, if it is still true and worth its room.
@@ -107,7 +137,9 @@ impl Store {
             if !kept.suits(entry.format) {
                 continue;
             }
-            if kept.is_pinned && !entry.is_pinned && kept.life.born >= entry.life.born {
+            let is_outranked =
+                kept.is_pinned && !entry.is_pinned && kept.life.born >= entry.life.born;
+            if is_outranked || (!kept.is_at_hand() && !entry.is_view()) {
                 return false;
             }
             self.remove(old);
@@ -130,7 +162,7 @@ impl Store {
             return false;
         }
         // The more rows a result has, the more queries it is likely to answer.
-        let rank = (!slot.entry.is_pinned).then(|| slot.entry.answer.len());
+        let rank = (!slot.entry.is_pinned).then(|| slot.entry.rows());
         slot.place = listing.map(|listing| self.shelves.add(id, listing, rank));
         if !slot.entry.is_pinned {
             self.by_priority.insert((slot.priority.to_bits(), id));
@@ -142,6 +174,9 @@ impl Store {
         if slot.entry.document.is_some() {
             self.documents.add(&slot.entry, self.changes.epoch);
         }
+        self.views.extend(slot.entry.is_view().then_some(id));
+        self.readers.iter_mut().for_each(|readers| readers.add(id, &slot.entry.footprint));
+        self.edition += u64::from(slot.entry.is_public);
         self.slots.insert(id, slot);
         true
     }
@@ -214,8 +249,11 @@ impl Store {
         }
     }
 
-    fn remove(&mut self, id: EntryId) {
+    pub(crate) fn remove(&mut self, id: EntryId) {
         let Some(slot) = self.slots.remove(&id) else { return };
+        self.views.remove(&id);
+        self.readers.iter_mut().for_each(|readers| readers.remove(id, &slot.entry.footprint));
+        self.edition += u64::from(slot.entry.is_public);
         if slot.entry.document.is_some() {
             self.documents.remove(&slot.entry.key);
         }
@@ -244,10 +282,36 @@ impl Store {
         before - self.statistics.entries
     }
 
-    pub(crate) fn begin_change(&mut self, change: Footprint) -> Epoch {
-        let dropped = self.remove_where(|entry| entry.footprint.overlaps(&change));
-        self.statistics.invalidations += dropped as u64;
-        let began = self.changes.begin(change);
+    /// The entries that `change` may touch.
+    fn touched_by(&mut self, change: &Footprint) -> Vec<EntryId> {
+        if change.is_everything() {
+            return self.slots.keys().copied().collect();
+        }
+        let readers = self.readers.get_or_insert_with(|| {
+            let mut readers = Readers::default();
+            self.slots.iter().for_each(|(id, slot)| readers.add(*id, &slot.entry.footprint));
+            readers
+        });
+        readers
+            .of(change)
+            .into_iter()
+            .filter(|id| self.slots[id].entry.footprint.overlaps(change))
+            .collect()
+    }
+
+    pub(crate) fn begin_change(&mut self, change: &Change) -> Epoch {
+        let (footprint, before) = (Footprint::of_change(change), self.statistics.entries);
+        let mut views = Vec::new();
+        for id in self.touched_by(&footprint) {
+            let triples = if let Change::Triples(triples) = change { Some(triples) } else { None };
+            match triples.and_then(|triples| self.slots[&id].entry.with_gaps_for(triples)) {
+                Some(view) => views.push((id, view)),
+                None => self.remove(id),
+            }
+        }
+        self.statistics.invalidations += (before - self.statistics.entries) as u64;
+        views.into_iter().for_each(|(id, view)| self.replace(id, view));
+        let began = self.changes.begin(footprint);
         self.documents.advance(began);
         began
     }

@@ -5,7 +5,8 @@ mod kinds;
 pub(crate) use kinds::Kinds;
 pub(crate) use qc_algebra::intern::{TermId, Terms};
 
-use oxrdf::{TermRef, Variable};
+use ahash::AHashSet;
+use oxrdf::{NamedNode, TermRef, Variable};
 use qc_algebra::intern::Id;
 use std::hash::{Hash, Hasher};
 use std::ops::BitOr;
@@ -138,6 +139,50 @@ impl Table {
 
     pub(crate) fn column(&self, name: &str) -> Option<Column<'_>> {
         Some(Column { terms: &self.cells.terms, data: &self.cells.columns[self.place(name)?] })
+    }
+
+    /// The column of the variable at this position.
+    pub(crate) fn column_at(&self, at: usize) -> Column<'_> {
+        Column { terms: &self.cells.terms, data: &self.cells.columns[self.places[at]] }
+    }
+
+    /// This table with `new` in place of the rows that have one of `keys` in the column at `at`. `None` if
+    /// `new` has other rows or columns. Terms and kinds that no row has any more stay.
+    pub(crate) fn with_rows_replaced(
+        &self,
+        at: usize,
+        keys: &[NamedNode],
+        new: &Self,
+    ) -> Option<Self> {
+        let ids = |column: Column<'_>| {
+            AHashSet::from_iter(keys.iter().filter_map(|key| column.terms.find(key.into())))
+        };
+        let columns: Vec<_> =
+            self.variables.iter().map(|name| new.column(name.as_str())).collect::<Option<_>>()?;
+        let (key, replaced, asked) =
+            (self.column_at(at), ids(self.column_at(at)), ids(columns[at]));
+        columns[at].data.ids.iter().all(|id| asked.contains(id)).then_some(())?;
+        let kept =
+            Vec::from_iter((0..self.len()).filter(|row| !replaced.contains(&key.data.ids[*row])));
+        let column = |at: &usize| {
+            let old = &self.cells.columns[*at];
+            ColumnData {
+                ids: kept.iter().map(|row| old.ids[*row]).collect(),
+                kinds: old.kinds,
+                ..ColumnData::default()
+            }
+        };
+        let cells = Cells {
+            terms: self.cells.terms.clone(),
+            columns: self.places.iter().map(column).collect(),
+            rows: kept.len(),
+            ..Cells::default()
+        };
+        let mut table = TableBuilder { variables: self.variables.to_vec(), cells };
+        for row in (0..).map(RowId).take(new.len()) {
+            table.push(columns.iter().map(|column| column.terms.get(column.id(row)))).ok()?;
+        }
+        Some(table.finish())
     }
 
     pub(crate) fn kinds(&self) -> Kinds {

@@ -1,10 +1,13 @@
 use crate::input::{Input, InputArguments};
 use crate::output;
 use crate::pipeline::for_each_query;
+use crate::signals::{Hangups, shutdown_signal};
 use anyhow::{Context, ensure};
 use bytesize::ByteSize;
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
-use sparql_qc::server::{Embedded, Endpoint, LearnFile, Options, PinnedView, Remote, Server};
+use sparql_qc::server::{
+    AccessLog, Embedded, Endpoint, LearnFile, Options, PinnedView, Pins, Remote, Server,
+};
 use sparql_qc::source::{RdfFile, Record};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -13,6 +16,12 @@ use std::sync::Arc;
 use std::time::Duration;
 use tokio::net::TcpListener;
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+
+/// The pins have this long to load before the server says that it listens. Most do, or show their fault.
+const PATIENCE_FOR_PINS: Duration = Duration::from_secs(2);
 
 /// Run a caching SPARQL endpoint in front of another, or over files
 #[derive(clap::Args)]
@@ -37,6 +46,9 @@ pub(crate) struct Arguments {
         hide_env_values = true
     )]
     upstream_header: Vec<String>,
+    /// Read flags from this TOML file, as in `memory = "4GiB"`; a flag outranks it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
     /// The address to listen on; port 0 picks a free one
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7878")]
     listen: String,
@@ -47,6 +59,12 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "LEVEL", default_value = "info",
         value_parser = PossibleValuesParser::new(["off", "warn", "info", "debug", "trace"]).try_map(|level| level.parse::<LevelFilter>()))]
     log: LevelFilter,
+    /// Append each query and update to this file, for `qc analyze`; SIGHUP reopens it
+    #[arg(long, value_name = "FILE")]
+    access_log: Option<PathBuf>,
+    /// The format for a client that names none: JSON and Turtle, or what the upstream would choose
+    #[arg(long, value_name = "FORMAT", default_value = "json", value_parser = ["json", "upstream"])]
+    default_format: String,
     #[command(flatten)]
     cache: CacheArguments,
     #[command(flatten)]
@@ -68,7 +86,13 @@ struct CacheArguments {
     /// How long a result is used, unless the upstream gives it less
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = time)]
     ttl: Duration,
-    /// Load the queries in this source at the start, keep them fresh and never evict them
+    /// Keep views and results in this folder across restarts, and serve views larger than --memory from it
+    #[arg(long, value_name = "DIR", conflicts_with = "data")]
+    store: Option<PathBuf>,
+    /// The disk space for --store
+    #[arg(long, value_name = "SIZE", default_value = "10GiB", value_parser = size, requires = "store")]
+    store_size: usize,
+    /// Load the queries in this source, keep them fresh and never evict them; SIGHUP reads it again
     #[arg(long, value_name = "SOURCE")]
     pin: Vec<PathBuf>,
     /// Fetch the broader views that would answer the misses, and keep those that pay
@@ -124,10 +148,13 @@ struct UpdateArguments {
     /// Where the upstream takes updates [default: --upstream]
     #[arg(long, value_name = "URL", conflicts_with = "data", requires = "allow_updates")]
     upstream_update: Option<String>,
+    /// Where the upstream takes writes by the Graph Store Protocol [default: --upstream-update]
+    #[arg(long, value_name = "URL", conflicts_with = "data", requires = "allow_updates")]
+    upstream_graph_store: Option<String>,
     /// The upstream infers triples, so any update drops all results
     #[arg(long)]
     inference: bool,
-    /// Turn on POST /purge, for this bearer token
+    /// Turn on /purge, /status and /pins, for this bearer token
     #[arg(long, value_name = "TOKEN", env = "QC_PURGE_TOKEN", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
     purge_token: Option<String>,
     /// Share invalidations and purges with the replicas that use this Redis, as redis://HOST:PORT/DB
@@ -144,6 +171,12 @@ struct LimitArguments {
     /// A request that needs the upstream gets 503 while this many others have it
     #[arg(long, value_name = "N", default_value = "256")]
     max_concurrency: NonZeroUsize,
+    /// A request that needs the upstream gets 429 while this many others from its address have it
+    #[arg(long, value_name = "N")]
+    client_concurrency: Option<NonZeroUsize>,
+    /// For how long a query that has failed gets the same failure again; 0 turns that off
+    #[arg(long, value_name = "TIME", default_value = "3s", value_parser = time)]
+    failure_memory: Duration,
     /// A request that the upstream has not answered by then gets 504
     #[arg(long, value_name = "TIME", default_value = "60s", value_parser = time)]
     timeout: Duration,
@@ -181,7 +214,9 @@ fn origin(text: &str) -> Result<String, &'static str> {
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let log = tracing_subscriber::fmt().with_max_level(self.log).with_target(false);
-        log.with_writer(std::io::stderr).init();
+        // The HTTP client has a line at `debug` for each use of a connection.
+        let own = Targets::new().with_default(LevelFilter::WARN).with_target("qc", self.log);
+        log.with_writer(std::io::stderr).finish().with(own).init();
         // One live byte keeps a whole huge page resident, which takes a full cache past --memory.
         #[cfg(target_os = "linux")]
         if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
@@ -226,13 +261,52 @@ impl Arguments {
         if let Some(url) = &self.updates.redis {
             server.join(url).await.context("--redis")?;
         }
-        for view in views {
-            server.pin(view).await?;
+        if let Some(folder) = &self.cache.store {
+            let opened = server.open_store(folder, self.cache.store_size as u64);
+            opened.with_context(|| format!("--store {}", folder.display()))?;
         }
-        let shutdown = shutdown_signal()?;
-        output::note(format_args!("Listening on http://{}/sparql", listener.local_addr()?));
-        server.serve(listener, shutdown).await;
-        Ok(())
+        let open = |path: &PathBuf| {
+            AccessLog::open(path).with_context(|| format!("--access-log {}", path.display()))
+        };
+        let access_log = self.access_log.as_ref().map(open).transpose()?;
+        if let Some(log) = &access_log {
+            server = server.with_access_log(log.clone());
+        }
+        let (pins, address) = (server.pins(), listener.local_addr()?);
+        pins.set(views);
+        let (shutdown, mut hangups) = (shutdown_signal()?, Hangups::new()?);
+        let start = async {
+            tokio::time::timeout(PATIENCE_FOR_PINS, pins.loaded()).await.unwrap_or(Ok(()))?;
+            output::note(format_args!("Listening on http://{address}/sparql"));
+            pins.loaded().await
+        };
+        let reload = async {
+            loop {
+                hangups.next().await;
+                tokio::task::block_in_place(|| self.reload(&input, &pins, access_log.as_ref()));
+            }
+        };
+        let serving = tokio::spawn(server.serve(listener, shutdown));
+        tokio::select! {
+            served = serving => Ok(served?),
+            Err(failure) = start => Err(failure.into()),
+            never = reload => never,
+        }
+    }
+
+    /// What SIGHUP does. After an error, the server goes on with what it had.
+    fn reload(&self, input: &Input, pins: &Pins, access_log: Option<&AccessLog>) {
+        if let Some(Err(error)) = access_log.map(AccessLog::reopen) {
+            tracing::warn!("cannot reopen the access log: {error}");
+        }
+        // Standard input cannot be read twice.
+        if self.cache.pin.iter().all(|source| source.as_os_str() != "-") {
+            match pinned_views(input, &self.cache.pin) {
+                Ok(views) => pins.set(views),
+                Err(error) => tracing::warn!("the pins stay as they were: {error:#}"),
+            }
+        }
+        tracing::info!("reloaded");
     }
 
     fn endpoint(&self, input: &Input) -> anyhow::Result<Endpoint> {
@@ -247,6 +321,9 @@ impl Arguments {
         let mut remote = Remote::new(url).context("--upstream")?;
         if let Some(url) = &self.updates.upstream_update {
             remote = remote.with_update_url(url).context("--upstream-update")?;
+        }
+        if let Some(url) = &self.updates.upstream_graph_store {
+            remote = remote.with_graph_store_url(url).context("--upstream-graph-store")?;
         }
         for header in &self.upstream_header {
             remote = remote.with_header(header).context("--upstream-header")?;
@@ -279,6 +356,9 @@ impl Arguments {
         options.cors_origins = self.cors.clone();
         options.max_request_bytes = limits.max_request;
         options.max_concurrency = limits.max_concurrency.into();
+        options.client_concurrency = limits.client_concurrency.map(Into::into);
+        options.failure_memory = limits.failure_memory;
+        options.uses_upstream_format = self.default_format == "upstream";
         options.timeout = limits.timeout;
         options
     }
@@ -304,24 +384,4 @@ fn allow_more_connections() {
     if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
         output::warn(format_args!("cannot raise the limit on open files: {error}"));
     }
-}
-
-/// Resolves on Ctrl-C or SIGTERM.
-#[cfg(unix)]
-fn shutdown_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-/// Resolves on Ctrl-C.
-#[cfg(not(unix))]
-fn shutdown_signal() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { _ = tokio::signal::ctrl_c().await })
 }

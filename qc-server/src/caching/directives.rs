@@ -86,6 +86,8 @@ impl Heed {
             freshness.forbids_stale = has(&["must-revalidate", "proxy-revalidate", "s-maxage"]);
         }
         freshness.lifetime = lifetime(headers);
+        freshness.grace =
+            directive(headers, "stale-while-revalidate").and_then(seconds).unwrap_or_default();
         freshness.age = age(headers);
         Ok(freshness)
     }

@@ -10,7 +10,7 @@ pub(crate) use remote::EndsByClose;
 pub use remote::Remote;
 
 use crate::caching::{Heed, Origins, Variation};
-use crate::request::Visit;
+use crate::request::{GraphWrite, Visit};
 use crate::{Operation, Refusal};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::Response;
@@ -176,13 +176,28 @@ impl Endpoint {
         if response.status() == StatusCode::OK && !is_update {
             let headers = response.headers();
             self.state.origins.note(origin.as_ref(), headers);
-            if !self.variation().covers(headers) {
-                let mut known =
-                    self.state.variation.write().unwrap_or_else(PoisonError::into_inner);
-                *known = Arc::new(known.widened(headers));
-            }
+            self.note_variation(headers);
         }
         Ok(response)
+    }
+
+    /// What tells its data from another endpoint's. The embedded store's is gone with the process.
+    pub(crate) fn identity(&self) -> Option<String> {
+        if let Kind::Remote(remote) = &self.state.kind { Some(remote.identity()) } else { None }
+    }
+
+    /// Notes the headers that the `Vary` in `response` names.
+    pub(crate) fn note_variation(&self, response: &HeaderMap) {
+        if !self.variation().covers(response) {
+            let mut known = self.state.variation.write().unwrap_or_else(PoisonError::into_inner);
+            *known = Arc::new(known.widened(response));
+        }
+    }
+
+    pub(crate) async fn write_graph(&self, write: GraphWrite) -> Result<Response, Refusal> {
+        let Kind::Remote(remote) = &self.state.kind else { return Err(Refusal::no_graph_store()) };
+        self.state.calls.fetch_add(1, Relaxed);
+        remote.write_graph(write).await
     }
 
     pub(crate) async fn visit(&self, visit: Visit) -> Result<Response, Refusal> {

@@ -3,7 +3,7 @@
 use super::EndpointError;
 use super::socket::Socket;
 use crate::caching::members;
-use crate::request::Visit;
+use crate::request::{GraphWrite, Visit};
 use crate::{Operation, Refusal};
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Request, Uri, header};
@@ -63,6 +63,7 @@ pub(crate) struct EndsByClose;
 pub struct Remote {
     query_url: Uri,
     update_url: Uri,
+    graph_store_url: Option<Uri>,
     headers: HeaderMap,
     client: Client<HttpsConnector<Connector>, Body>,
 }
@@ -114,17 +115,41 @@ impl Remote {
             .pool_idle_timeout(Duration::from_secs(4))
             .build(connector.enable_http1().wrap_connector(Connector::new(tcp, Socket::wrap)));
         let headers = HeaderMap::new();
-        Ok(Self { update_url: url.clone(), query_url: url, headers, client })
+        Ok(Self { update_url: url.clone(), graph_store_url: None, query_url: url, headers, client })
     }
 
     /// Sends updates to another URL, which must have the same scheme and host.
     pub fn with_update_url(mut self, url: &str) -> Result<Self, EndpointError> {
-        self.update_url = parse_url(url)?;
-        let (own, other) = (&self.query_url, &self.update_url);
+        self.update_url = self.on_the_same_host(url)?;
+        Ok(self)
+    }
+
+    /// Sends the writes of the Graph Store Protocol to this URL, and not to that for updates. It must have
+    /// the same scheme and host.
+    pub fn with_graph_store_url(mut self, url: &str) -> Result<Self, EndpointError> {
+        self.graph_store_url = Some(self.on_the_same_host(url)?);
+        Ok(self)
+    }
+
+    fn on_the_same_host(&self, url: &str) -> Result<Uri, EndpointError> {
+        let (own, other) = (&self.query_url, parse_url(url)?);
         if (own.scheme(), own.host()) != (other.scheme(), other.host()) {
             return Err(EndpointError::Url("the scheme and the host must be those for queries"));
         }
-        Ok(self)
+        Ok(other)
+    }
+
+    /// All that decides which data it is asked about. The headers may hold secrets.
+    pub(super) fn identity(&self) -> String {
+        let headers = self
+            .headers
+            .iter()
+            .map(|(name, value)| format!("\n{name}:{}", value.as_bytes().escape_ascii()));
+        format!(
+            "{}{}",
+            self.query_url,
+            String::from_iter(std::collections::BTreeSet::from_iter(headers))
+        )
     }
 
     /// Adds a header, given as `Name: value`, to each request. It replaces a client's own.
@@ -159,6 +184,27 @@ impl Remote {
             Request::builder().method(visit.method).uri(with_form(&self.query_url, &form));
         self.exchange(request.body(Body::empty()).map_err(Refusal::bad_request)?, visit.headers)
             .await
+    }
+
+    pub(super) async fn write_graph(
+        &self,
+        GraphWrite { head, body }: GraphWrite,
+    ) -> Result<Response, Refusal> {
+        // `?default` has no value, and Oxigraph takes none.
+        let field = |(name, value): &(String, String)| match form_urlencoded::Serializer::new(
+            String::new(),
+        ) {
+            mut form if value.is_empty() => form.append_key_only(name).finish(),
+            mut form => form.append_pair(name, value).finish(),
+        };
+        let form = Vec::from_iter(head.parameters.iter().map(field)).join("&");
+        let url = with_form(self.graph_store_url.as_ref().unwrap_or(&self.update_url), &form);
+        let request = Request::builder()
+            .method(head.method)
+            .uri(url)
+            .body(Body::from(body))
+            .map_err(Refusal::bad_request)?;
+        self.exchange(request, head.headers).await
     }
 
     async fn exchange(

@@ -4,40 +4,25 @@ mod file;
 
 pub use file::{LearnFile, LearnFileError};
 
-use crate::fetch::Source;
 use crate::shared::Shared;
-use crate::{Operation, request};
 use std::sync::Arc;
 use std::time::Duration;
 
 /// The pause when there is nothing to do.
 const IDLE: Duration = Duration::from_millis(20);
-/// A broad view takes longer than a client's query may.
-const TIMEOUT_FACTOR: u32 = 10;
 /// A view takes up to half of the cache's memory, and in JSON several times that.
 const BODY_FACTOR: usize = 2;
 
 /// Takes each lesson, and keeps `file` up to date.
 pub(crate) async fn learn(shared: Arc<Shared>, mut file: Option<LearnFile>) {
     file.iter().for_each(|file| file.teach(&shared.cache));
-    let patience = shared.options.timeout.saturating_mul(TIMEOUT_FACTOR);
     let most_bytes = shared.options.cache.memory.saturating_mul(BODY_FACTOR).max(1 << 20);
     loop {
         // A replica that may have missed an update would only have to drop what it loads.
         match shared.is_in_step().then(|| shared.cache.next_lesson()).flatten() {
             Some(lesson) => {
-                // A scope that is learned in has only parameters, which were decoded once before.
-                let parameters = request::decode(lesson.scope().as_bytes()).unwrap_or_default();
-                let origin = Operation::query("", parameters);
-                lesson
-                    .take(&Source {
-                        endpoint: &shared.endpoint,
-                        origin,
-                        patience,
-                        most_bytes,
-                        keyed: &shared.options.keyed_parameters,
-                    })
-                    .await;
+                let source = shared.source(lesson.scope(), most_bytes);
+                lesson.take(&source).await;
                 tokio::task::yield_now().await;
             }
             None => tokio::time::sleep(IDLE).await,

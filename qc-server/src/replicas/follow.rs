@@ -1,6 +1,6 @@
 //! Reads the stream, and applies it to this replica's cache.
 
-use super::link::{Link, Place, cause_of, run_of};
+use super::link::{Link, Place, cause_of, lock, run_of};
 use super::notice::{Event, Notice, STREAM};
 use qc_cache::{Cache, Change, Changing};
 use redis::streams::{StreamRangeReply, StreamReadReply};
@@ -94,6 +94,8 @@ impl<'a, S: Subscriber> Follower<'a, S> {
         if let Some((place, entry)) = self.place.as_mut().zip(entries.last()) {
             place.last.clone_from(&entry.id);
         }
+        *lock(&self.link.applied) =
+            self.place.as_ref().and_then(|own| Some((own.run.clone()?, own.last.clone())));
         if entries.len() < BATCH {
             self.link.set_in_step_until(Some(asked + DELAY));
         }

@@ -23,6 +23,8 @@ pub(super) struct Link {
     epoch: Instant,
     /// In milliseconds after `epoch`.
     in_step_until: AtomicU64,
+    /// The run of Redis, and the entry up to which all has been applied.
+    pub(super) applied: Mutex<Option<(String, String)>>,
 }
 
 /// How far a replica has read.
@@ -58,6 +60,7 @@ impl Link {
             idle: Mutex::default(),
             epoch: Instant::now(),
             in_step_until: 0.into(),
+            applied: Mutex::default(),
         })
     }
 

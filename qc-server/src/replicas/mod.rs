@@ -65,6 +65,19 @@ impl Replicas {
         self.link.is_in_step()
     }
 
+    /// The run of Redis, and the entry up to which this replica has applied the stream.
+    pub(crate) fn applied(&self) -> Option<(String, String)> {
+        lock(&self.link.applied).clone()
+    }
+
+    /// Reads the stream from where an earlier run had [applied](Self::applied) it. With no such place, or
+    /// if Redis has lost what followed it, everything is dropped before any hit is served.
+    pub(crate) fn resume(&self, applied: Option<(String, String)>) {
+        lock(&self.link.applied).clone_from(&applied);
+        *lock(&self.start) =
+            applied.map(|(run, last)| Place { run: Some(run), last, running: Vec::new() });
+    }
+
     /// Applies the others' changes to `subscriber`, on a thread that no request can hold up.
     pub(crate) async fn follow(self: &Arc<Self>, subscriber: Arc<impl Subscriber>) -> Following {
         let (this, is_over) = (Arc::clone(self), Arc::new(AtomicBool::new(false)));

@@ -1,7 +1,7 @@
 //! The entries of the stream.
 
 use oxrdf::NamedNode;
-use qc_cache::Change;
+use qc_cache::{Change, Written};
 use redis::streams::StreamId;
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -29,6 +29,28 @@ pub(crate) struct Notice {
     pub(super) event: Event,
 }
 
+/// The subject, predicate, object and graph of a triple in N-Triples, and whether it is only removed.
+type Encoded = ([Option<String>; 4], bool);
+
+fn encoded(triple: &Written) -> Encoded {
+    let [subject, predicate, graph] = [&triple.subject, &triple.predicate, &triple.graph]
+        .map(|iri| iri.as_ref().map(ToString::to_string));
+    (
+        [subject, predicate, triple.object.as_ref().map(ToString::to_string), graph],
+        triple.is_removed,
+    )
+}
+
+fn decoded(([subject, predicate, object, graph], is_removed): Encoded) -> Option<Written> {
+    let iri = |text: Option<String>| text.map(|text| text.parse()).transpose().ok();
+    let mut triple = Written::default();
+    (triple.subject, triple.predicate, triple.graph) =
+        (iri(subject)?, iri(predicate)?, iri(graph)?);
+    (triple.object, triple.is_removed) =
+        (object.map(|text| text.parse()).transpose().ok()?, is_removed);
+    Some(triple)
+}
+
 impl Notice {
     fn fields(&self) -> Vec<(&'static str, String)> {
         let (event, change, lease) = match &self.event {
@@ -42,10 +64,21 @@ impl Notice {
             ("number", self.number.to_string()),
         ];
         fields.extend(lease.map(|lease| ("lease", lease.as_millis().to_string())));
-        if let Some(Change::Predicates(predicates)) = change {
-            let iris: BTreeSet<&str> = predicates.iter().map(NamedNode::as_str).collect();
-            fields.push(("predicates", Vec::from_iter(iris).join(" ")));
-        }
+        let predicates: Option<BTreeSet<&str>> = match change {
+            Some(Change::Predicates(predicates)) => {
+                Some(predicates.iter().map(NamedNode::as_str).collect())
+            }
+            // A replica of an earlier release reads only the predicates.
+            Some(Change::Triples(triples)) => {
+                fields.extend(
+                    serde_json::to_string(&Vec::from_iter(triples.iter().map(encoded)))
+                        .map(|json| ("triples", json)),
+                );
+                triples.iter().map(|triple| Some(triple.predicate.as_ref()?.as_str())).collect()
+            }
+            _ => None,
+        };
+        fields.extend(predicates.map(|iris| ("predicates", Vec::from_iter(iris).join(" "))));
         fields
     }
 
@@ -61,6 +94,11 @@ impl Notice {
         let change = entry.get::<String>("predicates").map_or(Change::Everything, |iris| {
             Change::Predicates(iris.split(' ').map(NamedNode::new_unchecked).collect())
         });
+        let triples = entry
+            .get::<String>("triples")
+            .and_then(|json| serde_json::from_str::<Vec<Encoded>>(&json).ok());
+        let triples = triples.and_then(|all| all.into_iter().map(decoded).collect());
+        let change = triples.map_or(change, Change::Triples);
         let event = match (entry.get::<String>("event").as_deref(), entry.get("lease")) {
             (Some("joined"), _) => Event::Joined,
             (Some("began"), Some(lease)) => Event::Began(change, Duration::from_millis(lease)),
@@ -97,6 +135,20 @@ mod tests {
         ] {
             let notice = Notice { replica: "r".into(), number: 7, event };
             assert_eq!(read(notice.fields()), notice);
+        }
+        for (update, for_an_earlier_release) in [
+            (
+                "INSERT DATA { GRAPH <urn:g> { <urn:s> <urn:a> 'x \"\\n'@en } }",
+                Change::Predicates(vec![NamedNode::new_unchecked("urn:a")]),
+            ),
+            ("DELETE WHERE { <urn:s> ?p ?o }", Change::Everything),
+        ] {
+            let change = crate::update::change(update, &qc_algebra::Parser::new());
+            assert!(matches!(change, Change::Triples(_)));
+            let notice = Notice { replica: "r".into(), number: 7, event: Event::Ended(change) };
+            assert_eq!(read(notice.fields()), notice);
+            let known = notice.fields().into_iter().filter(|(name, _)| *name != "triples");
+            assert_eq!(read(known.collect()).event, Event::Ended(for_an_earlier_release));
         }
         let unknown = read(vec![("event", "moved".into()), ("predicates", "urn:a".into())]);
         assert_eq!(unknown.event, Event::Ended(Change::Everything));

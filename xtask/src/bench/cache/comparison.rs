@@ -115,6 +115,10 @@ impl<'a> Comparison<'a> {
         )
     }
 
+    pub(super) fn cpu_of_second_half(&self) -> f64 {
+        self.learning.second_half() / self.text_keyed.second_half()
+    }
+
     pub(super) fn report(&self, name: &str, targets: Targets, report: &mut Report) {
         let runs = [&self.learning, &self.text_keyed];
         let [hits, text_hits] = runs.map(|run| run.replay.hit_percent(0));
@@ -130,7 +134,7 @@ impl<'a> Comparison<'a> {
             None => report.figure(measure, result),
         }
         let [hits, text_hits] = runs.map(|run| run.replay.hit_percent(self.forms.len() / 2));
-        let ratio = self.learning.second_half() / self.text_keyed.second_half();
+        let ratio = self.cpu_of_second_half();
         report.figure(
             format!("{name}: the second half alone"),
             format!("{hits:.1}% and {text_hits:.1}% hits; {ratio:.2}× CPU"),

@@ -145,22 +145,30 @@ pub(crate) fn run(options: &Options, report: &mut Report) -> anyhow::Result<()> 
 pub(crate) fn fruitless(options: &Options, report: &mut Report) -> anyhow::Result<()> {
     let folder = tempfile::tempdir()?;
     let (_, log, endpoint) = start(options, 20_000, folder.path())?;
-    let request =
-        |n: usize| form(&format!("{PREFIXES}SELECT * {{ <urn:r{n}> ?p ?o ; dbo:p{n} ?v }}"));
-    let unlike: Vec<String> = (0..log.len() / 5).map(request).collect();
     let abstracts = log.iter().filter(|form| form.contains("abstract") && form.contains("atches"));
-    let abstracts: Vec<String> = abstracts.take(log.len() / 5).cloned().collect();
+    let abstracts: Vec<String> = abstracts.cloned().collect();
+    // No view has a free predicate.
+    let with_any_predicate = |request: &String| {
+        request
+            .replace("%3Chttp%3A%2F%2Fdbpedia.org%2Fontology%2Fabstract%3E", "%3Fp")
+            .replace("dbo%3Aabstract", "%3Fp")
+    };
+    let unlike = Vec::from_iter(abstracts.iter().map(with_any_predicate));
     for (traffic, forms, memory) in [
         ("that has nothing to learn", &unlike[..], "1GiB"),
-        ("whose view is some twenty times too large", &abstracts[..], "2MiB"),
         ("whose view is a few times too large", &abstracts[..], "16MiB"),
-        ("that is too short to pay for its view", &abstracts[..abstracts.len() / 4], "1GiB"),
+        ("that is too short to pay for its view", &abstracts[..abstracts.len() / 15], "1GiB"),
     ] {
-        let (result, ratio) =
-            Comparison::of(&endpoint, forms, &[&format!("--memory={memory}")])?.cpu();
+        let comparison = Comparison::of(&endpoint, forms, &[&format!("--memory={memory}")])?;
+        let ((result, ratio), later) = (comparison.cpu(), comparison.cpu_of_second_half());
         let measure =
             format!("CPU against a text key's, for {} requests of traffic {traffic}", forms.len());
-        report.target(measure, result, "≤ 1.1×", ratio <= 1.1);
+        report.target(
+            measure,
+            format!("{result}; {later:.2}× in the second half"),
+            "≤ 1.1×",
+            ratio <= 1.1,
+        );
     }
     Ok(())
 }

@@ -1,27 +1,21 @@
-//! Keeps the pinned views loaded.
+//! One pinned view, and its load.
 
-use crate::fetch::Source;
+use crate::fetch::{Source, Unused};
 use crate::shared::Shared;
 use crate::{Operation, Refusal, probes, request};
+use axum::http::StatusCode;
 use qc_cache::PinError;
-use std::sync::Arc;
-use std::time::Duration;
 use tokio::time::Instant;
-
-/// A broad view takes longer than a client's query may.
-const TIMEOUT_FACTOR: u32 = 10;
-/// The shortest and the longest pause between two looks at a view.
-const PAUSES: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(60));
 
 /// A query whose result is loaded at the start, refreshed, and never evicted.
 #[derive(Clone, Debug)]
 pub struct PinnedView {
-    name: String,
-    operation: Operation,
+    pub(super) name: String,
+    pub(super) operation: Operation,
 }
 
 /// A view could not be loaded.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("cannot pin {name}: {cause}")]
 #[non_exhaustive]
 pub struct PinFailure {
@@ -29,6 +23,8 @@ pub struct PinFailure {
     pub name: String,
     /// What went wrong.
     pub cause: String,
+    /// Whether another try may succeed, as when the endpoint is down.
+    pub(crate) may_pass: bool,
 }
 
 impl PinnedView {
@@ -44,14 +40,29 @@ impl PinnedView {
         Ok(Self { name: name.into(), operation: Operation::query(text, parameters) })
     }
 
-    pub(crate) async fn load(&self, shared: &Shared, is_first: bool) -> Result<(), PinFailure> {
-        let patience = shared.options.timeout.saturating_mul(TIMEOUT_FACTOR);
+    pub(crate) fn with_parameters(mut self, parameters: Vec<(String, String)>) -> Self {
+        self.operation = Operation::query(
+            &self.operation.text,
+            [self.operation.parameters, parameters].concat(),
+        );
+        self
+    }
+
+    pub(super) fn is(&self, scope: &str, text: &str) -> bool {
+        self.operation.text == text && self.operation.scope() == scope
+    }
+
+    pub(super) fn is_due(&self, shared: &Shared) -> bool {
+        shared.cache.is_pin_due(&self.operation.scope(), &self.operation.text)
+    }
+
+    pub(crate) async fn load(&self, shared: &Shared, is_first: bool) -> Result<usize, PinFailure> {
         // A result in JSON is several times the size of its table.
-        let most_bytes = shared.options.cache.memory.saturating_mul(8);
-        let started = Instant::now();
-        let (endpoint, keyed) = (&shared.endpoint, &shared.options.keyed_parameters);
-        let source =
-            Source { endpoint, origin: self.operation.clone(), patience, most_bytes, keyed };
+        let most_bytes = shared.options.cache.memory.saturating_mul(8).max(32 << 20);
+        let (source, started) = (
+            Source { origin: self.operation.clone(), ..shared.source("", most_bytes) },
+            Instant::now(),
+        );
         let pin =
             async || shared.cache.pin(&source, &self.operation.scope(), &self.operation.text).await;
         let mut pinned = pin().await;
@@ -67,32 +78,22 @@ impl PinnedView {
         {
             tracing::warn!(view = ?self.name, "it answers only its own text, since `{name}` is unknown; see --key-param");
         }
-        let rows = pinned
-            .map_err(|cause| PinFailure { name: self.name.clone(), cause: cause.to_string() })?;
+        let rows = pinned.map_err(|cause| PinFailure {
+            name: self.name.clone(),
+            cause: cause.to_string(),
+            may_pass: may_pass(&cause),
+        })?;
         tracing::info!(view = ?self.name, rows, time = ?started.elapsed(), "pinned");
-        Ok(())
+        Ok(rows)
     }
+}
 
-    /// Loads the view again before it expires, and soon after an update has dropped it.
-    pub(crate) async fn keep_fresh(self, shared: Arc<Shared>) {
-        let scope = self.operation.scope();
-        let mut pause = PAUSES.0;
-        loop {
-            tokio::time::sleep(pause).await;
-            if !shared.cache.is_pin_due(&scope, &self.operation.text) {
-                pause = PAUSES.0;
-                continue;
-            }
-            let started = Instant::now();
-            pause = match self.load(&shared, false).await {
-                // Under a stream of updates, the endpoint spends at most half its time on this.
-                Ok(()) => started.elapsed(),
-                Err(failure) => {
-                    tracing::warn!("{failure}");
-                    started.elapsed().max(pause * 2)
-                }
-            }
-            .clamp(PAUSES.0, PAUSES.1);
+fn may_pass(error: &PinError<Unused>) -> bool {
+    match error {
+        PinError::Backend(unused) => {
+            let status = unused.response.status();
+            status >= StatusCode::BAD_GATEWAY || status == StatusCode::TOO_MANY_REQUESTS
         }
+        other => matches!(other, PinError::Changed | PinError::Shrunk { .. }),
     }
 }
