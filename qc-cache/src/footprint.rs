@@ -104,16 +104,26 @@ impl Footprint {
     /// `requested` are the [default graphs](crate::Backend::default_graphs) of the request.
     pub(crate) fn of_query(query: &Query, requested: Option<&[NamedNode]>) -> Self {
         let (mut masks, mut links, mut has_graph) = (Vec::new(), Vec::new(), false);
+        // The triple patterns that stand directly in a GRAPH with a name, and that name's hash.
+        let mut named: Vec<(&Vec<Quad>, u64)> = Vec::new();
         let is_open = Node::Select(&query.select).any(|node| match node {
             Node::Pattern(Pattern::Quads(quads)) => {
-                masks.extend(quads.iter().map(|quad| (Mask::of_quad(quad), quad.graph.is_none())));
+                let around = named.iter().find(|(own, _)| std::ptr::eq(*own, quads)).map(|(_, name)| *name);
+                for quad in quads {
+                    let mut mask = Mask::of_quad(quad);
+                    mask.0[3] = around.filter(|_| quad.graph.is_none()).unwrap_or(mask.0[3]);
+                    masks.push((mask, quad.graph.is_none() && around.is_none()));
+                }
                 false
             }
             // A path of no edges matches every node of the graph.
             Node::Pattern(Pattern::Path(_, path, _)) => path.is_nullable() || !collect_links(path, &mut links),
             // Any triple can bring a graph into being, which matters unless one must be matched.
-            Node::Pattern(Pattern::Graph(_, inner)) => {
+            Node::Pattern(Pattern::Graph(name, inner)) => {
                 has_graph = true;
+                if let (Term::Iri(name), Pattern::Quads(quads)) = (name, inner.as_sequence().0) {
+                    named.push((quads, hash_of_graph(name)));
+                }
                 !matches!(inner.as_sequence().0, Pattern::Quads(quads) if quads.iter().any(|quad| quad.graph.is_none()))
             }
             Node::Expr(Expr::Call(Function::Opaque(Opaque::Label(label)), _)) => {

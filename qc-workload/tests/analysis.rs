@@ -70,8 +70,8 @@ fn measured_learning_counts_a_view_that_answers_fits_and_pays() {
     for (found, usefulness, hits) in [
         (measured(500, 1, 8), Usefulness::Useful, 400 - 32),
         (measured(500, 1, 4), Usefulness::Useful, (400 - 32) / 2),
-        // The charges of 256 misses count twice.
-        (measured(500, 512, 8), Usefulness::Useful, 400 - 256),
+        // The charges of 64 misses count twice.
+        (measured(500, 128, 8), Usefulness::Useful, 400 - 64),
         (measured(500, 5000, 8), Usefulness::Unpaid, 0),
         (measured(501, 1, 8), Usefulness::TooLarge, 0),
         (measured(500, 1, 0), Usefulness::Unanswered, 0),

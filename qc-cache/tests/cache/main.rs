@@ -11,3 +11,5 @@ mod limits;
 mod profiles;
 mod reuse;
 mod shared;
+mod store;
+mod writes;

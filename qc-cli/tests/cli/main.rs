@@ -7,6 +7,7 @@ mod commands;
 mod dialects;
 mod keys;
 mod manual;
+mod operating;
 mod plan;
 mod serve;
 mod server;

@@ -42,6 +42,13 @@ impl Server {
         server
     }
 
+    pub(crate) fn hang_up(&self) {
+        let signalled = std::process::Command::new("kill")
+            .args(["-HUP", &self.process.id().to_string()])
+            .status();
+        assert!(signalled.unwrap().success());
+    }
+
     pub(crate) fn url(&self) -> String {
         format!("http://{}/sparql", self.address)
     }

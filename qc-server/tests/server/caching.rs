@@ -183,10 +183,10 @@ async fn a_request_with_no_query_passes_through_but_cannot_write_or_leave_the_pa
         ("GET", "/sparql?cmd=x", 403),
         ("HEAD", "/sparql?query=CLEAR+ALL", 403),
         ("HEAD", "/sparql?update=CLEAR+ALL", 405),
-        ("POST", "/sparql?default", 400),
-        ("PUT", "/sparql?default", 405),
+        ("POST", "/sparql?default", 403),
+        ("PUT", "/sparql?default", 403),
         ("PATCH", "/sparql", 405),
-        ("DELETE", "/sparql?default", 405),
+        ("DELETE", "/sparql?default", 403),
     ] {
         assert_eq!(site.send(method, path, &[], "").await.status, status, "{method} {path}");
     }

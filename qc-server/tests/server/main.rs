@@ -7,6 +7,7 @@ mod formats;
 mod forwarding;
 mod learning;
 mod load;
+mod operating;
 mod protocol;
 mod support;
 mod updates;

@@ -126,6 +126,7 @@ impl Site {
 /// An upstream that answers each connection with the next scripted bytes.
 #[derive(Clone, Default)]
 pub(crate) struct Mock {
+    pub(crate) url: String,
     pub(crate) script: Arc<Mutex<VecDeque<String>>>,
     pub(crate) requests: Arc<Mutex<Vec<String>>>,
     /// A response that starts with [`HOLD`] waits for a permit here.
@@ -157,8 +158,10 @@ pub(crate) fn ages(rows: usize) -> String {
 
 impl Mock {
     pub(crate) async fn start(script: &[String]) -> (Self, Remote) {
-        let mock = Self { script: Arc::new(Mutex::new(script.to_vec().into())), ..Self::default() };
         let (listener, site) = listen().await;
+        let (url, script) =
+            (format!("{}/sparql", site.0), Arc::new(Mutex::new(script.to_vec().into())));
+        let mock = Self { url, script, ..Self::default() };
         let accepting = mock.clone();
         tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {

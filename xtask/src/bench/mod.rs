@@ -53,6 +53,8 @@ const SUITES: &[(&str, Suite)] = &[
     ("cache-fruitless", cache::log::fruitless),
     ("cache-explore", cache::bsbm::explore),
     ("cache-bi", cache::bsbm::business_intelligence),
+    ("cache-updates", cache::updates::run),
+    ("cache-store", cache::store::run),
     ("http", http::run),
 ];
 

@@ -60,14 +60,14 @@ impl Varnish {
 }
 
 /// A Redis that saves nothing, so that it starts empty each time.
-pub(super) struct Redis {
+pub(crate) struct Redis {
     _process: Process,
     _folder: TempDir,
     port: String,
 }
 
 impl Redis {
-    pub(super) fn start(address: &str) -> anyhow::Result<Self> {
+    pub(crate) fn start(address: &str) -> anyhow::Result<Self> {
         let (folder, (host, port)) =
             (tempfile::tempdir()?, address.split_once(':').context("port")?);
         let mut command = Command::new("redis-server");

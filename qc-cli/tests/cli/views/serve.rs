@@ -96,3 +96,62 @@ fn the_server_does_not_start_with_views_that_it_cannot_enforce() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn no_users_answer_reaches_another() {
+    let flags = ["--data", "data.ttl", "--views", "views", "--param-header", "user=X-User"];
+    let users = ["\"Eric\"", "\"Fay\"", "'Rosa'", "\"Nobody\"", "\"Eric\"@en", ":eric"];
+    let queries = [
+        NAMES,
+        "SELECT DISTINCT ?name { ?x v:name ?name ; v:lives :Lyon }",
+        "SELECT ?name { ?me v:friend/v:name ?name }",
+        "SELECT ?name { :gus v:name ?name }",
+    ];
+    let alone = users.map(|user| {
+        Server::start(
+            &[&flags[..4], &["--memory", "0", "--param", &format!("user={user}")]].concat(),
+        )
+    });
+    for more in [&["--learn"][..], &["--pin", "SELECT * { ?s ?p ?o }"]] {
+        let server = Server::start(&[&flags, more].concat());
+        // All users ask at once, so that requests also meet in flight.
+        std::thread::scope(|threads| {
+            for (user, alone) in users.iter().zip(&alone) {
+                let server = &server;
+                threads.spawn(move || {
+                    for query in queries.iter().cycle().take(12) {
+                        let response = server.query_with(
+                            "format=json&timeout=0&debug=on",
+                            &format!("X-User: {user}\r\n"),
+                            query,
+                        );
+                        assert_eq!(
+                            response.column("name"),
+                            alone.query(query).column("name"),
+                            "{user}: {query}"
+                        );
+                        assert!(response.head.contains("X-User"), "{}", response.head);
+                    }
+                });
+            }
+        });
+        for header in [
+            "",
+            "X-User:\r\n",
+            "X-User: \"Fay\"\r\nX-User: \"Eric\"\r\n",
+            "X-User: ?user\r\n",
+            "X-User: UNDEF\r\n",
+            "X-User: \"Fay\" \"Eric\"\r\n",
+            "X-User: \"Fay\" } UNION { ?a ?b ?c\r\n",
+            "X-User: []\r\n",
+        ] {
+            assert_eq!(server.query_with("", header, NAMES).status, 403, "{header}");
+        }
+        let own_binding = "SELECT ?name { VALUES ?user { 'Eric' } ?x v:name ?name }";
+        assert_eq!(
+            server.query_with("format=json", "X-User: 'Nobody'\r\n", own_binding).column("name"),
+            [""; 0]
+        );
+    }
+    assert_ne!(alone[0].query(NAMES).column("name"), alone[1].query(NAMES).column("name"));
+}

@@ -9,7 +9,7 @@ use anyhow::Result;
 use qc_source::SourceOptions;
 
 /// The data in Turtle, and the requests of one mix.
-fn read(
+pub(super) fn read(
     options: &Options,
     mix: &str,
     report: &mut Report,

@@ -203,7 +203,7 @@ fn rounded(row: &str) -> String {
 
 /// Whether the answer with `digest` is one that the standard allows besides the endpoint's: it has as many
 /// rows, each is a row of the query without its slice, and the sort keys that it shows come in the same order.
-fn is_another_choice(
+pub(super) fn is_another_choice(
     endpoint: &Client,
     cache: &Client,
     request: &str,

@@ -5,6 +5,8 @@ mod comparison;
 pub(crate) mod log;
 pub(crate) mod process;
 pub(crate) mod shop;
+pub(crate) mod store;
+pub(crate) mod updates;
 
 use super::{Options, Report};
 use anyhow::ensure;
