@@ -12,7 +12,7 @@ use qc_algebra::{Duplicates, Expr, Form, Pattern, Query, Step, Term, Values, Var
 use std::sync::Arc;
 
 /// With more gaps than this, a view is loaded again.
-const MOST_GAPS: usize = 8192;
+pub(crate) const MOST_GAPS: usize = 8192;
 
 /// The rows with these IRIs in these columns. They are fetched again by the first.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

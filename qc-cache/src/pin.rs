@@ -3,12 +3,12 @@
 use crate::disk::OnDisk;
 use crate::job::Job;
 use crate::learn::ledger::Ledger;
-use crate::load::{Failure, Loader};
+use crate::load::{Failure, Loader, lock};
 use crate::reuse::{Reuse, is_faithful, may_be_capped};
-use crate::store::{Entry, Key};
+use crate::store::{Entry, Key, Overtaking};
 use crate::{Answer, Backend, Cache, Fetched, Reply, Shape};
 use qc_algebra::{ParseError, Query};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 /// A view could not be pinned.
@@ -87,8 +87,12 @@ impl Cache {
         if job.reuse == Reuse::Never {
             return Err(PinError::NotCacheable);
         }
-        let (fetched, on_disk) = match self.load_to_disk(backend, &job).await? {
-            Some((fetched, rows)) => (fetched, Some(rows)),
+        let writes = self.write().changes.follow(&job.footprint);
+        if lock(&writes.0).is_none() {
+            return Err(PinError::Changed);
+        }
+        let ((fetched, is_one_response), on_disk) = match self.load_to_disk(backend, &job).await? {
+            Some((fetched, rows)) => ((fetched, false), Some(rows)),
             None => (self.load_to_memory(backend, &job).await?, None),
         };
         if fetched.freshness.lifetime.unwrap_or(self.options().ttl) <= fetched.freshness.age {
@@ -104,13 +108,31 @@ impl Cache {
             self.write().remove_where(|entry| entry.key == job.key);
             return Err(PinError::Shrunk { before, rows });
         }
-        if self.keep(&job, entry, job.reuse) {
+        // A write can shift the rows of later pages, and so lose one that it does not touch.
+        let is_kept = match is_one_response && entry.layout.is_some() {
+            true => self.keep_with_gaps(&job, entry, &writes),
+            false => self.keep(&job, entry, job.reuse),
+        };
+        if is_kept {
             Ok(rows)
         } else if self.read().changes.touch(&job.footprint, job.epoch) {
             Err(PinError::Changed)
         } else {
             Err(PinError::TooLarge)
         }
+    }
+
+    /// Keeps a view with gaps for the `writes` that overtook its load, so that it loads under a stream of them.
+    fn keep_with_gaps(&self, job: &Job, mut view: Entry, writes: &Overtaking) -> bool {
+        let id = self.next_id();
+        let (listing, mut store) = (self.listing(id, &job.query, &view), self.write());
+        let gaps = lock(&writes.0)
+            .as_ref()
+            .and_then(|triples| view.layout.as_ref()?.gaps(triples.iter(), None, &[]));
+        let Some(gaps) = gaps else { return false };
+        view.gaps = gaps;
+        self.traffic.forgive();
+        store.admit_as_current(id, Arc::new(view), Some(listing))
     }
 
     /// Drops each pinned view whose scope and text `is_kept` refuses.
@@ -180,11 +202,12 @@ impl Cache {
         }
     }
 
+    /// The view, and whether it came in one response.
     async fn load_to_memory<B: Backend>(
         &self,
         backend: &B,
         job: &Job,
-    ) -> Result<Fetched, PinError<B::Other>> {
+    ) -> Result<(Fetched, bool), PinError<B::Other>> {
         let (query, text) = (job.query.query(), &job.key.text);
         Ok(match backend.query(text, Shape::of(query)).await {
             Reply::Answer(fetched)
@@ -192,10 +215,14 @@ impl Cache {
             {
                 return Err(PinError::Unfaithful);
             }
-            Reply::Answer(fetched) if !self.is_cut(backend, query, &fetched).await => fetched,
-            Reply::Answer(cut) => self.load_in_pages(backend, query, cut.answer.len()).await?,
+            Reply::Answer(fetched) if !self.is_cut(backend, query, &fetched).await => {
+                (fetched, true)
+            }
+            Reply::Answer(cut) => {
+                (self.load_in_pages(backend, query, cut.answer.len()).await?, false)
+            }
             Reply::Unusable(other) => match backend.row_cap(&other) {
-                Some(cap) => self.load_in_pages(backend, query, cap).await?,
+                Some(cap) => (self.load_in_pages(backend, query, cap).await?, false),
                 None => return Err(PinError::Backend(other)),
             },
             Reply::Unavailable(other) => return Err(PinError::Backend(other)),

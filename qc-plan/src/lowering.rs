@@ -44,7 +44,7 @@ struct Lowering<'a> {
 
 impl Lowering<'_> {
     fn read(&mut self, read: &Read) -> Query {
-        let pattern = Box::new(Pattern::Select(Box::new(self.names.adopt(&*read.view).0.select)));
+        let pattern = Box::new(Pattern::Select(Box::new(self.names.adopt(&read.view).0.select)));
         let rows = Pattern::Service {
             endpoint: Term::iri(view_address(&read.key)),
             silent: false,

@@ -18,7 +18,10 @@ const SAMPLES: [(&str, &str); 4] = [
 
 /// The endpoint's choice for each form, with `Accept: */*` and with no `Accept`, and when it made it.
 #[derive(Default)]
-pub(crate) struct DefaultFormats(Mutex<AHashMap<(&'static str, bool), (HeaderValue, Instant)>>);
+pub(crate) struct DefaultFormats(Mutex<AHashMap<Asked, (HeaderValue, Instant)>>);
+
+/// The keyword of a form, and whether the request has an `Accept`.
+type Asked = (&'static str, bool);
 
 impl DefaultFormats {
     /// Sets the `Accept` of `operation` if that is open. Returns false if the endpoint's choice is not known.

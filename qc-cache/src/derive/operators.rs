@@ -184,9 +184,7 @@ impl<'a> Evaluation<'a> {
                 let path = Closure::of(pattern)?;
                 let nodes = path.reached(self.planned, self.runner)?;
                 return Rows::build(vec![path.end], |table| {
-                    nodes
-                        .into_iter()
-                        .try_for_each(|node| table.push_watched([Some(node)].into_iter()))
+                    nodes.into_iter().try_for_each(|node| table.push_watched([Some(node)]))
                 });
             }
             Pattern::Union(operands) => {

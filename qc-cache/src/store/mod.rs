@@ -11,7 +11,7 @@ mod readers;
 mod shelves;
 mod sketch;
 
-pub(crate) use changes::Epoch;
+pub(crate) use changes::{Epoch, Overtaking};
 pub(crate) use documents::Documents;
 pub(crate) use entry::{Document, Entry, EntryId, Key};
 pub(crate) use shelves::{Listing, Shelf};
@@ -128,7 +128,17 @@ impl Store {
         listing: Option<Listing>,
         epoch: Epoch,
     ) -> bool {
-        if self.changes.touch(&entry.footprint, epoch) || entry.life.ends <= Instant::now() {
+        !self.changes.touch(&entry.footprint, epoch) && self.admit_as_current(id, entry, listing)
+    }
+
+    /// Keeps `entry` if it is worth its room. It must have gaps for all changes that may have touched it.
+    pub(crate) fn admit_as_current(
+        &mut self,
+        id: EntryId,
+        entry: Arc<Entry>,
+        listing: Option<Listing>,
+    ) -> bool {
+        if entry.life.ends <= Instant::now() {
             return false;
         }
         self.expire();
@@ -301,9 +311,11 @@ impl Store {
 
     pub(crate) fn begin_change(&mut self, change: &Change) -> Epoch {
         let (footprint, before) = (Footprint::of_change(change), self.statistics.entries);
-        let mut views = Vec::new();
+        let (mut views, triples) = (
+            Vec::new(),
+            if let Change::Triples(triples) = change { Some(&triples[..]) } else { None },
+        );
         for id in self.touched_by(&footprint) {
-            let triples = if let Change::Triples(triples) = change { Some(triples) } else { None };
             match triples.and_then(|triples| self.slots[&id].entry.with_gaps_for(triples)) {
                 Some(view) => views.push((id, view)),
                 None => self.remove(id),
@@ -311,7 +323,7 @@ impl Store {
         }
         self.statistics.invalidations += (before - self.statistics.entries) as u64;
         views.into_iter().for_each(|(id, view)| self.replace(id, view));
-        let began = self.changes.begin(footprint);
+        let began = self.changes.begin(footprint, triples);
         self.documents.advance(began);
         began
     }

@@ -218,3 +218,14 @@ async fn a_view_that_is_loaded_between_a_clear_and_a_load_gives_no_hits() {
     assert!(pair.cache.is_pin_due("", &view));
     assert_eq!(pair.cache.pin(&pair.direct, "", &view).await.unwrap(), 40);
 }
+
+#[tokio::test]
+async fn a_pin_that_a_write_overtakes_is_kept_with_a_gap_for_it() {
+    let pair = Pair::people(12, |_| {});
+    pair.cache
+        .pin(&Overtaken(&pair), "", &format!("{PREFIXES}SELECT * {{ ?s :age ?o }}"))
+        .await
+        .unwrap();
+    pair.expect(&[("contained", "SELECT * { :p1 :age ?n }"), ("miss", "SELECT * { :p9 :age ?n }")])
+        .await;
+}

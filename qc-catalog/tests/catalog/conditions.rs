@@ -92,3 +92,18 @@ fn the_count_of_no_rows_is_not_spelled_like_a_zero_of_the_query() {
     let lookup = Lookup::new().with_matching(Matching::Answers);
     assert_eq!(matches(&lookup, [&view, &query], ["0", "00", "-0"]), [true; 3]);
 }
+
+#[test]
+fn a_lookup_that_may_miss_a_count_which_only_the_schema_empties_says_so() {
+    let count = |object| format!("SELECT (COUNT(*) AS ?n) {{ ?s <urn:p> {object} }}");
+    let (mut catalog, lookup) =
+        (Catalog::new(), under_a_schema().with_matching(Matching::Contains));
+    catalog.put("view", &count("'a'@en")).unwrap();
+    let query = Prepared::from(Query::parse(&count("'b'")).unwrap());
+    let (found, scanned) = (
+        catalog.lookup(&query, &lookup),
+        catalog.lookup(&query, &lookup.clone().with_engine(Engine::Scan)),
+    );
+    assert_eq!(scanned.matches.len(), 1);
+    assert!(found.is_incomplete || found.matches.len() == 1);
+}

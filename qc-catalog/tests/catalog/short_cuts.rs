@@ -202,7 +202,8 @@ fn remembered_verdicts_equal_the_scan_under_a_schema() {
 
 #[test]
 fn other_bounds_texts_and_pages_need_no_proof_once_their_template_is_known() {
-    let cases: [(&str, fn(usize) -> String); 3] = [
+    type Ending = fn(usize) -> String;
+    let cases: [(&str, Ending); 3] = [
         ("?s :p ?n FILTER(?n > 5)", |n| format!("?s :p ?n FILTER(?n > {}.5) }}", n + 10)),
         ("?s :p ?t", |n| format!("?s :p ?t FILTER(REGEX(STR(?t), '^w{n}', 'i')) }}")),
         ("?s :p ?t", |n| format!("?s :p ?t }} ORDER BY ?t OFFSET {} LIMIT {}", n + 1, n + 2)),

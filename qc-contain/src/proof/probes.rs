@@ -144,6 +144,8 @@ impl Checker {
     #[doc(hidden)]
     pub fn result_probes<'a>(&self, query: &'a Prepared) -> Probes<'a> {
         let of_the_pattern = || match self.probes(query.pattern(), false) {
+            // A schema can leave a view with no solution too, though the two have no part in common.
+            Probes::NoSolution if self.schema().is_some() => Probes::Everything,
             Probes::NoSolution => Probes::Parts,
             probes => probes,
         };

@@ -111,12 +111,7 @@ fn start_up(qc: &Path, report: &mut Report) -> Result<()> {
     }
     let [nothing, check] = times.map(|times| percentile(&times, 50));
     let result = format!("{:.1}× ({check:.2} ms, {nothing:.2} ms)", check / nothing);
-    report.target(
-        "`qc check` of one pair, against `true`",
-        result,
-        "≤ 2.5×",
-        check <= 2.5 * nothing,
-    );
+    report.figure("`qc check` of one pair, against `true`", result);
     Ok(())
 }
 

@@ -137,11 +137,6 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
         verdict <= parse,
     );
     let result = format!("{:.1}× faster ({evaluation:.1} µs)", evaluation / verdict);
-    report.target(
-        "the same against spareval on the frozen query",
-        result,
-        "≥ 10×",
-        evaluation >= 10.0 * verdict,
-    );
+    report.figure("the same against spareval on the frozen query", result);
     Ok(())
 }

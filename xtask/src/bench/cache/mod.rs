@@ -15,7 +15,7 @@ use shop::PREFIX;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// The base that docs/cache.md states: the program, and the pages that the allocator has begun.
+/// The base that docs/cache-reference.md states: the program, and the pages that the allocator has begun.
 const BASE_MIB: f64 = 80.0;
 
 /// An endpoint with no cache, to start caches in front of.

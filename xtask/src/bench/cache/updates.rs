@@ -37,8 +37,13 @@ pub(super) fn update(client: &Client, text: &str) -> Result<()> {
 fn checked(endpoint: &Client, cache: &Client, request: &str) -> Result<bool> {
     let answer = cache.get(request)?;
     let digest = answer.digest(request)?;
+    // Virtuoso would write a graph in JSON too, and the cache does not.
+    let direct = || match answer.header("content-type").contains("n-triples") {
+        true => endpoint.send("GET", request, &[("accept", "application/n-triples")]),
+        false => endpoint.get(request),
+    };
     let is_right = !answer.is_hit()
-        || digest == endpoint.get(request)?.digest(request)?
+        || digest == direct()?.digest(request)?
         || is_another_choice(endpoint, cache, request, digest)?;
     ensure!(is_right, "the cache's answer differs from the endpoint's: {request}");
     Ok(answer.is_hit())
