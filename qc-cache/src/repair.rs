@@ -10,8 +10,8 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// The most values that one query asks for.
-const MOST_KEYS: usize = 500;
+/// The most values that one query asks for. A round number of rows would look cut.
+const MOST_KEYS: usize = 499;
 
 /// A part of a view that is to be fetched again. See [`Cache::next_repair`].
 #[derive(Debug)]
@@ -56,28 +56,27 @@ impl Repair<'_> {
 
     /// Asks `backend` for the rows, and returns whether it was available. If its rows are unfit, the view
     /// is dropped, to be loaded whole.
-    pub async fn make(self, backend: &impl Backend) -> bool {
-        let Some(layout) = &self.view.layout else { return true };
-        let query = layout.part(self.column, &self.keys);
-        let (text, permit) = (query.to_string(), self.cache.probing.permit());
-        let repaired = match backend.query(&text, Shape::Solutions).await {
-            Reply::Unavailable(_) => return false,
-            Reply::Answer(mut fetched) => {
-                // A view that has one row for each value may well give a round number of them.
-                fetched.is_uncapped |= fetched.answer.len() == self.keys.len();
-                let is_fit = is_faithful(&query, &text, &fetched, &permit)
-                    && !may_be_capped(&query, &fetched, self.cache.options())
-                    && fetched.profile_for(&query) == self.view.profile;
-                let is_large = self.view.answer.len() > 25_000;
-                is_fit
-                    .then(|| {
-                        blocking(is_large, || {
-                            self.apply(&fetched, hides_string_types(&fetched, &permit))
-                        })
-                    })
-                    .flatten()
+    pub async fn make(mut self, backend: &impl Backend) -> bool {
+        let Some(layout) = self.view.layout.clone() else { return true };
+        let repaired = loop {
+            let query = layout.part(self.column, &self.keys);
+            let (text, permit) = (query.to_string(), self.cache.probing.permit());
+            match backend.query(&text, Shape::Solutions).await {
+                Reply::Unavailable(_) => return false,
+                Reply::Answer(fetched)
+                    if !may_be_capped(&query, &fetched, self.cache.options()) =>
+                {
+                    let is_fit = is_faithful(&query, &text, &fetched, &permit)
+                        && fetched.profile_for(&query) == self.view.profile;
+                    let apply = || self.apply(&fetched, hides_string_types(&fetched, &permit));
+                    break is_fit
+                        .then(|| blocking(self.view.answer.len() > 25_000, apply))
+                        .flatten();
+                }
+                // The rows may have been cut, or the query was too long. Fewer values may do.
+                _ if self.keys.len() > 1 => self.keys.truncate(self.keys.len() * 2 / 3),
+                _ => break None,
             }
-            Reply::Unusable(_) => None,
         };
         if repaired.is_none() {
             tracing::info!(view = ?self.view.key.text, "a part could not be fetched again, so the view is dropped");

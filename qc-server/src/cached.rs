@@ -40,7 +40,8 @@ pub(crate) async fn respond(
     loop {
         let scope = operation.scope();
         let key = DocumentKey::new(&scope, &operation.text, &operation.format_choice());
-        let mut lookup = Lookup { exchange, operation: &operation, key };
+        let changes = exchange.shared.failures.changes();
+        let mut lookup = Lookup { exchange, operation: &operation, key, changes };
         let response = match lookup.kept(Kept::Fresh).await {
             Some(response) => response,
             // Boxed, since a hit would otherwise have to move this large future about.
@@ -64,6 +65,8 @@ struct Lookup<'a, 'b> {
     exchange: &'a mut Exchange<'b>,
     operation: &'a Operation,
     key: DocumentKey,
+    /// The count of changes to the data when it began.
+    changes: u64,
 }
 
 impl<'b> Lookup<'_, 'b> {
@@ -102,7 +105,7 @@ impl<'b> Lookup<'_, 'b> {
     /// Hands on the endpoint's `response`, and remembers it if the query has failed.
     async fn note_failure(&self, response: Response) -> Response {
         let Shared { failures, options, .. } = self.shared();
-        failures.note(&self.key, response, options.failure_memory).await
+        failures.note(&self.key, self.changes, response, options.failure_memory).await
     }
 
     fn wants_gzip(&self) -> bool {

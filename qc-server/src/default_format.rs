@@ -5,8 +5,8 @@ use crate::shared::Shared;
 use crate::tokens::form_of;
 use ahash::AHashMap;
 use axum::http::{HeaderValue, header};
+use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
-use tokio::sync::Mutex;
 
 /// A query of each form that reads no data.
 const SAMPLES: [(&str, &str); 4] = [
@@ -38,21 +38,28 @@ impl DefaultFormats {
         else {
             return false;
         };
-        let (key, mut known) = ((form, accept.is_some()), self.0.lock().await);
-        if known.get(&key).is_none_or(|(_, at)| at.elapsed() > shared.options.cache.ttl) {
+        let (key, lock) =
+            ((form, accept.is_some()), || self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        // One request asks again when the choice is old, and the others go on with it meanwhile.
+        let is_due = lock().get_mut(&key).is_none_or(|(_, at)| {
+            let is_old = at.elapsed() > shared.options.cache.ttl;
+            *at = if is_old { Instant::now() } else { *at };
+            is_old
+        });
+        if is_due && let Ok(_slot) = shared.slots.take(&operation.headers) {
             let mut probe = Operation::query(sample, Vec::new());
             probe.headers.clone_from(&operation.headers);
             let (endpoint, patience) = (shared.endpoint.for_probes(), shared.options.timeout);
-            let response = tokio::time::timeout(patience, endpoint.send(probe, patience)).await;
+            let response = tokio::time::timeout(patience / 4, endpoint.send(probe, patience)).await;
             let chosen = response.ok().and_then(Result::ok).filter(|own| own.status().is_success());
             let chosen = chosen.and_then(|own| {
                 HeaderValue::try_from(crate::request::media_type(own.headers())).ok()
             });
-            known.extend(
+            lock().extend(
                 chosen.filter(|own| !own.is_empty()).map(|own| (key, (own, Instant::now()))),
             );
         }
-        known
+        lock()
             .get(&key)
             .map(|(chosen, _)| operation.headers.insert(header::ACCEPT, chosen.clone()))
             .is_some()

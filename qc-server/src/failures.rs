@@ -6,6 +6,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::Response;
 use bytes::Bytes;
 use qc_cache::DocumentKey;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -16,7 +17,11 @@ const MOST_FAILURES: usize = 256;
 const LONGEST_BODY: usize = 16 << 10;
 
 #[derive(Default)]
-pub(crate) struct Failures(Mutex<AHashMap<DocumentKey, Failure>>);
+pub(crate) struct Failures {
+    known: Mutex<AHashMap<DocumentKey, Failure>>,
+    /// Rises with each change of the data.
+    changes: AtomicU64,
+}
 
 struct Failure {
     until: Instant,
@@ -27,7 +32,7 @@ struct Failure {
 
 impl Failures {
     fn lock(&self) -> MutexGuard<'_, AHashMap<DocumentKey, Failure>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn recall(&self, key: &DocumentKey) -> Option<Response> {
@@ -41,10 +46,12 @@ impl Failures {
         Some(response)
     }
 
-    /// Keeps `response` for `span` if it is a failure with a short body, and hands it on.
+    /// Keeps `response` for `span` if it is a failure with a short body, and hands it on. `changes` is from before
+    /// the query was sent.
     pub(crate) async fn note(
         &self,
         key: &DocumentKey,
+        changes: u64,
         response: Response,
         span: Duration,
     ) -> Response {
@@ -83,7 +90,10 @@ impl Failures {
             .and_then(|own| HeaderValue::from_bytes(own.as_bytes()).ok());
         let (now, body, mut failures) = (Instant::now(), Bytes::from(start), self.lock());
         failures.retain(|_, failure| now < failure.until);
-        if let Some(until) = now.checked_add(span).filter(|_| failures.len() < MOST_FAILURES) {
+        if let Some(until) = now
+            .checked_add(span)
+            .filter(|_| failures.len() < MOST_FAILURES && changes == self.changes())
+        {
             failures.insert(
                 key.clone(),
                 Failure { until, status: head.status, content_type, body: body.clone() },
@@ -94,6 +104,11 @@ impl Failures {
 
     /// A query may have failed on the data.
     pub(crate) fn forget(&self) {
+        self.changes.fetch_add(1, Relaxed);
         self.lock().clear();
+    }
+
+    pub(crate) fn changes(&self) -> u64 {
+        self.changes.load(Relaxed)
     }
 }

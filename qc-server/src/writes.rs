@@ -8,6 +8,7 @@ use crate::{Operation, Refusal, update};
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
 use qc_cache::Change;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use tokio::sync::oneshot;
 use tokio::time::timeout_at;
@@ -76,7 +77,8 @@ impl Write {
                 }
             },
         };
-        let changing = shared.cache.begin_change(&change);
+        // If the server stops first, the store must go on saying that the update is under way.
+        let changing = ManuallyDrop::new(shared.cache.begin_change(&change));
         shared.note_change();
         let deadline = after(patience);
         let finished = timeout_at(deadline, async {
@@ -101,7 +103,7 @@ impl Write {
             _ = client.send(response);
             tokio::time::sleep_until(deadline).await;
         }
-        drop(changing);
+        drop(ManuallyDrop::into_inner(changing));
         shared.note_change();
         if let Some((replicas, end)) = announced {
             replicas.end(end, patience, shared.options.timeout).await;

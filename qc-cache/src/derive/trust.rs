@@ -37,7 +37,10 @@ pub(super) fn is_granted(node: Node<'_>, profile: Profile, permit: &Permit) -> b
             Step::Minus(_) => takes(grants::MINUS),
             _ => true,
         }),
-        Node::Select(select) => !(profile.computes_loosely && groups_by_an_expression(select)),
+        Node::Select(select) => {
+            !(profile.computes_loosely
+                && (groups_by_an_expression(select) || reads_an_equated_variable(node)))
+        }
         Node::Expr(Expr::Exists(_)) => takes(grants::EXISTS),
         Node::Expr(test) if may_repeat_rows(test) => !profile.is_in_doubt(),
         // Virtuoso finds no row for a sameTerm that stands under `||` or `!`.
@@ -89,6 +92,25 @@ fn groups_by_an_expression(select: &Select) -> bool {
         .1
         .iter()
         .any(|step| matches!(step, Step::Bind(var, _) if is_key(var)))
+}
+
+/// After `FILTER(?v = 12)`, Virtuoso puts the constant for `?v`, and `SUM` or `LANG` of that is another thing.
+fn reads_an_equated_variable(root: Node<'_>) -> bool {
+    let (mut equated, mut read) = (Vec::new(), Vec::new());
+    root.walk(&mut |node| match node {
+        Node::Expr(Expr::Call(Function::Equal | Function::In, pair))
+            if pair.len() == 2
+                && pair.iter().any(|own| {
+                    own.as_constant().is_some_and(|term| term.as_literal().is_some())
+                }) =>
+        {
+            equated.extend(pair.iter().filter_map(Expr::as_var));
+        }
+        Node::Expr(operand) => read.extend(operand.as_var()),
+        _ => {}
+    });
+    let count = |all: &[Var], var: &Var| all.iter().filter(|own| *own == var).count();
+    equated.iter().any(|var| count(&read, var) > count(&equated, var))
 }
 
 /// Whether a condition may order other terms than numbers. What Virtuoso makes of that for strings

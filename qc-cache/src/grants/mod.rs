@@ -135,9 +135,10 @@ impl Permit {
         };
         if level.is_none() {
             self.was_refused.store(true, Relaxed);
-            // These are asked about in passing, and a derivation goes on without them.
+            // These are asked about in passing, or for all terms before any rows are known.
             let is_aside = [TYPED_STRINGS, "sameTerm", "&&", "||"].contains(&wanted.operator)
-                || wanted.operands == [Kinds::UNBOUND, Kinds::IRI];
+                || wanted.operands == [Kinds::UNBOUND, Kinds::IRI]
+                || !Kinds::TERM.has_other_than(wanted.operands[0]);
             if !is_aside {
                 *self.refused.lock().unwrap_or_else(PoisonError::into_inner) = Some(wanted);
             }

@@ -183,3 +183,16 @@ async fn a_pattern_with_a_language_tag_is_plain_only_to_virtuoso() {
             .await;
     }
 }
+
+#[tokio::test]
+async fn virtuoso_computes_with_a_variable_that_is_equated_to_a_literal_itself() {
+    let mut pair = Pair::people(6, |_| {});
+    pair.probed_as(Profile::VIRTUOSO).await;
+    pin_predicates(&pair, &pair.direct, &["age", "name"]).await;
+    pair.expect(&[
+        ("contained", "SELECT * { ?p :age ?n FILTER(?n = 2 || ?n = 3) }"),
+        ("miss", "SELECT (SUM(?n) AS ?sum) { ?p :age ?n FILTER(?n = 4) }"),
+        ("miss", "SELECT ?p { ?p :name ?l FILTER(?l = 'name 1' && LANG(?l) IN ('en', '')) }"),
+    ])
+    .await;
+}

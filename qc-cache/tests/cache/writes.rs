@@ -229,3 +229,21 @@ async fn a_pin_that_a_write_overtakes_is_kept_with_a_gap_for_it() {
     pair.expect(&[("contained", "SELECT * { :p1 :age ?n }"), ("miss", "SELECT * { :p9 :age ?n }")])
         .await;
 }
+
+#[tokio::test]
+async fn a_repair_that_a_row_cap_may_have_cut_is_made_in_smaller_parts() {
+    let mut pair = Pair::people(1, |_| {});
+    pair.direct.row_cap = 100;
+    pin_all(&pair, &["SELECT * { ?s :age ?o }"]).await;
+    pair.direct.update(&format!(
+        "INSERT DATA {{ {} }}",
+        String::from_iter((0..100).map(|n| format!(":q{n} :age 1, 2 . ")))
+    ));
+    pair.cache.invalidate(&Change::Triples(
+        (0..100).map(|n| written([&format!("q{n}"), "age", "?"], false)).collect(),
+    ));
+    while let Some(repair) = pair.cache.next_repair() {
+        repair.make(&pair.direct).await;
+    }
+    pair.expect(&[("contained", "SELECT (COUNT(*) AS ?n) { ?s :age ?o }")]).await;
+}

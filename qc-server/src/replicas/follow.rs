@@ -59,6 +59,8 @@ impl<'a, S: Subscriber> Follower<'a, S> {
                 std::thread::sleep(RETRY);
             }
         }
+        // The server has stopped, and its store must go on saying that these are under way.
+        std::mem::forget(self.running);
     }
 
     fn read(&mut self, connection: &mut Connection) -> RedisResult<()> {

@@ -272,3 +272,32 @@ async fn a_store_serves_only_the_upstream_that_it_was_written_for() {
         });
     }
 }
+
+#[test]
+fn an_update_that_may_still_commit_outlasts_a_clean_stop() {
+    let (folder, runtime) =
+        (tempfile::tempdir().unwrap(), || tokio::runtime::Runtime::new().unwrap());
+    let (upstream, rows) = (runtime(), response(200, JSON, &ages(1)));
+    let (mock, _) = upstream.block_on(Mock::start(&[response(202, JSON, ""), rows.clone(), rows]));
+    for is_first in [true, false] {
+        // Dropping a runtime drops its tasks, as the end of the process does.
+        runtime().block_on(async {
+            let mut server =
+                unprobed(Remote::new(&mock.url).unwrap(), |own| own.allows_updates = true);
+            server.open_store(folder.path(), 1 << 20).unwrap();
+            let ((listener, site), (stop, stopped)) =
+                (listen().await, tokio::sync::oneshot::channel::<()>());
+            let serving = tokio::spawn(server.serve(listener, async { _ = stopped.await }));
+            if is_first {
+                assert_eq!(site.update("INSERT DATA { <urn:p1> <urn:age> 1 }").await.status, 202);
+            } else {
+                assert_eq!(
+                    [site.query(AGES).await.cache(), site.query(AGES).await.cache()],
+                    ["miss"; 2]
+                );
+            }
+            drop(stop);
+            serving.await.unwrap();
+        });
+    }
+}
