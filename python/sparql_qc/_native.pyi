@@ -33,6 +33,8 @@ class Verdict:
     @property
     def contains(self) -> Literal["sub", "super", "both"] | None: ...
     @property
+    def missing_fact(self) -> str | None: ...
+    @property
     def reason(self) -> str | None: ...
     def __bool__(self) -> bool: ...
 
@@ -44,6 +46,7 @@ def check(
     dialect: _Dialect = "standard",
     *,
     schema: str | None = None,
+    constraints: bool = False,
     base: str | None = None,
     prefixes: dict[str, str] | None = None,
     budget: int | None = None,
@@ -55,6 +58,7 @@ def check_batch(
     dialect: _Dialect = "standard",
     *,
     schema: str | None = None,
+    constraints: bool = False,
     base: str | None = None,
     prefixes: dict[str, str] | None = None,
     budget: int | None = None,

@@ -173,7 +173,7 @@ impl Catalog {
             let query = Prepared::new(self.parser.parse(text).map_err(unparsed)?);
             let mut lookup = self.lookup.clone().with_matching(matching);
             if schema.is_some() || budget.is_some() {
-                lookup = lookup.with_checker(options::checker(schema, budget)?);
+                lookup = lookup.with_checker(options::checker(schema, false, budget)?);
             }
             let (found, prefixes) =
                 (views.lookup(&query, &lookup), self.parser.prefixes_with(&[text]));
@@ -214,8 +214,8 @@ impl Catalog {
     ) -> PyResult<Plan> {
         self.read(py, |views| {
             let query = self.parser.parse(text).map_err(unparsed)?;
-            let own =
-                (schema.is_some() || budget.is_some()).then(|| options::checker(schema, budget));
+            let own = (schema.is_some() || budget.is_some())
+                .then(|| options::checker(schema, false, budget));
             let own = own.transpose()?.map(Planner::with_checker);
             let plan = own.as_ref().unwrap_or(&self.planner).plan_by(
                 views,

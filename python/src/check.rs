@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyDict, PyFloat, PyString};
 use rayon::prelude::*;
 use sparql_qc::algebra::Writer;
-use sparql_qc::contain::{Counterexample, Proof, labelled_pairs};
+use sparql_qc::contain::{Counterexample, Impasse, Proof, labelled_pairs};
 use sparql_qc::source::unwrapped;
 use sparql_qc::{Checker, Parser, Prepared};
 use std::sync::OnceLock;
@@ -21,6 +21,7 @@ pub(crate) struct Verdict(Result<Decided, String>);
 
 struct Decided {
     verdict: sparql_qc::Verdict,
+    impasse: Option<Impasse>,
     pair: [Prepared; 2],
     checker: Checker,
     contains: OnceLock<Option<&'static str>>,
@@ -38,9 +39,10 @@ impl Decided {
             query.map(Prepared::new).map_err(|error| Refusal::Unparsed(format!("{name}: {error}")))
         };
         let pair = [parse("sub", texts[0])?, parse("super", texts[1])?];
-        let verdict =
-            checker.check(&pair[0], &pair[1]).map_err(|error| Refusal::Forms(error.to_string()))?;
-        Ok(Self { verdict, pair, checker, contains: OnceLock::new() })
+        let prefixes = || parser.prefixes_with(&[texts[1], texts[0]]);
+        let examined = checker.examine(&pair[0], &pair[1], prefixes);
+        let (verdict, impasse) = examined.map_err(|error| Refusal::Forms(error.to_string()))?;
+        Ok(Self { verdict, impasse, pair, checker, contains: OnceLock::new() })
     }
 
     fn contains(&self) -> Option<&'static str> {
@@ -102,13 +104,23 @@ impl Verdict {
         unlocked(py, || Ok(self.0.as_ref().ok().and_then(Decided::contains)))
     }
 
+    /// For "fails": one fact about the data, in Turtle, under which the relation would hold.
+    #[getter]
+    fn missing_fact(&self, py: Python) -> PyResult<Option<String>> {
+        let find = || {
+            let Decided { pair: [sub, sup], checker, .. } = self.0.as_ref().ok()?;
+            Some(checker.missing_fact(sub, sup, self.data()?)?.to_string())
+        };
+        unlocked(py, || Ok(find()))
+    }
+
     /// For "unknown" and "error": why.
     #[getter]
     fn reason(&self) -> Option<String> {
         match &self.0 {
-            Ok(Decided { verdict: sparql_qc::Verdict::Unknown(reason), .. }) => {
-                Some(reason.to_string())
-            }
+            Ok(Decided { verdict: sparql_qc::Verdict::Unknown(reason), impasse, .. }) => Some(
+                impasse.as_ref().map_or(reason.to_string(), |stop| format!("{reason}. {stop}")),
+            ),
             other => other.as_ref().err().cloned(),
         }
     }
@@ -132,10 +144,11 @@ impl Verdict {
 
 /// Decides whether `relation` holds between two queries on every dataset.
 ///
-/// With `rename`, the columns may have other names. `schema` is the text of an RDF schema. Raises
+/// With `rename`, the columns may have other names. `schema` is the text of an RDF schema. With
+/// `constraints`, its OWL and SHACL facts count too. Raises
 /// ParseError for a text that is no query, and ValueError for two different query forms.
 #[pyfunction]
-#[pyo3(signature = (sub, super_, relation="contained", rename=false, dialect="standard", *, schema=None, base=None, prefixes=None, budget=None))]
+#[pyo3(signature = (sub, super_, relation="contained", rename=false, dialect="standard", *, schema=None, constraints=false, base=None, prefixes=None, budget=None))]
 pub(crate) fn check(
     py: Python,
     sub: &str,
@@ -144,12 +157,14 @@ pub(crate) fn check(
     rename: bool,
     dialect: &str,
     schema: Option<&str>,
+    constraints: bool,
     base: Option<&str>,
     prefixes: Prefixes,
     budget: Option<u64>,
 ) -> PyResult<Verdict> {
     unlocked(py, || {
-        let checker = options::checker(schema, budget)?.with_relation(options::relation(relation)?);
+        let checker = options::checker(schema, constraints, budget)?
+            .with_relation(options::relation(relation)?);
         match Decided::of(
             [sub, super_],
             &options::parser(dialect, base, prefixes)?,
@@ -167,20 +182,22 @@ pub(crate) fn check(
 /// A pair with a query that is missing, does not parse or has another form gets the verdict
 /// "error", and the rest go on.
 #[pyfunction]
-#[pyo3(signature = (pairs, relation="contained", rename=false, dialect="standard", *, schema=None, base=None, prefixes=None, budget=None))]
+#[pyo3(signature = (pairs, relation="contained", rename=false, dialect="standard", *, schema=None, constraints=false, base=None, prefixes=None, budget=None))]
 pub(crate) fn check_batch(
     pairs: &Bound<PyAny>,
     relation: &str,
     rename: bool,
     dialect: &str,
     schema: Option<&str>,
+    constraints: bool,
     base: Option<&str>,
     prefixes: Prefixes,
     budget: Option<u64>,
 ) -> PyResult<Vec<Verdict>> {
     let py = pairs.py();
     let (parser, checker) = unlocked(py, || {
-        let checker = options::checker(schema, budget)?.with_relation(options::relation(relation)?);
+        let checker = options::checker(schema, constraints, budget)?
+            .with_relation(options::relation(relation)?);
         Ok((options::parser(dialect, base, prefixes)?, checker.with_rename(rename)))
     })?;
     let texts: Vec<[String; 2]> =

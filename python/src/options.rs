@@ -36,11 +36,22 @@ pub(crate) fn parser(dialect: &str, base: Option<&str>, prefixes: Prefixes) -> P
     Ok(parser)
 }
 
-pub(crate) fn checker(schema: Option<&str>, budget: Option<u64>) -> PyResult<Checker> {
+pub(crate) fn checker(
+    schema: Option<&str>,
+    constraints: bool,
+    budget: Option<u64>,
+) -> PyResult<Checker> {
     let checker = Checker::new().with_budget(budget.unwrap_or(Budget::DEFAULT_STEPS));
-    match schema {
-        Some(text) => Ok(checker.with_schema(Schema::parse_any(text, None).map_err(invalid)?)),
-        None => Ok(checker),
+    match (
+        schema.map(|text| Schema::parse_any(text, None)).transpose().map_err(invalid)?,
+        constraints,
+    ) {
+        (Some(schema), true) => {
+            Ok(checker.with_constraints(schema.constraints().clone()).with_schema(schema))
+        }
+        (Some(schema), false) => Ok(checker.with_schema(schema)),
+        (None, true) => Err(invalid("constraints are read from a schema; give one")),
+        (None, false) => Ok(checker),
     }
 }
 

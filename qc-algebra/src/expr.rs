@@ -1,4 +1,4 @@
-use crate::{Expr, Function, Opaque, Term, Var};
+use crate::{Expr, Function, Opaque, Operator, Term, Var};
 use oxrdf::{Literal, vocab::xsd};
 
 impl Expr {
@@ -8,8 +8,37 @@ impl Expr {
         use Function::{Custom, Day, Hours, Minutes, Month, StrLen, Year};
         match self {
             Self::Call(Custom(cast), _) => **cast == oxrdf::vocab::xsd::INTEGER,
-            other => matches!(other, Self::Call(StrLen | Year | Month | Day | Hours | Minutes, _)),
+            Self::Call(StrLen | Year | Month | Day | Hours | Minutes, _) => true,
+            other => other.is_count(),
         }
+    }
+
+    /// Whether this is a [count](Opaque::Count), or made of counts and integers by `+`, `-` and `*`.
+    #[doc(hidden)]
+    pub fn is_count(&self) -> bool {
+        match self {
+            Self::Call(Function::Opaque(Opaque::Count(_)), _) => true,
+            Self::Call(Function::Arithmetic(operators), operands) => {
+                let mut others = operands.iter().filter(|each| each.as_integer().is_none());
+                !operators.contains(&Operator::Divide)
+                    && others.next().is_some_and(Self::is_count)
+                    && others.all(Self::is_count)
+            }
+            _ => false,
+        }
+    }
+
+    /// The value of an `xsd:integer` that is written in its canonical form.
+    #[doc(hidden)]
+    pub fn as_integer(&self) -> Option<i64> {
+        let literal = self.as_term()?.as_literal().filter(|n| n.datatype() == xsd::INTEGER)?;
+        literal.value().parse().ok().filter(|n: &i64| n.to_string() == literal.value())
+    }
+
+    /// The `xsd:integer` with this value.
+    #[doc(hidden)]
+    pub fn integer(value: i64) -> Self {
+        Self::Term(Literal::from(value).into())
     }
 
     /// A call of `function`.

@@ -34,6 +34,18 @@ pub enum Opaque {
     /// A standard function that an endpoint is not known to compute by the standard. A proof may
     /// use only that equal arguments give equal values.
     Uninterpreted(Arc<Function>),
+    /// How many solutions the pattern with this number has for some terms. It is never an error.
+    Count(usize),
+    /// The values that the pattern with this number has for some terms, each as often as it comes.
+    Bag(usize),
+    /// The set function with this keyword, applied to a sum of [bags](Opaque::Bag).
+    Aggregated(&'static str),
+    /// Wraps an expression that is known to be no error where it stands.
+    Total,
+    /// The one instant at which two queries are compared.
+    Now,
+    /// What a row of the [relation](crate::Syntax::Rows) with this number has in this column.
+    Cell(usize, usize),
 }
 
 /// What the label service is asked for.

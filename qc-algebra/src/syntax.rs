@@ -63,6 +63,9 @@ pub enum Syntax {
     Computed,
     /// One of several uses of a named subquery, for all of which the engine chooses rows once.
     Shared(Arc<str>),
+    /// The rows of the relation with this number, of which a proof knows nothing else. The one
+    /// argument names a row.
+    Rows(usize),
 }
 
 impl Syntax {
@@ -73,6 +76,7 @@ impl Syntax {
             Self::Options(_) => "OPTION",
             Self::Computed => "a computed predicate",
             Self::Shared(_) => "INCLUDE",
+            Self::Rows(_) => "SERVICE",
         }
     }
 }

@@ -140,13 +140,14 @@ impl Input {
         Ok(Source::from_reader("query.rq", Cursor::new(text.to_owned()), &Default::default())?)
     }
 
-    pub(crate) fn schema(&self, path: &Path) -> anyhow::Result<Schema> {
+    pub(crate) fn schema(&self, path: &Path, has_constraints: bool) -> anyhow::Result<Schema> {
         let text = source::read_text(path, &self.options)?;
         let name = path.display().to_string();
         let mut parts = name.rsplit('.').map(str::to_lowercase);
         let extension = parts.find(|part| !["gz", "zst", "bz2"].contains(&part.as_str()));
         let schema = Schema::parse_any(&text, extension.as_deref()).context(name.clone())?;
-        if !warn_of_ignored_axioms(&name, &schema) && schema.is_empty() {
+        let is_idle = schema.is_empty() && schema.constraints().is_empty();
+        if !warn_of_ignored_axioms(&name, &schema, has_constraints) && is_idle {
             output::warn(format!(
                 "{name}: no subClassOf, subPropertyOf, domain or range axiom found"
             ));
@@ -156,11 +157,21 @@ impl Input {
 }
 
 /// Returns whether there are any.
-pub(crate) fn warn_of_ignored_axioms(name: impl std::fmt::Display, schema: &Schema) -> bool {
-    let kinds = Vec::from_iter(schema.ignored().map(|(kind, count)| format!("{count} × {kind}")));
-    if !kinds.is_empty() {
-        let total = output::counted(schema.ignored().map(|(_, n)| n).sum(), "axiom", "axioms");
-        output::warn(format!("{name}: ignored {total} beyond RDFS: {}", kinds.join(", ")));
+pub(crate) fn warn_of_ignored_axioms(
+    name: impl std::fmt::Display,
+    schema: &Schema,
+    has_constraints: bool,
+) -> bool {
+    let ignored: Vec<(&str, usize)> = match has_constraints {
+        true => schema.ignored_with_constraints().collect(),
+        false => schema.ignored().collect(),
+    };
+    if !ignored.is_empty() {
+        let kinds = Vec::from_iter(ignored.iter().map(|(kind, count)| format!("{count} × {kind}")));
+        let total = output::counted(ignored.iter().map(|(_, n)| n).sum(), "axiom", "axioms");
+        let would_count = !has_constraints && !schema.constraints().is_empty();
+        let cure = if would_count { "; `qc check --constraints` reads some of them" } else { "" };
+        output::warn(format!("{name}: ignored {total} beyond RDFS: {}{cure}", kinds.join(", ")));
     }
-    !kinds.is_empty()
+    !ignored.is_empty()
 }

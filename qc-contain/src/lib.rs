@@ -34,6 +34,7 @@
 //! Where there is neither a proof nor a counterexample, the [`Verdict`] gives the [`Reason`].
 
 mod form;
+mod idioms;
 mod proof;
 mod refutation;
 mod residual;
@@ -46,7 +47,9 @@ pub use proof::labelled_pairs;
 pub use proof::{Anchor, Case, Guard, IndexEntry, Probe, Probes};
 pub use proof::{Checker, Effort, Proof, Relation, TreeMapping, map_trees};
 pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};
-pub use refutation::{CheckError, Container, Counterexample, Difference, Reason, Verdict, check};
+pub use refutation::{
+    CheckError, Container, Counterexample, Difference, Impasse, Reason, Verdict, check,
+};
 #[doc(hidden)]
 pub use residual::{Names, generalize};
 pub use residual::{Operation, Residual};

@@ -1,11 +1,11 @@
 //! The axioms as a schema states them, before their closure.
 
+use crate::constraints::Constraint;
+use crate::stated::{OWL, Shapes, in_owl};
 use ahash::{AHashMap, AHashSet};
 use oxrdf::Triple;
 use oxrdf::vocab::{rdf, rdfs};
 use std::collections::BTreeMap;
-
-const OWL: &str = "http://www.w3.org/2002/07/owl#";
 
 /// Whether a triple that is none of the four axioms still says something about data.
 fn is_other_axiom(triple: &Triple) -> Option<String> {
@@ -104,6 +104,9 @@ pub(crate) struct Axioms {
     pub(crate) datatypes: Vec<oxrdf::Term>,
     count: usize,
     pub(crate) ignored: BTreeMap<String, usize>,
+    /// The constraints that OWL states, each with its kind among `ignored`.
+    pub(crate) constraints: Vec<(Constraint, String)>,
+    pub(crate) shapes: Shapes,
 }
 
 impl Axioms {
@@ -118,6 +121,8 @@ impl Axioms {
             Some(_) => Some("an axiom on an unnamed class or property".to_owned()),
             None => is_other_axiom(&triple),
         };
+        self.constraints.extend(in_owl(&triple).zip(ignored.clone()));
+        self.shapes.add(&triple);
         ignored.into_iter().for_each(|kind| *self.ignored.entry(kind).or_default() += 1);
         if let Some(axiom) = axiom {
             self.count += 1;
@@ -127,7 +132,11 @@ impl Axioms {
 
     /// How many statements are held.
     pub(crate) fn count(&self) -> usize {
-        self.count + self.datatypes.len() + self.ignored.len()
+        self.count
+            + self.datatypes.len()
+            + self.ignored.len()
+            + self.constraints.len()
+            + self.shapes.len()
     }
 
     /// Whether computing the closure follows at most `steps` links. A link to a long term

@@ -1,6 +1,7 @@
 //! The closure of an RDF schema, and the extension of a query by what the schema entails.
 //!
 //! Four axioms count: `rdfs:subClassOf`, `rdfs:subPropertyOf`, `rdfs:domain` and `rdfs:range`.
+//! What a schema says in OWL and SHACL is kept apart, as its [`Constraints`].
 //!
 //! ```
 //! use qc_rdfs::qc_algebra::{Quad, Term, Var};
@@ -17,9 +18,12 @@
 //! ```
 
 mod axioms;
+mod constraints;
 mod read;
 mod schema;
+mod stated;
 
+pub use constraints::{Constraint, Constraints};
 pub use oxrdfio::RdfFormat;
 pub use read::SchemaError;
 pub use schema::Schema;

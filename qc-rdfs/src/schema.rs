@@ -1,4 +1,5 @@
 use crate::axioms::{Axioms, literal_classes};
+use crate::constraints::Constraints;
 use ahash::{AHashMap, AHashSet};
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Triple};
@@ -20,6 +21,9 @@ pub struct Schema {
     /// The properties with a range that no literal is in.
     to_resources: AHashSet<NamedNode>,
     ignored: BTreeMap<String, usize>,
+    constraints: Constraints,
+    /// What is still ignored where the constraints count.
+    unread: BTreeMap<String, usize>,
 }
 
 impl Schema {
@@ -32,6 +36,7 @@ impl Schema {
 
     pub(crate) fn closure(axioms: &Axioms) -> Self {
         let mut schema = Self { ignored: axioms.ignored.clone(), ..Self::default() };
+        schema.note_constraints(axioms);
         let [classes, properties, domains, ranges] = &axioms.edges;
         let mut shared: AHashMap<NamedNode, Iri> = AHashMap::new();
         let mut record = |links: &mut Links, key, values: AHashSet<_>| {
@@ -77,7 +82,33 @@ impl Schema {
         schema
     }
 
-    /// Whether no axiom applies to anything.
+    fn note_constraints(&mut self, axioms: &Axioms) {
+        const CARDINALITY: &str = "sh:minCount or sh:maxCount";
+        let (cardinalities, unread) = axioms.shapes.constraints();
+        self.unread = self.ignored.clone();
+        for (_, kind) in &axioms.constraints {
+            self.unread.entry(kind.clone()).and_modify(|count| *count -= 1);
+        }
+        self.unread.insert(CARDINALITY.into(), unread);
+        self.ignored.insert(CARDINALITY.into(), cardinalities.len() + unread);
+        for counts in [&mut self.ignored, &mut self.unread] {
+            counts.retain(|_, count| *count > 0);
+        }
+        let in_owl = axioms.constraints.iter().map(|(constraint, _)| constraint.clone());
+        self.constraints = in_owl.chain(cardinalities).collect();
+    }
+
+    /// The facts that the schema states in OWL and SHACL. They count only where a caller asks.
+    pub fn constraints(&self) -> &Constraints {
+        &self.constraints
+    }
+
+    /// As [`Schema::ignored`], less the axioms that are among [`Schema::constraints`].
+    pub fn ignored_with_constraints(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.unread.iter().map(|(kind, count)| (kind.as_str(), *count))
+    }
+
+    /// Whether none of the four axioms applies to anything.
     pub fn is_empty(&self) -> bool {
         [&self.super_classes, &self.super_properties, &self.domains, &self.ranges]
             .iter()

@@ -55,6 +55,8 @@ pub(crate) struct Pair {
     pub(crate) relation: String,
     pub(crate) rename: bool,
     pub(crate) schema: String,
+    pub(crate) constraints: bool,
+    pub(crate) dialect: Option<String>,
     pub(crate) expect: String,
     pub(crate) unknown_ok: bool,
     /// Whether comparing spareval's rows cannot confirm a `fails`.
@@ -75,6 +77,7 @@ impl Pair {
             relation: self.relation()?,
             renames: self.rename,
             schema: self.schema.clone(),
+            has_constraints: self.constraints,
         })
     }
 

@@ -7,10 +7,14 @@ pub(crate) mod datasets;
 pub(crate) mod departures;
 #[path = "../../qc-plan/tests/plan/engine.rs"]
 pub(crate) mod engine;
+#[path = "../../qc-contain/tests/contain/facts.rs"]
+pub(crate) mod facts;
 #[path = "../../qc-plan/tests/plan/generator.rs"]
 pub(crate) mod generator;
 #[path = "../../qc-contain/tests/contain/grammar/mod.rs"]
 pub(crate) mod grammar;
+#[path = "../../qc-contain/tests/contain/optimisations.rs"]
+pub(crate) mod optimisations;
 #[path = "../../qc-contain/tests/contain/printed.rs"]
 pub(crate) mod printed;
 #[path = "../../qc-contain/tests/contain/reference.rs"]

@@ -193,6 +193,7 @@ impl<'a> Facts<'a> {
 
     pub(super) fn kinds_of(&self, expr: &Expr) -> Kinds {
         match expr {
+            count if count.is_count() => Kinds::of(&[super::kind::Kind::Number]),
             Expr::Call(function, _) => atom::result_kinds(function),
             other => other.as_var().map_or(Kinds::TERM, self.kinds),
         }

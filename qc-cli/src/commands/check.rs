@@ -4,10 +4,11 @@ mod side_by_side;
 
 use crate::input::{Input, InputArguments};
 use crate::output::{self, BAD, DIM, GOOD, WARN, json_line, visible};
-use question::{Question, RENAME_HINT, RelationName, mappings};
+use question::{Question, RelationName, mappings};
 use side_by_side::side_by_side;
 use sparql_qc::algebra::{Budget, Form, Prefixes};
 use sparql_qc::contain::{Counterexample, Difference};
+use sparql_qc::rdfs::Schema;
 use sparql_qc::{Checker, Prepared, Verdict};
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -43,6 +44,10 @@ pub(crate) struct Arguments {
     rename: bool,
     #[command(flatten)]
     reasoning: Reasoning,
+
+    /// Count only data that also obeys the schema's OWL and SHACL facts, such as functional properties
+    #[arg(long)]
+    constraints: bool,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -72,12 +77,26 @@ pub(crate) struct Reasoning {
 
 impl Reasoning {
     pub(crate) fn checker(&self, input: &Input) -> anyhow::Result<Checker> {
+        self.checker_with(input, false)
+    }
+
+    pub(crate) fn checker_with(
+        &self,
+        input: &Input,
+        has_constraints: bool,
+    ) -> anyhow::Result<Checker> {
         let mut checker = Checker::new().with_budget(self.budget);
         if let Some(path) = &self.schema {
-            checker = checker.with_schema(input.schema(path)?);
+            checker = under(checker, input.schema(path, has_constraints)?, has_constraints);
         }
         Ok(if self.all_mappings { checker.with_all_mappings() } else { checker })
     }
+}
+
+fn under(checker: Checker, schema: Schema, has_constraints: bool) -> Checker {
+    let constraints =
+        if has_constraints { schema.constraints().clone() } else { Default::default() };
+    checker.with_constraints(constraints).with_schema(schema)
 }
 
 fn for_people(
@@ -143,8 +162,16 @@ fn explained(
 impl Arguments {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
-        let checker = self.reasoning.checker(&input)?;
-        let question = Question { checker, relation: self.relation, renames: self.rename };
+        anyhow::ensure!(
+            !self.constraints || self.reasoning.schema.is_some() || self.batch.is_some(),
+            "--constraints reads the facts of a schema; name one with --schema"
+        );
+        let question = Question {
+            checker: self.reasoning.checker_with(&input, self.constraints)?,
+            relation: self.relation,
+            renames: self.rename,
+            has_constraints: self.constraints,
+        };
         if let Some(path) = &self.batch {
             let fields = self.fields.unwrap_or_else(|| ["sub", "super"].map(String::from));
             return batch::run(&input, path, &fields, &question).map(|()| ExitCode::SUCCESS);
@@ -153,13 +180,17 @@ impl Arguments {
         let sup = input.query(&self.sup.unwrap_or_default(), "SUPER")?;
         let prefixes = input.parser.prefixes_with(&[&sup.text, &sub.text]);
         let pair = [sub.query.into(), sup.query.into()];
-        let verdict = question.checker().check(&pair[0], &pair[1])?;
+        let (verdict, impasse) =
+            question.checker().examine(&pair[0], &pair[1], || prefixes.clone())?;
         let printed = if self.json {
-            output::print_plain(&json_line(&question.report(&verdict, &pair)))
+            output::print_plain(&json_line(&question.report(&verdict, impasse, &pair)))
         } else {
             let mut text = for_people(&verdict, (self.relation, self.rename), &pair, &prefixes);
-            if matches!(verdict, Verdict::Fails(_)) && question.needs_renaming(&pair) {
-                _ = writeln!(text, "{WARN}hint{WARN:#}: {RENAME_HINT}");
+            if let Some(impasse) = impasse {
+                _ = writeln!(text, "  {}", visible(&impasse.to_string()));
+            }
+            if let Some(hint) = question.hint(&verdict, &pair) {
+                _ = writeln!(text, "{WARN}hint{WARN:#}: {}", visible(&hint));
             }
             output::print(&text)
         };

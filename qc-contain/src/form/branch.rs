@@ -1,5 +1,5 @@
 use qc_algebra::filter::{self, Evaluation, Kinds};
-use qc_algebra::{Expr, Function, Path, Quad, Term, Var};
+use qc_algebra::{Expr, Function, Node, Opaque, Path, Quad, Term, Var};
 use qc_graph::Mapping;
 use std::sync::Arc;
 
@@ -24,6 +24,13 @@ pub(crate) enum Atom {
     Graph(Term),
     /// The expression is no error, and has this value.
     Bind(Term, Expr),
+    /// The term names a row of the relation with this number.
+    Row(usize, Term),
+}
+
+/// Whether `expr` is sure to have a value, because it is a count or is marked so.
+pub(crate) fn is_total(expr: &Expr) -> bool {
+    expr.is_count() || matches!(expr, Expr::Call(Function::Opaque(Opaque::Total), _))
 }
 
 /// A path with `?`, `*` or `+` at its top.
@@ -115,7 +122,7 @@ impl Branch {
                 !path.graphs.is_empty() && path.terms().all(|end| end.as_literal().is_none())
             }
             Atom::Graph(name) => name.as_literal().is_none(),
-            Atom::Bind(..) => false,
+            Atom::Bind(..) | Atom::Row(..) => false,
         };
         // A merge in an enclosing branch can leave a literal where none can stand.
         self.conditions.is_empty()
@@ -163,8 +170,7 @@ impl Branch {
     /// What a copy costs, in steps.
     pub(crate) fn size(&self) -> usize {
         let nested = self.alternatives().chain(&self.negations);
-        let conditions =
-            self.conditions.iter().map(|condition| qc_algebra::Node::Expr(condition).size() / 4);
+        let conditions = self.conditions.iter().map(|condition| Node::Expr(condition).size() / 4);
         2 + self.quads.len()
             + self.atoms.len()
             + self.head.len()
@@ -203,6 +209,21 @@ impl Branch {
                 self.head.get(name).map(|known| Expr::same_term(known.clone(), term.clone())),
             );
         }
+    }
+
+    #[must_use]
+    pub(crate) fn requiring(mut self, condition: Expr) -> Self {
+        self.conditions.push(condition);
+        self
+    }
+
+    /// The cases in which `test` is true, false and an error.
+    pub(crate) fn outcomes_of(&self, test: &Expr) -> [Self; 3] {
+        let either = [test.clone(), test.clone().negated()];
+        let mut neither = self.clone();
+        neither.negations.extend(either.clone().map(|test| Self::default().requiring(test)));
+        let [passes, fails] = either.map(|test| self.clone().requiring(test));
+        [passes, fails, neither]
     }
 
     /// The cases of one optional: absent first, then each alternative present.
@@ -246,6 +267,62 @@ impl Branch {
         self.nested_mut().for_each(|nested| nested.map_expressions(change));
     }
 
+    /// The conditions and the bound expressions, those of nested branches aside.
+    pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        self.conditions.iter().chain(self.bindings().map(|(_, expr)| expr))
+    }
+
+    /// The value and the expression of each BIND.
+    pub(crate) fn bindings(&self) -> impl Iterator<Item = (&Term, &Expr)> {
+        self.atoms.iter().filter_map(|atom| match atom {
+            Atom::Bind(value, expr) => Some((value, expr)),
+            _ => None,
+        })
+    }
+
+    /// Whether `test` accepts an expression at any depth, here or in a nested branch.
+    pub(crate) fn has_expression(&self, test: &impl Fn(&Expr) -> bool) -> bool {
+        let mut nested = self.alternatives().chain(&self.negations);
+        self.expressions().any(|expr| expr.contains(&mut |inner| test(inner)))
+            || nested.any(|branch| branch.has_expression(test))
+    }
+
+    /// Puts each bound count in the place of its variable, so that sums of counts can be seen.
+    pub(crate) fn inline_counts(&mut self) {
+        /// A count is not copied past this size, since it could double at each BIND.
+        const LARGEST: usize = 400;
+        for at in 0..self.atoms.len() {
+            let Atom::Bind(value @ Term::Var(_), count) = self.atoms[at].clone() else { continue };
+            if count.is_count() && Node::Expr(&count).size() <= LARGEST {
+                self.map_expressions(&mut |expr| {
+                    expr.replaced(&mut |inner| match inner {
+                        // The arguments of a count stay terms.
+                        Expr::Call(Function::Opaque(Opaque::Count(_) | Opaque::Bag(_)), _) => {
+                            Some(inner.clone())
+                        }
+                        _ => (inner.as_term() == Some(&value)).then(|| count.clone()),
+                    })
+                });
+            }
+        }
+        self.nested_mut().for_each(Self::inline_counts);
+    }
+
+    /// Drops each BIND that is sure to have a value, if neither this branch nor `is_read` needs it.
+    pub(crate) fn drop_idle_bindings(&mut self, is_read: &impl Fn(Var) -> bool) {
+        for at in (0..self.atoms.len()).rev() {
+            if let Atom::Bind(Term::Var(var), expr) = &self.atoms[at]
+                && is_total(expr)
+                && !is_read(*var)
+            {
+                let (var, atom) = (*var, self.atoms.remove(at));
+                if self.mentions(var) {
+                    self.atoms.insert(at, atom);
+                }
+            }
+        }
+    }
+
     fn nested_mut(&mut self) -> impl Iterator<Item = &mut Self> {
         self.optionals
             .iter_mut()
@@ -276,7 +353,7 @@ impl Branch {
         for atom in &mut self.atoms {
             match atom {
                 Atom::Path(path) => path.terms_mut().for_each(&mut *visit),
-                Atom::Graph(name) => visit(name),
+                Atom::Graph(name) | Atom::Row(_, name) => visit(name),
                 Atom::Bind(value, expr) => {
                     visit(value);
                     in_expr(expr, visit);
@@ -291,9 +368,18 @@ impl Branch {
     pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
         let in_atoms = self.atoms.iter().flat_map(|atom| match atom {
             Atom::Path(path) => path.terms().collect(),
-            Atom::Graph(term) | Atom::Bind(term, _) => vec![term],
+            Atom::Graph(term) | Atom::Bind(term, _) | Atom::Row(_, term) => vec![term],
         });
         self.quads.iter().flat_map(Quad::terms).chain(in_atoms)
+    }
+
+    /// Each variable here and in nested branches, once, as they first occur.
+    pub(crate) fn variables(&self) -> Vec<Var> {
+        let (mut found, mut seen) = (Vec::new(), ahash::AHashSet::new());
+        self.clone().for_each_term_mut(&mut |term| {
+            found.extend(term.as_var().filter(|var| seen.insert(*var)));
+        });
+        found
     }
 
     /// Whether anything but this branch's own quads and head mentions `var`.
@@ -301,7 +387,7 @@ impl Branch {
         let in_expr = |expr: &Expr| expr.contains(&mut |inner| inner.as_var() == Some(var));
         let in_atom = |atom: &Atom| match atom {
             Atom::Path(path) => path.terms().any(|term| term.as_var() == Some(var)),
-            Atom::Graph(name) => name.as_var() == Some(var),
+            Atom::Graph(name) | Atom::Row(_, name) => name.as_var() == Some(var),
             Atom::Bind(value, expr) => value.as_var() == Some(var) || in_expr(expr),
         };
         let mut nested = self.alternatives().chain(&self.negations);
@@ -344,9 +430,10 @@ impl Branch {
             let mut stated = std::mem::take(&mut self.conditions);
             self.atoms.retain(|atom| {
                 let Atom::Bind(value, expr) = atom else { return true };
-                let known = match filter::evaluate(expr) {
-                    Evaluation::Term(term) => Expr::same_term(value.clone(), term),
-                    Evaluation::Error => Expr::boolean(false),
+                let known = match (filter::evaluate(expr), expr) {
+                    (Evaluation::Term(term), _) => Expr::same_term(value.clone(), term),
+                    (Evaluation::Error, _) => Expr::boolean(false),
+                    (_, Expr::Term(term)) => Expr::same_term(term.clone(), value.clone()),
                     _ => return true,
                 };
                 stated.push(known);

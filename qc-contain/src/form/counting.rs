@@ -35,6 +35,7 @@ impl Translator<'_> {
         if self.is_counting {
             let count = self.formula.fresh();
             self.count(count);
+            self.counting().into_iter().for_each(|counting| _ = counting.weights.insert(count));
             branch.atoms.push(Atom::Bind(count.into(), multiplicity));
             branch.head.bind(count, &count.into());
         }

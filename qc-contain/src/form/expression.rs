@@ -1,9 +1,9 @@
 //! FILTER, BIND and EXISTS in a branch.
 
 use super::translate::{Branches, Translator, arbitrary};
-use super::{Atom, Branch, Optional};
+use super::{Atom, Branch, Optional, is_total};
 use qc_algebra::filter::{self, Evaluation};
-use qc_algebra::{Duplicates, Exhausted, Expr, Function, Node, Pattern, Step, Var};
+use qc_algebra::{Duplicates, Exhausted, Expr, Function, Node, Pattern, Step, Term, Var};
 
 /// A larger bound expression is not copied into those that use it, which could double each time.
 const INLINED_SIZE: usize = 48;
@@ -29,6 +29,12 @@ impl Translator<'_> {
                 (Evaluation::Error, _) => {}
                 (Evaluation::Term(term), _) => branch.bind(name, &term),
                 (_, Expr::Term(term)) => branch.bind(name, term),
+                _ if is_total(&expr) => {
+                    let value = Term::Var(this.variable_for(name));
+                    branch.bind(name, &value);
+                    branch.atoms.push(Atom::Bind(value, expr));
+                    this.has_counts = true;
+                }
                 _ => this.defer(&mut branch, name, expr),
             }
             if this.settle(&mut branch) {

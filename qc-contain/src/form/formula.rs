@@ -25,6 +25,8 @@ pub(crate) struct Formula {
 pub(crate) struct Counting {
     pub(crate) counted: BTreeSet<Var>,
     pub(crate) tags: BTreeSet<Var>,
+    /// The counted names whose value says how often a solution occurs.
+    pub(crate) weights: BTreeSet<Var>,
 }
 
 /// What a pattern is evaluated against.

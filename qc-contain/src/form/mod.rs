@@ -9,8 +9,6 @@ mod counting;
 mod expression;
 mod formula;
 mod path;
-mod plain;
-mod plainer;
 mod prepared;
 mod select;
 mod stack;
@@ -18,7 +16,7 @@ mod table;
 mod translate;
 mod tree;
 
-pub(crate) use branch::{Atom, Branch, Optional, PathAtom, Stage, may_coincide};
+pub(crate) use branch::{Atom, Branch, Optional, PathAtom, Stage, is_total, may_coincide};
 pub(crate) use formula::{Formula, Setting};
 pub(crate) use path::unfold;
 pub use prepared::Prepared;

@@ -5,8 +5,8 @@ use crate::form::deeper;
 use qc_algebra::filter::Facts;
 use qc_algebra::oxrdf::Literal;
 use qc_algebra::{
-    Budget, Dataset, Exhausted, Expr, Function, Node, Opaque, Path, Pattern, Quad, Step, Term,
-    Values, Var,
+    Budget, Dataset, Exhausted, Expr, Function, Node, Opaque, Path, Pattern, Quad, Step, Syntax,
+    Term, Values, Var,
 };
 use qc_graph::Mapping;
 use smallvec::SmallVec;
@@ -25,6 +25,8 @@ pub(super) struct Translator<'a> {
     /// The variables of enclosing branches that patterns here can mention.
     pub(super) rigid: Vec<Var>,
     pub(super) is_counting: bool,
+    /// Whether some name stands for a count in normal form.
+    pub(super) has_counts: bool,
     /// When counting, each name once for each place that binds it.
     pub(super) binding_sites: Vec<Var>,
     /// Whether each name's own number is taken as a variable yet.
@@ -57,6 +59,7 @@ impl<'a> Translator<'a> {
             outer: Mapping::new(),
             rigid: Vec::new(),
             is_counting,
+            has_counts: false,
             binding_sites: Vec::new(),
             is_taken: smallvec::smallvec![false; setting.names],
             budget: Budget::new(STEPS),
@@ -72,6 +75,9 @@ impl<'a> Translator<'a> {
             self.budget = Budget::new(u64::MAX);
             self.approximation(pattern).unwrap_or_default()
         });
+        if self.has_counts {
+            self.formula.branches.iter_mut().for_each(Branch::inline_counts);
+        }
         // Checked once here, this need not be checked in each proof.
         let mut budget = Budget::new(STEPS);
         self.formula.branches.retain(|branch| {
@@ -206,6 +212,14 @@ impl<'a> Translator<'a> {
             Pattern::Graph(name, inner) => self.graph(name, inner)?,
             Pattern::Values(values) => self.values(values)?,
             Pattern::Select(select) => self.select(select)?,
+            Pattern::Extension(rows) if matches!(rows.syntax, Syntax::Rows(_)) => {
+                let mut branch = Branch::default();
+                if let (Syntax::Rows(number), [row]) = (&rows.syntax, &rows.arguments[..]) {
+                    let row = self.term(&mut branch, row);
+                    branch.atoms.push(Atom::Row(*number, row));
+                }
+                vec![branch]
+            }
             _ => {
                 let mut unknown = Branch::default();
                 self.leave_open(&mut unknown, pattern);

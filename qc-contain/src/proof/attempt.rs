@@ -1,10 +1,9 @@
 //! One goal against the facts: a homomorphism of its quads, under which all the rest follows.
 
 use super::columns::{Agreement, agreement};
-use super::consequences::or_what_implies;
 use super::prover::{Leads, Prover, Task};
-use super::spelling::respelled;
-use crate::form::{Atom, Branch, Optional, deeper};
+use crate::form::{Atom, Branch, Optional, deeper, is_total};
+use crate::idioms::{as_cases, or_what_implies};
 use qc_algebra::filter::{self, Evaluation};
 use qc_algebra::{Budget, Exhausted, Expr, Node, Term, Var};
 use qc_graph::{Mapping, for_each_homomorphism};
@@ -111,7 +110,7 @@ impl Prover<'_> {
         self.budget.spend(atoms.len())?;
         let is_open = |term: &Term| term.as_var().is_some_and(|var| mapping.get(var).is_none());
         let difficulty = |atom: &Atom| match atom {
-            Atom::Graph(_) => 0,
+            Atom::Graph(_) | Atom::Row(..) => 0,
             Atom::Path(path) => 1 + path.terms().filter(|term| is_open(term)).count(),
             Atom::Bind(_, expr) if expr.contains(&mut |e| e.as_term().is_some_and(is_open)) => {
                 usize::MAX
@@ -135,23 +134,31 @@ impl Prover<'_> {
                     declared.chain(facts.quads.iter().filter_map(|quad| quad.graph.as_ref())),
                 )
             }
+            Atom::Row(relation, row) => {
+                let rows = facts.atoms.iter().filter_map(|atom| match atom {
+                    Atom::Row(own, row) if own == relation => Some(row),
+                    _ => None,
+                });
+                extended(&mapping, row, rows)
+            }
             Atom::Bind(_, expr)
                 if difficulty(next) == usize::MAX || !Node::Expr(expr).is_deterministic() =>
             {
                 Vec::new()
             }
             Atom::Bind(value, expr) => {
-                let image = self.image(expr, &mapping);
-                let same = facts.atoms.iter().filter_map(|atom| match atom {
-                    Atom::Bind(value, known) if *known == image => Some(value),
-                    _ => None,
-                });
-                match filter::evaluate(&image) {
-                    Evaluation::Term(constant) => {
-                        extended(&mapping, value, [&constant].into_iter())
-                    }
-                    _ => extended(&mapping, value, same),
+                let image = self.image(facts, expr, &mapping)?;
+                let same = facts.bindings().filter(|(_, known)| **known == image);
+                let mut values: Vec<Term> = match (filter::evaluate(&image), &image) {
+                    (Evaluation::Term(constant), _) => vec![constant],
+                    (_, Expr::Term(term)) => vec![term.clone()],
+                    _ => same.map(|(value, _)| value.clone()).collect(),
+                };
+                // It has some value, though the facts have no name for it.
+                if values.is_empty() && is_total(expr) {
+                    values.push(self.fresh().into());
                 }
+                extended(&mapping, value, values.iter())
             }
         };
         for extension in extensions {
@@ -178,7 +185,8 @@ impl Prover<'_> {
             None => facts.conditions.contains(image),
         };
         for condition in &goal.conditions {
-            let image = self.image(condition, mapping);
+            let image = self.image(facts, condition, mapping)?;
+            let image = if self.is_thorough { as_cases(&image) } else { image };
             if is_stated(&image) && Node::Expr(&image).is_deterministic() {
                 continue;
             }
@@ -260,22 +268,14 @@ impl Prover<'_> {
     }
 
     /// An expression of the goal over the facts' terms, spelled as the facts would spell it.
-    fn image(&self, expr: &Expr, mapping: &Mapping) -> Expr {
+    fn image(&mut self, facts: &Branch, expr: &Expr, mapping: &Mapping) -> Result<Expr, Exhausted> {
         let image = mapping.apply_to_expr(expr);
-        if self.is_thorough { respelled(&image) } else { image }
+        if self.is_thorough { self.in_context(facts, &image) } else { Ok(image) }
     }
 
     /// A nested branch of the goal as a test over the facts' terms, with new variables for its own.
     fn instantiate(&mut self, nested: &Branch, mapping: &Mapping) -> Branch {
-        let mut mapping = mapping.clone();
-        let mut test = nested.clone().into_test();
-        test.substitute(&mut |var| {
-            if mapping.get(var).is_none() {
-                mapping.bind(var, &self.fresh().into());
-            }
-            mapping.get(var).cloned()
-        });
-        test
+        self.renewed(nested.clone().into_test(), mapping.clone())
     }
 
     /// `mapping` as it is reported: by the goal's names.

@@ -1,6 +1,7 @@
 //! Ways to split facts into cases that between them have all of the facts' solutions.
 
 use super::prover::{Leads, MAX_GUESSES, Prover, Task, close};
+use super::session::{Knowledge, Session};
 use crate::form::{Atom, Branch, PathAtom, Stage, deeper, unfold};
 use qc_algebra::{Budget, Exhausted, Expr, Function, Path, Term, Var};
 use qc_graph::Mapping;
@@ -26,10 +27,14 @@ impl Prover<'_> {
         if let Some(cases) = self.identities(facts)? {
             return Ok(Some((cases, task.guesses)));
         }
+        if let Some(cases) = self.is_thorough.then(|| Self::cases_of_a_bound_if(facts)).flatten() {
+            return Ok(Some((cases, task.guesses)));
+        }
         // A second goal may cover the case that the first one excludes.
         let can_help = task.goals.len() + facts.negations.len() > 1 || !task.is_nested;
         let Some(test) = leads.test.filter(|_| task.guesses < MAX_GUESSES && can_help) else {
-            return Ok(None);
+            let cases = if self.is_thorough { self.guessed_cases(facts, task)? } else { None };
+            return Ok(cases.map(|cases| (cases, task.guesses + 1)));
         };
         let (mut passes, mut fails) = (facts.clone(), facts.clone());
         passes.absorb(test.clone());
@@ -178,16 +183,9 @@ pub(crate) fn some_case<'a>(
     {
         return Ok(Some(std::borrow::Cow::Borrowed(facts)));
     }
-    let mut prover = Prover {
-        schema,
-        budget,
-        unused,
-        is_thorough: false,
-        may_extend: false,
-        origin: None,
-        wants_all_mappings: false,
-        open: None,
-    };
+    let mut session =
+        Session { schema, budget, is_thorough: false, knowledge: Knowledge::default() };
+    let mut prover = session.prover(unused);
     let mandatory = Branch { optionals: Vec::new(), ..facts.clone() };
     Ok(prover.open_case(mandatory)?.map(std::borrow::Cow::Owned))
 }

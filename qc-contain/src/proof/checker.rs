@@ -4,11 +4,12 @@ use super::evidence::{Evidence, Proof};
 use super::prover::{NO_COLUMN, OpenCase};
 use super::renaming::{self, Columns, by_occurrence, reversed};
 use super::same_rows::Pairing;
-use super::session::{Direction, Request, Session, Side};
+use super::session::{Direction, Knowledge, Request, Session, Side};
 use super::structure::{may_be_alike, same_structure};
+use super::thorough::Moment;
 use crate::form::{Branch, Formula, Prepared, TableKind};
-use qc_algebra::{Budget, Duplicates, Exhausted, Form, Node, Var};
-use qc_rdfs::Schema;
+use qc_algebra::{Budget, Duplicates, Exhausted, Form, Node, Query, Var};
+use qc_rdfs::{Constraints, Schema};
 use std::sync::{Arc, LazyLock};
 
 /// How the results of two queries should stand to each other, on every dataset.
@@ -52,7 +53,7 @@ impl Relation {
 pub enum Effort {
     /// One attempt, on the queries as they are written. An index finds all that this proves.
     Quick,
-    /// If that fails, a slower attempt that knows idioms, such as a test on a count for an `EXISTS`.
+    /// If that fails, slower attempts that know aggregates, slices, constraints and idioms.
     #[default]
     Thorough,
 }
@@ -65,9 +66,8 @@ pub struct Checker {
     schema: Option<Arc<Schema>>,
     pub(crate) steps: u64,
     evidence: Evidence,
-    effort: Effort,
-    /// Whether this is the second attempt, which respells expressions and draws their consequences.
-    is_second_attempt: bool,
+    pub(super) effort: Effort,
+    constraints: Option<Arc<Constraints>>,
     pub(crate) repeats_triples: bool,
 }
 
@@ -80,7 +80,7 @@ impl Default for Checker {
             steps: Budget::DEFAULT_STEPS,
             evidence: Evidence::Mappings,
             effort: Effort::default(),
-            is_second_attempt: false,
+            constraints: None,
             repeats_triples: false,
         }
     }
@@ -108,6 +108,13 @@ impl Checker {
     #[must_use]
     pub fn with_schema(self, schema: impl Into<Arc<Schema>>) -> Self {
         Self { schema: Some(schema.into()).filter(|schema| !schema.is_empty()), ..self }
+    }
+
+    /// Counts only datasets that obey `constraints`, such as those of [`Schema::constraints`].
+    /// [`Effort::Quick`] proves nothing from them.
+    #[must_use]
+    pub fn with_constraints(self, constraints: impl Into<Arc<Constraints>>) -> Self {
+        Self { constraints: Some(constraints.into()).filter(|all| !all.is_empty()), ..self }
     }
 
     /// Gives each proof this many steps.
@@ -143,38 +150,43 @@ impl Checker {
         self.schema.as_deref()
     }
 
-    pub(crate) fn session<'a>(&'a self, budget: &'a mut Budget) -> Session<'a> {
-        Session { schema: self.schema(), budget, is_thorough: self.is_second_attempt }
+    pub(crate) fn constraints(&self) -> Option<&Constraints> {
+        self.constraints.as_deref()
     }
 
-    /// Looks only for a proof. Queries of different forms have none.
+    pub(crate) fn session<'a>(&'a self, budget: &'a mut Budget) -> Session<'a> {
+        Session {
+            schema: self.schema(),
+            budget,
+            is_thorough: false,
+            knowledge: Knowledge::default(),
+        }
+    }
+
+    pub(super) fn thorough_session<'a>(
+        &'a self,
+        knowledge: Knowledge<'a>,
+        budget: &'a mut Budget,
+    ) -> Session<'a> {
+        Session { schema: self.schema(), budget, is_thorough: true, knowledge }
+    }
+
+    /// Looks only for a proof, which holds whenever each query runs. Queries of different forms
+    /// have none.
     pub fn prove(&self, sub: &Prepared, sup: &Prepared) -> Result<Option<Proof>, Exhausted> {
+        self.prove_at(sub, sup, Moment::Any)
+    }
+
+    pub(crate) fn prove_at(
+        &self,
+        sub: &Prepared,
+        sup: &Prepared,
+        moment: Moment,
+    ) -> Result<Option<Proof>, Exhausted> {
         match self.prove_noting(sub, sup, None) {
             Ok(Some(proof)) => Ok(Some(proof)),
-            first => self.second_attempt(sub, sup).map_or(first, |proof| Ok(Some(proof))),
+            first => self.second_attempt(sub, sup, moment).map_or(first, |proof| Ok(Some(proof))),
         }
-    }
-
-    /// What [`Effort::Thorough`] adds. It reads the queries with their idioms spelled one way, which
-    /// keeps their results, and then as written.
-    pub(crate) fn second_attempt(&self, sub: &Prepared, sup: &Prepared) -> Option<Proof> {
-        // For these the first attempt is complete, but for keys of ORDER BY that do nothing.
-        let is_decided =
-            |side: &Prepared| side.is_conjunctive_union() && side.query().select.order.is_empty();
-        if self.effort == Effort::Quick || (is_decided(sub) && is_decided(sup)) {
-            return None;
-        }
-        let second = Self { is_second_attempt: true, effort: Effort::Quick, ..self.clone() };
-        let [own, other] = [sub, sup].map(|side| side.plain().map(Prepared::new));
-        let mut proof = None;
-        if own.is_some() || other.is_some() {
-            proof =
-                second.prove(own.as_ref().unwrap_or(sub), other.as_ref().unwrap_or(sup)).ok()?;
-        }
-        let mut proof = proof.or_else(|| second.prove(sub, sup).ok()?)?;
-        let known = sup.query().variables.len();
-        proof.mappings.iter_mut().for_each(|mapping| mapping.retain(|var| var.index() < known));
-        Some(proof)
     }
 
     /// Proves that `view`'s WHERE clause has a solution whenever `query`'s has.
@@ -207,13 +219,23 @@ impl Checker {
         sup: &Prepared,
         open: Option<&mut OpenCases>,
     ) -> Result<Option<Proof>, Exhausted> {
+        self.prove_in(&mut self.session(&mut self.budget()), sub, sup, open)
+    }
+
+    pub(super) fn prove_in(
+        &self,
+        session: &mut Session,
+        sub: &Prepared,
+        sup: &Prepared,
+        open: Option<&mut OpenCases>,
+    ) -> Result<Option<Proof>, Exhausted> {
         if sub.query().form.keyword() != sup.query().form.keyword()
             || !sub.describes_like(sup)
             || (self.relation.is_mutual() && !sup.describes_like(sub))
         {
             return Ok(None);
         }
-        let by_reasoning = self.reason(&mut self.session(&mut self.budget()), sub, sup, open);
+        let by_reasoning = self.reason(session, sub, sup, open);
         let needs_structure =
             by_reasoning.is_err() || may_need_structure(sup) || sup.builds_blank_nodes();
         if matches!(by_reasoning, Ok(Some(_))) || !needs_structure {
@@ -239,7 +261,11 @@ impl Checker {
 
     /// Whether it matters how often a row comes, and where.
     pub(crate) fn counts_rows(&self, sub: &Prepared) -> bool {
-        self.relation == Relation::Same && sub.query().form == Form::Select
+        self.counts_rows_of(sub.query())
+    }
+
+    pub(super) fn counts_rows_of(&self, query: &Query) -> bool {
+        self.relation == Relation::Same && query.form == Form::Select
     }
 
     /// Whether columns are paired by search, and not by name.

@@ -59,7 +59,7 @@ impl Session<'_> {
         self.budget.spend(first.size() + second.size())?;
         let both = first.overlap(second, |name| names.contains(&name), formula.unused());
         // A thorough proof starts by settling its facts.
-        let mut session = Session { schema: self.schema, budget: self.budget, is_thorough: true };
+        let mut session = Session { budget: self.budget, is_thorough: true, ..*self };
         let facts = (&[both.into_test()][..], 2 * formula.unused());
         Ok(session.branches_contained(facts, (&[], formula), &[], Request::default())?.is_some())
     }

@@ -73,7 +73,10 @@ impl Prover<'_> {
             .iter()
             .map(|graph| graph.as_ref().map_or(Some(None), |g| image(g).map(Some)));
         let Some(graphs) = graphs.collect::<Option<Vec<_>>>() else { return Ok(Vec::new()) };
-        if self.schema.is_none() && !may_be_spelled(&goal.path, facts) {
+        if self.schema.is_none()
+            && self.knowledge.constraints.is_none()
+            && !may_be_spelled(&goal.path, facts)
+        {
             return Ok(Vec::new());
         }
         let hops = self.hops(facts, &goal.path, &graphs)?;
@@ -217,12 +220,25 @@ impl Prover<'_> {
         readings: &Readings,
         automaton: &Automaton,
     ) -> Result<Option<Readings>, Exhausted> {
-        let schema = self.schema;
+        let (schema, constraints) = (self.schema, self.knowledge.constraints);
         let step = |states: &States, letter: Letter| {
             let implied = schema
                 .zip(letter.predicate)
                 .map_or(&[][..], |(schema, iri)| schema.super_properties(iri));
-            automaton.step(states, letter, implied)
+            let mut after = automaton.step(states, letter, implied);
+            // Under constraints the edge is also one of each equivalent and each inverse property.
+            for (predicate, is_inverse) in
+                constraints.zip(letter.predicate).map_or(Vec::new(), |(all, iri)| all.aliases(iri))
+            {
+                let alias = Letter {
+                    predicate: Some(&predicate),
+                    is_backward: letter.is_backward != is_inverse,
+                };
+                after.extend(automaton.step(states, alias, &[]));
+                after.sort_unstable();
+                after.dedup();
+            }
+            after
         };
         let mut after = Readings::new();
         match words {

@@ -4,9 +4,9 @@
 //! in the facts, and then splits them into cases that are each proved in turn. Every step is
 //! sound; for conjunctive branches the first alone is complete.
 
-use super::consequences::add_consequences;
-use super::spelling::respelled;
+use super::session::Knowledge;
 use crate::form::{Branch, deeper};
+use crate::idioms::{add_consequences, as_cases, respelled};
 use qc_algebra::filter::Facts;
 use qc_algebra::{Budget, Exhausted, Expr, Function, Term, Var};
 use qc_graph::Mapping;
@@ -25,6 +25,7 @@ pub(crate) type Proved = Result<Option<Vec<Mapping>>, Exhausted>;
 
 pub(crate) struct Prover<'a> {
     pub(crate) schema: Option<&'a Schema>,
+    pub(crate) knowledge: Knowledge<'a>,
     pub(crate) budget: &'a mut Budget,
     /// The least number that no variable of the facts has.
     pub(crate) unused: u32,
@@ -87,6 +88,29 @@ impl Prover<'_> {
         Var(self.unused - 1)
     }
 
+    /// A prover for a question on the side, which leaves no trace in what this one reports.
+    pub(super) fn aside(&mut self) -> Prover<'_> {
+        Prover {
+            budget: self.budget,
+            may_extend: false,
+            origin: None,
+            wants_all_mappings: false,
+            open: None,
+            ..*self
+        }
+    }
+
+    /// `branch` under `mapping`, with a new variable for each that `mapping` lacks.
+    pub(super) fn renewed(&mut self, mut branch: Branch, mut mapping: Mapping) -> Branch {
+        branch.substitute(&mut |var| {
+            if mapping.get(var).is_none() {
+                mapping.bind(var, &self.fresh().into());
+            }
+            mapping.get(var).cloned()
+        });
+        branch
+    }
+
     /// Proves `task` from facts that are settled, closed under the schema, and not contradictory.
     ///
     /// It holds if one goal follows, if the facts have no solution, if every solution passes the
@@ -112,6 +136,9 @@ impl Prover<'_> {
                 return Ok(Some(
                     near_misses.into_iter().filter(|m: &Mapping| !m.is_empty()).collect(),
                 ));
+            }
+            if self.is_thorough && self.covers_words(facts, task)? {
+                return Ok(Some(vec![Mapping::new()]));
             }
             wanted.extend(leads.guard.take());
             if let Some((cases, guesses)) = self.cases(facts, task, leads)? {
@@ -149,7 +176,14 @@ impl Prover<'_> {
         // A consequence may merge terms, which changes the spelling of what mentions them.
         for _ in 0..if self.is_thorough { 2 } else { 0 } {
             facts.map_expressions(&mut respelled);
-            is_possible = is_possible && close(&mut facts, self.schema, &mut follow);
+            facts.conditions.iter_mut().for_each(|condition| *condition = as_cases(condition));
+            is_possible = is_possible
+                && close(&mut facts, self.schema, &mut follow)
+                && self.chase(&mut facts, &mut follow)?;
+            if !is_possible {
+                break;
+            }
+            self.apply_context(&mut facts)?;
             add_consequences(&mut facts.conditions);
             self.budget.spend(facts.size())?;
             is_possible = is_possible && close(&mut facts, self.schema, &mut follow);

@@ -3,12 +3,12 @@
 //! A counting formula has no equal rows: copies differ in a hidden name. So two multisets are equal
 //! if the hidden names can be paired up to make the two sets equal.
 
-use super::consequences::merge_by_consequences;
 use super::prover::NO_COLUMN;
 use super::renaming::{self, Columns, by_occurrence, reversed};
 use super::session::{Direction, Request, Session, Side};
 use super::structure::same_structure;
 use crate::form::{Branch, Formula, Setting, Table, TableKind, deeper};
+use crate::idioms::{distinct, merge_by_consequences};
 use qc_algebra::{Exhausted, Node, Pattern, Query, Select, Term, Var, Variables};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -68,13 +68,55 @@ impl Session<'_> {
         let own = by_occurrence(pairing.left.iter().copied(), left.pattern);
         let other = by_occurrence(pairing.right.iter().copied(), right.pattern);
         renaming::search(pairing.fixed, &own, &other, &mut |columns, is_final| {
-            if counts && is_final {
-                let patterns = [left.pattern, right.pattern];
-                return self.same_multiset([&forward, &backward], patterns, columns);
+            let patterns = [left.pattern, right.pattern];
+            if counts && is_final && self.same_multiset([&forward, &backward], patterns, columns)? {
+                return Ok(true);
+            }
+            if counts && is_final && self.knowledge.sums.is_none() {
+                return Ok(false);
             }
             Ok(self.contained(&forward, columns, Request::default())?.is_some()
-                && self.contained(&backward, &reversed(columns), Request::default())?.is_some())
+                && self.contained(&backward, &reversed(columns), Request::default())?.is_some()
+                && (!(counts && is_final) || self.same_multiplicities([left, right], columns)?))
         })
+    }
+
+    /// Concludes that each row comes equally often, because the normal forms of its counts agree.
+    fn same_multiplicities(
+        &mut self,
+        sides: [&Scoped; 2],
+        pairs: &[(Var, Var)],
+    ) -> Result<bool, Exhausted> {
+        let columns: (Vec<Var>, Vec<Var>) =
+            pairs.iter().filter(|pair| pair.0 != NO_COLUMN && pair.1 != NO_COLUMN).copied().unzip();
+        let Some(own) = self.with_multiplicity(sides[0], &columns.0) else { return Ok(false) };
+        let Some(other) = self.with_multiplicity(sides[1], &columns.1) else { return Ok(false) };
+        let mut fixed: Columns = columns.0.into_iter().zip(columns.1).collect();
+        fixed.push((Var::at(sides[0].setting.names), Var::at(sides[1].setting.names)));
+        let [own, other] = [(sides[0], &own), (sides[1], &other)].map(|(side, pattern)| Scoped {
+            query: side.query,
+            pattern,
+            setting: Setting { names: side.setting.names + 1, ..side.setting.clone() },
+        });
+        let pairing = Pairing { fixed: &fixed, left: &[], right: &[] };
+        Ok(self.same_rows(&own, &other, pairing, false)?.is_some())
+    }
+
+    /// Concludes that no row of `side` comes twice on `columns`.
+    fn is_a_set(&mut self, side: &Scoped, columns: &[Var]) -> Result<bool, Exhausted> {
+        if self.has_no_copies(&Formula::counting(side.pattern, &side.setting), columns)? {
+            return Ok(true);
+        }
+        if self.knowledge.sums.is_none() {
+            return Ok(false);
+        }
+        let columns: Vec<Var> = columns.iter().copied().filter(|var| *var != NO_COLUMN).collect();
+        let pairs: Columns = columns.iter().map(|var| (*var, *var)).collect();
+        let pattern = &distinct(side.pattern.clone(), columns);
+        self.same_multiplicities(
+            [side, &Scoped { pattern, setting: side.setting.clone(), ..*side }],
+            &pairs,
+        )
     }
 
     /// Concludes that two counting formulas have each visible row equally often.
@@ -225,10 +267,7 @@ impl Session<'_> {
                 fixed[left.operands.len()..].iter().copied().unzip();
             let paired = [[&own, pairing.left].concat(), [&other, pairing.right].concat()];
             for ((side, table), paired) in sides.iter().zip([&left, &right]).zip(paired) {
-                if table.counts_duplicates
-                    && !self
-                        .has_no_copies(&Formula::counting(side.pattern, &side.setting), &paired)?
-                {
+                if table.counts_duplicates && !self.is_a_set(side, &paired)? {
                     return Ok(None);
                 }
             }

@@ -50,17 +50,6 @@ impl Session<'_> {
                 return Ok(Some((*at, order)));
             }
         }
-        // A table's function is only applied to its own groups, so both may stand for a wider one.
-        let plainer = other.plainer();
-        for (at, own) in candidates {
-            let own_plainer = own.plainer();
-            let pair = (own_plainer.as_ref().unwrap_or(own), plainer.as_ref().unwrap_or(other));
-            if (own_plainer.is_some() || plainer.is_some())
-                && let Some(order) = self.same_table((own_query, pair.0), (query, pair.1))?
-            {
-                return Ok(Some((*at, order)));
-            }
-        }
         Ok(None)
     }
 

@@ -1,12 +1,13 @@
 //! Proofs about whole formulas: every branch of one against the branches of another.
 
+use super::counting::Sums;
 use super::evidence::Evidence;
 use super::prover::{OpenCase, Proved, Prover, Task};
 use super::same_tables::Partner;
 use crate::form::{Branch, Formula};
 use qc_algebra::{Budget, Exhausted, Expr, Function, Opaque, Query, Term, Var};
 use qc_graph::Mapping;
-use qc_rdfs::Schema;
+use qc_rdfs::{Constraints, Schema};
 use std::borrow::Cow;
 
 /// The state that all proofs for one question share.
@@ -14,6 +15,14 @@ pub(crate) struct Session<'a> {
     pub(crate) schema: Option<&'a Schema>,
     pub(crate) budget: &'a mut Budget,
     pub(crate) is_thorough: bool,
+    pub(crate) knowledge: Knowledge<'a>,
+}
+
+/// What only the second attempt at a pair knows.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Knowledge<'a> {
+    pub(super) sums: Option<&'a Sums>,
+    pub(super) constraints: Option<&'a Constraints>,
 }
 
 /// A formula and the query that it was made from.
@@ -39,6 +48,21 @@ pub(crate) struct Request<'a> {
 }
 
 impl Session<'_> {
+    /// A prover that reports nothing but its result, for facts with no variable from `unused` on.
+    pub(super) fn prover(&mut self, unused: u32) -> Prover<'_> {
+        Prover {
+            schema: self.schema,
+            knowledge: self.knowledge,
+            budget: self.budget,
+            unused,
+            is_thorough: self.is_thorough,
+            may_extend: false,
+            origin: None,
+            wants_all_mappings: false,
+            open: None,
+        }
+    }
+
     /// Prepares one direction. A table of `sup` is renamed to the same table of `sub`, since equal
     /// inputs give equal values. Any other stays a function that the facts know nothing of.
     pub(crate) fn compare<'f>(
@@ -90,14 +114,11 @@ impl Session<'_> {
     ) -> Proved {
         let origin = |var| sup.origin(var);
         let mut prover = Prover {
-            schema: self.schema,
-            budget: self.budget,
-            unused,
-            is_thorough: self.is_thorough,
             may_extend: request.may_extend,
             origin: (request.evidence != Evidence::None).then_some(&origin),
             wants_all_mappings: request.evidence == Evidence::AllMappings,
             open: request.open.is_some().then(Vec::new),
+            ..self.prover(unused)
         };
         let outer = Mapping::new();
         let mut all = Vec::new();

@@ -1,11 +1,12 @@
 //! The whole decision of one pair.
 
+use super::impasse::Impasse;
 use super::search::refute;
 use super::tags::{spell_as_written, turns_on_case};
 use super::verdict::{CheckError, Container, Reason, Verdict};
 use crate::form::Prepared;
-use crate::proof::{Checker, OpenCases, Relation};
-use qc_algebra::Query;
+use crate::proof::{Checker, Moment, OpenCases, Relation};
+use qc_algebra::{Prefixes, Query};
 
 /// Asks whether `sub` is contained in `sup`, with the default options.
 pub fn check(sub: &Query, sup: &Query) -> Result<Verdict, CheckError> {
@@ -15,6 +16,33 @@ pub fn check(sub: &Query, sup: &Query) -> Result<Verdict, CheckError> {
 impl Checker {
     /// Looks for a proof, then for a counterexample.
     pub fn check(&self, sub: &Prepared, sup: &Prepared) -> Result<Verdict, CheckError> {
+        self.decide(sub, sup, &mut Impasse::default())
+    }
+
+    /// As [`Checker::check`]. An `unknown` also says where the work stopped, with the parts of the
+    /// queries written under `prefixes`.
+    pub fn examine(
+        &self,
+        sub: &Prepared,
+        sup: &Prepared,
+        prefixes: impl FnOnce() -> Prefixes,
+    ) -> Result<(Verdict, Option<Impasse>), CheckError> {
+        let mut impasse = Impasse::default();
+        let verdict = self.decide(sub, sup, &mut impasse)?;
+        let is_open =
+            matches!(&verdict, Verdict::Unknown(reason) if *reason != Reason::LanguageCase);
+        if is_open {
+            impasse.find_parts(self, [sub, sup], &prefixes());
+        }
+        Ok((verdict, is_open.then_some(impasse)))
+    }
+
+    fn decide(
+        &self,
+        sub: &Prepared,
+        sup: &Prepared,
+        impasse: &mut Impasse,
+    ) -> Result<Verdict, CheckError> {
         let (own, other) = (sub.query().form.keyword(), sup.query().form.keyword());
         if own != other {
             return Err(CheckError::DifferentForms(own, other));
@@ -28,10 +56,10 @@ impl Checker {
             Ok(None) => Ok(open),
             Err(exhausted) => Err(exhausted),
         };
-        if let Some(proof) = self.second_attempt(sub, sup) {
+        if let Some(proof) = self.second_attempt(sub, sup, Moment::Same) {
             return Ok(Verdict::Holds(proof));
         }
-        let mut verdict = refute(self, sub, sup, proof);
+        let mut verdict = refute(self, sub, sup, proof, impasse);
         if let Verdict::Fails(Some(data)) = &mut verdict {
             spell_as_written(&mut data.quads, [sub.query(), sup.query()]);
         }
@@ -45,7 +73,8 @@ impl Checker {
             return None;
         }
         let checker = self.clone().with_relation(Relation::Contained).without_mappings();
-        let is_within = |own, other| matches!(checker.prove(own, other), Ok(Some(_)));
+        let is_within =
+            |own, other| matches!(checker.prove_at(own, other, Moment::Same), Ok(Some(_)));
         match (is_within(sub, sup), is_within(sup, sub)) {
             (true, true) => Some(Container::Both),
             (true, false) => Some(Container::Super),

@@ -74,6 +74,11 @@ impl Namer {
         Self { namespace }
     }
 
+    /// Whether `term` is one of its own, or a blank node.
+    pub(super) fn has_made(&self, term: &Term) -> bool {
+        term.text().is_none_or(|text| text.starts_with(&self.namespace))
+    }
+
     pub(super) fn advance(&mut self) {
         self.namespace.push('-');
     }

@@ -3,7 +3,10 @@
 mod assign;
 mod check;
 mod freeze;
+mod impasse;
+mod missing_fact;
 mod model;
+mod obey;
 mod oracle;
 mod outcome;
 mod plan;
@@ -16,4 +19,5 @@ mod values;
 mod verdict;
 
 pub use check::check;
+pub use impasse::Impasse;
 pub use verdict::{CheckError, Container, Counterexample, Difference, Reason, Verdict};

@@ -176,6 +176,12 @@ impl<'a> Modeller<'a> {
         Some(data)
     }
 
+    /// Values for the variables of `branch` that may pass its conditions.
+    pub(super) fn solution(&mut self, branch: &Branch, side: &Prepared) -> Option<Mapping> {
+        let case = OpenCase { facts: branch.clone(), wanted: Vec::new() };
+        Some(self.realise(&case, side, Plan::default(), &Mapping::new())?.1)
+    }
+
     fn rivals(&mut self, copies: usize, mark: char) -> Option<Data> {
         let other = self.sides[1];
         let case =
@@ -248,15 +254,17 @@ impl<'a> Modeller<'a> {
             })
         };
         let mut varied: Vec<Var> = Vec::new();
+        let mut originals = vec![values.clone()];
         for copy in 1..=plan.copies {
-            if copy == 1 || (plan.is_random && self.chance(3)) {
+            if copy == 1 || plan.is_uneven || (plan.is_random && self.chance(3)) {
                 varied = variables
                     .iter()
                     .copied()
                     .filter(|var| !is_kept(var) && !self.chance(plan.shared))
                     .collect();
             }
-            let mut copied = values.clone();
+            let from = if plan.is_uneven { self.rng.usize(..originals.len()) } else { 0 };
+            let mut copied = originals[from].clone();
             for var in &varied {
                 let before = copied.remove(*var)?;
                 let still_fits = |value: &Term| {
@@ -274,6 +282,7 @@ impl<'a> Modeller<'a> {
                 copied.bind(*var, &value.unwrap_or(before));
             }
             data.quads.extend(facts.quads.iter().map(|quad| copied.apply_to_quad(quad)));
+            originals.extend(plan.is_uneven.then_some(copied));
         }
         data.quads.sort();
         data.quads.dedup();
@@ -316,6 +325,7 @@ impl<'a> Modeller<'a> {
                     facts = self.walk(facts, &path, plan, &mut unused, &mut budget)?;
                 }
                 Atom::Graph(name) => nodes.push((self.namer.iri("filler"), Some(name))),
+                Atom::Row(..) => return None,
                 Atom::Bind(value, expr) => {
                     let inline = |condition: &Expr| {
                         condition

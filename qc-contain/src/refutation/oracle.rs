@@ -1,12 +1,14 @@
 //! Evaluates both queries on a candidate, and answers only where no engine could differ.
 
 use super::freeze::Data;
+use super::impasse::Impasse;
 use super::outcome::{Observation, Outcome, Row};
 use crate::form::{Prepared, Table, TableKind};
 use crate::proof::{Checker, sorts_inside};
 use oxrdf::{Dataset, Term};
 use qc_algebra::{Duplicates, Form, Node, OrderKey, Query, Select};
 use qc_eval::{Reading, Referee};
+use std::cell::RefCell;
 
 pub(super) struct Oracle<'a> {
     sides: [&'a Prepared; 2],
@@ -14,6 +16,7 @@ pub(super) struct Oracle<'a> {
     pub(super) referee: Referee,
     /// Whether the counts and the order of rows are asked for, and no REDUCED leaves them open.
     pub(super) counts: bool,
+    pub(super) progress: RefCell<Impasse>,
 }
 
 impl<'a> Oracle<'a> {
@@ -23,13 +26,17 @@ impl<'a> Oracle<'a> {
         let counts = checker.counts_rows(sides[0])
             && !sides.iter().any(|side| Node::Select(&side.query().select).any(is_reduced));
         let referee = Referee::new(sides.map(Prepared::query), checker.steps, counts);
-        Self { sides, checker, referee, counts }
+        Self { sides, checker, referee, counts, progress: RefCell::default() }
     }
 
     /// What both queries give on `data`. `None` if that is in doubt, or could refute nothing.
     pub(super) fn observe(&self, data: &Data, reading: Reading) -> Option<Observation> {
         let schema = self.checker.schema();
-        if schema.is_some_and(|schema| !data.obeys(schema)) {
+        let is_first_reading = usize::from(reading == Reading::Standard);
+        self.progress.borrow_mut().datasets += is_first_reading;
+        if schema.is_some_and(|schema| !data.obeys(schema))
+            || self.checker.constraints().is_some_and(|all| !data.keeps_to(schema, all))
+        {
             return None;
         }
         let dataset = self.referee.admit(data.to_rdf(schema))?;
@@ -37,7 +44,11 @@ impl<'a> Oracle<'a> {
         if own.count == 0 && !self.checker.relation.is_mutual() {
             return None;
         }
-        Some([own, self.outcome(self.sides[1], &dataset, reading)?])
+        let other = self.outcome(self.sides[1], &dataset, reading)?;
+        let mut progress = self.progress.borrow_mut();
+        progress.compared += is_first_reading;
+        progress.largest = progress.largest.max(dataset.len());
+        Some([own, other])
     }
 
     /// A sliced subquery must leave the engine no choice, and so must the slice under a template.

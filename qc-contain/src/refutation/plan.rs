@@ -2,7 +2,10 @@
 
 use crate::form::Prepared;
 use fastrand::Rng;
-use qc_algebra::{Grouping, Node, Var};
+use qc_algebra::{Grouping, Node, Pattern, Var};
+use std::collections::BTreeSet;
+
+const MOST_ROUNDS: usize = 64;
 
 /// How to build one candidate.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -25,6 +28,8 @@ pub(super) struct Plan {
     /// Rows of the right query that fill its slice: how many, and a mark that sorts their terms
     /// before or after the others.
     pub(super) rivals: Option<(usize, char)>,
+    /// Whether each copy varies an earlier one in its own way, so that groups differ in size.
+    pub(super) is_uneven: bool,
     pub(super) is_random: bool,
 }
 
@@ -50,6 +55,17 @@ impl Plan {
         plans.sort_by_key(|plan| plan.copies);
         plans.dedup();
         plans.truncate(14);
+        // A path that is unrolled has no word longer than it has links.
+        let mut lengths = sides.map(links).to_vec();
+        lengths.retain(|links| *links > 1);
+        let lengths = lengths.into_iter().flat_map(|links| [links - 1, links, links + 1]);
+        let has_paths =
+            sides.iter().any(|side| side.pattern().branches.iter().any(|b| b.has_paths()));
+        let rounds =
+            BTreeSet::from_iter(lengths.chain(2..5).filter(|n| has_paths && *n <= MOST_ROUNDS));
+        plans.extend(
+            rounds.into_iter().map(|extra_rounds| Plan { extra_rounds, ..Plan::default() }),
+        );
         let [own, other] = sides.map(|side| &side.query().select);
         if let Some(limit) = other.limit.filter(|_| !other.order.is_empty()) {
             plans.extend(['!', '~'].map(|mark| Plan {
@@ -59,6 +75,10 @@ impl Plan {
             }));
         }
         plans
+    }
+
+    pub(super) fn uneven() -> Plan {
+        Plan { optionals: 5, copies: 4, shared: 4, literals: 8, is_uneven: true, ..Plan::default() }
     }
 
     pub(super) fn random(rng: &mut Rng) -> Plan {
@@ -76,6 +96,7 @@ impl Plan {
             keeps_operands,
             strays: false,
             rivals: None,
+            is_uneven: false,
             is_random: true,
         }
     }
@@ -125,4 +146,22 @@ pub(super) fn kept_names(side: &Prepared, plan: Plan) -> Vec<Var> {
         }
     });
     names
+}
+
+/// How many triples and links of paths the longest operand of a query's unions has.
+fn links(side: &Prepared) -> usize {
+    fn within(pattern: &Pattern) -> usize {
+        let children = pattern.children().into_iter().map(within);
+        match pattern {
+            Pattern::Quads(quads) => quads.len(),
+            Pattern::Path(_, path, _) => {
+                let mut links = 0;
+                path.for_each_iri(&mut |_| links += 1);
+                links
+            }
+            Pattern::Union(_) => children.max().unwrap_or(0),
+            _ => children.sum(),
+        }
+    }
+    within(&side.query().select.pattern)
 }

@@ -4,6 +4,7 @@
 //! fixed seed. None is believed until both queries have been evaluated on it.
 
 use super::freeze::{Data, Namer};
+use super::impasse::Impasse;
 use super::model::Modeller;
 use super::oracle::Oracle;
 use super::outcome::{Observation, Outcome};
@@ -35,8 +36,12 @@ pub(crate) fn refute(
     sub: &Prepared,
     sup: &Prepared,
     proof: Result<OpenCases, Exhausted>,
+    impasse: &mut Impasse,
 ) -> Verdict {
-    let is_decided = proof.is_ok() && sub.is_conjunctive_union() && sup.is_conjunctive_union();
+    let is_decided = proof.is_ok()
+        && checker.constraints().is_none()
+        && sub.is_conjunctive_union()
+        && sup.is_conjunctive_union();
     let unknown = if proof.is_ok() { Reason::Undecided } else { Reason::Budget };
     let open = proof.unwrap_or_default();
     if is_decided && !checker.searches_columns(sub) {
@@ -81,12 +86,15 @@ pub(crate) fn refute(
         let found = finder.find(&columns, open);
         found.map(|found| Some(finder.shrink(found, &|seen| finder.defeats(seen, &columns))))
     };
+    *impasse = finder.oracle.progress.take();
     match found {
         Some(counterexample) => Verdict::Fails(counterexample),
         None if is_decided && !checker.counts_rows(sub) => Verdict::Fails(None),
-        None => Verdict::Unknown(
-            finder.oracle.referee.unknown_function().map_or(unknown, Reason::UnknownFunction),
-        ),
+        None => match finder.oracle.referee.unknown_function() {
+            Some(name) => Verdict::Unknown(Reason::UnknownFunction(name)),
+            None => slices::past_the_limit(checker, sub, sup)
+                .map_or(Verdict::Unknown(unknown), |data| Verdict::Fails(Some(data))),
+        },
     }
 }
 
@@ -132,6 +140,11 @@ impl Finder<'_> {
         (refutes(&self.oracle.observe(data, Reading::Everyday)?)? == direction).then_some(direction)
     }
 
+    fn obeying(&self, data: Data) -> Option<Data> {
+        let Some(constraints) = self.checker.constraints() else { return Some(data) };
+        data.repaired(self.checker.schema(), constraints, &Namer::new(self.sub, self.sup))
+    }
+
     /// A dataset that refutes the relation, and how.
     fn find(&mut self, columns: &[(Var, Var)], mut open: OpenCases) -> Option<(Data, Difference)> {
         if self.checker.relation.is_mutual() && open.backward.is_empty() {
@@ -146,6 +159,7 @@ impl Finder<'_> {
         let mut tried = ahash::AHashSet::new();
         // `Break` ends the search, with or without a find.
         let mut try_on = |this: &Self, data: Option<Data>| {
+            let data = data.and_then(|data| this.obeying(data));
             if let Some(data) = data.filter(|data| tried.insert(data.clone()))
                 && let Some(difference) = this.confirms(&data, &|seen| this.defeats(seen, columns))
             {
@@ -176,6 +190,12 @@ impl Finder<'_> {
             for (case, is_reversed) in seeds.iter().cycle().take(RANDOM_ROUNDS) {
                 let data = self.modeller.model(case, *is_reversed, None);
                 try_on(self, data)?;
+            }
+            if [self.sub, self.sup].into_iter().any(has_aggregate) {
+                for (case, is_reversed) in seeds.iter().cycle().take(RANDOM_ROUNDS) {
+                    let data = self.modeller.model(case, *is_reversed, Some(Plan::uneven()));
+                    try_on(self, data)?;
+                }
             }
             ControlFlow::Continue(())
         };

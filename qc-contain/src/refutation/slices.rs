@@ -1,12 +1,14 @@
 //! Slices that the search for a counterexample could not settle, whatever it tried.
 
 use super::freeze::{Data, Namer};
+use super::model::Modeller;
 use super::outcome::{Outcome, Row};
 use super::verdict::{Counterexample, Difference};
 use crate::form::Prepared;
 use crate::proof::{Checker, Relation, columns_by_name};
 use ahash::AHashSet;
-use qc_algebra::{Budget, Duplicates, Form, Quad, Term, Var};
+use qc_algebra::filter::{Kinds, simplify};
+use qc_algebra::{Budget, Duplicates, Expr, Form, Node, Quad, Term, Var};
 use qc_graph::{Mapping, for_each_homomorphism};
 use std::ops::ControlFlow;
 
@@ -70,6 +72,7 @@ pub(super) fn past_the_offset(
         && select.limit != Some(0)
         && sub.query().form == Form::Select
         && checker.schema().is_none()
+        && checker.constraints().is_none()
         && !checker.searches_columns(sub);
     let (sub, sup) = &applies.then(|| (unsliced(sub), unsliced(sup)))?;
     if !sub.is_conjunctive_union() || !sup.is_conjunctive_union() {
@@ -118,4 +121,61 @@ pub(super) fn past_the_offset(
     }
     (rows_apart(&mut data)? > select.offset)
         .then(|| Counterexample { quads: data.to_rdf(None), difference: Difference::Sub })
+}
+
+/// A dataset on which one query has more rows than the other's large LIMIT lets through.
+///
+/// It is one solution of a branch, with many twins of a term that no condition reads. Each twin
+/// gives a solution, which an optional or an aggregate only extends. So the rows are counted, and
+/// neither query is evaluated.
+pub(super) fn past_the_limit(
+    checker: &Checker,
+    sub: &Prepared,
+    sup: &Prepared,
+) -> Option<Counterexample> {
+    let applies = sub.query().form == Form::Select
+        && checker.schema().is_none()
+        && checker.constraints().is_none();
+    let ways = [(sub, sup, Difference::Sub), (sup, sub, Difference::Super)];
+    let mut ways =
+        ways.into_iter().take(usize::from(applies) << usize::from(checker.relation.is_mutual()));
+    ways.find_map(|(own, other, difference)| {
+        let select = &own.query().select;
+        let most = other.query().select.limit.filter(|limit| *limit >= DEEP_OFFSET)?;
+        let rows = most.checked_add(select.offset)?.checked_add(1)?;
+        let formula = own.result(false);
+        if select.limit.is_some_and(|limit| limit <= most) || formula.is_approximate {
+            return None;
+        }
+        let branch =
+            formula.branches.iter().find(|b| b.atoms.is_empty() && b.negations.is_empty())?;
+        let holding =
+            |var: Var| branch.quads.iter().filter(move |q| q.variables().any(|v| v == var));
+        let is_free =
+            |var: &Var| !branch.conditions.iter().any(|c| Node::Expr(c).variables().contains(var));
+        let columns = select.columns.iter().filter_map(|name| branch.head.get(*name)?.as_var());
+        let twinned = columns.filter(is_free).min_by_key(|var| holding(*var).count())?;
+        let quads = rows.saturating_mul(holding(twinned).count());
+        if quads > MOST_QUADS || checker.budget().spend(quads).is_err() {
+            return None;
+        }
+        let mut terms = Modeller::new(sub, sup, None, checker.budget()).solution(branch, own)?;
+        let passes = |test: &Expr| {
+            simplify(&terms.apply_to_expr(test), &|_| Kinds::TERM).as_boolean() == Some(true)
+        };
+        let mut data =
+            Data { quads: branch.quads.iter().map(|quad| terms.apply_to_quad(quad)).collect() };
+        if !branch.conditions.iter().all(passes)
+            || data.quads.iter().any(|quad| !quad.is_possible() || !quad.predicate.is_constant())
+        {
+            return None;
+        }
+        let namer = Namer::new(sub, sup);
+        for twin in 1..rows {
+            terms.remove(twinned);
+            terms.bind(twinned, &namer.iri(&format!("twin-{twin}")));
+            data.quads.extend(holding(twinned).map(|quad| terms.apply_to_quad(quad)));
+        }
+        Some(Counterexample { quads: data.to_rdf(None), difference })
+    })
 }

@@ -35,6 +35,7 @@ struct Mentions {
     languages: Vec<String>,
     reads_dates: bool,
     reads_lines: bool,
+    orders_two_variables: bool,
 }
 
 impl Mentions {
@@ -45,6 +46,11 @@ impl Mentions {
             return self.constants.extend(expr.as_constant().cloned());
         };
         match function {
+            Function::Less | Function::LessOrEqual
+                if arguments.iter().all(|a| a.as_var().is_some()) =>
+            {
+                self.orders_two_variables = true
+            }
             Function::StrStarts => self.needles[0].extend(text(1, arguments)),
             Function::Contains => self.needles[1].extend(text(1, arguments)),
             Function::StrEnds => self.needles[2].extend(text(1, arguments)),
@@ -95,6 +101,10 @@ pub(super) fn candidates<'a>(expressions: impl IntoIterator<Item = Node<'a>>) ->
         seen.constants.drain(MOST_CONSTANTS / 2..seen.constants.len() - MOST_CONSTANTS / 2);
     }
     let mut values = seen.constants.clone();
+    if seen.orders_two_variables {
+        // A number that is neither below another, nor above it, nor equal to it.
+        values.extend([number(1.into()), number(2.into()), typed("NaN", xsd::DOUBLE)]);
+    }
     let literals = || seen.constants.iter().filter_map(Term::as_literal);
     values.extend(near_numbers(literals().filter_map(as_number).collect(), seen.reads_dates));
     values.extend(literals().flat_map(near_instant));
@@ -239,6 +249,7 @@ fn near_texts(seen: &Mentions) -> Vec<Term> {
         texts.extend(around.into_iter().chain([
             stem.to_uppercase(),
             stem.to_lowercase(),
+            in_mixed_case(stem),
             shorter.to_owned(),
         ]));
         texts.extend(seen.reads_lines.then(|| format!("x\n{stem}\nx")));
@@ -271,6 +282,14 @@ fn near_texts(seen: &Mentions) -> Vec<Term> {
     let other = NamedNodeRef::new_unchecked("urn:qc:type");
     values.extend(stems.iter().take(4).map(|stem| typed(stem, other)));
     values
+}
+
+/// A spelling that a list of the usual ones lacks: `aPoC1`.
+fn in_mixed_case(text: &str) -> String {
+    let spell = |(at, c): (usize, char)| {
+        if at % 2 == 0 { c.to_ascii_lowercase() } else { c.to_ascii_uppercase() }
+    };
+    text.chars().enumerate().map(spell).collect()
 }
 
 /// A literal of this datatype, and an ill-typed one.

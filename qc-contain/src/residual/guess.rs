@@ -63,7 +63,7 @@ impl Flat {
                         path.object.clone(),
                     )
                 }),
-                Atom::Graph(name) => flat.quads.push(Quad::triple(
+                Atom::Graph(name) | Atom::Row(_, name) => flat.quads.push(Quad::triple(
                     name.clone(),
                     stand_in(String::new()),
                     name.clone(),

@@ -95,7 +95,7 @@ fn texts_and_languages() {
         fails: !isLiteral(?y) | isIRI(?y)
         fails: DATATYPE(?y) = xsd:integer | isNumeric(?y)
         unknown: RAND() < 0.5 | RAND() < 0.5
-        unknown: ?y < NOW() | ?y < NOW()
+        holds: ?y < NOW() | ?y < NOW()
         holds: :f(?y) && RAND() < 0.5 | :f(?y)
         unknown: :f(?y) | :f(?z)
         "#,
@@ -294,7 +294,7 @@ fn modifiers_and_forms() {
         fails: CONSTRUCT { ?x :r [] } { ?x :p ?y } | CONSTRUCT { ?a :s [] } { ?a :p ?b }
         holds: DESCRIBE ?x { ?x :p :a } | DESCRIBE ?y { ?y :p ?z }
         unknown: DESCRIBE :a | DESCRIBE :b
-        unknown: { SERVICE :s { ?x :p ?y } } | { SERVICE :s { ?x :p ?y } }
+        holds: { SERVICE :s { ?x :p ?y } } | { SERVICE :s { ?x :p ?y } }
         holds: { ?x :p ?y SERVICE :s { ?y :q ?z } } | { ?x :p ?y }
         holds: { ?x :p ?y FILTER(REGEX(?y, "a"@en)) } | { ?x :q ?y }
         "#,

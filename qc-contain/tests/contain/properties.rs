@@ -1,7 +1,9 @@
 use crate::datasets::{Datasets, Literals};
 use crate::departures::{departure, is_totally_ordered, leaves_choice, orders};
 use crate::grammar::{AWKWARD, Grammar, LITERALS, Language, PROLOGUE};
+use crate::optimisations::OPTIMISATIONS;
 use crate::reference::{self, Solution, is_related, load, run, sorted};
+use crate::rewrites::IDIOMS;
 use crate::trial::{Case, Finding, corners, filters};
 use fastrand::Rng;
 use oxrdf::Dataset;
@@ -180,6 +182,12 @@ fn verdicts_on_everyday_rewrites_agree_with_evaluation() {
 }
 
 #[test]
+fn verdicts_on_optimisations_agree_with_evaluation() {
+    let share = verdicts_in(|_| Language::Optimisations, 200);
+    assert!(share["holds"] > 100 && share["fails"] > 100 && excused(&share) < 30, "{share:?}");
+}
+
+#[test]
 fn unions_of_conjunctive_queries_are_always_decided() {
     let share = verdicts_in(|_| Language::Conjunctive, 200);
     assert!(
@@ -276,12 +284,16 @@ fn written_and_normalised_queries_have_the_same_rows() {
 #[test]
 fn a_query_in_plain_words_has_the_same_rows() {
     let share = for_seeds(400, |seed| {
-        let [rewrite, _] = crate::rewrites::pair(seed);
+        let [rewrite, _] = [IDIOMS, OPTIMISATIONS][usize::from(seed % 8 > 3)].pair(seed).0;
         let other = || Grammar { language: full_or_corners(seed), variant: 0 }.query(seed);
         let subject = Subject::new(if seed % 4 > 0 { rewrite } else { other() });
-        let Some((subject, plain)) =
-            subject.and_then(|s| s.prepared.plain().map(|plain| (s, plain)))
-        else {
+        let in_plain_words = |subject: Subject| {
+            let plain = Checker::new()
+                .with_relation(Relation::Same)
+                .in_plain_words(subject.prepared.query(), seed % 3 > 0);
+            (plain != *subject.prepared.query()).then_some((subject, plain))
+        };
+        let Some((subject, plain)) = subject.and_then(in_plain_words) else {
             return Ok("as written");
         };
         on_datasets(&[&subject], seed, |data| {
@@ -365,7 +377,16 @@ fn residuals_give_the_rows_of_the_query() {
 /// `cargo xtask judge --tiny` tries every pair.
 #[test]
 fn counting_and_idioms_hold_on_every_tiny_dataset() {
-    let tally = crate::tiny::try_rewrites(101).unwrap_or_else(|fault| panic!("{fault}"));
+    let tally = crate::tiny::try_rewrites(&IDIOMS, 101).unwrap_or_else(|fault| panic!("{fault}"));
     println!("{tally:?}");
     assert!(tally.proofs > 20 && tally.residuals > 10 && tally.excused < 10, "{tally:?}");
+}
+
+/// `cargo xtask judge --tiny --optimisations` tries every pair.
+#[test]
+fn optimisations_hold_on_every_tiny_dataset() {
+    let tally =
+        crate::tiny::try_rewrites(&OPTIMISATIONS, 503).unwrap_or_else(|fault| panic!("{fault}"));
+    println!("{tally:?}");
+    assert!(tally.proofs > 20 && tally.excused < 10, "{tally:?}");
 }

@@ -4,7 +4,22 @@
 use super::grammar::PROLOGUE;
 use fastrand::Rng;
 
-/// Each `$name` stands for one of its options, the same in both queries.
+/// Families of queries, and the parts that they are made of.
+pub(crate) struct Table {
+    /// Each `$name` stands for one of its options, the same in both queries.
+    pub(crate) parts: &'static [(&'static str, &'static [&'static str])],
+    /// A query with a `#`, and what may stand there. Facts about the data follow `UNDER`.
+    pub(crate) families: &'static [(&'static str, &'static [&'static str])],
+}
+
+pub(crate) const IDIOMS: Table = Table { parts: &PARTS, families: &FAMILIES };
+
+pub(crate) const FACTS: &str =
+    "PREFIX owl: <http://www.w3.org/2002/07/owl#> PREFIX sh: <http://www.w3.org/ns/shacl#> ";
+
+/// Two queries, and a schema in Turtle whose constraints count.
+pub(crate) type Pair = ([String; 2], String);
+
 #[rustfmt::skip]
 const PARTS: [(&str, &[&str]); 11] = [
     ("$rows", &[
@@ -28,7 +43,6 @@ const PARTS: [(&str, &[&str]); 11] = [
     ("$high", &["'2020-01-29T00:00:00Z'^^xsd:dateTime", "'2020-12-31T11:00:00Z'^^xsd:dateTime"]),
 ];
 
-/// A query with a `#`, and what may stand there.
 #[rustfmt::skip]
 const FAMILIES: [(&str, &[&str]); 20] = [
     ("SELECT #", &[
@@ -112,39 +126,57 @@ const FAMILIES: [(&str, &[&str]); 20] = [
     ]),
 ];
 
-pub(crate) fn pair(seed: u64) -> [String; 2] {
-    let rng = &mut Rng::with_seed(seed);
-    let (frame, spellings) = FAMILIES[rng.usize(..FAMILIES.len())];
-    // Neighbours in a family are the likeliest to be the same.
-    let first = rng.usize(..spellings.len());
-    let second = first + if rng.bool() { 1 } else { rng.usize(1..spellings.len()) };
-    let parts = PARTS.map(|(name, options)| (name, options[rng.usize(..options.len())]));
-    let mut pair = [first, second % spellings.len()].map(|at| {
-        let text = format!("{PROLOGUE}{}", frame.replace('#', spellings[at]));
-        parts.iter().fold(text, |text, (name, part)| text.replace(name, part))
-    });
-    rng.shuffle(&mut pair);
-    pair
+fn finished(texts: [String; 2]) -> Pair {
+    let facts =
+        texts[0].split_once(" UNDER ").map(|(_, facts)| format!("{PROLOGUE}{FACTS}{facts} ."));
+    let query = |text: String| format!("{PROLOGUE}{}", text.split(" UNDER ").next().unwrap());
+    (texts.map(query), facts.unwrap_or_default())
 }
 
-/// Every pair of spellings from one family, with every choice of the parts that they have.
-pub(crate) fn all_pairs() -> impl Iterator<Item = [String; 2]> {
-    FAMILIES.iter().flat_map(|(frame, spellings)| {
-        let text = move |at: usize| format!("{PROLOGUE}{}", frame.replace('#', spellings[at]));
-        let pairs = (0..spellings.len()).flat_map(move |b| (0..b).map(move |a| [text(a), text(b)]));
-        let mut pairs: Vec<[String; 2]> = pairs.collect();
-        for (name, options) in PARTS {
-            let filled = |pair: [String; 2]| {
-                let is_used = pair.iter().any(|text| text.contains(name));
-                let options = options.iter().take(if is_used { usize::MAX } else { 1 });
-                let mut all = Vec::from_iter(
-                    options.map(|part| pair.clone().map(|text| text.replace(name, part))),
-                );
-                all.dedup();
-                all
-            };
-            pairs = pairs.into_iter().flat_map(filled).collect();
-        }
-        pairs
-    })
+impl Table {
+    pub(crate) fn pair(&self, seed: u64) -> Pair {
+        let rng = &mut Rng::with_seed(seed);
+        let (frame, spellings) = self.families[rng.usize(..self.families.len())];
+        // Neighbours in a family are the likeliest to be the same.
+        let first = rng.usize(..spellings.len());
+        let second = first + if rng.bool() { 1 } else { rng.usize(1..spellings.len()) };
+        let parts =
+            self.parts.iter().map(|(name, options)| (name, options[rng.usize(..options.len())]));
+        let parts = Vec::from_iter(parts);
+        let mut pair = [first, second % spellings.len()].map(|at| {
+            parts.iter().fold(frame.replace('#', spellings[at]), |text, (name, part)| {
+                text.replace(*name, part)
+            })
+        });
+        rng.shuffle(&mut pair);
+        finished(pair)
+    }
+
+    /// Every pair of spellings from one family, with every choice of the parts that they have.
+    pub(crate) fn all_pairs(&self) -> impl Iterator<Item = Pair> {
+        self.families.iter().flat_map(|(frame, spellings)| {
+            let text = move |at: usize| frame.replace('#', spellings[at]);
+            let pairs =
+                (0..spellings.len()).flat_map(move |b| (0..b).map(move |a| [text(a), text(b)]));
+            let mut pairs: Vec<[String; 2]> = pairs.collect();
+            for (name, options) in self.parts {
+                let filled = |pair: [String; 2]| {
+                    let is_used = pair.iter().any(|text| text.contains(name));
+                    let options = options.iter().take(if is_used { usize::MAX } else { 1 });
+                    let mut all = Vec::from_iter(
+                        options.map(|part| pair.clone().map(|text| text.replace(name, part))),
+                    );
+                    all.dedup();
+                    all
+                };
+                pairs = pairs.into_iter().flat_map(filled).collect();
+            }
+            pairs.into_iter().map(finished)
+        })
+    }
+}
+
+/// The text as the checker gets it: an engine reads a graph where it reads a service.
+pub(crate) fn with_services(text: &str) -> String {
+    text.replace("GRAPH :remote", "SERVICE :remote")
 }

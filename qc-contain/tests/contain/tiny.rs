@@ -5,11 +5,14 @@
 use super::departures::{departure, leaves_choice};
 use super::grammar::PROLOGUE;
 use super::reference::{self, Solution, is_related, load, run, sorted};
-use super::{printed, rewrites};
+use super::rewrites::{Table, with_services};
+use super::{facts, printed};
+use oxrdf::vocab::rdf;
 use oxrdf::{Dataset, Quad};
 use oxrdfio::RdfFormat;
 use qc_algebra::Query;
 use qc_contain::{Checker, Container, Prepared, Relation, Verdict};
+use qc_rdfs::Schema;
 use std::collections::HashMap;
 use std::rc::Rc;
 
@@ -46,18 +49,34 @@ pub(crate) struct Tally {
 type Results = Rc<Vec<Vec<Solution>>>;
 
 /// Tries what is proved of every `stride`th pair of rewrites. The error is the first false claim.
-pub(crate) fn try_rewrites(stride: usize) -> Result<Tally, String> {
+pub(crate) fn try_rewrites(table: &Table, stride: usize) -> Result<Tally, String> {
     let (joined, tested) = (all_datasets(JOINED, 3), all_datasets(TESTED, 1));
     let (mut tally, mut known) = (Tally::default(), HashMap::<String, Results>::new());
-    for texts in rewrites::all_pairs().step_by(stride) {
-        let parse =
-            |text: &String| reference::parse(text).and(Query::parse(text).ok()).map(Prepared::new);
+    let remote = |data: &Dataset| {
+        let graph_name = oxrdf::NamedNodeRef::new_unchecked("urn:remote").into();
+        Dataset::from_iter(data.iter().map(|quad| match quad.predicate == rdf::TYPE {
+            true => quad,
+            false => oxrdf::QuadRef { graph_name, ..quad },
+        }))
+    };
+    let federated = Vec::from_iter(joined.iter().map(remote));
+    for (texts, facts) in table.all_pairs().step_by(stride) {
+        let parse = |text: &String| {
+            reference::parse(text).and(Query::parse(&with_services(text)).ok()).map(Prepared::new)
+        };
         let (Some(left), Some(right)) = (parse(&texts[0]), parse(&texts[1])) else { continue };
         let queries = [left.query(), right.query()];
         let is_one_test =
             texts.iter().all(|text| text.contains("{ ?x :p ?y FILTER(") && !text.contains("GROUP"));
         let datasets =
             if is_one_test && texts[0].contains(['\'', '"']) { &tested } else { &joined };
+        let datasets = if texts.concat().contains(":remote") { &federated } else { datasets };
+        let (schema, axioms) =
+            (Schema::parse_any(&facts, None).unwrap(), load(&facts, RdfFormat::Turtle));
+        let checker = Checker::new().with_constraints(schema.constraints().clone());
+        let obeying = datasets.iter().filter(|_| !facts.is_empty());
+        let obeying = Vec::from_iter(obeying.map(|data| facts::mended(data.clone(), &axioms)));
+        let datasets = if facts.is_empty() { datasets } else { &obeying };
         let evaluate = |query: &spargebra::Query| {
             Rc::new(Vec::from_iter(datasets.iter().map(|data| sorted(run(query, data)))))
         };
@@ -65,7 +84,12 @@ pub(crate) fn try_rewrites(stride: usize) -> Result<Tally, String> {
             known.clear();
         }
         let mut results = |side: usize| {
-            let key = format!("{} {}", datasets.len(), texts[side]);
+            let key = format!(
+                "{} {facts} {} {}",
+                datasets.len(),
+                texts[side],
+                std::ptr::eq(datasets, &federated)
+            );
             Rc::clone(
                 known
                     .entry(key)
@@ -73,8 +97,8 @@ pub(crate) fn try_rewrites(stride: usize) -> Result<Tally, String> {
             )
         };
         let mut claims: Vec<(String, Relation, [Results; 2])> = Vec::new();
-        let same = Checker::new().with_relation(Relation::Same).check(&left, &right);
-        let proved = match (same, Checker::new().container(&left, &right)) {
+        let same = checker.clone().with_relation(Relation::Same).check(&left, &right);
+        let proved = match (same, checker.container(&left, &right)) {
             (Ok(Verdict::Holds(_)), _) => Some((Relation::Same, [0, 1])),
             (_, Some(Container::Both)) => Some((Relation::Equivalent, [0, 1])),
             (_, Some(Container::Super)) => Some((Relation::Contained, [0, 1])),
@@ -102,7 +126,7 @@ pub(crate) fn try_rewrites(stride: usize) -> Result<Tally, String> {
             let unexcused =
                 against().find(|at| !is_choice && departure(&queries, &datasets[*at]).is_none());
             if let Some(at) = unexcused {
-                return Err(format!("{claim}\n{}\n{}", texts.join("\n"), datasets[at])
+                return Err(format!("{claim} {facts}\n{}\n{}", texts.join("\n"), datasets[at])
                     .replace(PROLOGUE, ""));
             }
             tally.excused += usize::from(against().next().is_some());

@@ -1,8 +1,11 @@
 //! A verdict on trial before an engine: a `fails` is replayed, and a `holds` meets random data.
 
 use super::datasets::{Datasets, Literals};
+use super::facts;
 use super::grammar::{self, Grammar, Language, PROLOGUE, THEMES};
+use super::optimisations::OPTIMISATIONS;
 use super::reference::{self, Solution, is_related, load};
+use super::rewrites::{IDIOMS, with_services};
 use fastrand::Rng;
 use oxrdf::Dataset;
 use oxrdfio::{RdfFormat, RdfParser};
@@ -22,6 +25,8 @@ pub(crate) struct Case {
     pub(crate) renames: bool,
     /// Turtle.
     pub(crate) schema: String,
+    /// Whether the schema's OWL and SHACL facts count.
+    pub(crate) has_constraints: bool,
 }
 
 /// One result of a query.
@@ -83,15 +88,20 @@ impl Case {
     /// Two variants of one query, unless one breaks a scope rule.
     pub(crate) fn generate(language: Language, seed: u64) -> Option<Self> {
         let mut queries = [seed % 2, 2].map(|variant| Grammar { language, variant }.query(seed));
-        if language == Language::Rewrites {
-            queries = super::rewrites::pair(seed);
+        let mut facts = String::new();
+        match language {
+            Language::Rewrites => queries = IDIOMS.pair(seed).0,
+            Language::Optimisations => (queries, facts) = OPTIMISATIONS.pair(seed),
+            _ => {}
         }
         queries.iter().all(|text| reference::parse(text).is_some()).then_some(())?;
         queries.rotate_left(usize::from(seed % 4 >= 2));
         let rng = &mut Rng::with_seed(seed.rotate_left(32));
         let relations = match language {
             Language::PatternTrees => [Contained, Contained, Subsumed, Equivalent, Equivalent],
-            Language::Rewrites => [Contained, Subsumed, Equivalent, Same, Same],
+            Language::Rewrites | Language::Optimisations => {
+                [Contained, Subsumed, Equivalent, Same, Same]
+            }
             _ => [Contained, Contained, Subsumed, Equivalent, Same],
         };
         let has_options = language != Language::PatternTrees;
@@ -99,7 +109,10 @@ impl Case {
             queries,
             relation: relations[rng.usize(..relations.len())],
             renames: has_options && rng.u8(..6) == 0,
-            schema: if has_options && rng.u8(..6) == 0 {
+            has_constraints: !facts.is_empty(),
+            schema: if !facts.is_empty() {
+                facts
+            } else if has_options && rng.u8(..6) == 0 {
                 grammar::schema(rng)
             } else {
                 String::new()
@@ -111,7 +124,13 @@ impl Case {
     #[allow(dead_code, reason = "`cargo xtask judge` calls it")]
     pub(crate) fn assumed_same(queries: [String; 2]) -> Result<Trial, qc_algebra::ParseError> {
         let prepared = [Query::parse(&queries[0])?.into(), Query::parse(&queries[1])?.into()];
-        let case = Self { queries, relation: Same, renames: false, schema: String::new() };
+        let case = Self {
+            queries,
+            relation: Same,
+            renames: false,
+            schema: String::new(),
+            has_constraints: false,
+        };
         let verdict = Verdict::Holds(Default::default());
         Ok(Trial { case, verdict, prepared, axioms: Dataset::new() })
     }
@@ -119,11 +138,15 @@ impl Case {
     pub(crate) fn decide(self) -> Result<Trial, Box<dyn Error + Send + Sync>> {
         let prepared: [Prepared; 2] =
             [Query::parse(&self.queries[0])?.into(), Query::parse(&self.queries[1])?.into()];
+        let schema = Schema::parse_any(&self.schema, None)?;
+        let constraints = self.has_constraints.then(|| schema.constraints().clone());
+        let [sub, sup] = self.queries.each_ref().map(|text| Query::parse(&with_services(text)));
         let verdict = Checker::new()
             .with_relation(self.relation)
             .with_rename(self.renames)
-            .with_schema(Schema::parse_any(&self.schema, None)?)
-            .check(&prepared[0], &prepared[1])?;
+            .with_constraints(constraints.unwrap_or_default())
+            .with_schema(schema)
+            .check(&sub?.into(), &sup?.into())?;
         let axioms = RdfParser::from_format(RdfFormat::Turtle).for_slice(&self.schema);
         Ok(Trial { axioms: axioms.collect::<Result<_, _>>()?, case: self, verdict, prepared })
     }
@@ -141,14 +164,20 @@ impl Trial {
             Verdict::Holds(_) => {
                 let queries = [0, 1].map(|at| (&*self.case.queries[at], self.prepared[at].query()));
                 let datasets = Datasets::new(&queries, &self.axioms, literals);
-                (0..count).map(|_| datasets.sample(rng)).collect()
+                let obeying = |data| match self.case.has_constraints {
+                    true => facts::mended(data, &self.axioms),
+                    false => data,
+                };
+                (0..count).map(|_| obeying(datasets.sample(rng))).collect()
             }
             _ => Vec::new(),
         }
     }
 
     pub(crate) fn counts(&self, data: &Dataset) -> bool {
-        self.axioms.is_empty() || reference::obeys(data, &self.axioms)
+        self.axioms.is_empty()
+            || (reference::obeys(data, &self.axioms)
+                && (!self.case.has_constraints || facts::obeys(data, &self.axioms)))
     }
 
     /// Weighs an engine's `results`, which has an entry for each of `datasets`.
@@ -241,7 +270,7 @@ fn renamings<'a>(own: &[&'a str], others: &[&'a str]) -> Vec<BTreeMap<&'a str, &
 
 impl fmt::Display for Trial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Case { queries: [sub, sup], relation, renames, schema } = &self.case;
+        let Case { queries: [sub, sup], relation, renames, schema, .. } = &self.case;
         let (verdict, renamed) = (self.verdict.name(), if *renames { ", renamed" } else { "" });
         let text = format!("{relation:?}{renamed}: {verdict} {schema}\n{sub}\n{sup}");
         f.write_str(&text.replace(PROLOGUE, ""))

@@ -81,7 +81,11 @@ pub(crate) fn run(options: &Options) -> Result<()> {
                 .add(&pair.suite.clone().unwrap_or_else(kind), decide(&pair)?, || pair.id.clone());
         }
     }
-    for (suite, file) in [("past faults", "faults.jsonl"), ("everyday rewrites", "idioms.jsonl")] {
+    for (suite, file) in [
+        ("past faults", "faults.jsonl"),
+        ("everyday rewrites", "idioms.jsonl"),
+        ("optimisations", "rewrites.jsonl"),
+    ] {
         for pair in json_lines::<Pair>(&options.corpus.join(file))? {
             labelled.add(suite, decide(&pair)?, || pair.id.clone());
         }

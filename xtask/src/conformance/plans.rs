@@ -6,7 +6,8 @@ use crate::testing::engine::{catalog, compare};
 use crate::testing::reference::load;
 use anyhow::Result;
 use oxrdfio::RdfFormat;
-use qc_plan::{Planner, Query};
+use qc_contain::{Checker, Relation};
+use qc_plan::{Planner, Query, view_address};
 use std::path::Path;
 
 #[derive(serde::Deserialize)]
@@ -32,6 +33,19 @@ pub(super) fn run(corpus: &Path, scores: &mut Scores) -> Result<()> {
             .or_else(|| (!is_enough).then(|| format!("is not {expect}")));
         let outcome = if fault.is_none() { Outcome::Right } else { Outcome::Wrong };
         scores.add("plans", outcome, || format!("{id} {}", fault.clone().unwrap_or_default()));
+
+        // A read holds the view's own query, so without `SERVICE` the plan runs on the base data.
+        let mut written_out = plan.to_string();
+        for key in plan.views() {
+            written_out = written_out.replace(&format!("SERVICE <{}>", view_address(key)), "");
+        }
+        let [query, plan] = [&query, &written_out].map(|text| Query::parse(text));
+        let verdict =
+            Checker::new().with_relation(Relation::Same).check(&query?.into(), &plan?.into())?;
+        let outcome = if verdict.name() == "holds" { Outcome::Right } else { Outcome::Wrong };
+        scores.add("plans, with their views written out", outcome, || {
+            format!("{id} {verdict:?}\n{written_out}")
+        });
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use crate::testing::datasets::Literals;
 use crate::testing::reference;
 use crate::testing::trial::{Finding, Trial};
 use anyhow::Result;
-use qc_algebra::Query;
+use qc_algebra::{Parser, Query};
 use qc_contain::{Reason, Verdict};
 
 /// How the cases of each suite came out, in the order that the suites were met.
@@ -64,6 +64,14 @@ fn replays(pair: &Pair, trial: &Trial) -> bool {
 
 /// An empty `expect` accepts either verdict.
 pub(super) fn decide(pair: &Pair) -> Result<Outcome> {
+    // Only the dialect's own engine could replay a `fails`.
+    if let Some(dialect) = &pair.dialect {
+        let parser = Parser::new().with_dialect(dialect.parse()?);
+        let verdict = pair
+            .checker()?
+            .check(&parser.parse(&pair.sub)?.into(), &parser.parse(&pair.sup)?.into())?;
+        return Ok(if verdict.name() == pair.expect { Outcome::Right } else { Outcome::Wrong });
+    }
     let trial = pair.case()?.decide().map_err(anyhow::Error::from_boxed)?;
     Ok(match &trial.verdict {
         Verdict::Unknown(Reason::EngineChoice) if pair.unknown_ok => Outcome::EngineChoice,

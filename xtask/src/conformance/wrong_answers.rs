@@ -14,7 +14,6 @@ use std::path::Path;
 struct WrongVerdict {
     #[serde(flatten)]
     pair: Pair,
-    dialect: Option<String>,
     never: String,
 }
 
@@ -29,10 +28,13 @@ struct WrongResidual {
 /// A pair is tried in its own dialect, and a standard one in Wikidata's too. A refusal counts as
 /// `unknown`, and so does a residual that is not found.
 pub(super) fn run_all(corpus: &Path, scores: &mut Scores) -> Result<()> {
-    for WrongVerdict { pair, dialect, never } in json_lines(&corpus.join("wrong-verdicts.jsonl"))? {
-        let dialects = dialect.map_or(Ok(vec![Dialect::Standard, Dialect::Wikidata]), |name| {
-            name.parse().map(|one| vec![one])
-        })?;
+    for WrongVerdict { pair, never } in json_lines(&corpus.join("wrong-verdicts.jsonl"))? {
+        let dialects = pair
+            .dialect
+            .as_ref()
+            .map_or(Ok(vec![Dialect::Standard, Dialect::Wikidata]), |name| {
+                name.parse().map(|one| vec![one])
+            })?;
         let mut verdicts = Vec::new();
         for dialect in dialects {
             let parser = Parser::new().with_dialect(dialect);

@@ -9,6 +9,8 @@ use crate::corpus::{Pair, json_lines};
 use crate::table::Table;
 use crate::testing::datasets::Literals;
 use crate::testing::grammar::Language;
+use crate::testing::optimisations::OPTIMISATIONS;
+use crate::testing::rewrites::IDIOMS;
 use crate::testing::tiny;
 use crate::testing::trial::{Case, Finding, Trial, corners, filters};
 use anyhow::{Result, ensure};
@@ -36,6 +38,10 @@ pub(crate) struct Options {
     /// Try every everyday rewrite on every tiny dataset, in place of judging pairs
     #[arg(long, conflicts_with_all = ["file", "pairs", "texts"])]
     tiny: bool,
+    /// Take only the rewrites that make a query faster: of aggregates, slices, paths and the like
+    #[arg(long, conflicts_with_all = ["file", "texts"])]
+    optimisations: bool,
+
     /// Judge this many plans over generated views, in place of pairs
     #[arg(long, conflicts_with_all = ["file", "pairs", "texts", "tiny"])]
     plans: Option<usize>,
@@ -145,16 +151,18 @@ impl Court {
     }
 }
 
-/// Of ten pairs, four come from the corners of the language, two are all about filters, and one is
-/// an everyday rewrite.
-fn generated(first: u64) -> impl Iterator<Item = (String, Case)> {
-    (first..).filter_map(|seed| {
+/// Of ten pairs, three come from the corners of the language, two are all about filters, one is an
+/// everyday rewrite and one an optimisation.
+fn generated(first: u64, only_optimisations: bool) -> impl Iterator<Item = (String, Case)> {
+    (first..).filter_map(move |seed| {
         let language = match Rng::with_seed(seed.rotate_left(16)).u8(..20) {
+            _ if only_optimisations => Language::Optimisations,
             0 => Language::Conjunctive,
             1 => Language::PatternTrees,
             2..6 => Language::Full,
             6..10 => filters(seed),
             10..12 => Language::Rewrites,
+            12..14 => Language::Optimisations,
             _ => corners(seed),
         };
         Some((format!("seed {seed}"), Case::generate(language, seed)?))
@@ -228,7 +236,8 @@ impl Tally {
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     if options.tiny {
-        let tally = tiny::try_rewrites(1).map_err(anyhow::Error::msg)?;
+        let table = if options.optimisations { OPTIMISATIONS } else { IDIOMS };
+        let tally = tiny::try_rewrites(&table, 1).map_err(anyhow::Error::msg)?;
         println!("{tally:#?}");
         return Ok(());
     }
@@ -247,7 +256,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
 
 fn judge_pairs(options: &Options) -> Result<()> {
     let cases: Box<dyn Iterator<Item = (String, Case)> + Send> = match &options.file {
-        None => Box::new(generated(options.seed.into()).take(options.pairs)),
+        None => Box::new(generated(options.seed.into(), options.optimisations).take(options.pairs)),
         Some(path) => {
             let named = |(at, pair): (usize, Pair)| {
                 let name =

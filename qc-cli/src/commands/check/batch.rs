@@ -1,6 +1,6 @@
 //! `qc check --batch`: a line of JSON for each pair, and the totals.
 
-use super::question::{Question, RelationName, Report};
+use super::question::{Question, RENAME_HINT, RelationName, Report};
 use crate::faults::Refusal;
 use crate::input::{Input, warn_of_ignored_axioms};
 use crate::output::{self, counted, json_line};
@@ -70,10 +70,14 @@ fn answer(
         question.renames = truth(rename).ok_or("\"rename\" must be true or false".to_owned())?;
     }
     if let Some(schema) = fields.get("schema") {
+        if let Some(constraints) = fields.get("constraints") {
+            question.has_constraints =
+                truth(constraints).ok_or("\"constraints\" must be true or false".to_owned())?;
+        }
         let text = schema.as_str().ok_or("\"schema\" must be text".to_owned())?;
         let schema = Schema::parse_any(text, None).map_err(|error| error.to_string())?;
-        warn_of_ignored_axioms(fields.id(), &schema);
-        question.checker = question.checker.with_schema(schema);
+        warn_of_ignored_axioms(fields.id(), &schema, question.has_constraints);
+        question.checker = super::under(question.checker, schema, question.has_constraints);
     }
     let parser = input.parser_for(fields)?;
     let parse = |name: &String| {
@@ -84,9 +88,15 @@ fn answer(
         query.map(Prepared::new).map_err(named)
     };
     let pair = [parse(&names[0])?, parse(&names[1])?];
-    let verdict =
-        question.checker().check(&pair[0], &pair[1]).map_err(|error| error.to_string())?;
-    Ok(question.report(&verdict, &pair))
+    let prefixes = || {
+        let texts = names.each_ref().map(|name| fields.query(name).unwrap_or_default());
+        parser.prefixes_with(&[&texts[1], &texts[0]])
+    };
+    let (verdict, impasse) = question
+        .checker()
+        .examine(&pair[0], &pair[1], prefixes)
+        .map_err(|error| error.to_string())?;
+    Ok(question.report(&verdict, impasse, &pair))
 }
 
 /// A Boolean, as JSON or a spreadsheet writes it.
@@ -109,7 +119,7 @@ struct Totals {
 impl Totals {
     fn add(&mut self, report: &Report) {
         self.pairs += 1;
-        self.need_renaming += usize::from(report.hint.is_some());
+        self.need_renaming += usize::from(report.hint.as_deref() == Some(RENAME_HINT));
         for name in report.contains.into_iter().chain([report.verdict]) {
             *self.counts.entry(name).or_default() += 1;
         }

@@ -4,7 +4,7 @@ use crate::output::Pairs;
 use clap::ValueEnum;
 use serde_json::Value;
 use sparql_qc::algebra::{Form, Prefixes};
-use sparql_qc::contain::{Container, Proof};
+use sparql_qc::contain::{Container, Impasse, Proof};
 use sparql_qc::{Checker, Prepared, Relation, Verdict};
 use std::collections::BTreeSet;
 
@@ -57,7 +57,7 @@ pub(super) struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) contains: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) hint: Option<&'static str>,
+    pub(super) hint: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) reason: Option<String>,
 }
@@ -77,6 +77,7 @@ pub(super) struct Question {
     pub(super) checker: Checker,
     pub(super) relation: RelationName,
     pub(super) renames: bool,
+    pub(super) has_constraints: bool,
 }
 
 impl Question {
@@ -85,7 +86,7 @@ impl Question {
     }
 
     /// Whether a pair that fails would hold if its columns were renamed.
-    pub(super) fn needs_renaming(&self, [sub, sup]: &[Prepared; 2]) -> bool {
+    fn needs_renaming(&self, [sub, sup]: &[Prepared; 2]) -> bool {
         let names = |side: &Prepared| {
             let query = side.query();
             BTreeSet::from_iter(query.select.columns.iter().map(|var| query.variables.label(*var)))
@@ -96,20 +97,38 @@ impl Question {
             && matches!(self.checker().with_rename(true).check(sub, sup), Ok(Verdict::Holds(_)))
     }
 
-    pub(super) fn report(&self, verdict: &Verdict, pair: &[Prepared; 2]) -> Report {
+    /// What would make a pair hold that fails.
+    pub(super) fn hint(&self, verdict: &Verdict, pair: &[Prepared; 2]) -> Option<String> {
+        let Verdict::Fails(data) = verdict else { return None };
+        if self.needs_renaming(pair) {
+            return Some(RENAME_HINT.to_owned());
+        }
+        let fact = self.checker().missing_fact(&pair[0], &pair[1], data.as_ref()?)?;
+        Some(format!("it holds with --constraints if the schema says: {fact}"))
+    }
+
+    pub(super) fn report(
+        &self,
+        verdict: &Verdict,
+        impasse: Option<Impasse>,
+        pair: &[Prepared; 2],
+    ) -> Report {
         let mut report = Report { verdict: verdict.name(), ..Report::default() };
         match verdict {
             Verdict::Holds(proof) => report.mappings = Some(mappings(proof, pair, None)),
             Verdict::Fails(data) => {
                 report.counterexample = data.as_ref().map(ToString::to_string);
                 report.side = data.as_ref().and_then(|data| data.difference().side());
-                report.hint = self.needs_renaming(pair).then_some(RENAME_HINT);
+                report.hint = self.hint(verdict, pair);
                 if matches!(self.relation, RelationName::Equivalent | RelationName::Same) {
                     report.contains =
                         self.checker().container(&pair[0], &pair[1]).map(Container::name);
                 }
             }
-            Verdict::Unknown(reason) => report.reason = Some(reason.to_string()),
+            Verdict::Unknown(reason) => {
+                let stop = impasse.map(|impasse| format!(". {impasse}")).unwrap_or_default();
+                report.reason = Some(format!("{reason}{stop}"));
+            }
         }
         report
     }

@@ -26,6 +26,8 @@ pub(crate) enum Language {
     Filters(Theme),
     /// Everyday rewrites, which come in pairs from a table of their own.
     Rewrites,
+    /// The rewrites that make a query faster, from another such table.
+    Optimisations,
 }
 
 pub(crate) struct Grammar {

@@ -16,11 +16,12 @@ use std::sync::Arc;
 const MOST_CONDITIONS: usize = 64;
 
 /// Adds to `conditions`, which are simplified and all true, what follows from them.
-pub(super) fn add_consequences(conditions: &mut Vec<Expr>) {
+pub(crate) fn add_consequences(conditions: &mut Vec<Expr>) {
     if conditions.len() > MOST_CONDITIONS {
         return;
     }
     let mut found: Vec<Expr> = conditions.iter().flat_map(of_one).collect();
+    found.extend(super::chains::of(conditions));
     for first in conditions.iter().filter(|first| Node::Expr(first).is_deterministic()) {
         for second in conditions.iter() {
             found.extend(whole_term(first, second));
@@ -37,7 +38,7 @@ pub(super) fn add_consequences(conditions: &mut Vec<Expr>) {
 }
 
 /// Merges the terms that several conditions fix together. Returns whether there may be a solution.
-pub(super) fn merge_by_consequences(branch: &mut Branch) -> bool {
+pub(crate) fn merge_by_consequences(branch: &mut Branch) -> bool {
     let conditions = &branch.conditions[..branch.conditions.len().min(MOST_CONDITIONS)];
     let pairs =
         conditions.iter().flat_map(|first| conditions.iter().map(move |second| (first, second)));
@@ -48,7 +49,7 @@ pub(super) fn merge_by_consequences(branch: &mut Branch) -> bool {
 
 /// `goal`, or anything that implies it. A text test and its case-blind kin are errors on the same
 /// terms, so where the weaker is false, the stronger is.
-pub(super) fn or_what_implies(goal: Expr) -> Expr {
+pub(crate) fn or_what_implies(goal: Expr) -> Expr {
     match goal {
         Expr::Call(Function::And, operands) => Expr::all(operands.into_iter().map(or_what_implies)),
         Expr::Call(Function::Or, operands) => Expr::any(operands.into_iter().map(or_what_implies)),
@@ -114,7 +115,7 @@ fn on_the_text(test: &Expr) -> Vec<Expr> {
         }
         _ => None,
     };
-    let least = integer(needle.chars().count().try_into().unwrap_or(0));
+    let least = Expr::integer(needle.chars().count().try_into().unwrap_or(0));
     let lengths = bare
         .iter()
         .chain([subject])
@@ -188,10 +189,6 @@ fn whole_term(first: &Expr, second: &Expr) -> Option<Expr> {
     Some(Expr::same_term(subject.clone(), term))
 }
 
-fn integer(value: i64) -> Expr {
-    Term::from(Literal::from(value)).into()
-}
-
 fn at_most(low: Expr, high: Expr) -> Expr {
     Expr::call(Function::LessOrEqual, [low, high])
 }
@@ -229,7 +226,7 @@ fn on_any_clock(bound: &Term, is_lower: bool) -> Option<DateTime> {
 
 fn part_within(part: Function, subject: &Expr, bound: i64, is_lower: bool) -> Expr {
     let part = Expr::call(part, [subject.clone()]);
-    if is_lower { at_most(integer(bound), part) } else { at_most(part, integer(bound)) }
+    if is_lower { at_most(Expr::integer(bound), part) } else { at_most(part, Expr::integer(bound)) }
 }
 
 /// A bound on an instant bounds its year, which is read off the instant's own clock.
@@ -304,7 +301,8 @@ fn each_between(first: &Expr, second: &Expr) -> Option<Expr> {
         (_, Some(high)) if first == second => (high.0, of_month(high, 1)?, high.1),
         _ => return None,
     };
-    let is = |value: i32| Expr::call(Function::Equal, [subject.clone(), integer(value.into())]);
+    let is =
+        |value: i32| Expr::call(Function::Equal, [subject.clone(), Expr::integer(value.into())]);
     (subject.is_integer_or_error() && (1..=24).contains(&high.checked_sub(low)?))
         .then(|| Expr::any((low..=high).map(is)))
 }

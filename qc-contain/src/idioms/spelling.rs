@@ -3,8 +3,8 @@
 //! It works on a branch's own variables, after mapping, so that an order of operands means the same
 //! for the goal as for the facts.
 
-use oxsdatatypes::Date;
-use qc_algebra::filter::{Evaluation, evaluate};
+use oxsdatatypes::{Date, DateTime, Decimal, Double, Float, TimezoneOffset};
+use qc_algebra::filter::{Evaluation, evaluate, order};
 use qc_algebra::oxrdf::vocab::xsd;
 use qc_algebra::oxrdf::{Literal, NamedNode};
 use qc_algebra::{Expr, Function, Node, Operator, Term};
@@ -13,7 +13,7 @@ use std::sync::Arc;
 /// A longer chain of arithmetic is left flat, since nesting it takes stack.
 const LONGEST_CHAIN: usize = 32;
 
-pub(super) fn respelled(expr: &Expr) -> Expr {
+pub(crate) fn respelled(expr: &Expr) -> Expr {
     let Expr::Call(function, arguments) = expr else { return expr.clone() };
     let mut arguments = arguments.iter().map(respelled);
     match function {
@@ -29,6 +29,11 @@ pub(super) fn respelled(expr: &Expr) -> Expr {
 }
 
 fn call(function: Function, mut arguments: Vec<Expr>) -> Expr {
+    if matches!(function, Function::Equal | Function::Less | Function::LessOrEqual | Function::In) {
+        for operand in &mut arguments {
+            *operand = by_value(operand).unwrap_or_else(|| operand.clone());
+        }
+    }
     if commutes(&function) {
         arguments
             .sort_by(|a, b| (a.as_constant().is_some(), a).cmp(&(b.as_constant().is_some(), b)));
@@ -46,6 +51,34 @@ fn call(function: Function, mut arguments: Vec<Expr>) -> Expr {
             .or_else(|| as_lower_case_test(&call))
             .unwrap_or(call),
     }
+}
+
+/// One spelling for a constant of which only the value is read: `07` and `7.0` become `7`. A float
+/// stays one, since the other operand is rounded to its type.
+fn by_value(operand: &Expr) -> Option<Expr> {
+    let term = operand.as_term()?;
+    // Only a well-typed literal that can be held has an order.
+    let literal = term.as_literal().filter(|_| order(term, term).is_some())?;
+    let (text, datatype) = (literal.value(), literal.datatype());
+    let typed = |text: String, datatype| Literal::new_typed_literal(text, datatype);
+    let respelled = match datatype {
+        xsd::STRING | xsd::DATE => return None,
+        xsd::BOOLEAN => Literal::from(matches!(text, "true" | "1")),
+        xsd::FLOAT => typed(text.parse::<Float>().ok()?.to_string(), datatype),
+        xsd::DOUBLE => typed(text.parse::<Double>().ok()?.to_string(), datatype),
+        xsd::DATE_TIME => {
+            let instant =
+                text.parse::<DateTime>().ok().filter(|at| at.timezone_offset().is_some())?;
+            let in_utc = instant.adjust(Some(TimezoneOffset::UTC)).filter(|at| at.year() >= 1)?;
+            typed(in_utc.to_string(), datatype)
+        }
+        _ => {
+            let value = text.parse::<Decimal>().ok()?.to_string();
+            value.parse::<i64>().map_or_else(|_| typed(value, xsd::DECIMAL), Literal::from)
+        }
+    };
+    let respelled = Term::from(respelled);
+    order(term, &respelled)?.is_eq().then(|| respelled.into())
 }
 
 /// One sum or product rounds alike either way round, and the rest are symmetric by definition.
@@ -108,6 +141,9 @@ fn by_definition(call: &Expr) -> Option<Expr> {
             let date = as_text(date)
                 .filter(|date| date.parse::<Date>().is_ok_and(|read| read.to_string() == *date))?;
             Some(Term::from(Literal::new_typed_literal(date, xsd::DATE)).into())
+        }
+        (F::If, [test, then, otherwise]) if test.as_boolean().is_some() => {
+            Some(if test.as_boolean()? { then } else { otherwise }.clone())
         }
         (F::Concat, parts) => {
             let inner = |part: &Expr| {

@@ -37,10 +37,6 @@ impl<'a> Scope<'a> {
         self.occurrences.get(&var).copied().unwrap_or(0)
     }
 
-    pub(super) fn fresh(&mut self) -> Var {
-        self.variables.add_anonymous()
-    }
-
     /// For use under EXISTS, a row of the group that `keys` name, and `values` on that row.
     ///
     /// Every variable is new, so nothing is substituted into it. There is none if a key may be

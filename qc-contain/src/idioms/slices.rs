@@ -1,0 +1,137 @@
+//! Moves LIMIT and OFFSET as far out as they go, and drops those that an outer one makes needless.
+//!
+//! The rules take it that an engine sorts by one order of terms throughout a query. Each keeps the
+//! set of results that the engine may choose from.
+
+use super::Lemma;
+use qc_algebra::{Duplicates, Node, OrderKey, Pattern, Select, Step, Var};
+
+fn as_slice(pattern: &mut Pattern) -> Option<&mut Select> {
+    let Pattern::Select(select) = pattern else { return None };
+    (select.is_sliced() && select.duplicates != Duplicates::Reduced).then_some(select)
+}
+
+/// `{ SELECT ?x { P } LIMIT 5 } BIND(STR(?x) AS ?s)` becomes `SELECT ?x ?s { P BIND(...) } LIMIT 5`.
+///
+/// Sound for a step that turns each row into exactly one, with the same values and perhaps more. It
+/// then changes neither the order nor which rows are equal. A BIND always does so.
+pub(super) fn take_steps_in(pattern: &mut Pattern, lemma: &mut Lemma) {
+    if let Pattern::Join(operands) = pattern
+        && let Some(at) = operands.iter_mut().position(|operand| as_slice(operand).is_some())
+    {
+        let mut others = operands.clone();
+        let mut sliced = others.remove(at);
+        if take_in(&mut sliced, &Step::Join(Pattern::join(others)), lemma) {
+            *pattern = sliced;
+        }
+    }
+    if let Pattern::Sequence(first, steps) = pattern {
+        let taken = steps.iter().take_while(|step| take_in(first, step, lemma)).count();
+        *pattern = std::mem::take(&mut **first).then(steps.split_off(taken));
+    }
+}
+
+fn take_in(sliced: &mut Pattern, step: &Step, lemma: &mut Lemma) -> bool {
+    let Some(select) = as_slice(sliced) else { return false };
+    let added = Pattern::default().then([step.clone()]);
+    let is_one_for_one = matches!(step, Step::Bind(..)) || {
+        let mut whole = select.clone();
+        (whole.order, whole.offset, whole.limit) = (Vec::new(), 0, None);
+        let rows = Pattern::Select(Box::new(whole));
+        let stepped = rows.clone().then([step.clone()]);
+        !Node::Pattern(&added).leaves_a_choice() && lemma([&rows, &stepped], &select.columns)
+    };
+    if is_one_for_one {
+        let new: Vec<Var> =
+            added.in_scope().into_iter().filter(|v| !select.columns.contains(v)).collect();
+        select.columns.extend(new);
+        select.pattern = std::mem::take(&mut select.pattern).then([step.clone()]);
+    }
+    is_one_for_one
+}
+
+/// Under `ORDER BY ?k LIMIT 3`, a subquery that keeps its own first three or more by `?k` may keep
+/// all, if it is an operand of a UNION or is only extended by OPTIONAL and BIND.
+///
+/// Sound because each of its rows gives at least one outer row, with the same keys. So the first
+/// three outer rows come from at most three of its rows, and from none that sorts after a row unused.
+pub(super) fn drop_inner(select: &mut Select) {
+    let Some(limit) = select.limit.filter(|_| select.grouping.is_none()) else { return };
+    let outer = Outer {
+        order: &select.order,
+        end: limit.saturating_add(select.offset),
+        duplicates: select.duplicates,
+        columns: &select.columns,
+    };
+    outer.drop_in(&mut select.pattern);
+}
+
+struct Outer<'a> {
+    order: &'a [OrderKey],
+    end: usize,
+    duplicates: Duplicates,
+    columns: &'a [Var],
+}
+
+impl Outer<'_> {
+    fn sorts_by(&self, var: &Var) -> bool {
+        self.order.iter().any(|key| Node::Expr(&key.expr).variables().contains(var))
+    }
+
+    fn drop_in(&self, pattern: &mut Pattern) {
+        if let Some(inner) = as_slice(pattern) {
+            // Under DISTINCT, the rows that the subquery counts must stay different outside it.
+            let counts_alike = self.duplicates == Duplicates::Keep
+                || ([self.duplicates, inner.duplicates] == [Duplicates::Distinct; 2]
+                    && inner.columns.iter().all(|column| self.columns.contains(column))
+                    && inner.columns.iter().all(|c| inner.pattern.certainly_bound().contains(c)));
+            if counts_alike
+                && inner.order == self.order
+                && inner.offset == 0
+                && inner.limit.is_some_and(|limit| limit >= self.end)
+            {
+                (inner.order, inner.limit) = (Vec::new(), None);
+            }
+            return;
+        }
+        match pattern {
+            Pattern::Union(operands) => operands.iter_mut().for_each(|each| self.drop_in(each)),
+            Pattern::Sequence(first, steps) => {
+                let added =
+                    &Pattern::default().then(steps.clone()).in_scope() - &first.certainly_bound();
+                if steps.iter().all(|step| matches!(step, Step::Optional(..) | Step::Bind(..)))
+                    && !added.iter().any(|var| self.sorts_by(var))
+                {
+                    self.drop_in(first);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// A query over one sliced subquery, in the same order, is one query with both slices.
+///
+/// The standard forgets a subquery's order, so the orders may differ only if there is a single row,
+/// or if `keeps_order` is false and the outer query has no slice.
+pub(super) fn merge(select: &mut Select, keeps_order: bool) {
+    let is_free = !keeps_order && !select.is_sliced();
+    let Select { pattern, grouping: None, order, columns, duplicates, offset, limit, .. } = select
+    else {
+        return;
+    };
+    let Some(inner) = as_slice(pattern) else { return };
+    let is_one_row = inner.limit == Some(1);
+    let keeps_all = inner.columns.iter().all(|column| columns.contains(column));
+    let has_no_copies = is_one_row || (keeps_all && inner.duplicates == Duplicates::Distinct);
+    if let Some(start) = inner.offset.checked_add(*offset)
+        && (is_one_row || is_free || *order == inner.order)
+        && (*duplicates == Duplicates::Keep || has_no_copies)
+        && (keeps_all || inner.duplicates == Duplicates::Keep || (is_one_row && inner.offset == 0))
+    {
+        let left = inner.limit.map(|most| most.saturating_sub(*offset));
+        (inner.offset, inner.limit) = (start, left.into_iter().chain(*limit).min());
+        inner.columns = std::mem::take(columns);
+        *select = std::mem::take(inner);
+    }
+}
