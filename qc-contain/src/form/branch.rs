@@ -316,7 +316,7 @@ impl Branch {
                 && !is_read(*var)
             {
                 let (var, atom) = (*var, self.atoms.remove(at));
-                if self.mentions(var) {
+                if self.mentions(var) && !self.atoms.contains(&atom) {
                     self.atoms.insert(at, atom);
                 }
             }

@@ -31,7 +31,7 @@ pub(super) fn isolate(select: &mut Select, lemma: &mut Lemma) {
 /// MIN, MAX or SAMPLE of a variable that has one value in each group is that value, and the variable
 /// may be a further key.
 fn take_fixed_values(groups: &mut Grouping, pattern: &Pattern, lemma: &mut Lemma) -> Vec<Step> {
-    let (bound, mut steps) = (pattern.certainly_bound(), Vec::new());
+    let mut steps = Vec::new();
     let Grouping { keys, aggregates, .. } = groups;
     aggregates.retain(|(result, aggregate)| {
         let operand = aggregate.argument.as_ref().and_then(Expr::as_var);
@@ -39,12 +39,10 @@ fn take_fixed_values(groups: &mut Grouping, pattern: &Pattern, lemma: &mut Lemma
             return true;
         };
         let wider = [&keys[..], &[operand]].concat();
-        let is_fixed = bound.contains(&operand)
-            && (keys.contains(&operand) || {
-                let rows =
-                    [&wider, &*keys].map(|columns| distinct(pattern.clone(), columns.clone()));
-                !Node::Pattern(pattern).leaves_a_choice() && lemma(rows.each_ref(), keys)
-            });
+        let is_fixed = keys.contains(&operand) || {
+            let rows = [&wider, &*keys].map(|columns| distinct(pattern.clone(), columns.clone()));
+            !Node::Pattern(pattern).leaves_a_choice() && lemma(rows.each_ref(), keys)
+        };
         if is_fixed {
             keys.extend((!keys.contains(&operand)).then_some(operand));
             steps.push(Step::Bind(*result, operand.into()));

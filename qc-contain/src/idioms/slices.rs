@@ -4,6 +4,7 @@
 //! set of results that the engine may choose from.
 
 use super::Lemma;
+use crate::form::solutions;
 use qc_algebra::{Duplicates, Node, OrderKey, Pattern, Select, Step, Var};
 
 fn as_slice(pattern: &mut Pattern) -> Option<&mut Select> {
@@ -63,7 +64,7 @@ pub(super) fn drop_inner(select: &mut Select) {
         duplicates: select.duplicates,
         columns: &select.columns,
     };
-    outer.drop_in(&mut select.pattern);
+    outer.drop_in(&mut select.pattern, false);
 }
 
 struct Outer<'a> {
@@ -78,15 +79,26 @@ impl Outer<'_> {
         self.order.iter().any(|key| Node::Expr(&key.expr).variables().contains(var))
     }
 
-    fn drop_in(&self, pattern: &mut Pattern) {
+    /// `is_extended` says that an OPTIONAL or a BIND follows, which may bind more.
+    fn drop_in(&self, pattern: &mut Pattern, is_extended: bool) {
         if let Some(inner) = as_slice(pattern) {
             // Under DISTINCT, the rows that the subquery counts must stay different outside it.
             let counts_alike = self.duplicates == Duplicates::Keep
                 || ([self.duplicates, inner.duplicates] == [Duplicates::Distinct; 2]
                     && inner.columns.iter().all(|column| self.columns.contains(column))
-                    && inner.columns.iter().all(|c| inner.pattern.certainly_bound().contains(c)));
+                    && (!is_extended
+                        || inner
+                            .columns
+                            .iter()
+                            .all(|c| inner.pattern.certainly_bound().contains(c))));
+            // A key that the subquery never binds ties all its rows.
+            let bound = solutions(inner).in_scope();
+            let keys = self
+                .order
+                .iter()
+                .filter(|key| key.expr.as_var().is_none_or(|var| bound.contains(&var)));
             if counts_alike
-                && inner.order == self.order
+                && keys.eq(&inner.order)
                 && inner.offset == 0
                 && inner.limit.is_some_and(|limit| limit >= self.end)
             {
@@ -95,14 +107,16 @@ impl Outer<'_> {
             return;
         }
         match pattern {
-            Pattern::Union(operands) => operands.iter_mut().for_each(|each| self.drop_in(each)),
+            Pattern::Union(operands) => {
+                operands.iter_mut().for_each(|each| self.drop_in(each, is_extended))
+            }
             Pattern::Sequence(first, steps) => {
                 let added =
                     &Pattern::default().then(steps.clone()).in_scope() - &first.certainly_bound();
                 if steps.iter().all(|step| matches!(step, Step::Optional(..) | Step::Bind(..)))
                     && !added.iter().any(|var| self.sorts_by(var))
                 {
-                    self.drop_in(first);
+                    self.drop_in(first, true);
                 }
             }
             _ => {}

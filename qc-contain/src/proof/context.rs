@@ -10,6 +10,9 @@ use crate::idioms::respelled;
 use qc_algebra::{Exhausted, Expr, Function, Node, Opaque, Term, Var};
 use qc_graph::Mapping;
 
+/// A sum is put in plainer ones at most this many times over.
+const MOST_OPENINGS: usize = 4;
+
 fn depends_on_context(expr: &Expr) -> bool {
     use Opaque::{Aggregated, Bag, Count, Total};
     matches!(
@@ -85,14 +88,14 @@ impl Prover<'_> {
     fn rewritten(&mut self, facts: &Branch, expr: &Expr) -> Result<Expr, Exhausted> {
         let Expr::Call(function, arguments) = expr else { return Ok(expr.clone()) };
         if let Some(count) = expr.is_count().then(|| Polynomial::of(expr)).flatten() {
-            return Ok(self.evaluated(facts, &count)?.to_expr());
+            return Ok(self.evaluated(facts, &count, true, 0)?.to_expr());
         }
         match (function, &arguments[..]) {
             (Function::Opaque(Opaque::Total), [inner]) => return self.rewritten(facts, inner),
             (Function::Opaque(Opaque::Aggregated(keyword)), [bags]) => {
                 let Some(bags) = Polynomial::of(bags) else { return Ok(expr.clone()) };
-                let (bags, is_extreme) =
-                    (self.evaluated(facts, &bags)?, ["MIN", "MAX"].contains(keyword));
+                let is_extreme = ["MIN", "MAX"].contains(keyword);
+                let bags = self.evaluated(facts, &bags, !is_extreme, 0)?;
                 return Ok(match (bags == Polynomial::default(), is_extreme) {
                     (true, true) => Expr::error(),
                     (true, false) => Expr::integer(0),
@@ -114,16 +117,30 @@ impl Prover<'_> {
         Ok(Expr::Call(function.clone(), arguments.collect::<Result<_, _>>()?))
     }
 
+    /// `may_subtract` is false where the polynomial stands for a union of sets.
     fn evaluated(
         &mut self,
         facts: &Branch,
         polynomial: &Polynomial,
+        may_subtract: bool,
+        depth: usize,
     ) -> Result<Polynomial, Exhausted> {
         let mut sum = Polynomial::default();
         for (factors, coefficient) in polynomial.terms() {
             let mut product = Polynomial::constant(1);
             for call in factors {
-                product = product.times(&deeper(|| self.value_of(facts, call))?)?;
+                let value = match self.decided(facts, call)? {
+                    Some(value) => Polynomial::constant(value),
+                    None => {
+                        match self.plainer(call, may_subtract)?.filter(|_| depth < MOST_OPENINGS) {
+                            Some(plainer) => {
+                                deeper(|| self.evaluated(facts, &plainer, may_subtract, depth + 1))?
+                            }
+                            None => Polynomial::product(vec![self.in_order(call)]),
+                        }
+                    }
+                };
+                product = product.times(&value)?;
             }
             sum = sum.plus(coefficient, &product)?;
         }
@@ -131,25 +148,16 @@ impl Prover<'_> {
     }
 
     /// A sum is 0 where the facts rule out what it counts. An indicator is 1 where they entail it.
-    fn value_of(&mut self, facts: &Branch, call: &Expr) -> Result<Polynomial, Exhausted> {
-        if let Some(specialised) = self.specialised(call)? {
-            return self.evaluated(facts, &specialised);
-        }
-        let known = factor(call).and_then(|(n, arguments)| Some((n, self.sum(n)?, arguments)));
-        let (Some((number, sum, arguments)), Some(body)) = (known, self.counted_by(call)) else {
-            return Ok(Polynomial::product(vec![call.clone()]));
-        };
-        if sum.is_indicator()
+    fn decided(&mut self, facts: &Branch, call: &Expr) -> Result<Option<i64>, Exhausted> {
+        let Some(body) = self.counted_by(call) else { return Ok(None) };
+        if self.is_indicator(call)
             && self.entails(facts.clone(), &body, &Node::Expr(call).variables())?
         {
-            return Ok(Polynomial::constant(1));
+            return Ok(Some(1));
         }
         let mut both = facts.clone();
         both.absorb(body);
-        Ok(match self.is_impossible(both)? {
-            true => Polynomial::default(),
-            false => Polynomial::product(vec![sum.call(number, arguments.to_vec())]),
-        })
+        Ok(self.is_impossible(both)?.then_some(0))
     }
 
     /// The two ways of an IF that is bound, and so is no error.

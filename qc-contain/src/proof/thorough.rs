@@ -116,10 +116,12 @@ impl Attempts<'_> {
             let last = parts.iter().filter_map(|part| Node::Pattern(part).variables().pop()).max();
             let names = query.variables.len().max(last.map_or(0, |last| last.index() + 1));
             let setting = Setting { names, graphs: [None].into(), ..Setting::of(query) };
-            let [own, other] =
-                parts.map(|pattern| Scoped { query, pattern, setting: setting.clone() });
-            let fixed: Vec<(Var, Var)> = columns.iter().map(|column| (*column, *column)).collect();
             let mut session = self.checker.thorough_session(self.knowledge, &mut budget);
+            let mut parts = parts.map(Pattern::clone);
+            parts.iter_mut().for_each(|part| session.expand_in(part, &setting));
+            let [own, other] =
+                parts.each_ref().map(|pattern| Scoped { query, pattern, setting: setting.clone() });
+            let fixed: Vec<(Var, Var)> = columns.iter().map(|column| (*column, *column)).collect();
             let pairing = Pairing { fixed: &fixed, left: &[], right: &[] };
             matches!(session.same_rows(&own, &other, pairing, true), Ok(Some(_)))
         };

@@ -35,7 +35,6 @@ struct Mentions {
     languages: Vec<String>,
     reads_dates: bool,
     reads_lines: bool,
-    orders_two_variables: bool,
 }
 
 impl Mentions {
@@ -46,11 +45,6 @@ impl Mentions {
             return self.constants.extend(expr.as_constant().cloned());
         };
         match function {
-            Function::Less | Function::LessOrEqual
-                if arguments.iter().all(|a| a.as_var().is_some()) =>
-            {
-                self.orders_two_variables = true
-            }
             Function::StrStarts => self.needles[0].extend(text(1, arguments)),
             Function::Contains => self.needles[1].extend(text(1, arguments)),
             Function::StrEnds => self.needles[2].extend(text(1, arguments)),
@@ -101,10 +95,6 @@ pub(super) fn candidates<'a>(expressions: impl IntoIterator<Item = Node<'a>>) ->
         seen.constants.drain(MOST_CONSTANTS / 2..seen.constants.len() - MOST_CONSTANTS / 2);
     }
     let mut values = seen.constants.clone();
-    if seen.orders_two_variables {
-        // A number that is neither below another, nor above it, nor equal to it.
-        values.extend([number(1.into()), number(2.into()), typed("NaN", xsd::DOUBLE)]);
-    }
     let literals = || seen.constants.iter().filter_map(Term::as_literal);
     values.extend(near_numbers(literals().filter_map(as_number).collect(), seen.reads_dates));
     values.extend(literals().flat_map(near_instant));

@@ -28,7 +28,7 @@ impl Session<'_> {
         query.select.pattern = pattern;
     }
 
-    fn expand_in(&mut self, pattern: &mut Pattern, setting: &Setting) {
+    pub(crate) fn expand_in(&mut self, pattern: &mut Pattern, setting: &Setting) {
         // There the count would also depend on the graph, or on another endpoint's data.
         if matches!(pattern, Pattern::Graph(..) | Pattern::Service { .. }) {
             return;
@@ -211,7 +211,6 @@ impl Prover<'_> {
                 is_exact = is_exact && self.is_exact(summand, parameters)?;
             }
         }
-        let summands = self.without_negations(summands, parameters)?;
         let polynomial = self.polynomial(summands, parameters)?;
         Ok(match (is_count, is_exact) {
             (true, _) => polynomial.to_expr(),

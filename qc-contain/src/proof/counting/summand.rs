@@ -149,7 +149,7 @@ impl Prover<'_> {
 
     /// Writes "those without" as "all, less those with". That is sound where the test reads only
     /// what is fixed, so that each way passes it or fails it.
-    pub(super) fn without_negations(
+    fn without_negations(
         &mut self,
         mut pending: Vec<Summand>,
         parameters: &[Var],
@@ -231,31 +231,73 @@ impl Prover<'_> {
         summand.body.drop_idle_bindings(&|var| parameters.contains(&var) || chosen.contains(&var));
         // What made an expression sure to have a value may be in another component.
         summand.body.map_expressions(&mut without_totals);
-        let mut components = summand.components(parameters);
-        // A factor that is 1 wherever the others are not 0 changes nothing.
-        for at in (0..components.len()).rev() {
-            if components[at].chosen().next().is_none() {
-                let indicator = components.remove(at);
-                let mut others = Branch::default();
-                components.iter().for_each(|other| others.absorb(other.body.clone()));
-                if !self.entails(about(others, parameters), &indicator.body, parameters)? {
-                    components.insert(at, indicator);
-                }
-            }
-        }
+        // An inner group exists wherever it has a row, so that test is often part of the rest.
+        let fixed = Vec::from_iter(self.fixed_in(&summand, parameters));
+        let tests = Summand { body: std::mem::take(&mut summand.body), ..Summand::default() }
+            .components(&fixed);
+        let is_loose = |part: &Summand| {
+            part.body.terms().filter_map(Term::as_var).any(|v| !fixed.contains(&v))
+        };
+        self.without_implied(tests, &fixed, is_loose)?
+            .into_iter()
+            .for_each(|part| summand.body.absorb(part.body));
+        let is_indicator = |part: &Summand| part.chosen().next().is_none();
+        let components =
+            self.without_implied(summand.components(parameters), parameters, is_indicator)?;
         components.iter().map(|component| self.intern(component, parameters)).collect()
     }
 
-    /// The call `expr` with its constants and repeated arguments moved into the sum, so that it
-    /// meets a query that has them in its pattern.
-    pub(crate) fn specialised(&mut self, expr: &Expr) -> Result<Option<Polynomial>, Exhausted> {
-        let parameters = Node::Expr(expr).variables();
-        if factor(expr).is_none_or(|(_, arguments)| arguments.len() == parameters.len()) {
+    /// Drops each test that passes wherever the other parts have a solution. They share `shared`.
+    fn without_implied(
+        &mut self,
+        mut parts: Vec<Summand>,
+        shared: &[Var],
+        is_test: impl Fn(&Summand) -> bool,
+    ) -> Result<Vec<Summand>, Exhausted> {
+        for at in (0..parts.len()).rev() {
+            if is_test(&parts[at]) {
+                let (test, mut others) = (parts.remove(at), Branch::default());
+                parts.iter().for_each(|other| others.absorb(other.body.clone()));
+                if !self.entails(about(others, shared), &test.body, shared)? {
+                    parts.insert(at, test);
+                }
+            }
+        }
+        Ok(parts)
+    }
+
+    /// The call `expr` in plainer sums, if there are any. Its constants and repeated arguments move
+    /// into the sum, so that it meets a query that has them in its pattern. With `may_subtract`,
+    /// its negations become differences.
+    pub(crate) fn plainer(
+        &mut self,
+        expr: &Expr,
+        may_subtract: bool,
+    ) -> Result<Option<Polynomial>, Exhausted> {
+        let (key, parameters) = ((expr.clone(), may_subtract), Node::Expr(expr).variables());
+        let Some((sums, (_, arguments))) = self.knowledge.sums.zip(factor(expr)) else {
             return Ok(None);
+        };
+        if let Some(known) = sums.plainer.borrow().get(&key) {
+            return Ok(known.clone());
         }
         let Some(mut summand) = self.opened(expr) else { return Ok(None) };
-        let summands =
-            Vec::from_iter(self.may_count(&mut summand, &parameters)?.then_some(summand));
-        self.polynomial(summands, &parameters).map(Some)
+        let is_special = arguments.len() != parameters.len();
+        let subtracts =
+            may_subtract && self.take_negation(&mut summand.clone(), &parameters)?.is_some();
+        let mut found = None;
+        if is_special || subtracts {
+            let mut summands =
+                Vec::from_iter(self.may_count(&mut summand, &parameters)?.then_some(summand));
+            if may_subtract {
+                summands = self.without_negations(summands, &parameters)?;
+            }
+            found = Some(self.polynomial(summands, &parameters)?);
+        }
+        // The plainer sum may be the known one in other words, which must not be opened again.
+        let is_known = |call: &Expr| call == expr;
+        found = found.filter(|sum| !sum.terms().any(|(factors, _)| factors.iter().any(is_known)));
+        sums.plainer.borrow_mut().insert(key, found.clone());
+        Ok(found)
     }
 }

@@ -4,6 +4,7 @@
 //! paired up and so are the variables summed over. That pairing maps what one counts onto what the
 //! other counts, one to one.
 
+use super::polynomial::Polynomial;
 use super::summand::Summand;
 use crate::form::{Atom, Branch};
 use crate::proof::prover::{NO_COLUMN, Prover, Task};
@@ -15,7 +16,11 @@ use std::rc::Rc;
 
 /// The sums that one pair of queries has needed so far.
 #[derive(Default)]
-pub(crate) struct Sums(RefCell<Vec<Rc<Sum>>>);
+pub(crate) struct Sums {
+    known: RefCell<Vec<Rc<Sum>>>,
+    /// What [`Prover::plainer`] has found.
+    pub(super) plainer: RefCell<ahash::AHashMap<(Expr, bool), Option<Polynomial>>>,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
@@ -25,7 +30,7 @@ enum Role {
     Value,
 }
 
-pub(crate) struct Sum {
+struct Sum {
     /// Its head has one name for each of `roles`.
     body: Branch,
     roles: Vec<Role>,
@@ -64,12 +69,7 @@ impl Sum {
         Self { body, roles, unused, is_symmetric: false }
     }
 
-    /// Whether it sums over nothing, and so is 1 if its branch has a solution and else 0.
-    pub(crate) fn is_indicator(&self) -> bool {
-        self.roles.iter().all(|role| *role == Role::Parameter)
-    }
-
-    pub(crate) fn call(&self, number: usize, mut arguments: Vec<Expr>) -> Expr {
+    fn call(&self, number: usize, mut arguments: Vec<Expr>) -> Expr {
         if self.is_symmetric {
             arguments.sort();
         }
@@ -79,8 +79,22 @@ impl Sum {
 }
 
 impl Prover<'_> {
-    pub(crate) fn sum(&self, number: usize) -> Option<Rc<Sum>> {
-        self.knowledge.sums?.0.borrow().get(number).cloned()
+    /// Whether `call` sums over nothing, and so is 1 if its branch has a solution and else 0.
+    pub(crate) fn is_indicator(&self, call: &Expr) -> bool {
+        let sum = factor(call).and_then(|(number, _)| self.sum(number));
+        sum.is_some_and(|sum| sum.roles.iter().all(|role| *role == Role::Parameter))
+    }
+
+    /// `call` with its arguments sorted, where their order makes no difference.
+    pub(crate) fn in_order(&self, call: &Expr) -> Expr {
+        let sorted = |(number, arguments): (usize, &[Expr])| {
+            Some(self.sum(number)?.call(number, arguments.to_vec()))
+        };
+        factor(call).and_then(sorted).unwrap_or_else(|| call.clone())
+    }
+
+    fn sum(&self, number: usize) -> Option<Rc<Sum>> {
+        self.knowledge.sums?.known.borrow().get(number).cloned()
     }
 
     /// What the call `expr` counts, over its arguments and new variables. `None` if it is no such
@@ -117,7 +131,7 @@ impl Prover<'_> {
         parameters.extend(Vec::from_iter(value.filter(|var| !parameters.contains(var))));
         parameters.retain(|var| all.contains(var));
         let mut new = Sum::new(summand, &parameters);
-        let known = sums.0.borrow().clone();
+        let known = sums.known.borrow().clone();
         for (number, sum) in known.iter().enumerate().filter(|(_, sum)| sum.roles == new.roles) {
             if let Some(mut pairs) = self.same_sum(sum, &new, &[])? {
                 pairs.sort_unstable();
@@ -127,7 +141,7 @@ impl Prover<'_> {
         }
         let swapped = [(Var(0), Var(1)), (Var(1), Var(0))];
         new.is_symmetric = parameters.len() == 2 && self.same_sum(&new, &new, &swapped)?.is_some();
-        let mut known = sums.0.borrow_mut();
+        let mut known = sums.known.borrow_mut();
         let call = new.call(known.len(), parameters.into_iter().map(Expr::from).collect());
         known.push(Rc::new(new));
         Ok(call)
