@@ -1,16 +1,27 @@
 import os
 from collections.abc import Iterable, Sequence
-from typing import Literal, TypeAlias, final
+from typing import Any, Literal, TypeAlias, final
 
 __all__ = [
     "Catalog",
+    "Finding",
     "Match",
     "ParseError",
+    "Plan",
     "Verdict",
     "__version__",
+    "analyze",
     "check",
     "check_batch",
+    "duplicates",
+    "fingerprint",
+    "fingerprint_batch",
+    "lint",
+    "lint_batch",
     "normalize",
+    "read",
+    "template",
+    "template_batch",
 ]
 
 __version__: str
@@ -33,6 +44,10 @@ class Verdict:
     @property
     def contains(self) -> Literal["sub", "super", "both"] | None: ...
     @property
+    def empty(self) -> Literal["sub", "super", "both"] | None: ...
+    @property
+    def differences(self) -> list[dict[str, str | None]] | None: ...
+    @property
     def missing_fact(self) -> str | None: ...
     @property
     def reason(self) -> str | None: ...
@@ -47,6 +62,7 @@ def check(
     *,
     schema: str | None = None,
     constraints: bool = False,
+    ignore_extra_columns: bool = False,
     base: str | None = None,
     prefixes: dict[str, str] | None = None,
     budget: int | None = None,
@@ -59,6 +75,7 @@ def check_batch(
     *,
     schema: str | None = None,
     constraints: bool = False,
+    ignore_extra_columns: bool = False,
     base: str | None = None,
     prefixes: dict[str, str] | None = None,
     budget: int | None = None,
@@ -67,6 +84,7 @@ def normalize(
     query: str,
     dialect: _Dialect = "standard",
     *,
+    canonical: bool = False,
     base: str | None = None,
     prefixes: dict[str, str] | None = None,
 ) -> str: ...
@@ -130,3 +148,83 @@ class Catalog:
     ) -> Plan: ...
     def __len__(self) -> int: ...
     def __contains__(self, key: str, /) -> bool: ...
+
+@final
+class Finding:
+    def __init__(self, rule: str, message: str, line: int, column: int) -> None: ...
+    @property
+    def rule(self) -> str: ...
+    @property
+    def message(self) -> str: ...
+    @property
+    def line(self) -> int: ...
+    @property
+    def column(self) -> int: ...
+
+def fingerprint(
+    query: str,
+    dialect: _Dialect = "standard",
+    *,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> str: ...
+def fingerprint_batch(
+    queries: Iterable[str | None],
+    dialect: _Dialect = "standard",
+    *,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> list[str | None]: ...
+def template(
+    query: str,
+    dialect: _Dialect = "standard",
+    *,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> str: ...
+def template_batch(
+    queries: Iterable[str | None],
+    dialect: _Dialect = "standard",
+    *,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> list[str | None]: ...
+def duplicates(
+    queries: Iterable[str | None],
+    dialect: _Dialect = "standard",
+    *,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> list[list[int]]: ...
+def lint(
+    query: str,
+    dialect: _Dialect = "standard",
+    *,
+    schema: str | None = None,
+    constraints: bool = False,
+    allow: Sequence[str] = ...,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> list[Finding]: ...
+def lint_batch(
+    queries: Iterable[str | None],
+    dialect: _Dialect = "standard",
+    *,
+    schema: str | None = None,
+    constraints: bool = False,
+    allow: Sequence[str] = ...,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> list[list[Finding] | None]: ...
+def read(
+    path: str | os.PathLike[str], *, field: str | None = None, encoding: str | None = None
+) -> list[tuple[str, str]]: ...
+def analyze(
+    *paths: str | os.PathLike[str],
+    dialect: _Dialect = "standard",
+    memory: int = ...,
+    field: str | None = None,
+    encoding: str | None = None,
+    base: str | None = None,
+    prefixes: dict[str, str] | None = None,
+) -> dict[str, Any]: ...

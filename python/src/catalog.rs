@@ -1,6 +1,6 @@
 //! `Catalog` and `Match`.
 
-use crate::options::{self, Prefixes, invalid, unparsed};
+use crate::options::{self, Prefixes, Reduced, invalid, unparsed};
 use crate::plan::Plan;
 use crate::unlocked::unlocked;
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyRuntimeWarning};
@@ -12,6 +12,9 @@ use std::collections::HashMap;
 use std::error::Error;
 use std::path::PathBuf;
 use std::sync::{Arc, RwLock};
+
+/// The dialect, the base and the prefixes of a parser.
+type Reading = (String, Option<String>, Prefixes);
 
 /// Queries stored under keys, and an index that finds those that contain another.
 ///
@@ -38,6 +41,21 @@ pub(crate) struct Match {
 
 #[pymethods]
 impl Match {
+    #[new]
+    fn new(key: String, text: String, residual: Option<Vec<String>>) -> Self {
+        Self { key, text, residual }
+    }
+
+    fn __reduce__<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> Reduced<'py, (String, String, Option<Vec<String>>)> {
+        Ok((
+            py.get_type::<Self>().into_any(),
+            (self.key.clone(), self.text.clone(), self.residual.clone()),
+        ))
+    }
+
     fn __repr__(&self, py: Python) -> PyResult<String> {
         let key = PyString::new(py, &self.key).repr()?;
         match &self.residual {
@@ -224,6 +242,27 @@ impl Catalog {
             );
             Ok(Plan::of(&plan, text, &self.parser.prefixes_with(&[text])))
         })
+    }
+
+    #[staticmethod]
+    fn _restore(file: &[u8], reading: Reading) -> PyResult<Self> {
+        let (dialect, base, prefixes) = reading;
+        let views = RwLock::new(sparql_qc::Catalog::from_bytes(file).map_err(invalid)?);
+        Ok(Self { views, ..Self::new(&dialect, base.as_deref(), prefixes)? })
+    }
+
+    /// A catalog pickles as its index file.
+    fn __reduce__<'py>(&self, py: Python<'py>) -> Reduced<'py, (Vec<u8>, Reading)> {
+        let mut file = Vec::new();
+        self.read(py, |views| Ok(views.write_to(&mut file)?))?;
+        let prefixes =
+            self.parser.prefixes().iter().map(|(prefix, iri)| (prefix.to_owned(), iri.to_owned()));
+        let reading = (
+            self.parser.dialect().to_string(),
+            self.parser.base().map(str::to_owned),
+            Some(prefixes.collect()),
+        );
+        Ok((py.get_type::<Self>().getattr("_restore")?, (file, reading)))
     }
 
     fn __len__(&self, py: Python) -> PyResult<usize> {

@@ -2,6 +2,7 @@
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyString};
 use sparql_qc::algebra::{Budget, Dialect};
 use sparql_qc::rdfs::Schema;
 use sparql_qc::{Checker, Parser, Relation};
@@ -60,3 +61,22 @@ pub(crate) fn relation(name: &str) -> PyResult<Relation> {
         invalid(format!("relation must be contained, subsumed, equivalent or same, not '{name}'"))
     })
 }
+
+/// A missing text is an empty one. pandas writes it as NaN.
+pub(crate) fn text(item: &Bound<PyAny>) -> PyResult<String> {
+    match item.is_none() || item.is_instance_of::<PyFloat>() {
+        true => Ok(String::new()),
+        false => Ok(item.cast::<PyString>()?.to_string_lossy().into_owned()),
+    }
+}
+
+/// The texts of a collection. One text alone would be read as its characters.
+pub(crate) fn texts(items: &Bound<PyAny>) -> PyResult<Vec<String>> {
+    if items.is_instance_of::<PyString>() {
+        return Err(invalid("expected a list of queries, and got one text"));
+    }
+    items.try_iter()?.map(|item| text(&item?)).collect()
+}
+
+/// What `__reduce__` returns: a function that makes the object again, and its arguments.
+pub(crate) type Reduced<'py, T> = PyResult<(Bound<'py, PyAny>, T)>;

@@ -1,5 +1,6 @@
 //! `Plan`.
 
+use crate::options::Reduced;
 use pyo3::prelude::*;
 use sparql_qc::algebra::Prefixes;
 
@@ -28,6 +29,15 @@ impl Plan {
 
 #[pymethods]
 impl Plan {
+    #[new]
+    fn new(query: String, views: Vec<String>, whole: bool) -> Self {
+        Self { query, views, whole }
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> Reduced<'py, (String, Vec<String>, bool)> {
+        Ok((py.get_type::<Self>().into_any(), (self.query.clone(), self.views.clone(), self.whole)))
+    }
+
     fn __repr__(&self, py: Python) -> PyResult<String> {
         let whole = if self.whole { "True" } else { "False" };
         Ok(format!("Plan(views={}, whole={whole})", (&self.views).into_pyobject(py)?.repr()?))

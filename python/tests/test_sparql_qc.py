@@ -1,5 +1,6 @@
 import doctest
 import multiprocessing
+import pickle
 import re
 import threading
 from pathlib import Path
@@ -156,3 +157,72 @@ def test_a_plan_joins_views_and_heeds_their_sizes():
     assert catalog.plan(query, sizes={"all": 1, "names": 900, "places": 900}).views == ["all"]
     assert repr(sparql_qc.Catalog().plan(query)) == "Plan(views=[], whole=False)"
     assert catalog.lookup("SELECT * { ?x <urn:name> ?y }", ranked=True)[0].key == "names"
+
+
+def test_fingerprints_and_templates_come_alone_and_in_batches():
+    texts = [OFTEN, "SELECT ?a { ?a <urn:p> [] }", ONCE, "no query", None]
+    prints = sparql_qc.fingerprint_batch(texts)
+    assert prints[0] == prints[1] == sparql_qc.fingerprint(OFTEN) != prints[2]
+    assert prints[3:] == [None, None]
+    assert sparql_qc.duplicates(["no query", *texts]) == [[1, 2]]
+    assert sparql_qc.normalize(texts[0], canonical=True) == sparql_qc.normalize(texts[1], canonical=True)
+    ann, bob, named = sparql_qc.template_batch(
+        ["ASK { <urn:ann> <urn:age> 1 }", "ASK { <urn:bob> <urn:age> 2 }", "ASK { <urn:bob> <urn:name> 2 }"]
+    )
+    assert ann == bob == sparql_qc.template("ASK { <urn:eve> <urn:age> 3 }") != named
+    with pytest.raises(sparql_qc.ParseError):
+        sparql_qc.fingerprint("no query")
+    with pytest.raises(ValueError, match="a list of queries"):
+        sparql_qc.fingerprint_batch(OFTEN)
+
+
+def test_lint_has_places_and_takes_rules_to_allow():
+    text = "SELECT ?nmae {\n?x <urn:name> ?name }"
+    (finding,) = sparql_qc.lint(text)
+    assert (finding.rule, finding.line, finding.column) == ("never-bound", 1, 8)
+    assert sparql_qc.lint_batch([text, "no query", OFTEN]) == [[finding], None, []]
+    assert sparql_qc.lint(text, allow=["never-bound"]) == []
+
+
+def test_a_score_has_its_differences_and_its_empty_side():
+    verdict = sparql_qc.check(OFTEN, "SELECT ?x { ?x <urn:q> ?y }")
+    assert verdict.differences == [{"kind": "predicate", "sub": "?x <urn:p> ?y", "super": "?x <urn:q> ?y"}]
+    assert sparql_qc.check("SELECT ?x { ?x <urn:p> ?y FILTER(?z) }", OFTEN).empty == "sub"
+    wide = "SELECT ?y ?x { ?x <urn:p> ?y }"
+    assert sparql_qc.check(OFTEN, wide, relation="same", ignore_extra_columns=True)
+
+
+def test_constraints_count_only_if_asked_for():
+    schema = "<urn:p> a <http://www.w3.org/2002/07/owl#FunctionalProperty> ."
+    assert sparql_qc.check(ONCE, OFTEN, relation="same", schema=schema, constraints=True)
+    verdict = sparql_qc.check(ONCE, OFTEN, relation="same", schema=schema)
+    assert verdict.missing_fact == "<urn:p> a owl:FunctionalProperty"
+
+
+def test_every_object_pickles():
+    def again(value):
+        return pickle.loads(pickle.dumps(value))
+
+    fields = "verdict mappings counterexample side reason contains empty missing_fact differences"
+    for verdict in sparql_qc.check_batch([(ONCE, OFTEN), (ONCE, ONCE), (ONCE, "")], relation="same"):
+        copy = again(verdict)
+        assert all(getattr(copy, name) == getattr(verdict, name) for name in fields.split())
+    catalog = sparql_qc.Catalog(prefixes={"u": "urn:"})
+    catalog.put("often", OFTEN)
+    (match,) = again(catalog).lookup("SELECT DISTINCT ?s { ?s u:p ?o }", match="answers")
+    assert (again(match).key, again(match).residual) == ("often", match.residual)
+    assert again(catalog.plan(ONCE)).views == ["often"]
+    findings = sparql_qc.lint("SELECT ?z { ?x <urn:p> ?y }")
+    assert again(findings) == findings != []
+    assert str(again(sparql_qc.ParseError("cause"))) == "cause"
+
+
+def test_any_source_is_read_and_analysed(tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text(f"id,query\na,{ONCE}\nb,{OFTEN}\nc,\n")
+    with pytest.warns(RuntimeWarning, match="could not be read: 1"):
+        assert sparql_qc.read(log) == [("a", ONCE), ("b", OFTEN)]
+    report = sparql_qc.analyze(log)
+    assert (report["records"], report["unparsed"], report["equivalence_classes"]) == (3, 1, 1)
+    with pytest.raises(FileNotFoundError):
+        sparql_qc.read(tmp_path / "missing")

@@ -43,9 +43,9 @@ pub use dialect::{Dialect, UnknownDialect};
 pub use function::{Function, Operator};
 #[doc(hidden)]
 pub use function::{Label, Opaque};
-#[doc(hidden)]
-pub use parse::Parsed;
 pub use parse::{ParseError, ParseErrorKind, Parser, limits};
+#[doc(hidden)]
+pub use parse::{Parsed, token_spans};
 pub use path::Path;
 pub use prefixes::Prefixes;
 pub use query::{Dataset, Form, Query};

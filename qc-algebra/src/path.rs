@@ -90,6 +90,26 @@ impl Path {
         })
     }
 
+    /// Sorts the operands of each `|` and `!`, whose order makes no difference.
+    #[doc(hidden)]
+    pub fn sort_choices(&mut self) {
+        match self {
+            Self::Link(_) => {}
+            Self::Negated(iris) => iris.sort(),
+            Self::Sequence(parts) => parts.iter_mut().for_each(Self::sort_choices),
+            Self::Alternative(parts) => {
+                parts.iter_mut().for_each(Self::sort_choices);
+                parts.sort();
+            }
+            Self::Inverse(inner)
+            | Self::ZeroOrOne(inner)
+            | Self::ZeroOrMore(inner)
+            | Self::OneOrMore(inner) => {
+                inner.sort_choices();
+            }
+        }
+    }
+
     /// Calls `visit` with each predicate that the path names.
     pub fn for_each_iri<'a>(&'a self, visit: &mut impl FnMut(&'a Arc<NamedNode>)) {
         match self {

@@ -1,12 +1,13 @@
 //! Printing: results to standard output, and everything else to standard error.
 
-use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet, Title};
 use anstyle::{AnsiColor, Style};
 use sparql_qc::algebra::{ParseError, Prefixes, Query};
 use sparql_qc::graph::Mapping;
 use std::borrow::Cow;
 use std::fmt::{self, Display};
 use std::io::{self, IsTerminal, Write};
+use std::ops::Range;
 use std::process::ExitCode;
 
 pub(crate) const BOLD: Style = Style::new().bold();
@@ -89,23 +90,40 @@ pub(crate) struct SyntaxError {
 impl SyntaxError {
     /// The line, a caret under the fault, the cause and the cure.
     pub(crate) fn drawn(&self) -> String {
-        const CONTEXT: usize = 200;
         let Self { name, text, cause } = self;
-        // A query can be one line of megabytes, so only the part around the fault is drawn.
+        Excerpt { name, text, span: cause.span(), line: cause.line() }
+            .drawn(Level::ERROR.primary_title(cause.message()), cause.help())
+    }
+}
+
+/// A place in a query.
+pub(crate) struct Excerpt<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) text: &'a str,
+    pub(crate) span: Range<usize>,
+    pub(crate) line: usize,
+}
+
+impl Excerpt<'_> {
+    /// The title, and the first line of the place with carets under it.
+    pub(crate) fn drawn(&self, title: Title, help: Option<&str>) -> String {
+        const CONTEXT: usize = 200;
+        let Self { name, text, span, line: line_number } = self;
+        // A query can be one line of megabytes, so only the part around the place is drawn.
         let floor = |at: usize| (0..=at.min(text.len())).rfind(|at| text.is_char_boundary(*at));
         let boundary = |at| floor(at).unwrap_or(0);
-        let start = boundary(cause.span().start);
+        let start = boundary(span.start);
         let from = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
         let to = text[start..].find(['\n', '\r']).map_or(text.len(), |newline| start + newline);
         let from = from.max(boundary(start.saturating_sub(CONTEXT)));
         let to = to.min(boundary(start + CONTEXT));
-        let end = boundary(cause.span().end).clamp(start, to);
+        let end = boundary(span.end).clamp(start, to);
         let line = text[from..to].replace(|c: char| c.is_ascii_control(), " ");
+
         let (name, caret) = (visible(name), AnnotationKind::Primary.span(start - from..end - from));
-        let snippet = Snippet::source(&line).line_start(cause.line()).path(&*name);
-        let report = Level::ERROR.primary_title(cause.message()).element(snippet.annotation(caret));
-        let help = cause.help().map(|help| Level::HELP.message(help));
-        Renderer::styled().render(&[report.elements(help)])
+        let snippet = Snippet::source(&line).line_start(*line_number).path(&*name);
+        let help = help.map(|help| Level::HELP.message(help));
+        Renderer::styled().render(&[title.element(snippet.annotation(caret)).elements(help)])
     }
 }
 

@@ -33,6 +33,8 @@
 //!
 //! Where there is neither a proof nor a counterexample, the [`Verdict`] gives the [`Reason`].
 
+mod canonical;
+mod differences;
 mod form;
 mod idioms;
 mod proof;
@@ -40,12 +42,14 @@ mod refutation;
 mod residual;
 mod screen;
 
+pub use canonical::{Canonical, Fingerprint};
+pub use differences::{Mismatch, MismatchKind};
 pub use form::{NodeId, Operator, Prepared, Tree};
-#[doc(hidden)]
-pub use proof::labelled_pairs;
 #[doc(hidden)]
 pub use proof::{Anchor, Case, Guard, IndexEntry, Probe, Probes};
 pub use proof::{Checker, Effort, Proof, Relation, TreeMapping, map_trees};
+#[doc(hidden)]
+pub use proof::{is_built_in, labelled_pairs};
 pub use qc_eval::{Answer, EvaluationError, Rows, evaluate};
 pub use refutation::{
     CheckError, Container, Counterexample, Difference, Impasse, Reason, Verdict, check,

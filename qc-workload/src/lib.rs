@@ -1,4 +1,4 @@
-//! The [analysis] of a SPARQL workload, whose records [`qc_source`] reads.
+//! Work on many queries: the [analysis] of a log, [duplicates] and [lint]. [`qc_source`] reads them.
 //!
 //! ```
 //! use qc_workload::qc_source::{Source, SourceOptions};
@@ -14,7 +14,9 @@
 //! ```
 
 pub mod analysis;
+pub mod duplicates;
+pub mod lint;
 
 #[doc(hidden)]
 pub use qc_source as source;
-pub use {qc_algebra, qc_source};
+pub use {qc_algebra, qc_contain, qc_source};

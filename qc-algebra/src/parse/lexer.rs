@@ -242,3 +242,27 @@ fn unknown_word(text: &str, start: usize, word: &str) -> ParseError {
     ParseError::new(ParseErrorKind::Syntax, text, span, message)
         .with_help("a variable starts with `?`, a name has a prefix, and a string has quotes")
 }
+
+/// Where each token of a query stands, up to the first that cannot be read.
+#[doc(hidden)]
+pub fn token_spans(text: &str) -> Vec<Range<usize>> {
+    let (mut lexer, mut spans) = (Lexer::for_dialect(text), Vec::new());
+    loop {
+        let start = lexer.at;
+        // `?a<?b&&?c>1` also spells an IRI, which no one would write.
+        let is_iri = |token: &Token| {
+            token.kind != Kind::Iri || !token.text.contains("&&") || token.text.contains("://")
+        };
+        let token =
+            lexer.next_token(false).ok().filter(|token| token.as_ref().is_none_or(is_iri)).or_else(
+                || {
+                    lexer.at = start;
+                    lexer.next_token(true).ok()
+                },
+            );
+        match token.flatten() {
+            Some(token) => spans.push(token.span()),
+            None => return spans,
+        }
+    }
+}

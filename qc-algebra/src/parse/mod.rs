@@ -17,6 +17,7 @@ mod stand_in;
 mod translate;
 
 pub use error::{ParseError, ParseErrorKind};
+pub use lexer::token_spans;
 pub use shapes::Parsed;
 
 use crate::{Dialect, Prefixes, Query};

@@ -21,10 +21,12 @@ pub use condition::Vocabulary;
 pub use fingerprint::Fingerprint;
 
 use crate::filter::Operand;
-use crate::{Query, Term};
+use crate::{ConstantMut, Query, Term, Variables};
 use fingerprint::Bytes;
+use oxrdf::{Literal, NamedNode};
 use smallvec::SmallVec;
 use std::hash::Hash;
+use std::sync::Arc;
 
 /// Among more constants than this, equal ones are not looked for, and no verdict is remembered.
 const MOST_SLOTS: usize = 128;
@@ -195,5 +197,42 @@ impl Instance {
         (self.template.id, self.names, self.slice) == (other.template.id, other.names, other.slice)
             && self.digests == other.digests
             && !self.template.reads.is_volatile
+    }
+}
+
+impl Query {
+    /// One text for all the queries that differ only in their names, their slices and the constants
+    /// that are no predicates or graphs. It is the same on every machine.
+    ///
+    /// The variables are numbered. Each constant that may vary is `<urn:qc:slot:N>`, or the literal
+    /// `"$N"` with its datatype or language. A final `LIMIT` is 1, and `OFFSET` is left out.
+    pub fn template_text(&self) -> String {
+        let (template, constants) = walk::template_of(self);
+        let mut query = self.clone();
+        query.for_each_constant_mut(&mut |constant| {
+            let term = constant.to_term();
+            let slot = constants.iter().position(|known| *known == term).unwrap_or(0);
+            match constant {
+                ConstantMut::Iri(_) if template.slots[slot] & (PREDICATE | FIXED) != 0 => {}
+                ConstantMut::Iri(iri) => {
+                    *iri = NamedNode::new_unchecked(format!("urn:qc:slot:{slot}")).into()
+                }
+                ConstantMut::Literal(literal) => {
+                    let text = format!("${slot}");
+                    *literal = Arc::new(match literal.language() {
+                        Some(tag) => Literal::new_language_tagged_literal_unchecked(text, tag),
+                        None => Literal::new_typed_literal(text, literal.datatype()),
+                    });
+                }
+            }
+        });
+        (query.select.offset, query.select.limit) = (0, self.select.limit.map(|_| 1));
+        query.variables = Variables::default();
+        for var in self.variables.iter() {
+            query
+                .variables
+                .add(&self.variables.name(var).map(|_| format!("v{}", var.0)).unwrap_or_default());
+        }
+        query.to_string()
     }
 }

@@ -45,6 +45,14 @@ pub(crate) struct Arguments {
     /// Advise at most this many views
     #[arg(long, value_name = "N", default_value_t = 10)]
     max_views: usize,
+    /// Stay within this much memory; what does not fit is estimated
+    #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = super::serve::size)]
+    memory: usize,
+
+    /// Also print the structure of the queries: operators, cycles, f-graphs and ND-degrees
+    #[arg(long)]
+    structure: bool,
+
     #[command(flatten)]
     upstream: UpstreamArguments,
     #[command(flatten)]
@@ -62,6 +70,8 @@ struct Findings<'a> {
     views: &'a [Advice],
     #[serde(skip)]
     commands: Vec<String>,
+    #[serde(skip)]
+    shows_structure: bool,
 }
 
 #[derive(serde::Serialize)]
@@ -78,7 +88,7 @@ impl Arguments {
         let input = self.input.load()?;
         let mut upstream = self.upstream.connect(&input)?;
         // The process ends with the command, which is faster than freeing each query.
-        let analysis = std::mem::ManuallyDrop::new(read(&input, &self.sources)?);
+        let analysis = std::mem::ManuallyDrop::new(read(&input, &self.sources, self.memory)?);
         let mut report = match &mut upstream {
             None => while_waiting("comparing queries", || analysis.report()),
             Some(upstream) => while_waiting("comparing queries and measuring views", || {
@@ -102,8 +112,13 @@ impl Arguments {
             write_views(folder, &advice, report.records).with_context(|| name(folder))
         });
         let commands = self.commands(advice.iter().any(|view| !view.is_useless()));
-        let findings =
-            Findings { report: &report, advice: written.transpose()?, views: &advice, commands };
+        let findings = Findings {
+            report: &report,
+            advice: written.transpose()?,
+            views: &advice,
+            commands,
+            shows_structure: self.structure,
+        };
         if let Some(path) = &self.html {
             let title: Vec<String> = self.sources.iter().map(|source| name(source)).collect();
             fs::write(
@@ -154,8 +169,8 @@ fn name(path: &Path) -> String {
     path.display().to_string()
 }
 
-fn read(input: &Input, sources: &[PathBuf]) -> anyhow::Result<Analysis> {
-    let mut analyzer = Analyzer::new(input.parser.clone());
+fn read(input: &Input, sources: &[PathBuf], memory: usize) -> anyhow::Result<Analysis> {
+    let mut analyzer = Analyzer::new(input.parser.clone()).with_memory(memory);
     let mut faults = Faults::new(true);
     for_each_record(input, sources, true, Ok, |batch| {
         let mut records = Vec::new();
@@ -218,9 +233,11 @@ impl Display for Findings<'_> {
         self.lead(f)?;
         self.totals(f)?;
         self.queries(f)?;
-        self.demographics(f)?;
+        if self.shows_structure {
+            self.demographics(f)?;
+        }
         writeln!(f)?;
-        GLOSSARY
+        GLOSSARY[..if self.shows_structure { GLOSSARY.len() } else { 2 }]
             .iter()
             .try_for_each(|(term, meaning)| writeln!(f, "{DIM}{term:19}{meaning}{DIM:#}"))
     }
@@ -237,23 +254,28 @@ impl Findings<'_> {
 
     fn totals(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let report = self.report;
-        for (label, count) in [
-            ("Records", report.records),
-            ("Unparsed", report.unparsed),
-            ("Distinct texts", report.distinct_texts),
-            ("Equivalence classes", report.equivalence_classes),
-            ("Shapes", report.distinct_shapes),
+        for (label, count, figure) in [
+            ("Records", report.records, ""),
+            ("Unparsed", report.unparsed, ""),
+            ("Distinct texts", report.distinct_texts, "distinct_texts"),
+            ("Equivalence classes", report.equivalence_classes, "equivalence_classes"),
+            ("Shapes", report.distinct_shapes, "distinct_shapes"),
         ] {
-            writeln!(f, "{BOLD}{label:21}{BOLD:#}{count:>10}")?;
+            writeln!(f, "{BOLD}{label:21}{BOLD:#}{count:>10}{}", report.error_of(figure))?;
         }
         heading(f, "Cache hits", "upper bounds: a log has no results, so nothing is evicted")?;
-        for (label, hits) in [
-            ("by text", report.hits.text),
-            ("by equivalence", report.hits.equivalence),
-            ("by containment", report.hits.containment),
-            ("with --learn, about", report.learning.hits),
+        for (label, hits, figure) in [
+            ("by text", report.hits.text, "hits.text"),
+            ("by equivalence", report.hits.equivalence, "hits.equivalence"),
+            ("by containment", report.hits.containment, "hits.containment"),
+            ("with --learn, about", report.learning.hits, "learning.hits"),
         ] {
-            writeln!(f, "  {label:19}{hits:>10}{:>8}", self.share(hits))?;
+            writeln!(
+                f,
+                "  {label:19}{hits:>10}{:>8}{}",
+                self.share(hits),
+                report.error_of(figure)
+            )?;
         }
         for line in report.learning.assumes.split_inclusive(". ") {
             writeln!(f, "    {DIM}{}{DIM:#}", line.trim_end())?;
@@ -276,7 +298,7 @@ impl Findings<'_> {
 
     fn demographics(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let found = &self.report.demographics;
-        heading(f, "Operators", "parsed records")?;
+        heading(f, "Operators", format!("parsed records{}", self.report.error_of("demographics")))?;
         writeln!(f, "{:24}{:>27}{:>27}", "", "projection", "no projection")?;
         let structures = format!("{:>9}{:>9}{:>9}", "tree", "DAG", "cycle");
         writeln!(f, "{:24}{structures}{structures}", "")?;

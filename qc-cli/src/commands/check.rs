@@ -1,4 +1,5 @@
 mod batch;
+mod partners;
 mod question;
 mod side_by_side;
 
@@ -21,6 +22,7 @@ use std::process::ExitCode;
   qc check 'ASK { ?x <urn:age> 42 }' 'ASK { ?x <urn:age> ?n FILTER(?n > 18) }'
   qc check --batch pairs.jsonl
   qc check --batch results.json --fields gold,predicted --relation same --rename
+  qc check --batch gold.json --with predictions.jsonl --relation same --rename --ignore-extra-columns
 
 Exit status: 0 holds, 1 fails, 3 unknown, 2 error.")]
 pub(crate) struct Arguments {
@@ -36,6 +38,14 @@ pub(crate) struct Arguments {
     /// The two fields of a batch that hold the queries
     #[arg(long, value_name = "SUB,SUPER", requires = "batch", value_parser = two_names)]
     fields: Option<[String; 2]>,
+    /// Take each SUPER from this file, from the record with the same id
+    #[arg(long, value_name = "FILE", requires = "batch")]
+    with: Option<PathBuf>,
+
+    /// First cut SUPER down to as many of its columns as SUB has
+    #[arg(long)]
+    ignore_extra_columns: bool,
+
     /// What should hold between the two
     #[arg(long, value_enum, default_value_t = RelationName::Contained)]
     relation: RelationName,
@@ -93,7 +103,7 @@ impl Reasoning {
     }
 }
 
-fn under(checker: Checker, schema: Schema, has_constraints: bool) -> Checker {
+pub(super) fn under(checker: Checker, schema: Schema, has_constraints: bool) -> Checker {
     let constraints =
         if has_constraints { schema.constraints().clone() } else { Default::default() };
     checker.with_constraints(constraints).with_schema(schema)
@@ -171,23 +181,46 @@ impl Arguments {
             relation: self.relation,
             renames: self.rename,
             has_constraints: self.constraints,
+            ignores_extra_columns: self.ignore_extra_columns,
         };
         if let Some(path) = &self.batch {
-            let fields = self.fields.unwrap_or_else(|| ["sub", "super"].map(String::from));
-            return batch::run(&input, path, &fields, &question).map(|()| ExitCode::SUCCESS);
+            return batch::run(&input, (path, self.with.as_deref()), self.fields, &question)
+                .map(|()| ExitCode::SUCCESS);
         }
         let sub = input.query(&self.sub.unwrap_or_default(), "SUB")?;
         let sup = input.query(&self.sup.unwrap_or_default(), "SUPER")?;
         let prefixes = input.parser.prefixes_with(&[&sup.text, &sub.text]);
-        let pair = [sub.query.into(), sup.query.into()];
+        let pair = question.cut([sub.query.into(), sup.query.into()]);
         let (verdict, impasse) =
             question.checker().examine(&pair[0], &pair[1], || prefixes.clone())?;
         let printed = if self.json {
-            output::print_plain(&json_line(&question.report(&verdict, impasse, &pair)))
+            output::print_plain(&json_line(
+                &question.report(&verdict, impasse, &pair, || prefixes.clone()),
+            ))
         } else {
             let mut text = for_people(&verdict, (self.relation, self.rename), &pair, &prefixes);
             if let Some(impasse) = impasse {
                 _ = writeln!(text, "  {}", visible(&impasse.to_string()));
+            }
+            let differences = question.differences(&verdict, &pair, || prefixes.clone());
+            text.extend(differences.first().map(|_| "\n"));
+            differences
+                .iter()
+                .for_each(|each| _ = writeln!(text, "  {}", visible(&each.to_string())));
+            // A proof with no mapping has said so already.
+            let is_said = matches!(&verdict, Verdict::Holds(proof) if proof.mappings.is_empty());
+            match question.empty(&pair) {
+                Some("both") => {
+                    _ = writeln!(text, "{WARN}note{WARN:#}: neither query has a result on any data")
+                }
+                Some(side) if !is_said => {
+                    _ = writeln!(
+                        text,
+                        "{WARN}note{WARN:#}: {} has no result on any data",
+                        side.to_uppercase()
+                    )
+                }
+                _ => {}
             }
             if let Some(hint) = question.hint(&verdict, &pair) {
                 _ = writeln!(text, "{WARN}hint{WARN:#}: {}", visible(&hint));

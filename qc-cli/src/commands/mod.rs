@@ -1,6 +1,8 @@
 pub(crate) mod analyze;
 pub(crate) mod check;
+pub(crate) mod duplicates;
 pub(crate) mod index;
+pub(crate) mod lint;
 pub(crate) mod lookup;
 pub(crate) mod normalize;
 pub(crate) mod plan;

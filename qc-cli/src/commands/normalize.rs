@@ -1,10 +1,10 @@
 use crate::input::InputArguments;
 use crate::output::{self, json_line};
 use crate::pipeline::for_each_in_batch;
-use serde_json::json;
+use serde_json::{Value, json};
 use sparql_qc::Query;
 use sparql_qc::algebra::{Prefixes, Writer};
-use sparql_qc::contain::{Operator, Tree};
+use sparql_qc::contain::{Canonical, Operator, Tree};
 use sparql_qc::graph::Reified;
 use sparql_qc::source::{Batch, Fields};
 use std::path::PathBuf;
@@ -14,6 +14,7 @@ use std::process::ExitCode;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   qc normalize query.rq
+  qc normalize --batch queries/ --canonical
   qc normalize query.rq --format dot | dot -Tsvg > query.svg")]
 pub(crate) struct Arguments {
     /// A file, or the text of a query
@@ -22,6 +23,10 @@ pub(crate) struct Arguments {
     /// Normalise each query of a file, folder, document, log or table
     #[arg(long, value_name = "SOURCE", conflicts_with = "query")]
     batch: Option<PathBuf>,
+    /// Also name the variables and order the operands canonically, and drop what is redundant
+    #[arg(long)]
+    canonical: bool,
+
     /// What to print
     #[arg(long, value_enum, default_value_t = Format::Sparql)]
     format: Format,
@@ -43,11 +48,12 @@ enum Format {
 }
 
 impl Format {
-    fn render(self, query: &Query, prefixes: &Prefixes) -> String {
+    /// Writes `normal`. The graphs are drawn from `query`, which it was made of.
+    fn render(self, query: &Query, normal: &Query, prefixes: &Prefixes) -> String {
         let writer = Writer::for_query(query).with_prefixes(prefixes);
         match self {
-            Self::Sparql => writer.query(&query.normalized()),
-            Self::Algebra => writer.tree(&query.normalized()),
+            Self::Sparql => writer.query(normal),
+            Self::Algebra => writer.tree(normal),
             Self::Dot => {
                 let tree = Tree::new(query);
                 let reified = |leaf| match tree.operator(leaf) {
@@ -62,28 +68,54 @@ impl Format {
 }
 
 impl Arguments {
+    /// The fields of a query's JSON.
+    fn answer(&self, query: &Query, prefixes: &Prefixes) -> Value {
+        if !self.canonical {
+            return json!({ "query": self.format.render(query, &query.normalized(), prefixes) });
+        }
+        let canonical = Canonical::of(query);
+        // The text must not depend on the prefixes that the query happened to declare.
+        let text = self.format.render(canonical.query(), canonical.query(), &Prefixes::new());
+        let mut fields =
+            json!({ "query": text, "fingerprint": canonical.fingerprint().to_string() });
+        if !canonical.is_finished() {
+            fields["finished"] = false.into();
+        }
+        fields
+    }
+
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let input = self.input.load()?;
         if let Some(path) = &self.batch {
             let batch = Batch::of_source(input.source(path)?);
             let answer = |fields: &Fields| {
                 let text = fields.query("query").map_err(|cause| cause.to_string())?;
-                Ok(self.format.render(&input.parser_for(fields)?.parse(&text)?, &Prefixes::new()))
+                Ok(self.answer(&input.parser_for(fields)?.parse(&text)?, &Prefixes::new()))
             };
-            for_each_in_batch(&input, (path, batch), answer, |id, normal| {
-                output::print_plain(&json_line(&match normal {
-                    Ok(query) => json!({ "id": id, "query": query }),
-                    Err(reason) => json!({ "id": id, "error": reason }),
-                }))
+            for_each_in_batch(&input, (path, batch), answer, |id, fields| {
+                let fields = fields.unwrap_or_else(|reason| json!({ "error": reason }));
+                output::print_plain(&json_line(&Line { id, fields }))
             })?;
             return Ok(ExitCode::SUCCESS);
         }
-        let given = input.query(&self.query.unwrap_or_default(), "QUERY")?;
-        let text = self.format.render(&given.query, &input.parser.prefixes_with(&[&given.text]));
-        match self.json {
-            true => output::print_plain(&json_line(&json!({ "query": text })))?,
-            false => output::print_query(&text)?,
+        let given = input.query(self.query.as_deref().unwrap_or("".as_ref()), "QUERY")?;
+        let fields = self.answer(&given.query, &input.parser.prefixes_with(&[&given.text]));
+        if self.json {
+            return output::print_plain(&json_line(&fields)).map(|()| ExitCode::SUCCESS);
+        }
+        output::print_query(fields["query"].as_str().unwrap_or_default())?;
+        if fields["finished"] == false {
+            output::warn(
+                "the budget ran out, so another spelling of this query may get another form",
+            );
         }
         Ok(ExitCode::SUCCESS)
     }
+}
+
+#[derive(serde::Serialize)]
+struct Line {
+    id: Value,
+    #[serde(flatten)]
+    fields: Value,
 }

@@ -104,7 +104,7 @@ fn a_view_is_sized_and_tried() {
 #[test]
 fn a_view_that_does_not_fit_is_neither_counted_nor_written() {
     let (folder, server) = names();
-    let report = analyze(&folder, &server.url(), &["--memory", "2KiB"]);
+    let report = analyze(&folder, &server.url(), &["--cache-memory", "2KiB"]);
     let view = &report["advice"][0];
     assert!(view["upstream"]["usefulness"] == "too_large" && view["file"].is_null(), "{view}");
     assert_eq!(view["upstream"]["has_more_rows"], true);

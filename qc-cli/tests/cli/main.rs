@@ -3,6 +3,7 @@
 mod analyze;
 mod analyze_upstream;
 mod batch;
+mod collections;
 mod commands;
 mod dialects;
 mod keys;

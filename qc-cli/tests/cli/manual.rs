@@ -36,6 +36,8 @@ fn the_readme_shows_what_qc_prints() {
     assert!(run_transcripts("docs/isomorphism.md") >= 2);
     assert!(run_transcripts("docs/architecture.md") >= 3);
     assert!(run_transcripts("docs/dialects.md") >= 2);
+    assert!(run_transcripts("docs/collections.md") >= 3);
+    assert!(run_transcripts("docs/semantics.md") >= 2);
     assert!(run_transcripts("docs/views.md") >= 1);
 }
 

@@ -20,6 +20,7 @@ pub(crate) use branch::{Atom, Branch, Optional, PathAtom, Stage, is_total, may_c
 pub(crate) use formula::{Formula, Setting};
 pub(crate) use path::unfold;
 pub use prepared::Prepared;
+pub(crate) use prepared::blank_nodes;
 pub(crate) use stack::deeper;
 pub(crate) use table::{Table, TableKind, TableRows, solutions, steps_after};
 pub use tree::{NodeId, Operator, Tree};

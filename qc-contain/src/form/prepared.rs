@@ -168,11 +168,7 @@ impl Prepared {
 
     /// Whether the template makes new blank nodes, which [`Prepared::result`] leaves out.
     pub(crate) fn builds_blank_nodes(&self) -> bool {
-        let qc_algebra::Form::Construct(template) = &self.query().form else { return false };
-        template
-            .iter()
-            .flat_map(|quad| quad.variables())
-            .any(|var| self.query().variables.name(var).is_none())
+        blank_nodes(self.query()).next().is_some()
     }
 
     /// Whether this is a union of conjunctive queries, which is decided without evaluation.
@@ -194,6 +190,16 @@ impl Prepared {
             && is_positive(pattern)
             && !self.pattern().is_approximate
     }
+}
+
+/// The variables of a template that stand for new blank nodes.
+pub(crate) fn blank_nodes(query: &Query) -> impl Iterator<Item = Var> {
+    let template =
+        if let qc_algebra::Form::Construct(template) = &query.form { &template[..] } else { &[] };
+    template
+        .iter()
+        .flat_map(|quad| quad.variables())
+        .filter(|var| query.variables.name(*var).is_none())
 }
 
 impl From<Query> for Prepared {

@@ -255,7 +255,9 @@ impl<'a> Translator<'a> {
             let [from, to] = [subject, object].map(|end| self.term(&mut branch, end));
             if !matches!(path, Path::ZeroOrOne(_) | Path::ZeroOrMore(_) | Path::OneOrMore(_)) {
                 // Engines differ on how often `|` and `!` repeat a row, so only the same path counts alike.
-                let function = Function::Opaque(Opaque::PathCount(path.clone().into()));
+                let mut sorted = path.clone();
+                sorted.sort_choices();
+                let function = Function::Opaque(Opaque::PathCount(sorted.into()));
                 let ends = [from.clone(), to.clone()].map(Expr::Term);
                 let multiplicity =
                     Expr::call(function, ends.into_iter().chain(self.graph_arguments()));

@@ -75,11 +75,18 @@ pub(super) fn of(conditions: &[Expr]) -> Vec<Expr> {
         }
     }
     let (stated, mut next) = (links.len(), 0);
+    // Two ill-typed literals can be equal and have no order, so equalities alone show no order.
+    let is_equality = |link: &Link| {
+        let is_it = |ends: &[Expr]| ends.contains(link.0) && ends.contains(link.1);
+        conditions.iter().filter_map(|each| each.arguments_of(&Function::Equal)).any(is_it)
+    };
     while next < links.len() && links.len() < MOST_LINKS {
         for other in 0..=next {
             for (first, second) in [(links[next], links[other]), (links[other], links[next])] {
-                links
-                    .extend(joined(first, second, conditions).filter(|link| !links.contains(link)));
+                let is_new = |link: &Link| {
+                    !(links.contains(link) || [first, second].iter().all(is_equality))
+                };
+                links.extend(joined(first, second, conditions).filter(is_new));
             }
         }
         next += 1;

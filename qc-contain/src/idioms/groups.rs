@@ -18,7 +18,11 @@ pub(super) fn isolate(select: &mut Select, lemma: &mut Lemma) {
     let mut after = Vec::new();
     // With no keys there is a group even if no row passes.
     if !groups.keys.is_empty() && !counts_whole {
-        let values = take_fixed_values(&mut groups, &pattern, lemma);
+        // A trailing VALUES would join on an operand that has become a key.
+        let values = match written.values {
+            None => take_fixed_values(&mut groups, &pattern, lemma),
+            Some(_) => Vec::new(),
+        };
         (pattern, after) = take_steps_on_keys(&mut groups, pattern);
         after.extend(values);
     }

@@ -20,7 +20,10 @@ mod unused;
 
 pub(crate) use consequences::{add_consequences, merge_by_consequences, or_what_implies};
 pub(crate) use expressions::as_cases;
+pub(crate) use modifiers::drop_idle;
+pub(crate) use scope::rows_disagree;
 pub(crate) use spelling::respelled;
+pub(crate) use unused::drop as drop_unused;
 
 use qc_algebra::{Duplicates, Node, Pattern, Query, Select, Var};
 use scope::Scope;
@@ -78,7 +81,7 @@ pub(crate) fn plain(written: &Query, wording: Wording, lemma: &mut Lemma) -> Que
                 slices::take_steps_in(part, lemma);
                 choices::to_values(part);
             });
-            slices::drop_inner(select);
+            slices::drop_inner(select, lemma);
             slices::merge(select, true);
         });
         slices::merge(select, wording.counts_rows);

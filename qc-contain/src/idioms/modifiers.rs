@@ -5,7 +5,7 @@ use qc_algebra::{Duplicates, Expr, Select};
 
 /// One row has no order and no copies. A constant or unbound key ties all rows, and a key that has come before
 /// ties those that it tied then.
-pub(super) fn drop_idle(select: &mut Select) {
+pub(crate) fn drop_idle(select: &mut Select) {
     if select.grouping.as_ref().is_some_and(|g| g.keys.is_empty() && g.values.is_none()) {
         select.order.clear();
         select.duplicates = Duplicates::Keep;

@@ -79,7 +79,7 @@ pub(super) struct GroupRow {
 }
 
 /// Whether any two rows of `pattern` have different values for some variable that both bind.
-pub(super) fn rows_disagree(pattern: &Pattern) -> bool {
+pub(crate) fn rows_disagree(pattern: &Pattern) -> bool {
     match pattern {
         Pattern::Quads(_) => true,
         Pattern::Path(_, path, _) => {

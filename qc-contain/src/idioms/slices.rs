@@ -1,11 +1,12 @@
 //! Moves LIMIT and OFFSET as far out as they go, and drops those that an outer one makes needless.
 //!
-//! The rules take it that an engine sorts by one order of terms throughout a query. Each keeps the
-//! set of results that the engine may choose from.
+//! Each rule keeps the set of results that the engine may choose from.
 
-use super::Lemma;
+use super::{Lemma, distinct};
 use crate::form::solutions;
-use qc_algebra::{Duplicates, Node, OrderKey, Pattern, Select, Step, Var};
+use qc_algebra::oxrdf::NamedNodeRef;
+use qc_algebra::oxrdf::vocab::xsd;
+use qc_algebra::{Duplicates, Expr, Function, Node, OrderKey, Pattern, Select, Step, Term, Var};
 
 fn as_slice(pattern: &mut Pattern) -> Option<&mut Select> {
     let Pattern::Select(select) = pattern else { return None };
@@ -56,15 +57,44 @@ fn take_in(sliced: &mut Pattern, step: &Step, lemma: &mut Lemma) -> bool {
 ///
 /// Sound because each of its rows gives at least one outer row, with the same keys. So the first
 /// three outer rows come from at most three of its rows, and from none that sorts after a row unused.
-pub(super) fn drop_inner(select: &mut Select) {
+/// Across a UNION, the keys must be of kinds that have one order. Among mixed literals an engine's
+/// order need not be transitive, and Jena's is not.
+pub(super) fn drop_inner(select: &mut Select, lemma: &mut Lemma) {
     let Some(limit) = select.limit.filter(|_| select.grouping.is_none()) else { return };
-    let outer = Outer {
-        order: &select.order,
-        end: limit.saturating_add(select.offset),
-        duplicates: select.duplicates,
-        columns: &select.columns,
+    let without_slices = |crosses_unions| {
+        let (order, columns) = (&select.order, &select.columns);
+        let end = limit.saturating_add(select.offset);
+        let mut pattern = select.pattern.clone();
+        Outer { order, end, duplicates: select.duplicates, columns, crosses_unions }
+            .drop_in(&mut pattern, false);
+        pattern
     };
-    outer.drop_in(&mut select.pattern, false);
+    let [cautious, bold] = [false, true].map(without_slices);
+    let is_safe =
+        cautious != bold && select.order.iter().all(|key| has_one_order(&key.expr, &bold, lemma));
+    select.pattern = if is_safe { bold } else { cautious };
+}
+
+/// Whether the literals among the values of `key` are all strings, or all exact numbers.
+fn has_one_order(key: &Expr, pattern: &Pattern, lemma: &mut Lemma) -> bool {
+    let Some(var) = key.as_var() else {
+        return key.is_integer_or_error() || key.arguments_of(&Function::Str).is_some();
+    };
+    let test = |function| Expr::call(function, [key.clone()]);
+    let is = |datatype: NamedNodeRef| {
+        Expr::same_term(test(Function::Datatype), Term::from(datatype.into_owned()))
+    };
+    let is_exact =
+        Expr::all([test(Function::IsNumeric), Expr::any([xsd::INTEGER, xsd::DECIMAL].map(is))]);
+    [is_exact, is(xsd::STRING)].into_iter().any(|literals| {
+        let is_ordered = Expr::any([
+            test(Function::Bound).negated(),
+            test(Function::IsLiteral).negated(),
+            literals,
+        ]);
+        let rows = [pattern.clone(), pattern.clone().filtered([is_ordered])];
+        lemma(rows.map(|rows| distinct(rows, vec![var])).each_ref(), &[var])
+    })
 }
 
 struct Outer<'a> {
@@ -72,6 +102,7 @@ struct Outer<'a> {
     end: usize,
     duplicates: Duplicates,
     columns: &'a [Var],
+    crosses_unions: bool,
 }
 
 impl Outer<'_> {
@@ -107,7 +138,7 @@ impl Outer<'_> {
             return;
         }
         match pattern {
-            Pattern::Union(operands) => {
+            Pattern::Union(operands) if self.crosses_unions => {
                 operands.iter_mut().for_each(|each| self.drop_in(each, is_extended))
             }
             Pattern::Sequence(first, steps) => {

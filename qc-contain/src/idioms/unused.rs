@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 const MOST_PARTS: usize = 200;
 
 /// `counts` says whether it matters how often a row of `select` comes.
-pub(super) fn drop(select: &mut Select, counts: bool) {
+pub(crate) fn drop(select: &mut Select, counts: bool) {
     let mut counts = match select.duplicates {
         Duplicates::Distinct => false,
         _ => counts || select.is_sliced(),

@@ -41,6 +41,7 @@ pub(crate) use head::{Head, HeadTest, is_plain_table};
 pub use indexing::{Guard, IndexEntry};
 pub use probes::{Case, Probe, Probes};
 pub(crate) use prover::{NO_COLUMN, OpenCase, close};
+pub use relations::is_built_in;
 pub(crate) use renaming::{Columns, by_occurrence, reversed};
 pub(crate) use same_rows::{Pairing, Scoped, sorts_inside};
 pub(crate) use session::{Request, Session, Side};

@@ -15,8 +15,14 @@ use qc_algebra::{
 
 /// More parts than this are left as they are, since each is compared with all before it.
 const MOST_RELATIONS: usize = 24;
-/// Blazegraph's own services read and bind variables outside their pattern.
-const BUILT_IN: [&str; 2] = ["http://wikiba.se/", "http://www.bigdata.com/"];
+
+/// Whether `endpoint` is one of Blazegraph's own services, which read and bind variables outside
+/// their pattern.
+#[doc(hidden)]
+pub fn is_built_in(endpoint: &Term) -> bool {
+    let namespaces = ["http://wikiba.se/", "http://www.bigdata.com/"];
+    endpoint.text().is_some_and(|iri| namespaces.iter().any(|start| iri.starts_with(start)))
+}
 
 /// Whether `endpoint` is Blazegraph's service that gives other rows at each call.
 pub(super) fn samples(endpoint: &Term) -> bool {
@@ -85,12 +91,12 @@ impl<'a> Relations<'a> {
 
     fn name_services(&mut self, pattern: &mut Pattern, query: &mut Query) {
         pattern.children_mut().into_iter().for_each(|child| self.name_services(child, query));
-        let Pattern::Service { endpoint: endpoint @ Term::Iri(iri), silent, pattern: sent } =
+        let Pattern::Service { endpoint: endpoint @ Term::Iri(_), silent, pattern: sent } =
             &*pattern
         else {
             return;
         };
-        if BUILT_IN.iter().any(|start| iri.as_str().starts_with(start)) {
+        if is_built_in(endpoint) {
             return;
         }
         let named = sent.in_scope().into_iter().filter(|var| query.variables.name(*var).is_some());
@@ -130,16 +136,15 @@ impl<'a> Relations<'a> {
         if !root.is_deterministic() || root.is_disputed() || self.known.len() == MOST_RELATIONS {
             return;
         }
-        let (columns, leaves_a_choice) = (part.select.columns.clone(), root.leaves_a_choice());
+        let columns = part.select.columns.clone();
         let part = Prepared::new(part);
         // What is known of our data says nothing of another endpoint's.
         let checker = if source.is_some() { Checker::new() } else { self.checker.clone() };
         let checker = checker.with_relation(Relation::Same).with_rename(true).without_mappings();
         let checker = checker.with_budget(self.checker.steps / 8);
-        // Two choices of one query need not be one choice of the other.
-        let is_free = |at: &usize| {
-            self.known[*at].0 == source && !(leaves_a_choice && self.used.contains(at))
-        };
+        // Two slices may choose other rows, and each response of a service has its own blank nodes. So
+        // two parts of one query are never one relation.
+        let is_free = |at: &usize| self.known[*at].0 == source && !self.used.contains(at);
         let found = (0..self.known.len()).filter(is_free).find_map(|at| {
             let known = &self.known[at].1;
             let pairs = checker.prove(&part, known).ok()??.columns;

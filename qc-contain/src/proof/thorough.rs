@@ -10,7 +10,7 @@ use super::evidence::Proof;
 use super::relations::Relations;
 use super::same_rows::{Pairing, Scoped};
 use super::session::Knowledge;
-use crate::form::{Prepared, Setting};
+use crate::form::{Prepared, Setting, blank_nodes};
 use crate::idioms::{Wording, plain};
 use qc_algebra::{Budget, Node, Pattern, Query, Var};
 
@@ -125,7 +125,9 @@ impl Attempts<'_> {
             let pairing = Pairing { fixed: &fixed, left: &[], right: &[] };
             matches!(session.same_rows(&own, &other, pairing, true), Ok(Some(_)))
         };
-        let wording = Wording { counts_rows: self.checker.counts_rows_of(query), states_groups };
+        // A template makes new blank nodes for each copy of a row.
+        let counts_rows = self.checker.counts_rows_of(query) || blank_nodes(query).next().is_some();
+        let wording = Wording { counts_rows, states_groups };
         plain(query, wording, &mut lemma)
     }
 

@@ -1,12 +1,10 @@
 //! Where the work on a pair stopped, for an `unknown`.
 
+use crate::differences::on_one_line;
 use crate::form::Prepared;
 use crate::proof::Checker;
 use qc_algebra::{Pattern, Prefixes, Writer};
 use std::fmt;
-
-/// A part is cut short after this many characters.
-const LONGEST_PART: usize = 240;
 
 /// How far the proof and the search for data went. It displays as a sentence or two.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -30,12 +28,7 @@ impl Impasse {
         prefixes: &Prefixes,
     ) {
         let written = |side: &Prepared, part: &Pattern| {
-            let text = Writer::for_query(side.query()).with_prefixes(prefixes).pattern(part);
-            let mut line = text.lines().map(str::trim).collect::<Vec<_>>().join(" ");
-            if let Some((at, _)) = line.char_indices().nth(LONGEST_PART) {
-                line.replace_range(at.., "…");
-            }
-            line
+            on_one_line(&Writer::for_query(side.query()).with_prefixes(prefixes).pattern(part))
         };
         let parts = checker.unmatched(pair[0], pair[1]);
         self.unmatched = parts.map(|parts| [0, 1].map(|side| written(pair[side], &parts[side])));

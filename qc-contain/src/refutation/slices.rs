@@ -144,7 +144,9 @@ pub(super) fn past_the_limit(
         let most = other.query().select.limit.filter(|limit| *limit >= DEEP_OFFSET)?;
         let rows = most.checked_add(select.offset)?.checked_add(1)?;
         let formula = own.result(false);
-        if select.limit.is_some_and(|limit| limit <= most) || formula.is_approximate {
+        // Where copies do not count, they could fill the query's own slice.
+        let is_filled = |limit| limit <= most || checker.relation != Relation::Same;
+        if select.limit.is_some_and(is_filled) || formula.is_approximate {
             return None;
         }
         let branch =

@@ -77,7 +77,8 @@ impl fmt::Display for Counterexample {
     }
 }
 
-/// The query of a pair that has every result of the other.
+/// The query of a pair that has every result of the other. [`Checker::empty_side`](crate::Checker::empty_side)
+/// also uses it, to name the side that is empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Container {
     /// The left one: the right one is too narrow.
@@ -89,6 +90,15 @@ pub enum Container {
 }
 
 impl Container {
+    pub(super) const fn of(is_sub: bool, is_super: bool) -> Option<Self> {
+        match (is_sub, is_super) {
+            (true, true) => Some(Self::Both),
+            (true, false) => Some(Self::Sub),
+            (false, true) => Some(Self::Super),
+            (false, false) => None,
+        }
+    }
+
     /// `sub`, `super` or `both`.
     pub const fn name(self) -> &'static str {
         match self {

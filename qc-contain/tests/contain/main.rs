@@ -3,8 +3,10 @@
 //! `QC_CASES=1000000 cargo test --release -p qc-contain verdicts` runs a property for longer, and
 //! `QC_SEED` moves it to other cases.
 
+mod canonical;
 mod datasets;
 mod departures;
+mod differences;
 mod doubts;
 mod examples;
 mod facts;

@@ -23,6 +23,7 @@ pub(crate) const OPTIMISATIONS: Table = Table { parts: &[
     ("$below", &["<", "<=", "="]),
     ("$distinct", &["", "", "DISTINCT"]),
     ("$top", &["ORDER BY ?y ?x LIMIT 1", "ORDER BY ?y ?x LIMIT 2", "ORDER BY DESC(?x) ?y LIMIT 2", "ORDER BY ?y ?x LIMIT 1 OFFSET 1"]),
+    ("$kind", &["", "FILTER(isIRI(?x) && isIRI(?y))", "FILTER(isIRI(?x) && isNumeric(?y) && DATATYPE(?y) = xsd:integer)"]),
     ("$end", &["?y", ":a"]),
     ("$facts", &[
         ":p a owl:FunctionalProperty", ":q a owl:FunctionalProperty", ":p a owl:InverseFunctionalProperty",
@@ -96,9 +97,9 @@ pub(crate) const OPTIMISATIONS: Table = Table { parts: &[
         "{ { SELECT ?x ?y { $rows } $top } $label } $top", "{ $rows . $label } $top",
     ]),
     ("SELECT $distinct ?x ?y { # } $top", &[
-        "{ $rows } UNION { $more }",
-        "{ SELECT $distinct ?x ?y { $rows } $top } UNION { SELECT $distinct ?x ?y { $more } $top }",
-        "{ SELECT ?x ?y { $rows } ORDER BY ?y ?x LIMIT 2 } UNION { $more }",
+        "{ $rows $kind } UNION { $more $kind }",
+        "{ SELECT $distinct ?x ?y { $rows $kind } $top } UNION { SELECT $distinct ?x ?y { $more $kind } $top }",
+        "{ SELECT ?x ?y { $rows $kind } ORDER BY ?y ?x LIMIT 2 } UNION { $more $kind }",
     ]),
     ("SELECT * { # }", &[
         "?x a :c OPTIONAL { { $rows } UNION { $more } }", "?x a :c OPTIONAL { { $more } UNION { $rows } }",

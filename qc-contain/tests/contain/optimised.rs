@@ -77,3 +77,10 @@ fn an_unknown_names_the_parts_that_had_no_match_and_the_data_that_was_tried() {
     assert!(impasse.compared > 50 && impasse.datasets >= impasse.compared && impasse.largest > 4);
     assert_eq!(same().examine(&left, &left, Prefixes::standard).unwrap().1, None);
 }
+
+#[test]
+fn copies_that_fill_a_larger_limit_refute_no_containment() {
+    let left = prepared("SELECT ?x { { ?x :p ?y } UNION { ?x :p ?y } } ORDER BY ?x LIMIT 300");
+    let right = prepared("SELECT ?x { ?x :p ?y } ORDER BY ?x LIMIT 200");
+    assert_ne!(Checker::new().check(&left, &right).unwrap().name(), "fails");
+}

@@ -13,7 +13,7 @@ use qc_contain::{Answer, Checker, Prepared, Relation, Verdict, evaluate};
 use std::collections::BTreeMap;
 
 /// Runs `case` on each seed, and reports the shortest faults. Returns how often each label came up.
-fn for_seeds(
+pub(crate) fn for_seeds(
     default: u64,
     case: impl Fn(u64) -> Result<&'static str, String>,
 ) -> BTreeMap<&'static str, u64> {
@@ -146,7 +146,7 @@ fn verdicts_in(language: impl Fn(u64) -> Language, cases: u64) -> BTreeMap<&'sta
 }
 
 /// The share of cases in which spareval disagreed, and one of its own faults may be the cause.
-fn excused(share: &BTreeMap<&'static str, u64>) -> u64 {
+pub(crate) fn excused(share: &BTreeMap<&'static str, u64>) -> u64 {
     share.iter().filter(|(label, _)| label.starts_with("spareval")).map(|(_, share)| share).sum()
 }
 

@@ -1,5 +1,6 @@
 //! Takes records in order, and keeps what is distinct about them.
 
+use super::overflow::{Overflow, Unheld, class_key, share_out};
 use super::report::Example;
 use ahash::{AHashMap, RandomState};
 use hashbrown::HashTable;
@@ -12,6 +13,16 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
+/// What the process takes before it holds any query.
+const BASE_BYTES: usize = 64 << 20;
+/// What a text takes beside its bytes. Then what a query takes until the report is done, and each
+/// node of it.
+const TEXT_BYTES: usize = 200;
+const QUERY_BYTES: usize = 2_600;
+const NODE_BYTES: usize = 110;
+/// The last quarter of the memory is kept for the shapes that have fewer queries than this so far.
+const LEAST_OF_A_SHAPE: usize = 64;
+
 /// Collects the records of a log. Its memory follows the distinct texts, not the records.
 #[derive(Default)]
 pub struct Analyzer {
@@ -23,9 +34,25 @@ pub struct Analyzer {
     queries: Vec<Logged>,
     /// Positions in `queries`, by what stands for a query up to the names of its variables.
     by_identity: AHashMap<Fingerprint, usize>,
+    shapes: Vec<ShapeGroup>,
+    by_family: AHashMap<Fingerprint, usize>,
     unreadable: u64,
-    /// Each way to fail, with its records that have no text and the positions of its texts.
+    /// Each way to fail, with its records whose text is not held and the positions of its texts.
     faults: BTreeMap<(String, Vec<Dialect>), (u64, Vec<usize>)>,
+    /// How many bytes the texts and the queries may take, and about how many they do.
+    room: Option<usize>,
+    taken: usize,
+    overflow: Overflow,
+}
+
+/// A text that has just been parsed.
+struct Arrival {
+    query: Prepared,
+    /// What stands for it up to the names of its variables, and what stands for its shape.
+    digests: [Fingerprint; 2],
+    nodes: usize,
+    /// Its class key, if there is no longer room for every query.
+    key: Option<qc_contain::Fingerprint>,
 }
 
 struct Text {
@@ -43,6 +70,8 @@ struct Text {
 pub(super) struct Logged {
     pub(super) prepared: Prepared,
     pub(super) records: u64,
+    /// How many distinct queries it stands for: itself, and its share of those that are not held.
+    pub(super) stands_for: f64,
     /// The id and the text of the first record.
     id: String,
     text: usize,
@@ -77,69 +106,156 @@ impl Analyzer {
         Self { parser: parser.into(), ..Self::default() }
     }
 
+    /// Keeps the whole analysis within about this many bytes. The queries that do not fit are counted
+    /// in sketches, and the [report](super::Report::estimates) marks the figures that rest on those.
+    #[must_use]
+    pub fn with_memory(self, bytes: usize) -> Self {
+        Self { room: Some(bytes.saturating_sub(BASE_BYTES).max(bytes / 8)), ..self }
+    }
+
+    /// Whether less than this many quarters of the memory are taken.
+    fn has_room(&self, quarters: usize) -> bool {
+        self.room.is_none_or(|room| self.taken < room / 4 * quarters)
+    }
+
     /// Adds the next records, whose new texts are parsed in parallel: give a few hundred at a time.
     ///
-    /// Returns those that do not parse, in order. A text that has failed before is only counted.
+    /// Returns those that do not parse, in order. A text that has failed before is only counted, if
+    /// it is held.
     pub fn add(&mut self, records: impl IntoIterator<Item = Record>) -> Vec<Unparsed> {
-        let is_new =
-            |Record { id, query, parameters, .. }| Some((id, self.count(query, parameters)?));
-        let new: Vec<(String, usize)> = records.into_iter().filter_map(is_new).collect();
-        let parse = |(_, text): &(String, usize)| {
-            let query = Prepared::parse(&self.texts[*text].text, &self.parser)?;
-            Ok((query.instance().identity(), query))
+        let mut new = Vec::from_iter(records);
+        new.retain(|record| !self.count_again(&record.query, &record.parameters));
+        let is_full = !self.has_room(3);
+        if is_full && self.overflow.held.is_empty() {
+            let keys = self.queries.par_iter().map(|held| class_key(held.prepared.query()));
+            self.overflow.held.extend(keys.collect::<Vec<_>>());
+        }
+        let parse = |record: &Record| {
+            let query = Prepared::parse(&record.query, &self.parser)?;
+            let digests = [query.instance().identity(), query.instance().family()];
+            let nodes = self.room.map_or(0, |_| Node::Select(&query.query().select).size());
+            let key = is_full.then(|| class_key(query.query()));
+            Ok(Arrival { query, digests, nodes, key })
         };
         let parsed: Vec<Result<_, ParseError>> = new.par_iter().map(parse).collect();
         let mut unparsed = Vec::new();
-        for ((id, text), parsed) in new.into_iter().zip(parsed) {
+        for (record, parsed) in new.into_iter().zip(parsed) {
             match parsed {
-                Ok((identity, prepared)) => {
-                    let at = *self.by_identity.entry(identity).or_insert(self.queries.len());
-                    if at == self.queries.len() {
-                        self.queries.push(Logged { prepared, records: 0, id, text });
-                    }
-                    self.texts[text].query = Some(at);
-                }
+                _ if self.count_again(&record.query, &record.parameters) => {}
+                Ok(arrival) => self.add_query(record, arrival),
                 Err(cause) => {
-                    let fault = (cause.summary(), cause.dialects().to_vec());
-                    self.faults.entry(fault).or_default().1.push(text);
-                    let record = Record::new(id, &self.texts[text].text);
-                    unparsed.push(Unparsed { record, cause });
+                    let text = self.add_unparsed(record.query.clone());
+                    let fault = self
+                        .faults
+                        .entry((cause.summary(), cause.dialects().to_vec()))
+                        .or_default();
+                    fault.0 += u64::from(text.is_none());
+                    fault.1.extend(text);
+                    unparsed.push(Unparsed { record: Record::new(record.id, record.query), cause });
                 }
             }
         }
         unparsed
     }
 
+    fn add_query(&mut self, record: Record, arrival: Arrival) {
+        let Arrival { query: prepared, digests: [identity, family], nodes, key } = arrival;
+        let (known, shape) =
+            (self.by_identity.get(&identity).copied(), self.by_family.get(&family).copied());
+        let is_rare = known.is_none()
+            && shape.is_none_or(|at| self.shapes[at].members.len() < LEAST_OF_A_SHAPE);
+        if let Some(key) = key.filter(|_| !(is_rare && self.has_room(4))) {
+            let (overflow, hasher) = (&mut self.overflow, &self.hasher);
+            overflow.texts.add(hasher.hash_one(&record.query));
+            overflow.records[0] += 1;
+            if let Some(known) = known {
+                return self.queries[known].records += 1;
+            }
+            if !overflow.held.contains(&key) {
+                overflow.queries.add(hasher.hash_one(key));
+            }
+            overflow.records[1] += 1;
+            if let Some(shape) = shape {
+                return self.shapes[shape].unheld_records += 1;
+            }
+            overflow.shapes.add(hasher.hash_one(family));
+            return overflow.records[2] += 1;
+        }
+        let at = known.unwrap_or(self.queries.len());
+        let text = self.hold(record.query, record.parameters, Some(at));
+        if known.is_none() {
+            self.taken += QUERY_BYTES
+                + record.id.len()
+                + 2 * self.texts[text].text.len()
+                + NODE_BYTES * nodes;
+            self.overflow.held.extend(key);
+            self.by_identity.insert(identity, at);
+            self.queries.push(Logged {
+                prepared,
+                records: 0,
+                stands_for: 1.0,
+                id: record.id,
+                text,
+            });
+            let shape = *self.by_family.entry(family).or_insert(self.shapes.len());
+            self.shapes.resize_with(self.shapes.len().max(shape + 1), ShapeGroup::default);
+            self.shapes[shape].members.push(at);
+        }
+    }
+
+    /// Counts the first record with a text that is no query. Returns its position if it is held.
+    fn add_unparsed(&mut self, text: String) -> Option<usize> {
+        if self.has_room(3) {
+            return Some(self.hold(text, String::new(), None));
+        }
+        self.overflow.unparsed_texts.add(self.hasher.hash_one(&text));
+        self.overflow.unparsed += 1;
+        None
+    }
+
     /// Counts a record that could not be read as unparsed. Its
     /// [lossy text](SourceError::lossy_text), if it has one, is among the distinct texts.
     pub fn add_unreadable(&mut self, error: &SourceError) {
         self.faults.entry((error.cause().summary(), Vec::new())).or_default().0 += 1;
-        match error.lossy_text() {
-            // The mark keeps it apart from a readable record that spells out U+FFFD.
-            Some(text) => _ = self.count(format!("\0{text}"), String::new()),
+        // The mark keeps it apart from a readable record that spells out U+FFFD.
+        match error.lossy_text().map(|text| format!("\0{text}")) {
+            Some(text) if self.count_again(&text, "") => {}
+            Some(text) => _ = self.add_unparsed(text),
             None => self.unreadable += 1,
         }
     }
 
-    /// Counts a record. Returns the position of its text if that is new.
-    fn count(&mut self, text: String, parameters: String) -> Option<usize> {
-        let hash = self.hasher.hash_one(&text);
-        if let Some(known) = self.by_text.find(hash, |known| self.texts[*known].text == text) {
-            let known = &mut self.texts[*known];
-            known.records += 1;
-            known.parameters.1 += u64::from(*known.parameters.0 == parameters);
-            return None;
-        }
-        let at = self.texts.len();
-        let parameters = (parameters.into(), 1);
-        self.texts.push(Text { text, hash, records: 1, query: None, parameters });
+    /// Counts a record if its text is held, and returns whether it is.
+    fn count_again(&mut self, text: &str, parameters: &str) -> bool {
+        let is_it = |known: &usize| self.texts[*known].text == text;
+        let Some(known) = self.by_text.find(self.hasher.hash_one(text), is_it) else {
+            return false;
+        };
+        let known = &mut self.texts[*known];
+        known.records += 1;
+        known.parameters.1 += u64::from(*known.parameters.0 == *parameters);
+        true
+    }
+
+    /// Holds the first record with a text, and returns the position of that text.
+    fn hold(&mut self, text: String, parameters: String, query: Option<usize>) -> usize {
+        let (at, hash) = (self.texts.len(), self.hasher.hash_one(&text));
+        self.taken += TEXT_BYTES + text.capacity() + parameters.len();
+        self.texts.push(Text { text, hash, records: 1, query, parameters: (parameters.into(), 1) });
         self.by_text.insert_unique(hash, at, |known| self.texts[*known].hash);
-        Some(at)
+        at
     }
 
     /// Ends the log.
     pub fn finish(mut self) -> Analysis {
-        let mut counts = Counts { unparsed: self.unreadable, ..Counts::default() };
+        let unheld = self.overflow.finish();
+        let mut counts = Counts {
+            parsed: self.overflow.records[0],
+            unparsed: self.unreadable + self.overflow.unparsed,
+            parsed_texts: unheld.texts.count.round() as u64,
+            texts: self.texts.len() as u64
+                + (unheld.texts.count + unheld.unparsed_texts.count).round() as u64,
+        };
         for text in &self.texts {
             match text.query {
                 Some(query) => {
@@ -150,7 +266,15 @@ impl Analyzer {
                 None => counts.unparsed += text.records,
             }
         }
-        counts.texts = self.texts.len() as u64;
+        for shape in &mut self.shapes {
+            for (at, share) in
+                shape.members.iter().zip(share_out(shape, &mut self.queries, &unheld))
+            {
+                self.texts[self.queries[*at].text].parameters.1 += share;
+            }
+            shape.records = shape.members.iter().map(|at| self.queries[*at].records).sum();
+        }
+        self.shapes.sort_by_key(|shape| std::cmp::Reverse(shape.records));
         let (mut causes, mut dialects) = (BTreeMap::new(), BTreeMap::new());
         for ((cause, readers), (unread, texts)) in self.faults {
             let records = unread + texts.iter().map(|at| self.texts[*at].records).sum::<u64>();
@@ -160,7 +284,8 @@ impl Analyzer {
         Analysis {
             causes,
             dialects,
-            shapes: group_by_shape(&self.queries),
+            shapes: self.shapes,
+            unheld,
             parser: self.parser,
             texts: self.texts,
             queries: self.queries,
@@ -170,24 +295,13 @@ impl Analyzer {
 }
 
 /// The queries that differ only in their constants, their predicates aside, and in their slices.
+#[derive(Default)]
 pub(super) struct ShapeGroup {
     /// Positions in [`Analysis::queries`], in order. There is at least one.
     pub(super) members: Vec<usize>,
     pub(super) records: u64,
-}
-
-fn group_by_shape(queries: &[Logged]) -> Vec<ShapeGroup> {
-    let (mut shapes, mut positions) = (Vec::new(), AHashMap::new());
-    for (at, query) in queries.iter().enumerate() {
-        let shape = *positions.entry(query.prepared.instance().family()).or_insert_with(|| {
-            shapes.push(ShapeGroup { members: Vec::new(), records: 0 });
-            shapes.len() - 1
-        });
-        shapes[shape].members.push(at);
-        shapes[shape].records += query.records;
-    }
-    shapes.sort_by_key(|shape| std::cmp::Reverse(shape.records));
-    shapes
+    /// Those of the records whose query is not held.
+    pub(super) unheld_records: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -207,6 +321,7 @@ pub struct Analysis {
     /// The commonest first.
     pub(super) shapes: Vec<ShapeGroup>,
     pub(super) counts: Counts,
+    pub(super) unheld: Unheld,
     pub(super) causes: BTreeMap<String, u64>,
     /// The unparsed records that each other dialect reads.
     pub(super) dialects: BTreeMap<Dialect, u64>,

@@ -63,11 +63,22 @@ impl Display for Page<'_> {
         self.hits(f)?;
         self.shapes(f)?;
         self.containments(f)?;
+        let terms = |f: &mut Formatter<'_>, terms: &[(&str, &str)]| {
+            writeln!(f, "<h2>Terms</h2>\n<dl class=terms>")?;
+            terms.iter().try_for_each(|(term, meaning)| writeln!(f, "<dt>{term}<dd>{meaning}"))?;
+            writeln!(f, "</dl>")
+        };
+        let (everyday, structural) = GLOSSARY.split_at(2);
+        terms(f, everyday)?;
+        writeln!(
+            f,
+            "<details><summary>The structure of the queries{}</summary>",
+            self.report.error_of("demographics")
+        )?;
         self.operators(f)?;
         self.histograms(f)?;
-        writeln!(f, "<h2>Terms</h2>\n<dl class=terms>")?;
-        GLOSSARY.iter().try_for_each(|(term, meaning)| writeln!(f, "<dt>{term}<dd>{meaning}"))?;
-        writeln!(f, "</dl>")?;
+        terms(f, structural)?;
+        writeln!(f, "</details>")?;
         writeln!(f, "</main>\n</html>")
     }
 }
@@ -105,14 +116,14 @@ impl Page<'_> {
     fn totals(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let report = self.report;
         writeln!(f, "<h2>The log</h2>\n<dl class=totals>")?;
-        for (name, count) in [
-            ("records", report.records),
-            ("unparsed", report.unparsed),
-            ("distinct texts", report.distinct_texts),
-            ("equivalence classes", report.equivalence_classes),
-            ("shapes", report.distinct_shapes),
+        for (name, count, figure) in [
+            ("records", report.records, ""),
+            ("unparsed", report.unparsed, ""),
+            ("distinct texts", report.distinct_texts, "distinct_texts"),
+            ("equivalence classes", report.equivalence_classes, "equivalence_classes"),
+            ("shapes", report.distinct_shapes, "distinct_shapes"),
         ] {
-            writeln!(f, "<div><dt>{name}<dd>{}</div>", Count(count))?;
+            writeln!(f, "<div><dt>{name}<dd>{}{}</div>", Count(count), report.error_of(figure))?;
         }
         writeln!(f, "</dl>")
     }
@@ -125,10 +136,14 @@ impl Page<'_> {
              nothing. These are upper bounds: a log has no results, so none is too large to keep \
              and none expires."
         )?;
-        bar(f, "by text", Share(hits.text, records))?;
-        bar(f, "by equivalence", Share(hits.equivalence, records))?;
-        bar(f, "by containment", Share(hits.containment, records))?;
-        bar(f, "with --learn, about", Share(self.report.learning.hits, records))?;
+        for (label, hits, figure) in [
+            ("by text", hits.text, "hits.text"),
+            ("by equivalence", hits.equivalence, "hits.equivalence"),
+            ("by containment", hits.containment, "hits.containment"),
+            ("with --learn, about", self.report.learning.hits, "learning.hits"),
+        ] {
+            bar(f, &format!("{label}{}", self.report.error_of(figure)), Share(hits, records))?;
+        }
         writeln!(f, "<p>{}", self.report.learning.assumes)?;
         for (rank, view) in (1..).zip(&self.report.learning.measured) {
             bar(f, &format!("view to learn {rank}"), Share(view.assessment.hits, records))?;

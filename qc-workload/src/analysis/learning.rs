@@ -7,6 +7,7 @@
 
 use super::advice::{answered_by, catalog};
 use super::analyzer::{Analysis, ShapeGroup};
+use super::overflow;
 use super::relations::{Relations, checker};
 use super::report::{Learning, LearningView};
 use super::upstream::{Assessment, Measurement, Trial, Usefulness};
@@ -37,14 +38,18 @@ const SAMPLE: usize = 8;
 
 /// The queries of `shape` that no earlier one answers.
 fn misses(shape: &ShapeGroup, relations: &Relations) -> Vec<usize> {
-    let is_miss = |at: &usize| relations.class_of[*at] == *at && !relations.is_covered[*at];
-    shape.members.iter().copied().filter(is_miss).collect()
+    shape.members.iter().copied().filter(|at| relations.is_miss(*at)).collect()
+}
+
+/// How many distinct queries these of one shape stand for.
+fn stood_for(analysis: &Analysis, queries: &[usize]) -> usize {
+    queries.iter().map(|at| analysis.queries[*at].stands_for).sum::<f64>().round() as usize
 }
 
 /// The records that an earlier one answers.
 fn hits_without_views(analysis: &Analysis, relations: &Relations) -> u64 {
-    let missed: usize = analysis.shapes.iter().map(|shape| misses(shape, relations).len()).sum();
-    analysis.counts.parsed - missed as u64
+    let missed = overflow::misses(analysis, relations).count.round() as u64;
+    analysis.counts.parsed.saturating_sub(missed)
 }
 
 pub(super) fn predict(analysis: &Analysis, relations: &Relations) -> Learning {
@@ -58,7 +63,8 @@ pub(super) fn predict(analysis: &Analysis, relations: &Relations) -> Learning {
         let sample = later.iter().step_by(later.len().div_ceil(SAMPLE));
         let answered =
             sample.clone().filter_map(|at| answered_by(&planner, &views, &analysis.queries[*at]));
-        Some((later.len() * answered.count() / sample.len()) as u64).filter(|spared| *spared > 0)
+        Some((stood_for(analysis, later) * answered.count() / sample.len()) as u64)
+            .filter(|spared| *spared > 0)
     };
     let spared: Vec<u64> = analysis.shapes.par_iter().filter_map(spared).collect();
     Learning {
@@ -95,7 +101,7 @@ pub(super) fn predict_measured(
             }
         }
         let Some((views, found)) = tried else { continue };
-        let (query, misses) = (views.join("\n"), misses.len() as u64);
+        let (query, misses) = (views.join("\n"), stood_for(analysis, misses) as u64);
         let trial = Trial { view: &query, companions: Vec::new(), parameters, queries };
         let times = found.load_time.zip(found.query_time);
         let paid_after = times.and_then(|(load, query)| {

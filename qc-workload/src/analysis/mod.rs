@@ -1,6 +1,7 @@
 //! What a log holds, and what a cache would do for it.
 //!
-//! An [`Analyzer`] takes the records in order and keeps each distinct text once. The [`Analysis`]
+//! An [`Analyzer`] takes the records in order and keeps each distinct text once, as far as its
+//! [memory](Analyzer::with_memory) goes. The [`Analysis`]
 //! that it ends in gives a [`Report`], [advises views](Analysis::advise), and the report draws
 //! itself as [HTML](Report::to_html) or [DOT](Report::to_dot). The work runs on rayon's threads,
 //! and the result does not depend on their number.
@@ -29,9 +30,11 @@ mod demographics;
 mod dot;
 mod html;
 mod learning;
+mod overflow;
 mod prose;
 mod relations;
 mod report;
+mod sketch;
 mod summary;
 mod upstream;
 

@@ -4,7 +4,7 @@ use super::Advice;
 use super::report::{Bin, Report, Share};
 use std::fmt::{self, Display, Formatter};
 
-/// Each term of art in a report, and what it means.
+/// Each term of art in a report, and what it means. All but the first two are about structure.
 pub const GLOSSARY: [(&str, &str); 6] = [
     (
         "Equivalence class",
@@ -33,6 +33,11 @@ impl Display for Count {
 }
 
 impl Report {
+    /// ` ± N` if the figure with this name is [an estimate](Report::estimates), and else nothing.
+    pub fn error_of(&self, figure: &str) -> String {
+        self.estimates.get(figure).map(|error| format!(" ± {}", Count(*error))).unwrap_or_default()
+    }
+
     /// What a cache would do for this log, and with `advice` pinned, in a few sentences.
     pub fn recommendation(&self, advice: &[Advice]) -> Vec<String> {
         let share = |records| Share(records, self.records);
@@ -67,6 +72,19 @@ impl Report {
             ),
         };
         let caveat = Some(caveat).filter(|_| !advice.is_empty());
-        dialect.into_iter().chain([hits]).chain(upstream).chain([views]).chain(caveat).collect()
+        let overflow = (!self.estimates.is_empty()).then(|| {
+            let unheld = Count(self.estimates.get("advice").copied().unwrap_or(0));
+            format!(
+                "The log does not fit in --memory, so figures with ± are estimates. The shares of views and containers take {unheld} records to be like those that were held."
+            )
+        });
+        dialect
+            .into_iter()
+            .chain(overflow)
+            .chain([hits])
+            .chain(upstream)
+            .chain([views])
+            .chain(caveat)
+            .collect()
     }
 }

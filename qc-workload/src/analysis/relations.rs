@@ -40,6 +40,16 @@ struct Links {
 }
 
 impl Relations {
+    /// Whether the query at `at` is the first of its class.
+    pub(super) fn is_first(&self, at: usize) -> bool {
+        self.class_of[at] == at
+    }
+
+    /// Whether a cache that forgets nothing misses the first record of the query at `at`.
+    pub(super) fn is_miss(&self, at: usize) -> bool {
+        self.is_first(at) && !self.is_covered[at]
+    }
+
     pub(super) fn among(analysis: &Analysis) -> Self {
         let links = links(analysis);
         let (mut class_of, mut empty) = (Vec::with_capacity(links.len()), Vec::new());

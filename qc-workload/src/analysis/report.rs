@@ -26,6 +26,10 @@ pub struct Report {
     /// Whether every pair that the index found was decided. If not, there may be fewer classes and
     /// more containments than were proven.
     pub is_exhaustive: bool,
+    /// If the log did not fit in memory: each figure that is an estimate, such as `hits.text`, and how
+    /// far it may be off.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub estimates: BTreeMap<&'static str, u64>,
     /// The hits of a cache that forgets nothing.
     pub hits: Hits,
     /// An estimate for a cache that also fetches broader views of its own accord.

@@ -3,6 +3,7 @@
 use super::analyzer::{Analysis, ShapeGroup};
 use super::demographics::demographics;
 use super::learning::{predict, predict_measured};
+use super::overflow;
 use super::relations::Relations;
 use super::report::{Bin, CommonShape, Container, Hits, Learning, Report};
 use super::upstream::{Measurement, Trial};
@@ -32,10 +33,9 @@ impl Analysis {
         let (relations, demographics) =
             rayon::join(|| Relations::among(self), || demographics(self));
         let counts = self.counts;
-        let firsts = || (0..self.queries.len()).filter(|at| relations.class_of[*at] == *at);
-        let classes = firsts().count() as u64;
-        // A cache that forgets nothing can miss only the first record of each class.
-        let misses = firsts().filter(|at| !relations.is_covered[*at]).count() as u64;
+        let texts = counts.parsed_texts;
+        let classes = (overflow::classes(self, &relations).count.round() as u64).min(texts);
+        let misses = (overflow::misses(self, &relations).count.round() as u64).min(classes);
         let common = |shape| common_shape(self, &relations, shape);
         Report {
             records: counts.parsed + counts.unparsed,
@@ -45,8 +45,9 @@ impl Analysis {
                 .map(|(dialect, records)| Bin { label: dialect.to_string(), records: *records }),
             distinct_texts: counts.texts,
             equivalence_classes: classes,
-            distinct_shapes: self.shapes.len() as u64,
-            is_exhaustive: relations.is_exhaustive,
+            distinct_shapes: self.shapes.len() as u64 + self.unheld.shapes.count.round() as u64,
+            estimates: overflow::errors(self, &relations),
+            is_exhaustive: relations.is_exhaustive && self.unheld.records == 0,
             hits: Hits {
                 text: counts.parsed - counts.parsed_texts,
                 equivalence: counts.parsed - classes,
@@ -67,7 +68,8 @@ fn common_shape(analysis: &Analysis, relations: &Relations, shape: &ShapeGroup) 
     classes.dedup();
     CommonShape {
         records: shape.records,
-        classes: classes.len() as u64,
+        classes: (classes.len() as f64 * analysis.queries[shape.members[0]].stands_for).round()
+            as u64,
         example: analysis.example(shape.members[0]),
     }
 }

@@ -154,7 +154,7 @@ impl Display for Assessment {
             Usefulness::Useful => {
                 format!("answered {} of {} tried", found.answered.unwrap_or(0), self.tried)
             }
-            Usefulness::TooLarge => "of no use here: too large for --memory".to_owned(),
+            Usefulness::TooLarge => "of no use here: too large for --cache-memory".to_owned(),
             Usefulness::Unloadable => {
                 format!("of no use here: {}", found.obstacle.as_deref().unwrap_or_default())
             }

@@ -4,14 +4,16 @@
 //! spargebra on one thread, with the texts already in memory.
 
 use super::timing::{plain_parse, seconds};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
 use qc_source::{Record, Source, SourceError, SourceOptions};
 use qc_workload::analysis::{Analysis, Analyzer, Report, Share};
 use std::collections::BTreeSet;
 use std::hint::black_box;
-use std::io::Cursor;
+use std::io::{BufWriter, Cursor, Write};
+use std::process::{Command, Stdio};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 const BATCH: usize = 512;
 
@@ -62,6 +64,64 @@ pub(super) fn run(options: &super::Options, report: &mut super::Report) -> Resul
     Ok(())
 }
 
+/// `qc analyze` on its default memory, over one million and ten million distinct lines from a pipe.
+pub(super) fn large(options: &super::Options, report: &mut super::Report) -> Result<()> {
+    let qc = crate::build_qc()?;
+    let analyse = |lines: usize| -> Result<(f64, f64)> {
+        let mut command = Command::new(&qc);
+        let mut child = command
+            .args(["analyze", "-", "--json"])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()?;
+        let (mut pipe, status) = (
+            BufWriter::new(child.stdin.take().context("no pipe")?),
+            format!("/proc/{}/status", child.id()),
+        );
+        let (started, mut peak, mut rng) = (Instant::now(), 0.0, Rng::with_seed(1));
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                (0..lines)
+                    .try_for_each(|at| pipe.write_all(line(&mut rng, lines, Some(at)).as_bytes()))
+            });
+            let output = scope.spawn(|| child.wait_with_output());
+            while !output.is_finished() {
+                let text = std::fs::read_to_string(&status).unwrap_or_default();
+                let kibibytes = text.lines().find_map(|line| {
+                    line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse().ok()
+                });
+                peak = kibibytes.map_or(peak, |kibibytes: f64| kibibytes / 1024.0);
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            let found: serde_json::Value =
+                serde_json::from_slice(&output.join().ok().context("the wait failed")??.stdout)?;
+            let (texts, error) =
+                (found["distinct_texts"].as_u64(), found["estimates"]["distinct_texts"].as_u64());
+            ensure!(
+                texts.is_some_and(|texts| texts.abs_diff(lines as u64) <= 2 * error.unwrap_or(0)),
+                "{texts:?} texts of {lines}"
+            );
+            Ok((started.elapsed().as_secs_f64(), peak))
+        })
+    };
+    let lines = if options.quick { 10_000 } else { 1_000_000 };
+    let ((short, _), (long, peak)) = (analyse(lines)?, analyse(10 * lines)?);
+    let result = format!("{:.1}× ({long:.0} s against {short:.0} s)", long / short);
+    report.target(
+        format!("{} distinct lines against a tenth", 10 * lines),
+        result,
+        "≤ 12×",
+        long <= 12.0 * short,
+    );
+    report.target(
+        "their peak resident memory",
+        format!("{peak:.0} MiB"),
+        "≤ 2048 MiB",
+        peak <= 2048.0,
+    );
+    Ok(())
+}
+
 /// The least seconds of several rounds, and the last result.
 fn fastest<T>(rounds: usize, work: impl Fn() -> Result<T>) -> Result<(f64, T)> {
     let earlier = (1..rounds).map(|_| seconds(&work).0).fold(f64::INFINITY, f64::min);
@@ -93,20 +153,23 @@ fn analyze(log: &Arc<[u8]>, times: usize) -> Result<(Analysis, Report)> {
 /// JSON Lines from a few templates, whose distinct texts grow with the log.
 fn generated(lines: usize) -> Arc<[u8]> {
     let mut rng = Rng::with_seed(1);
-    let line = |_| {
-        let (thing, word) = (rng.usize(..2 * lines), rng.usize(..lines));
-        let (property, group) = (rng.usize(..50), rng.usize(..lines / 100));
-        let body = match rng.usize(..20) {
-            0..11 => format!("?a {{ :r{thing} :abstract ?a FILTER langMatches(lang(?a), 'en') }}"),
-            11..14 => format!("* {{ :r{thing} :label ?l OPTIONAL {{ :r{thing} :lat ?y }} }}"),
-            14..17 => {
-                format!("?n {{ ?s :by :g{group} ; :name ?n FILTER regex(?n, 'w{word}') }} LIMIT 10")
-            }
-            17 => format!("* {{ {{ :r{thing} a ?c }} UNION {{ :r{thing} :subject ?c }} }}"),
-            18 => format!("?v {{ :r{thing} :p{property} ?v }}"),
-            _ => format!("?s {{ ?s a :c{group} ; :p{property} ?v }}"),
-        };
-        format!("{{\"query\": \"PREFIX : <http://example.org/> SELECT {body}\"}}\n")
+    (0..lines).map(|_| line(&mut rng, lines, None)).collect::<String>().into_bytes().into()
+}
+
+/// One line of a log of `lines`. With a `number`, no other line has its query.
+fn line(rng: &mut Rng, lines: usize, number: Option<usize>) -> String {
+    let (thing, word) = (rng.usize(..2 * lines), rng.usize(..lines));
+    let (property, group) = (rng.usize(..50), rng.usize(..lines / 100));
+    let [thing, word, group] = [thing, word, group].map(|drawn| number.unwrap_or(drawn));
+    let body = match rng.usize(..20) {
+        0..11 => format!("?a {{ :r{thing} :abstract ?a FILTER langMatches(lang(?a), 'en') }}"),
+        11..14 => format!("* {{ :r{thing} :label ?l OPTIONAL {{ :r{thing} :lat ?y }} }}"),
+        14..17 => {
+            format!("?n {{ ?s :by :g{group} ; :name ?n FILTER regex(?n, 'w{word}') }} LIMIT 10")
+        }
+        17 => format!("* {{ {{ :r{thing} a ?c }} UNION {{ :r{thing} :subject ?c }} }}"),
+        18 => format!("?v {{ :r{thing} :p{property} ?v }}"),
+        _ => format!("?s {{ ?s a :c{group} ; :p{property} ?v }}"),
     };
-    (0..lines).map(line).collect::<String>().into_bytes().into()
+    format!("{{\"query\": \"PREFIX : <http://example.org/> SELECT {body}\"}}\n")
 }

@@ -4,6 +4,7 @@ mod analyze;
 pub(crate) mod cache;
 pub(crate) mod commands;
 mod engines;
+mod fingerprint;
 mod growth;
 mod http;
 mod lookup;
@@ -43,11 +44,13 @@ const SUITES: &[(&str, Suite)] = &[
     ("engines", engines::run),
     ("commands", commands::run),
     ("pairs", pairs::run),
+    ("fingerprint", fingerprint::run),
     ("python", python::run),
     ("plan", plan::run),
     ("rewrite", rewrite::run),
     ("solvers", solvers::run),
     ("analyze", analyze::run),
+    ("analyze-large", analyze::large),
     ("cache", cache::run),
     ("cache-log", cache::log::run),
     ("cache-fruitless", cache::log::fruitless),

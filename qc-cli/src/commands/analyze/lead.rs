@@ -20,10 +20,11 @@ impl Arguments {
         let line = |start: &str, words: &[&[String]]| {
             words.concat().iter().fold(start.to_owned(), |line, word| line + " " + &quoted(word))
         };
-        let [mut parsing, reading] = self.input.repeated();
-        parsing.extend(self.upstream.repeated());
+        let [parsing, mut reading] = self.input.repeated();
+        reading.extend(self.upstream.repeated("--cache-memory"));
+        let memory = self.upstream.repeated("--memory");
         if !has_views {
-            return vec![line("qc serve --upstream URL", &[&parsing])];
+            return vec![line("qc serve --upstream URL", &[&parsing, &memory])];
         }
         let folder = [self.advise.as_deref().map_or("views".to_owned(), name)];
         let sources = Vec::from_iter(self.sources.iter().map(|source| name(source)));
@@ -32,7 +33,7 @@ impl Arguments {
             false => "qc analyze --advise",
         };
         let advise = line(start, &[&folder, &sources, &parsing, &reading]);
-        let serve = line("qc serve --upstream URL --pin", &[&folder, &parsing]);
+        let serve = line("qc serve --upstream URL --pin", &[&folder, &parsing, &memory]);
         self.advise.is_none().then_some(advise).into_iter().chain([serve]).collect()
     }
 }

@@ -18,7 +18,7 @@ pub(super) struct UpstreamArguments {
     upstream_header: Vec<String>,
     /// The memory that the cache will have [default: 1GiB]
     #[arg(long, value_name = "SIZE", value_parser = size, requires = "upstream")]
-    memory: Option<usize>,
+    cache_memory: Option<usize>,
 }
 
 pub(super) struct Connection {
@@ -32,11 +32,11 @@ impl UpstreamArguments {
         self.upstream.is_some()
     }
 
-    /// `--memory` as words of a command. The URL and the headers are not repeated: they may hold secrets.
-    pub(super) fn repeated(&self) -> Vec<String> {
-        let words = self.memory.map(|bytes| match bytes % (1 << 20) {
-            0 => ["--memory".to_owned(), format!("{}MiB", bytes >> 20)],
-            _ => ["--memory".to_owned(), bytes.to_string()],
+    /// The cache's memory as words of a command, after `flag`. The URL and the headers are not repeated: they may hold secrets.
+    pub(super) fn repeated(&self, flag: &str) -> Vec<String> {
+        let words = self.cache_memory.map(|bytes| match bytes % (1 << 20) {
+            0 => [flag.to_owned(), format!("{}MiB", bytes >> 20)],
+            _ => [flag.to_owned(), bytes.to_string()],
         });
         words.into_iter().flatten().collect()
     }
@@ -50,7 +50,7 @@ impl UpstreamArguments {
         }
         let mut options = Options::default();
         options.cache.parser = input.parser.clone();
-        options.cache.memory = self.memory.unwrap_or(options.cache.memory);
+        options.cache.memory = self.cache_memory.unwrap_or(options.cache.memory);
         let memory = options.cache.memory as u64;
         let runtime = Builder::new_current_thread().enable_all().build()?;
         let survey = runtime.block_on(Survey::start(remote.into(), options));

@@ -1,5 +1,6 @@
 //! `qc check --batch`: a line of JSON for each pair, and the totals.
 
+use super::partners::{self, Partners};
 use super::question::{Question, RENAME_HINT, RelationName, Report};
 use crate::faults::Refusal;
 use crate::input::{Input, warn_of_ignored_axioms};
@@ -15,23 +16,32 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+/// `with` is the file that has the second queries, if the batch does not.
 pub(super) fn run(
     input: &Input,
-    path: &Path,
-    names: &[String; 2],
+    (path, with): (&Path, Option<&Path>),
+    fields: Option<[String; 2]>,
     question: &Question,
 ) -> anyhow::Result<()> {
+    let is_named = fields.is_some();
+    let names = &fields.unwrap_or_else(|| ["sub", "super"].map(String::from));
+    let partners = with.map(|path| Partners::read(input, path, &names[1], is_named)).transpose()?;
     let mut totals = Totals::default();
     // The fields are to blame only if there are records, and none has both.
     let (has_records, has_fields) = (AtomicBool::new(false), AtomicBool::new(false));
     let answer = |fields: &Fields| {
         has_records.store(true, Relaxed);
-        if !has_fields.load(Relaxed) && names.iter().all(|name| fields.has(name)) {
+        if !has_fields.load(Relaxed)
+            && names.iter().take(2 - usize::from(with.is_some())).all(|name| fields.has(name))
+        {
             has_fields.store(true, Relaxed);
         }
-        answer(input, fields, names, question.clone())
+        answer(input, (fields, partners.as_ref()), names, question.clone())
     };
-    let batch = Batch::open(path, names, &input.options)?;
+    let batch = match with {
+        Some(_) => partners::open(input, path, &names[0], is_named)?,
+        None => Batch::open(path, names, &input.options)?,
+    };
     for_each_in_batch(input, (path, batch), answer, |id, answer| {
         let failure =
             |reason| Report { verdict: "error", reason: Some(reason), ..Report::default() };
@@ -39,6 +49,7 @@ pub(super) fn run(
         totals.add(&report);
         output::print_plain(&json_line(&report))
     })?;
+    partners.iter().filter_map(Partners::left_over).for_each(output::warn);
     output::note(totals.describe(question.relation, names));
     let cure = match (has_records.into_inner(), has_fields.into_inner()) {
         (_, true) => "the `reason` of each says why".to_owned(),
@@ -57,7 +68,7 @@ pub(super) fn run(
 /// One record. Its own fields override the command's options.
 fn answer(
     input: &Input,
-    fields: &Fields,
+    (fields, partners): (&Fields, Option<&Partners>),
     names: &[String; 2],
     mut question: Question,
 ) -> Result<Report, Refusal> {
@@ -80,23 +91,30 @@ fn answer(
         question.checker = super::under(question.checker, schema, question.has_constraints);
     }
     let parser = input.parser_for(fields)?;
-    let parse = |name: &String| {
-        let text = fields.query(name).map_err(|cause| Refusal::from(cause.to_string()));
-        let query = text.and_then(|text| Ok(parser.parse(&text)?));
-        let named =
-            |refusal: Refusal| Refusal { reason: format!("{name}: {}", refusal.reason), ..refusal };
+    let in_field = |name| fields.query(name).map_err(|cause| cause.to_string());
+    let texts = [
+        in_field(&names[0]),
+        partners.map_or_else(|| in_field(&names[1]), |all| all.query_for(fields)),
+    ];
+    let parse = |side: usize| {
+        let query = texts[side]
+            .as_ref()
+            .map_err(|cause| Refusal::from(cause.clone()))
+            .and_then(|text| Ok(parser.parse(text)?));
+        let named = |refusal: Refusal| Refusal {
+            reason: format!("{}: {}", names[side], refusal.reason),
+            ..refusal
+        };
         query.map(Prepared::new).map_err(named)
     };
-    let pair = [parse(&names[0])?, parse(&names[1])?];
-    let prefixes = || {
-        let texts = names.each_ref().map(|name| fields.query(name).unwrap_or_default());
-        parser.prefixes_with(&[&texts[1], &texts[0]])
-    };
+    let pair = question.cut([parse(0)?, parse(1)?]);
+    let prefixes =
+        || parser.prefixes_with(&[1, 0].map(|side| texts[side].as_deref().unwrap_or_default()));
     let (verdict, impasse) = question
         .checker()
         .examine(&pair[0], &pair[1], prefixes)
         .map_err(|error| error.to_string())?;
-    Ok(question.report(&verdict, impasse, &pair))
+    Ok(question.report(&verdict, impasse, &pair, prefixes))
 }
 
 /// A Boolean, as JSON or a spreadsheet writes it.
@@ -114,11 +132,16 @@ struct Totals {
     /// By verdict, and by which side contains the other.
     counts: BTreeMap<&'static str, usize>,
     need_renaming: usize,
+    /// The pairs that hold with a left query that is always empty, and all pairs with such a query.
+    hold_as_empty: usize,
+    with_an_empty_query: usize,
 }
 
 impl Totals {
     fn add(&mut self, report: &Report) {
         self.pairs += 1;
+        self.hold_as_empty += usize::from(report.verdict == "holds" && report.empty.is_some());
+        self.with_an_empty_query += usize::from(report.empty.is_some());
         self.need_renaming += usize::from(report.hint.as_deref() == Some(RENAME_HINT));
         for name in report.contains.into_iter().chain([report.verdict]) {
             *self.counts.entry(name).or_default() += 1;
@@ -144,6 +167,14 @@ impl Totals {
             let second = output::visible(second);
             text += &format!(
                 "\nof those that differ, {second} is too broad in {broad} and too narrow in {narrow}; {both} differ only in counts or order"
+            );
+        }
+        if self.with_an_empty_query > 0 {
+            text += &format!(
+                "\n{} a query that is empty on any data; {} of them hold only for that, which leaves {} other holds",
+                counted(self.with_an_empty_query, "pair has", "pairs have"),
+                self.hold_as_empty,
+                holds - self.hold_as_empty
             );
         }
         if self.need_renaming > 0 {

@@ -4,7 +4,7 @@ use crate::output::Pairs;
 use clap::ValueEnum;
 use serde_json::Value;
 use sparql_qc::algebra::{Form, Prefixes};
-use sparql_qc::contain::{Container, Impasse, Proof};
+use sparql_qc::contain::{Container, Impasse, Mismatch, Proof};
 use sparql_qc::{Checker, Prepared, Relation, Verdict};
 use std::collections::BTreeSet;
 
@@ -60,6 +60,18 @@ pub(super) struct Report {
     pub(super) hint: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) reason: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) empty: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) differences: Option<Vec<Difference>>,
+}
+
+#[derive(serde::Serialize)]
+pub(super) struct Difference {
+    kind: String,
+    sub: Option<String>,
+    #[serde(rename = "super")]
+    sup: Option<String>,
 }
 
 pub(super) fn mappings(
@@ -78,11 +90,36 @@ pub(super) struct Question {
     pub(super) relation: RelationName,
     pub(super) renames: bool,
     pub(super) has_constraints: bool,
+    pub(super) ignores_extra_columns: bool,
 }
 
 impl Question {
     pub(super) fn checker(&self) -> Checker {
         self.checker.clone().with_relation(self.relation.relation()).with_rename(self.renames)
+    }
+
+    /// The pair as it is judged.
+    pub(super) fn cut(&self, [sub, sup]: [Prepared; 2]) -> [Prepared; 2] {
+        let cut =
+            self.ignores_extra_columns.then(|| self.checker().without_extra_columns(&sub, &sup));
+        [sub, cut.flatten().unwrap_or(sup)]
+    }
+
+    pub(super) fn empty(&self, [sub, sup]: &[Prepared; 2]) -> Option<&'static str> {
+        self.checker.empty_side(sub, sup).map(Container::name)
+    }
+
+    pub(super) fn differences(
+        &self,
+        verdict: &Verdict,
+        [sub, sup]: &[Prepared; 2],
+        prefixes: impl FnOnce() -> Prefixes,
+    ) -> Vec<Mismatch> {
+        if matches!(verdict, Verdict::Fails(_)) {
+            self.checker().differences(sub, sup, &prefixes())
+        } else {
+            Vec::new()
+        }
     }
 
     /// Whether a pair that fails would hold if its columns were renamed.
@@ -112,8 +149,14 @@ impl Question {
         verdict: &Verdict,
         impasse: Option<Impasse>,
         pair: &[Prepared; 2],
+        prefixes: impl FnOnce() -> Prefixes,
     ) -> Report {
-        let mut report = Report { verdict: verdict.name(), ..Report::default() };
+        let mut report =
+            Report { verdict: verdict.name(), empty: self.empty(pair), ..Report::default() };
+        let listed =
+            |each: Mismatch| Difference { kind: each.name(), sub: each.sub, sup: each.sup };
+        let differences = self.differences(verdict, pair, prefixes).into_iter().map(listed);
+        report.differences = matches!(verdict, Verdict::Fails(_)).then(|| differences.collect());
         match verdict {
             Verdict::Holds(proof) => report.mappings = Some(mappings(proof, pair, None)),
             Verdict::Fails(data) => {
