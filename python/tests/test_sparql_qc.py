@@ -131,7 +131,7 @@ def test_threads_share_a_catalog():
     assert found == [True] * 200
 
 
-@pytest.mark.parametrize("page", ["README.md", "python/README.md", "docs/scoring.md"])
+@pytest.mark.parametrize("page", ["README.md", "python/README.md", "docs/scoring.md", "docs/collections.md"])
 def test_the_manual_runs(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     text = (ROOT / page).read_text(encoding="utf-8")

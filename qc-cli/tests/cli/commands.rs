@@ -53,7 +53,8 @@ fn a_batch_answers_every_line_in_order() {
     );
     assert_eq!(
         answers[1],
-        json!({ "id": 2, "verdict": "fails", "counterexample": "<urn:qc:x> <urn:p> <urn:qc:y> .\n", "side": "super", "contains": "super" })
+        json!({ "id": 2, "verdict": "fails", "counterexample": "<urn:qc:x> <urn:p> <urn:qc:y> .\n", "side": "super", "contains": "super",
+            "differences": [{ "kind": "constant", "sub": "?x <urn:p> <urn:a>", "super": "?x <urn:p> ?y" }] })
     );
     let verdicts: Vec<_> =
         answers[2..].iter().map(|answer| answer["verdict"].as_str().unwrap()).collect();

@@ -123,7 +123,17 @@ impl Analyzer {
     /// Returns those that do not parse, in order. A text that has failed before is only counted, if
     /// it is held.
     pub fn add(&mut self, records: impl IntoIterator<Item = Record>) -> Vec<Unparsed> {
-        let mut new = Vec::from_iter(records);
+        let (mut records, mut unparsed) = (records.into_iter().peekable(), Vec::new());
+        while records.peek().is_some() {
+            // Room is checked once for each batch, so one must not take much more than is left.
+            let left = self.room.and_then(|room| (room / 4 * 3).checked_sub(self.taken));
+            let count = left.map_or(usize::MAX, |left| 16 + left / (4 * QUERY_BYTES));
+            unparsed.extend(self.add_batch(records.by_ref().take(count).collect()));
+        }
+        unparsed
+    }
+
+    fn add_batch(&mut self, mut new: Vec<Record>) -> Vec<Unparsed> {
         new.retain(|record| !self.count_again(&record.query, &record.parameters));
         let is_full = !self.has_room(3);
         if is_full && self.overflow.held.is_empty() {
