@@ -122,6 +122,8 @@ fn a_form_that_engines_read_differently_is_shown_and_nothing_is_proved_from_it()
     ]);
     let on_an_iri = "SELECT * { ?x :p ?y FILTER REGEX(?x, 'a') }";
     assert_eq!(found_by(&Linter::new(), Dialect::Virtuoso, on_an_iri), ["engines-differ: ?x"]);
+    let searched = "SELECT * { ?x :p ?y . ?y bif:contains 'a' FILTER REGEX(?y, 'a') }";
+    assert_eq!(found_by(&Linter::new(), Dialect::Virtuoso, searched), [""; 0]);
     let in_dialect = "SELECT ?x ?xLabel { ?x :p ?y SERVICE wikibase:label { bd:serviceParam wikibase:language 'en' } hint:Prior hint:rangeSafe true }";
     assert_eq!(found_by(&Linter::new(), Dialect::Wikidata, in_dialect), [""; 0]);
 }

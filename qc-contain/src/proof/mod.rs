@@ -30,6 +30,7 @@ mod session;
 mod structure;
 mod thorough;
 mod tree_mapping;
+mod unmet;
 mod words;
 
 pub use anchors::Anchor;

@@ -46,6 +46,7 @@ impl Checker {
             |side: &Prepared| side.is_conjunctive_union() && side.query().select.order.is_empty();
         if self.effort == Effort::Quick
             || (is_decided(sub) && is_decided(sup) && self.constraints().is_none())
+            || !self.unmet_iris(sub, sup).is_empty()
         {
             return None;
         }

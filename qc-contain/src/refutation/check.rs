@@ -94,6 +94,13 @@ impl Checker {
         self.clone().with_relation(Relation::Contained).without_mappings().holds(&own, &nothing)
     }
 
+    /// Whether `query` is always empty, or else an aggregate over no solution.
+    pub(crate) fn matches_nothing(&self, query: &Prepared) -> bool {
+        self.is_always_empty(query)
+            || (query.query().select.grouping.is_some()
+                && self.is_always_empty(&Prepared::new(query.query().to_ask())))
+    }
+
     /// Which of the two queries [is always empty](Checker::is_always_empty). A `holds` then says little.
     pub fn empty_side(&self, sub: &Prepared, sup: &Prepared) -> Option<Container> {
         Container::of(self.is_always_empty(sub), self.is_always_empty(sup))

@@ -92,15 +92,26 @@ impl Checker {
         // A fact that the counterexample obeys leaves it a counterexample.
         let rules_it_out =
             |fact: &Constraint| !data.keeps_to(None, &Constraints::from_iter([fact.clone()]));
-        candidates(sub, sup).into_iter().filter(rules_it_out).take(MOST_TRIED).find(|fact| {
+        let unmet = self.unmet_iris(sub, sup);
+        let supplies_them = |fact: &Constraint| {
+            let supplied: &[&NamedNode] = match fact {
+                Constraint::Inverse(a, b)
+                | Constraint::EquivalentProperty(a, b)
+                | Constraint::EquivalentClass(a, b) => &[a, b],
+                Constraint::AtLeastOne { property, .. } => &[property],
+                _ => &[],
+            };
+            unmet.iter().all(|iri| supplied.iter().any(|own| own.as_str() == *iri))
+        };
+        let facts = candidates(sub, sup).into_iter().filter(supplies_them);
+        facts.filter(rules_it_out).take(MOST_TRIED).find(|fact| {
             let mut constraints = self.constraints().cloned().unwrap_or_default();
             constraints.extend([fact.clone()]);
             let checker = self.clone().with_constraints(constraints).with_all_mappings();
             let checker = checker.with_budget(self.steps / MOST_TRIED as u64);
-            // With no mapping, the fact only leaves the query without any result.
-            checker
-                .second_attempt(sub, sup, Moment::Same)
-                .is_some_and(|proof| !proof.mappings.is_empty())
+            // A fact that leaves the query nothing to match proves anything, and helps nobody.
+            checker.second_attempt(sub, sup, Moment::Same).is_some()
+                && !checker.matches_nothing(sub)
         })
     }
 }

@@ -287,7 +287,10 @@ fn a_symmetric_query_is_finished_within_the_budget_or_says_that_it_is_not() {
 /// People store fingerprints. If one of these changes, so must `Fingerprint::VERSION`.
 #[test]
 fn fingerprints_of_this_version_stay_as_they_are() {
-    assert_eq!(fingerprint("SELECT ?name { ?x a :Person ; :name ?name }"), "FP1");
+    assert_eq!(
+        fingerprint("SELECT ?name { ?x a :Person ; :name ?name }"),
+        "v1-75aa64ab9ef99bd74639a51a301d5596"
+    );
     let all = Vec::from_iter(
         include_str!("optimised.txt")
             .lines()
@@ -295,5 +298,8 @@ fn fingerprints_of_this_version_stay_as_they_are() {
             .filter_map(|line| line.split(" ~ ").nth(2))
             .map(fingerprint),
     );
-    assert_eq!(fingerprint(&format!("ASK {{ :a :p '{}' }}", all.concat())), "FP2");
+    assert_eq!(
+        fingerprint(&format!("ASK {{ :a :p '{}' }}", all.concat())),
+        "v1-382c50f43cfcb45f4e2ec69f3ab0f738"
+    );
 }

@@ -44,7 +44,7 @@ fn only_a_verdict_takes_both_queries_to_run_at_one_instant() {
 
 #[test]
 fn a_pair_that_fails_names_the_one_fact_that_it_needs() {
-    let fact = |left, right| {
+    let fact = |left: &str, right: &str| {
         let [left, right] = [left, right].map(prepared);
         let Ok(Verdict::Fails(Some(data))) = same().check(&left, &right) else { panic!() };
         same().missing_fact(&left, &right, &data).map(|fact| fact.to_string())
@@ -58,6 +58,9 @@ fn a_pair_that_fails_names_the_one_fact_that_it_needs() {
         "[] sh:targetClass <urn:C> ; sh:property [ sh:path <urn:l> ; sh:minCount 1 ]"
     );
     assert_eq!(fact("SELECT ?x { ?x :p 1 }", "SELECT ?x { ?x :p 2 }"), None);
+    // A symmetric property has no literal value, so both would count nothing.
+    let count = |year| format!("SELECT (COUNT(*) AS ?n) {{ ?x :p ?d FILTER(YEAR(?d) > {year}) }}");
+    assert_eq!(fact(&count(1900), &count(2000)), None);
 }
 
 #[test]

@@ -31,9 +31,12 @@ pub(super) fn check(subject: &mut Subject) -> bool {
     let dialect = subject.parser.dialect();
     let is_a_subject = |var: Var| {
         let has_it = |quad: &Quad| [&quad.subject, &quad.predicate].contains(&&var.into());
-        Node::Select(&query.select).any(
-            |node| matches!(node, Node::Pattern(Pattern::Quads(quads)) if quads.iter().any(has_it)),
-        )
+        let matches_it =
+            |node| matches!(node, Node::Pattern(Pattern::Quads(quads)) if quads.iter().any(has_it));
+        // The subject of `bif:contains` is a literal.
+        let computes_on_it = |node| matches!(node, Node::Pattern(Pattern::Extension(own)) if Node::Pattern(&own.pattern).any(matches_it));
+        let root = Node::Select(&query.select);
+        root.any(matches_it) && !root.any(computes_on_it)
     };
     Node::Select(&query.select).walk(&mut |node| match node {
         Node::Expr(Expr::Call(Function::Regex | Function::Contains | Function::StrStarts | Function::StrEnds, arguments))
