@@ -9,9 +9,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from pyspark.sql import Row, SparkSession
-
 import sparql_qc
+from pyspark.sql import Row, SparkSession
 
 
 def forms(rows: Iterable[Row]) -> Iterator[tuple[str, str]]:

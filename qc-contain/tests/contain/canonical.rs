@@ -119,7 +119,8 @@ fn renaming_reordering_and_redundant_parts_keep_a_fingerprint() {
         let Some(query) = generated(seed) else { return Ok("no query") };
         let (rng, canonical) = (&mut Rng::with_seed(seed), Canonical::of(&query));
         let mut other = renamed(query.clone(), rng);
-        let changes: [(&str, fn(&mut Query, &mut Rng)); 3] =
+        type Change = fn(&mut Query, &mut Rng);
+        let changes: [(&str, Change); 3] =
             [("renaming", |_, _| {}), ("reordering", reorder), ("padding", pad)];
         for (name, change) in &changes[..if keeps_its_order(&query) { 1 } else { 3 }] {
             change(&mut other, rng);

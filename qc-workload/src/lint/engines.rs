@@ -16,12 +16,12 @@ fn place(subject: &Subject, keywords: &[&str], name: Option<&str>) -> Range<usiz
 /// The place of the literal with this text and this language.
 fn literal(subject: &Subject, text: &str, tag: Option<&str>) -> Range<usize> {
     let tokens = subject.outline.tokens();
-    let is_it = |((token, _), (next, _)): &((&str, Range<usize>), (&str, Range<usize>))| {
-        token.trim_matches(['"', '\'']) == text
+    let found = tokens.clone().zip(tokens.skip(1)).find_map(|((token, span), (next, _))| {
+        let is_it = token.trim_matches(['"', '\'']) == text
             && token.len() > text.len()
-            && next.starts_with('@') == tag.is_some()
-    };
-    let found = tokens.clone().zip(tokens.skip(1)).find(is_it).map(|((_, span), _)| span);
+            && next.starts_with('@') == tag.is_some();
+        is_it.then_some(span)
+    });
     found.unwrap_or_else(|| place(subject, &["REGEX", "LANG"], None))
 }
 
