@@ -153,6 +153,22 @@ functions! {
 }
 
 impl Function {
+    /// The sign of an operator, or else the [keyword](Function::keyword).
+    pub fn symbol(&self) -> Option<&'static str> {
+        Some(match self {
+            Self::And => "&&",
+            Self::Or => "||",
+            Self::Not => "!",
+            Self::Equal => "=",
+            Self::Less => "<",
+            Self::LessOrEqual => "<=",
+            Self::In => "IN",
+            Self::Plus => "+",
+            Self::Negate => "-",
+            other => other.keyword()?,
+        })
+    }
+
     /// Whether two calls with the same arguments can differ.
     pub fn is_volatile(&self) -> bool {
         matches!(self, Self::Rand | Self::Now | Self::Uuid | Self::StrUuid | Self::BNode)

@@ -166,15 +166,6 @@ impl Reified {
 
 fn symbol(function: &Function, writer: &Writer) -> String {
     let symbol = match function {
-        Function::And => "&&",
-        Function::Or => "||",
-        Function::Not => "!",
-        Function::Equal => "=",
-        Function::Less => "<",
-        Function::LessOrEqual => "<=",
-        Function::In => "IN",
-        Function::Plus => "+",
-        Function::Negate => "-",
         Function::Arithmetic(operators) => {
             return operators
                 .iter()
@@ -182,7 +173,7 @@ fn symbol(function: &Function, writer: &Writer) -> String {
                 .collect();
         }
         Function::Custom(iri) => return writer.term(&Term::Iri(iri.clone())),
-        other => other.keyword().unwrap_or_default(),
+        other => other.symbol().unwrap_or_default(),
     };
     symbol.to_owned()
 }

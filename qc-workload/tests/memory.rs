@@ -55,3 +55,22 @@ fn counts_stay_exact_and_each_estimate_is_within_its_error() {
         );
     }
 }
+
+#[test]
+fn a_shape_that_repeats_more_than_the_others_has_its_classes_within_the_error() {
+    let [exact, bounded] = [2 << 30, 32 << 20].map(|memory| {
+        let mut analyzer = Analyzer::default().with_memory(memory);
+        let record = |at: usize| match at % 3 {
+            0 => Record::new("log", format!("ASK {{ <urn:r{}> <urn:q> ?v }}", at / 30)),
+            _ => Record::new("log", format!("SELECT ?v {{ <urn:r{at}> <urn:p> ?v }}")),
+        };
+        for batch in Vec::from_iter((0..6_000).map(record)).chunks(500) {
+            analyzer.add(batch.to_vec());
+        }
+        analyzer.finish().report()
+    });
+    assert_eq!(exact.shapes.len(), 2);
+    for (truth, estimate) in exact.shapes.iter().zip(&bounded.shapes) {
+        assert!(truth.classes.abs_diff(estimate.classes) <= bounded.estimates["shapes.classes"]);
+    }
+}

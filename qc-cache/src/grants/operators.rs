@@ -54,20 +54,13 @@ pub(crate) fn operator_of(function: &Function) -> Option<Operator> {
         "xsd:dateTime",
     ];
     Some(match function {
-        Function::And => "&&",
-        Function::Or => "||",
-        Function::Not => "!",
-        Function::Equal => "=",
-        Function::Less => "<",
-        Function::LessOrEqual => "<=",
-        Function::In => "IN",
         Function::Negate => "negation",
         Function::Plus => "unary_+",
         Function::Custom(iri) => {
             let name = iri.as_str().strip_prefix("http://www.w3.org/2001/XMLSchema#")?;
             CASTS.into_iter().find(|cast| &cast[4..] == name)?
         }
-        other => other.keyword()?,
+        other => other.symbol()?,
     })
 }
 

@@ -50,13 +50,6 @@ impl Arguments {
                     duplicates.add(entry);
                 }
                 Ok(())
-            })
-            .map_err(|error| {
-                if error.is::<output::SyntaxError>() {
-                    error
-                } else {
-                    error.context(source.display().to_string())
-                }
             })?;
         }
         let (found, mut across) = (duplicates.finish(), 0);

@@ -135,3 +135,15 @@ fn constraints_count_only_with_their_flag() {
     assert!(without.errors.contains("--constraints") && !with.errors.contains("warning"));
     assert_eq!(with.json()[0]["verdict"], "holds");
 }
+
+#[test]
+fn an_id_that_was_saved_with_a_point_meets_its_whole_number() {
+    let files = folder(&[("gold.json", json!([{ "id": 7, "query": "ASK { ?s ?p 1 }" }]))]);
+    let predicted = "id,query\n7.0,ASK { ?x ?p 1 }\n7.10,ASK { ?x ?p 2 }\n";
+    std::fs::write(files.path().join("predicted.csv"), predicted).unwrap();
+    std::fs::write(files.path().join("empty.rq"), "").unwrap();
+    let scored = run(&files, "check --batch gold.json --with predicted.csv");
+    assert_eq!(scored.json()[0]["verdict"], "holds", "{}", scored.errors);
+    let errors = run(&files, "duplicates gold.json empty.rq").errors;
+    assert_eq!(errors.matches("empty.rq").count(), 1, "{errors}");
+}

@@ -289,15 +289,6 @@ impl Tree {
 
 fn name_of(function: &Function) -> u64 {
     word(match function {
-        Function::And => "&&",
-        Function::Or => "||",
-        Function::Not => "!",
-        Function::Equal => "=",
-        Function::Less => "<",
-        Function::LessOrEqual => "<=",
-        Function::In => "IN",
-        Function::Plus => "+",
-        Function::Negate => "-",
         Function::Custom(iri) => iri.as_str(),
         Function::Arithmetic(operators) => {
             return operators.iter().fold(0, |hash, each| mix(hash, *each as u64));
@@ -305,6 +296,6 @@ fn name_of(function: &Function) -> u64 {
         Function::Opaque(qc_algebra::Opaque::Label(label)) => {
             return mix(word(label.property.as_str()), word(&label.languages));
         }
-        other => other.keyword().unwrap_or("a dialect's function"),
+        other => other.symbol().unwrap_or("a dialect's function"),
     })
 }

@@ -125,7 +125,8 @@ pub(super) fn errors(analysis: &Analysis, relations: &Relations) -> BTreeMap<&'s
         ("learning.hits", misses),
         ("demographics", shapeless),
         ("shapes.records", shapeless),
-        ("shapes.classes", classes),
+        // The repeats are shared out evenly among the shapes, and one shape may have them all.
+        ("shapes.classes", classes + (unheld.records as f64 - unheld.queries.count).max(0.0)),
         // Any record that is not held may be contained or answered, or not.
         ("containers", unheld.records as f64),
         ("advice", unheld.records as f64),

@@ -8,9 +8,11 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// An id as text, so that `7` in one file meets `"7"` in the other.
+/// An id as text, so that `7` in one file meets `"7"` in the other, and the `7.0` of a data frame.
 fn key(id: &Value) -> String {
-    id.as_str().map_or_else(|| id.to_string(), |id| id.trim().to_owned())
+    let text = id.as_str().map_or_else(|| id.to_string(), |id| id.trim().to_owned());
+    let whole = text.strip_suffix(".0").filter(|whole| whole.parse::<u64>().is_ok());
+    whole.unwrap_or(&text).to_owned()
 }
 
 /// The records of `path`. If no field was `named` and the first record lacks the field `name`, the
