@@ -49,8 +49,9 @@ pub(crate) async fn probe(shared: &Shared) -> Option<Granted> {
         let on = if kinds.is_empty() { String::new() } else { format!(" on {}", kinds.join(", ")) };
         tracing::info!("also with {}{on}", operators.join(" "));
     }
-    let others = granted.forwarded.iter().map(|operator| format!("{operator} "));
-    tracing::info!("not with {}or anything else", String::from_iter(others));
+    if !granted.forwarded.is_empty() {
+        tracing::info!("not with {}", granted.forwarded.join(" "));
+    }
     *shared.granted.lock().unwrap_or_else(std::sync::PoisonError::into_inner) =
         Some(granted.clone());
     Some(granted)

@@ -39,6 +39,7 @@ pub(crate) struct Qc {
 }
 
 impl Qc {
+    /// Returns once its pinned views are loaded.
     pub(crate) fn start(binary: &Path, arguments: &[&str]) -> anyhow::Result<Self> {
         let mut command = Command::new(binary);
         command.args(["serve", "--listen=127.0.0.1:0", "--log=warn"]).args(arguments);
@@ -52,7 +53,30 @@ impl Qc {
             }
         };
         std::thread::spawn(|| lines.map_while(Result::ok).for_each(|line| eprintln!("{line}")));
-        Ok(Self { process, client: Client::new(url) })
+        let qc = Self { process, client: Client::new(url) };
+        qc.wait_for("/health", |response| response.status == 200)?;
+        Ok(qc)
+    }
+
+    /// Also waits for the probes, which run while it listens. Its purge token is `t`.
+    pub(crate) fn probed(binary: &Path, arguments: &[&str]) -> anyhow::Result<Self> {
+        let qc = Self::start(binary, &[arguments, &["--purge-token=t"]].concat())?;
+        qc.wait_for("/status", |response| {
+            serde_json::from_str::<serde_json::Value>(&response.body)
+                .is_ok_and(|status| status["probes"].is_object())
+        })?;
+        Ok(qc)
+    }
+
+    fn wait_for(&self, path: &str, is_ready: fn(&Response) -> bool) -> anyhow::Result<()> {
+        let (route, started) =
+            (Client::new(self.client.url.replace("/sparql", path)), Instant::now());
+        let headers = [("authorization", "Bearer t"), ("accept", "application/json")];
+        while !is_ready(&route.send("GET", "", &headers)?) {
+            ensure!(started.elapsed().as_secs() < 300, "{path} of qc serve never became ready");
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        Ok(())
     }
 
     pub(crate) fn metric(&self, name: &str) -> anyhow::Result<f64> {

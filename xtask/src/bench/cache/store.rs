@@ -15,14 +15,6 @@ fn store_flag(folder: &Path) -> String {
     format!("--store={}", folder.join("store").display())
 }
 
-fn wait_until_ready(cache: &Qc) -> Result<()> {
-    let health = super::process::Client::new(cache.client.url.replace("/sparql", "/health"));
-    while health.get("")?.status != 200 {
-        std::thread::sleep(Duration::from_millis(20));
-    }
-    Ok(())
-}
-
 fn restart(options: &Options, report: &mut Report) -> Result<()> {
     let Some((data, forms)) = super::bsbm::read(options, "explore.jsonl.gz", report)? else {
         return Ok(());
@@ -147,7 +139,6 @@ fn larger_than_memory(options: &Options, report: &mut Report) -> Result<()> {
     );
     let run = |flags: &[&str]| {
         let cache = Qc::start(&qc_binary()?, &[&pinned, flags].concat())?;
-        wait_until_ready(&cache)?;
         let (bytes, replay) =
             (cache.metric("qc_cache_bytes")?, Replay::of(&cache.client, &queries)?);
         ensure!(replay.hit_percent(0) == 100.0, "a point query missed");

@@ -53,7 +53,7 @@ fn beside_varnish(
     let rules = r#"sub vcl_backend_fetch { unset bereq.http.accept-encoding; }
         sub vcl_backend_response { set beresp.do_gzip = bereq.url ~ "gzip$"; }"#;
     let varnish = Varnish::start(&endpoint.client.url, rules)?;
-    let qc = Qc::start(binary, &["--upstream", &endpoint.client.url])?;
+    let qc = Qc::probed(binary, &["--upstream", &endpoint.client.url])?;
     let (clients, calls) =
         ([&qc.client, &varnish.client], || endpoint.metric("qc_upstream_requests_total"));
     for (size, rows) in [("1 KB", 8), ("100 KB", 870), ("1 MB", 8_700)] {
@@ -113,7 +113,7 @@ fn among_stalled_clients(
     rounds: u32,
     report: &mut Report,
 ) -> anyhow::Result<()> {
-    let qc = Qc::start(binary, &["--upstream", url])?;
+    let qc = Qc::probed(binary, &["--upstream", url])?;
     let all = query(&format!("SELECT * {{ {LABELS} }}"));
     qc.client.get(&all)?;
     let hits = || wrk::load(&format!("{}?{}", qc.client.url, page(8)), "identity", 2 * rounds);
@@ -158,8 +158,7 @@ fn among_stalled_clients(
 fn memory(binary: &Path, url: &str, report: &mut Report) -> anyhow::Result<()> {
     const MIB: usize = 128;
     const SORTERS: usize = 4;
-    let qc =
-        Qc::start(binary, &["--upstream", url, &format!("--memory={MIB}MiB"), "--purge-token=t"])?;
+    let qc = Qc::probed(binary, &["--upstream", url, &format!("--memory={MIB}MiB")])?;
     let purge = Client::new(qc.client.url.replace("/sparql", "/purge"));
     let mut readers = Vec::new();
     for round in 0..4 {
